@@ -1,0 +1,1 @@
+"""Trace clouds of inertial particles by their mean and covariance."""

@@ -1,0 +1,1 @@
+"""Compiled code: the stepper, the shipped kernels and their vector arithmetic."""

@@ -1,0 +1,16 @@
+"""The instruction set in use."""
+
+import os
+
+from sparse_rt.native._cpu import best_isa
+
+NAMES = ("baseline", "avx2", "avx512")
+RUNNABLE = NAMES[: best_isa() + 1]
+
+
+def current_isa() -> int:
+    """The index in `NAMES` of the best instruction set, or of the one that `SPARSE_RT_ISA` names."""
+    name = os.environ.get("SPARSE_RT_ISA") or RUNNABLE[-1]
+    if name not in RUNNABLE:
+        raise ValueError(f"SPARSE_RT_ISA is {name!r}, but this processor runs only {', '.join(RUNNABLE)}")
+    return RUNNABLE.index(name)
