@@ -1,0 +1,59 @@
+"""The point particles that clouds are compared with."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from sparse_rt._types import Floats
+from sparse_rt.clouds import Clouds
+from sparse_rt.model import Model
+from sparse_rt.result import Result
+from sparse_rt.trace import trace
+
+
+class TraceFailedError(RuntimeError):
+    """A run that a comparison needs did not reach its end."""
+
+
+@dataclass(frozen=True)
+class Reference:
+    """Moments of point particles at T times, with the open moments that SPARSE *a priori* borrows from them."""
+
+    t: Floats
+    mean: Floats
+    cov: Floats
+    carrier_mean: Floats
+    """Shape (T, dim): the carrier's velocity, averaged over the particles."""
+    slip_cov: Floats
+    """Shape (T, dim, dim)."""
+
+
+def trace_through(model: Model, clouds: Clouds, times: Floats, **options: Any) -> Result:
+    """Trace from the first of `times` to the last, with an output at each."""
+    result = trace(model, (times[0], times[-1]), clouds, t_eval=times, progress=False, **options)
+    if not result.success:
+        raise TraceFailedError(result.message)
+    return result
+
+
+def carrier_velocity(model: Model, t: float, states: Floats) -> Floats:
+    """The carrier's velocity at particles, shape (P, dim)."""
+    return model._evaluate(["u", "v", "w"][: model._dim], t, states)
+
+
+def trace_reference(model: Model, particles: Clouds, times: Floats, **options: Any) -> Reference:
+    """Trace point particles from one output to the next, so that their whole history is never held."""
+    rows = [_moments(model, times[0], particles)]
+    for interval in pairwise(times):
+        particles = trace_through(model, particles, np.array(interval), keep_clouds=False, **options).clouds[-1]
+        rows.append(_moments(model, interval[1], particles))
+    return Reference(times, *(np.array(column) for column in zip(*rows, strict=True)))
+
+
+def _moments(model: Model, t: float, particles: Clouds) -> tuple[Floats, ...]:
+    dim = model._dim
+    carrier = carrier_velocity(model, t, particles.mean)
+    slip = carrier - particles.mean[:, dim : 2 * dim]
+    return *particles.join(), carrier.mean(axis=0), np.atleast_2d(np.cov(slip.T, bias=True))

@@ -1,0 +1,86 @@
+"""Trace one case in every way that the paper compares."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sparse_rt._types import Floats
+from sparse_rt.clouds import Clouds
+from sparse_rt.paper.a_priori import a_priori_means
+from sparse_rt.paper.case import Case
+from sparse_rt.paper.errors import Errors, HasMoments, epsilon, errors_against
+from sparse_rt.paper.reference import Reference, trace_reference, trace_through
+from sparse_rt.result import Result
+
+CLOSURES = ("smooth", "paper")
+
+
+@dataclass(frozen=True)
+class Run:
+    """One division of the release, traced."""
+
+    divisions: int
+    clouds: int
+    result: Result
+    errors: Errors
+
+
+@dataclass(frozen=True)
+class Series:
+    """One model's runs with ever more clouds, and the point particles that they are measured against."""
+
+    reference: HasMoments
+    runs: dict[int, Run]
+    """By number of divisions, ascending."""
+
+
+@dataclass(frozen=True)
+class Study:
+    """A case under both closures and both baselines."""
+
+    case: Case
+    reference: Reference
+    closures: dict[str, Series]
+    zeroth_order: Series
+    a_priori: Floats
+    """The mean position and velocity, shape (T, 2 dim)."""
+
+    @property
+    def a_priori_error(self) -> float:
+        return epsilon(self.a_priori, self.reference.mean[:, : self.a_priori.shape[1]])
+
+    def published_run(self, closure: str) -> Run:
+        """The run with as many clouds as in the paper's figures."""
+        return self.closures[closure].runs[self.case.published_divisions]
+
+
+def study_case(case: Case) -> Study:
+    """Trace a case's point particles, its clouds under both closures, and the two baselines."""
+    times = np.linspace(0, case.end, case.outputs)
+    particles = Clouds(case.particles)
+    releases = {count: Clouds.from_particles(case.particles, count) for count in case.divisions}
+    centres = {count: Clouds(clouds.mean, weight=clouds.weight) for count, clouds in releases.items()}
+    adaptive: dict[str, Any] = {"rtol": case.rtol, "atol": case.rtol * 1e-3}
+    fixed = adaptive if case.step is None else {"method": "RK4", "max_step": case.step}
+
+    reference = trace_reference(case.model, particles, times, **adaptive)
+    printed = case.model._replace(closure="paper")
+    # The paper's cut-off changes the law itself, so its clouds are held against particles that obey it too.
+    cut_off = trace_through(printed, particles, times, keep_clouds=False, **fixed)
+
+    def series(closure: str, releases: dict[int, Clouds]) -> Series:
+        model, against, options = (printed, cut_off, fixed) if closure == "paper" else (case.model, reference, adaptive)
+        runs = {}
+        for count, clouds in releases.items():
+            result = trace_through(model, clouds, times, keep_clouds=False, **options)
+            runs[count] = Run(count, len(clouds), result, errors_against(result, against))
+        return Series(against, runs)
+
+    closures = {closure: series(closure, releases) for closure in CLOSURES}
+    return Study(case, reference, closures, series("smooth", centres), a_priori_means(case.model, reference))
+
+
+def observed_order(coarse: Run, fine: Run) -> float:
+    """The power of the bin width that the worst error falls with."""
+    return float(np.log(coarse.errors.worst / fine.errors.worst) / np.log(fine.divisions / coarse.divisions))
