@@ -1,0 +1,131 @@
+"""The one reader of text tables, for flow fields and particles alike."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+
+from sparse_rt._types import Floats
+from sparse_rt.files.table_cells import (
+    Layout,
+    decimal_mark,
+    find_layout,
+    holds_nothing,
+    is_number,
+    is_text,
+    split,
+    to_number,
+)
+from sparse_rt.files.table_header import find_labels
+from sparse_rt.files.table_record import Table
+from sparse_rt.files.table_tecplot import is_tecplot, read_tecplot
+from sparse_rt.files.table_text import read_lines
+
+__all__ = ["Table", "read_table"]
+
+
+def read_table(path: str | os.PathLike[str]) -> Table:
+    """Read columns of numbers, finding the encoding, separator, decimal mark and header from the file itself.
+
+    Title lines, comments and blank rows are skipped. Take numbers with `table.column(k)`, which refuses a column
+    that holds text and names the line.
+    """
+    path = Path(path)
+    lines = read_lines(path)
+    if is_tecplot(lines):
+        return read_tecplot(path, lines)
+    layout = find_layout(lines)
+    start = _first_row(lines, layout) if layout else None
+    if layout is None or start is None:
+        raise ValueError(f"{path} holds no rows of numbers" if any(map(str.strip, lines)) else f"{path} is empty")
+    preamble = tuple(line for line in lines[:start] if line.strip(' \t;,|"'))
+    labels = find_labels(preamble, layout.separator, layout.width)
+    if not labels and layout[:2] == (",", 2) and preamble and re.fullmatch(r"\w+( ?[\[(].*)?", preamble[-1]):
+        # One name over "1,5" is one column with decimal commas.
+        layout = Layout(";", 1, (0,))
+        start = lines.index(preamble[-1]) + 1
+        labels = preamble[-1:]
+    # Files that were joined end to end repeat their header.
+    skipped = set(preamble)
+    rows = [k for k in range(start, len(lines)) if not holds_nothing(lines[k]) and lines[k] not in skipped]
+    while _is_remark(split(lines[rows[-1]], layout.separator)):
+        rows.pop()
+    data = _plain_numbers([lines[k] for k in rows], layout)
+    if data is not None:
+        return Table(path, labels, data, preamble)
+    data, text = _any_numbers(path, {k + 1: lines[k] for k in rows}, layout)
+    if labels and not labels[-1] and np.isnan(data[:, -1]).all():
+        labels = labels[:-1]
+    if len(labels) < layout.width and np.isnan(data[:, -1]).all() and layout.width - 1 not in text:
+        # Each line ends with a separator.
+        data = data[:, :-1]
+        labels = labels or find_labels(preamble, layout.separator, layout.width - 1)
+    return Table(path, labels, data, preamble, text)
+
+
+def _is_remark(cells: list[str]) -> bool:
+    return not any(map(is_number, cells)) and any(map(is_text, cells))
+
+
+def _first_row(lines: list[str], layout: Layout) -> int | None:
+    """Where the data begin. A row with a slip in it counts, so that it is reported and not taken for a title."""
+    start, headed = None, False
+    for k, line in enumerate(lines):
+        if start is not None and (headed or k > start + 3):
+            break
+        if holds_nothing(line):
+            headed = headed or (start is None and bool(find_labels([line], layout.separator, layout.width)))
+            continue
+        cells = split(line, layout.separator)
+        used = [cells[column] for column in layout.numeric if column < len(cells)]
+        numbers, words = sum(map(is_number, used)), sum(map(is_text, used))
+        if numbers > words and (len(cells) >= layout.width or headed):
+            start = k if start is None else start
+        elif (
+            2 * words > len(used) and len(cells) >= layout.width and not all(map(holds_nothing, lines[k + 1 : k + 20]))
+        ):
+            # A few numbers above the header, such as a count or a date, are part of the title.
+            start, headed = None, layout.separator is not None or len(cells) == layout.width
+    return start
+
+
+def _plain_numbers(lines: list[str], layout: Layout) -> Floats | None:
+    """The rows at NumPy's speed, if every cell is a plain number."""
+    if layout.separator != "," and any("," in line for line in lines):
+        # No thousands begin with a zero or come in groups of other than three.
+        proof = re.compile(r"(?<!\d)0,\d|,(?:\d{1,2}|\d{4,})(?!\d)")
+        if any("." in line for line in lines) or not any(map(proof.search, lines)):
+            return None
+        lines = [line.replace(",", ".") for line in lines]
+    try:
+        data = np.loadtxt(lines, delimiter=layout.separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return data if data.shape[1] == layout.width else None
+
+
+def _any_numbers(path: Path, lines: dict[int, str], layout: Layout) -> tuple[Floats, dict[int, tuple[int, str]]]:
+    """The rows cell by cell, and the first text of each column that has some."""
+    rows = {number: split(re.sub(r"\s+# .*", "", line), layout.separator) for number, line in lines.items()}
+    for number, cells in rows.items():
+        if len(cells) <= max(layout.numeric) or any(cells[layout.width :]):
+            cut = number == max(rows) and len(cells) < layout.width
+            raise ValueError(
+                f"{path}, line {number}: {len(cells)} values where other rows have {layout.width}; "
+                + ("the file is truncated" if cut else "correct or remove the line")
+            )
+    try:
+        mark = decimal_mark((row[column] for row in rows.values() for column in layout.numeric), layout.separator)
+    except ValueError as fault:
+        raise ValueError(f"{path}: {fault}") from None
+    data = np.full((len(rows), layout.width), np.nan)
+    text: dict[int, tuple[int, str]] = {}
+    for row, (number, cells) in zip(data, rows.items(), strict=True):
+        for column, cell in enumerate(cells[: layout.width]):
+            value = to_number(cell, mark)
+            if value is None:
+                text.setdefault(column, (number, cell))
+            else:
+                row[column] = value
+    return data, text

@@ -1,0 +1,147 @@
+"""Tecplot's ASCII format, which TSI Insight, DaVis and many CFD codes write: ordered zones, by point or by block."""
+
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from sparse_rt._types import Floats
+from sparse_rt.files.table_cells import to_number
+from sparse_rt.files.table_record import Table, Zone
+
+_DATA_LINE = re.compile(r"\s*(?:[+-]?(?:\.?\d|nan\b|inf\b))", re.IGNORECASE)
+_QUOTED = re.compile(r'"[^"]*"')
+_RECORD = r"\b(?:ZONE|DATASETAUXDATA|VARAUXDATA|TITLE\s*=|FILETYPE\s*=)"
+
+
+def is_tecplot(lines: Sequence[str]) -> bool:
+    head = "\n".join(line for line in lines[:200] if not line.lstrip().startswith("#"))
+    return re.search(r'(?:^|")\s*VARIABLES\s*=|^\s*ZONE\b.*\b[IN]\s*=\s*\d', head, re.I | re.M) is not None
+
+
+def read_tecplot(path: Path, lines: Sequence[str]) -> Table:
+    """All zones, one after the other, with a row for each node."""
+    sections = _sections(lines)
+    if not sections:
+        raise ValueError(f"{path} is truncated: it has a Tecplot header and no numbers")
+    labels = _labels(sections[0][0])
+    zones: list[list[Floats]] = []
+    for header, body in sections:
+        try:
+            zones.append(_zone(header, body, len(labels) or len(body[0].replace(",", " ").split()), zones))
+        except ValueError as fault:
+            raise ValueError(f"{path}{f', zone {len(zones) + 1}' if len(sections) > 1 else ''}: {fault}") from None
+    times = [to_number(_setting(header, "SOLUTIONTIME") or "no time") for header, _ in sections]
+    centred = frozenset(_listed(sections[0][0], "VARLOCATION", "CELLCENTERED"))
+    preamble = tuple(sections[0][0].splitlines())
+    cells = None
+    if centred:
+        at_cells = [[v if k in centred else _at_centres(v) for k, v in enumerate(zone)] for zone in zones]
+        data, parts = _stacked(at_cells, times)
+        cells = Table(path, labels, data, preamble, zones=parts)
+        zones = [[np.full_like(zone[0], np.nan) if k in centred else v for k, v in enumerate(zone)] for zone in zones]
+    data, parts = _stacked(zones, times)
+    return Table(path, labels, data, preamble, zones=parts, centred=centred, cells=cells)
+
+
+def _sections(lines: Sequence[str]) -> list[tuple[str, list[str]]]:
+    """Each header, with the lines of numbers below it."""
+    sections: list[tuple[str, list[str]]] = []
+    header: list[str] = []
+    for line in lines:
+        if _DATA_LINE.match(line):
+            if header or not sections:
+                sections.append(("\n".join(header), []))
+                header = []
+            sections[-1][1].append(line)
+        elif line.strip(" \t,;") and not line.lstrip().startswith("#"):
+            header.append(line)
+    return sections
+
+
+def _labels(header: str) -> tuple[str, ...]:
+    # Quoted text is blanked, at its own length, so that a keyword inside a title or a name is not taken for one.
+    bare = _QUOTED.sub(lambda quoted: "_" * len(quoted[0]), header)
+    found = re.search(rf"\bVARIABLES\s*=(.*?)(?={_RECORD}|\Z)", bare, re.IGNORECASE | re.DOTALL)
+    listed = header[found.start(1) : found.end(1)] if found else ""
+    labels = re.findall(r""""[^"]*"|'[^']*'|[^\s,;"\[(]+(?:\s*[\[(][^\])]*[\])])?""", listed)
+    return tuple(label.strip("\"' ") for label in labels)
+
+
+def _setting(header: str, key: str) -> str | None:
+    zone = re.split(r"\bZONE\b", _QUOTED.sub("", header), flags=re.IGNORECASE)[-1]
+    found = re.search(rf"\b(?:{key})\s*=\s*(\([^)]*\)|\[[^\]]*\]|[^\s,]+)", zone, re.IGNORECASE)
+    return found[1].upper() if found else None
+
+
+def _listed(header: str, key: str, value: str = r"\d+") -> dict[int, str]:
+    """From `KEY=([1-2,4]=VALUE)`, each variable's index and its value, which may be left out if it is a number."""
+    listed: dict[int, str] = {}
+    for ranges, given in re.findall(r"\[([^\]]*)\]\s*(?:=\s*(\w+))?", _setting(header, key) or ""):
+        if not given or re.fullmatch(value, given):
+            for first, last in re.findall(r"(\d+)(?:\s*-\s*(\d+))?", ranges):
+                listed |= dict.fromkeys(range(int(first) - 1, min(int(last or first), 10_000)), given)
+    return listed
+
+
+def _zone(header: str, body: list[str], width: int, earlier: list[list[Floats]]) -> list[Floats]:
+    """Each variable of one zone, shaped (K, J, I)."""
+    packing = _setting(header, "F|DATAPACKING") or ""
+    if packing.startswith("FE") or (_setting(header, "ZONETYPE") or "").startswith("FE") or _setting(header, "ET"):
+        raise ValueError("the zone is an unstructured (finite-element) grid; interpolate it to a rectangular zone")
+    shared, passive = _listed(header, "VARSHARELIST"), _listed(header, "PASSIVEVARLIST")
+    centred = _listed(header, "VARLOCATION", "CELLCENTERED")
+    stored = [k for k in range(width) if k not in shared and k not in passive]
+    numbers = _numbers(body, len(stored))
+    k, j = (int(_setting(header, key) or 1) for key in "KJ")
+    nodes = (k, j, int(_setting(header, "I") or math.ceil(len(numbers) / max(1, len(stored) * j * k))))
+    shapes = [tuple(max(1, n - 1) for n in nodes) if k in centred else nodes for k in stored]
+    sizes = [math.prod(shape) for shape in shapes]
+    if len(numbers) != sum(sizes):
+        fault = "the file is truncated" if len(numbers) < sum(sizes) else "the header does not fit the data"
+        raise ValueError(f"{fault}: the header promises {sum(sizes):,} numbers, and {len(numbers):,} follow it")
+    if packing == "BLOCK" or centred or (not packing and len(_numbers(body[:1], len(stored))) != len(stored)):
+        parts = np.split(numbers, np.cumsum(sizes)[:-1])
+    else:
+        parts = list(numbers.reshape(-1, len(stored)).T)
+    variables = {k: part.reshape(shape) for k, part, shape in zip(stored, parts, shapes, strict=True)}
+    for k, zone in shared.items():
+        if not 0 < int(zone or len(earlier)) <= len(earlier):
+            raise ValueError("VARSHARELIST names a zone that does not come before this one")
+        variables[k] = earlier[int(zone or 0) - 1][k]
+    return [variables[k] if k in variables else np.zeros(nodes) for k in range(width)]
+
+
+def _numbers(lines: list[str], width: int) -> Floats:
+    text = " ".join(lines).replace(";", " ")
+    # A comma separates, unless the file has no decimal point and spaces alone set its numbers apart.
+    if "." not in text and not re.search(r",\s|\s,", text) and (width == 1 or len(text.split()) > len(lines)):
+        text = text.replace(",", ".")
+    words = text.replace(",", " ").split()
+    try:
+        return np.array(words, dtype=float)
+    except ValueError:
+        pass
+    values, repeats = [], []
+    for word in words:
+        repeated = re.fullmatch(r"(\d{1,9})\*(.+)", word)
+        values.append(to_number(repeated[2] if repeated else word))
+        repeats.append(int(repeated[1]) if repeated else 1)
+        if values[-1] is None:
+            raise ValueError(f"{word!r:.40} is no number; correct it")
+    return np.repeat(np.array(values, dtype=float), repeats)
+
+
+def _at_centres(values: Floats) -> Floats:
+    for axis, size in enumerate(values.shape):
+        if size > 1:
+            values = (np.delete(values, 0, axis) + np.delete(values, -1, axis)) / 2
+    return values
+
+
+def _stacked(zones: list[list[Floats]], times: list[float | None]) -> tuple[Floats, tuple[Zone, ...]]:
+    blocks = [np.column_stack([variable.ravel() for variable in zone]) for zone in zones]
+    ends = np.cumsum([0, *map(len, blocks)]).tolist()
+    return np.concatenate(blocks), tuple(Zone(slice(*ends[k : k + 2]), time) for k, time in enumerate(times))
