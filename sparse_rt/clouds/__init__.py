@@ -1,0 +1,5 @@
+"""Clouds of particles, and what they stand for."""
+
+from sparse_rt.clouds.clouds import Clouds
+
+__all__ = ["Clouds"]
