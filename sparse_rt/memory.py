@@ -14,7 +14,7 @@ def require_memory(size: float, what: str, remedy: str) -> None:
 
 
 def available_memory() -> float:
-    """The bytes left under the tightest limit: the machine's, a control group's (containers, batch jobs) or ulimit's."""
+    """The bytes left under the tightest limit: the machine's, a control group's (a container's) or ulimit's."""
     return max(0.0, min(_left_on_machine(), _left_in_groups(), _left_of_address_space()))
 
 

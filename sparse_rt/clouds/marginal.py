@@ -70,4 +70,4 @@ def _pairs(first: Integers, count: Integers) -> tuple[Integers, Integers]:
 def _gauss() -> tuple[Floats, Floats, Floats]:
     """Nodes and weights on (0, 1) that are exact for a panel's fourth moment, and the Legendre polynomials there."""
     nodes, weights = np.polynomial.legendre.leggauss(TERMS // 2 + 2)
-    return (nodes + 1) / 2, weights / 2, np.polynomial.legendre.legvander(nodes, TERMS - 1).T
+    return (nodes + 1) / 2, weights / 2, np.polynomial.legendre.legvander(nodes, TERMS - 1).T.astype(np.float64)

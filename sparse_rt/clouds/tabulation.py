@@ -41,8 +41,8 @@ def checked_distribution(argument: str, source: Any) -> Distribution:
         )
     from scipy import stats
 
-    if getattr(stats, str(getattr(source, "name", "")), None) is source:
-        raise TypeError(f"{argument} must be a frozen distribution; give its parameters: stats.{source.name}(...)")
+    if getattr(stats, name := str(getattr(source, "name", "")), None) is source:
+        raise TypeError(f"{argument} must be a frozen distribution; give its parameters: stats.{name}(...)")
     with np.errstate(all="ignore"):
         mean, variance = source.mean(), source.var() if hasattr(source, "var") else source.variance()
         low, high = source.support()
@@ -59,8 +59,10 @@ def tabulate(distribution: Distribution) -> Marginal:
     """The table of a distribution that has spread."""
     source = distribution.source
     with np.errstate(all="ignore"):
-        if hasattr(source, "pmf") and source.pmf(median := distribution.quantiles(0.5)[0]) > 0:
-            return _point_masses(distribution, float(median))
+        median = float(distribution.quantiles(0.5)[0])
+        # The newer distributions all have both methods; a discrete one has an infinite density.
+        if hasattr(source, "pmf") and (not hasattr(source, "pdf") or np.isinf(source.pdf(median))):
+            return _point_masses(distribution, median)
         return _panels(distribution, _first_edges(distribution))
 
 
@@ -146,4 +148,4 @@ def _fit(density: Callable[[Floats], Floats], left: Floats, right: Floats) -> Fl
 def _fitting_rule() -> tuple[Floats, Floats]:
     """Chebyshev nodes that all but touch a panel's ends, so that no jump can hide beside them."""
     nodes = -np.cos(np.linspace(0, np.pi, TERMS)) * (1 - 1e-11)
-    return (nodes + 1) / 2, np.linalg.inv(np.polynomial.legendre.legvander(nodes, TERMS - 1)).T
+    return (nodes + 1) / 2, np.linalg.inv(np.polynomial.legendre.legvander(nodes, TERMS - 1)).T.astype(np.float64)
