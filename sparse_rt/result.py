@@ -1,19 +1,25 @@
 """What a run returns."""
 
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from operator import index as as_index
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 
-from sparse_rt._types import Floats
+from sparse_rt._types import Floats, Integers
 from sparse_rt.clouds import Clouds
-from sparse_rt.clouds.packing import unpack
+from sparse_rt.clouds.packing import pack, unpack
 from sparse_rt.clouds.validity import repaired
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
+    import xarray
     from matplotlib.axes import Axes
+
+    from sparse_rt.files.results.contents import Contents, Origin
 
 
 class Outputs(Sequence[Clouds]):
@@ -42,7 +48,7 @@ class Outputs(Sequence[Clouds]):
             )
         return self._clouds_at(k % self._count)
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[Clouds]:
         # Sequence's own iteration takes an IndexError for the end, and would yield nothing in silence.
         return (self[k] for k in range(self._count))
 
@@ -131,17 +137,85 @@ class Result:
         counts = {fate: np.count_nonzero(status == code) for code, fate in fates.items()}
         return f"Of {len(status)} clouds, " + ", ".join(f"{n} {fate}" for fate, n in counts.items() if n) + "."
 
+    def to_xarray(self) -> "xarray.Dataset":
+        """Everything as a dataset, laid out as in a saved NetCDF file: `mean(time, state)`, `cov` and so on."""
+        from sparse_rt.files.results.layout import to_xarray
+
+        return to_xarray(self._contents)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything to .nc, the joined moments to .csv, or the clouds to .pvd for ParaView.
+
+        An earlier file is replaced only once the new one is whole.
+        """
+        from sparse_rt.files.results import save
+
+        save(self._contents, _as_path(path))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a .nc result, or the finished outputs of a run that was cut short or is still going.
+
+        Clouds that would take more than 256 MB are read as they are asked for.
+        """
+        from sparse_rt.files.results.loading import load
+
+        return cls._from_contents(load(_as_path(path)).contents)
+
     def plot(self, ax: "Axes | None" = None) -> Any:
         """Draw what suits the dimension, on `ax` or in a new figure, and return the axes."""
         from importlib import import_module
 
         return import_module("sparse_rt.plots").plot_result(self, ax)
 
+    @cached_property
+    def _origin(self) -> "Origin":
+        from sparse_rt.files.results.describing import origin_of
+
+        return origin_of(self._model)
+
+    @cached_property
+    def _census(self) -> tuple[Integers, bool]:
+        """How many clouds each output keeps, and whether all are points."""
+        counts, points = np.zeros(len(self.t), np.int64), True
+        for k in range(max(self._keep_from, 0), len(self.t)):
+            clouds = self._clouds_at(k)
+            counts[k], points = len(clouds), points and clouds._is_points
+        return counts, points
+
+    @property
+    def _contents(self) -> "Contents":
+        from sparse_rt.files.results.contents import Contents
+
+        outcome = self.nfev, self.error, self.status, self.message
+        counts, points = self._census
+        return Contents(
+            self.t, self.mean, self.cov, self.names, counts, points, self._clouds_at, *outcome, self._origin
+        )
+
+    @classmethod
+    def _from_contents(cls, stored: "Contents") -> Self:
+        joined, failure = pack(stored.mean, stored.cov), stored.message if stored.status < 0 else None
+        self = cls(
+            stored.t, joined, stored.clouds_at, stored.kept.start, stored.names, nfev=stored.nfev, failure=failure
+        )
+        self.error, self.status, self.message, self._origin = stored.error, stored.status, stored.message, stored.origin
+        self._moments, self._census = (stored.mean, stored.cov), (stored.counts, stored.points)
+        return self
+
     def __repr__(self) -> str:
         span = f" from t = {self.t[0]:g} to {self.t[-1]:g}" if len(self.t) else ""
         return f"<Result of {', '.join(self.names)} at {len(self.t)} outputs{span}. {self.message}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        # `_clouds_at` may be a closure, or read a file that the receiver cannot see.
-        kept = {k: self._clouds_at(k) for k in range(self._keep_from, len(self.t))}
-        return self.__dict__ | {"_clouds_at": kept.__getitem__}
+        # `_clouds_at` may read a file that the receiver cannot see, and the model may hold a whole flow field.
+        kept = {k: self._clouds_at(k) for k in range(max(self._keep_from, 0), len(self.t))}
+        return self.__dict__ | {"_clouds_at": kept.__getitem__, "_origin": self._origin, "_model": None}
+
+
+def _as_path(path: str | os.PathLike[str]) -> "Path":
+    from pathlib import Path
+
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a file's name or a Path, not {type(path).__name__}")
+    return Path(path).expanduser()

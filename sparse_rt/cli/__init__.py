@@ -15,11 +15,11 @@ COMMANDS = {
     "inspect": "show how a flow file will be read: axes, variables, units, gaps",
     "plot": "draw a saved result",
 }
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED, BAD_INPUT = 1, 2
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. Return 0, 1 if the run failed, 2 for bad input, or 130 after Ctrl-C."""
+    """Run a command. Return 0, 1 if the run failed or was interrupted, or 2 for bad input."""
     words = list(sys.argv[1:] if argv is None else argv)
     _never_fail_to_print()
     with warnings.catch_warnings():
@@ -32,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except SystemExit as leaving:  # argparse's way to end after --help or a usage error
             return int(leaving.code or 0)
         except KeyboardInterrupt as interrupt:
-            return _complain("interrupted", interrupt, INTERRUPTED)
+            return _complain("interrupted", interrupt, FAILED)
         except BrokenPipeError:
             # The reader, such as `head`, has what it wanted. Python would complain again as it flushes at exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -94,7 +94,7 @@ def _complain(kind: str, error: BaseException, status: int) -> int:
         raise error
     if isinstance(error, OSError) and error.strerror:
         cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    elif status == FAILED and not isinstance(error, OSError | RuntimeError):
+    elif status == FAILED and not isinstance(error, OSError | RuntimeError | KeyboardInterrupt):
         cause = f"{type(error).__name__}: {error}".removesuffix(": ")
     else:
         cause = str(error)
