@@ -1,0 +1,103 @@
+"""The spline basis along one axis, and the step from values to its coefficients."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sparse_rt._types import Floats
+
+# Nodes within this many spacings of a uniform axis differ from it by rounding alone.
+UNIFORM = 1e-11
+# Up to here, one product with the inverse is several times as fast as the sparse solver.
+DENSE_NODES = 256
+
+
+class Axis:
+    """B-splines with a knot on every node, and the end spacings continued beyond the edges.
+
+    They span SciPy's not-a-knot or periodic spline, but unlike its basis they are alike in every cell of a uniform
+    axis. `nodes` ascend; with a `period` they stop short of the first one's image, which `self.nodes` includes.
+    """
+
+    def __init__(self, nodes: Floats, period: float, degree: int) -> None:
+        self.size, self.period, self.degree = len(nodes), period, degree
+        self.nodes = np.append(nodes, nodes[0] + period) if period else np.array(nodes)
+        first, last, cells = float(self.nodes[0]), float(self.nodes[-1]), len(self.nodes) - 1
+        spacing = (last - first) / cells
+        uniform = np.abs(self.nodes - first - spacing * np.arange(cells + 1)).max() <= UNIFORM * spacing
+        self.spacing = spacing if uniform else 0.0
+        self.slack = 1e-12 * (last - first) + 4 * math.ulp(max(abs(first), abs(last)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Axis, (self.nodes[: self.size], self.period, self.degree)
+
+    @cached_property
+    def basis(self) -> Floats:
+        """(cells, function, power): polynomials in the distance from a cell's first node. One cell if uniform."""
+        from scipy.interpolate import BSpline
+
+        nodes = np.array([0, self.spacing]) if self.spacing else self.nodes - self.nodes[0]
+        widths, order = np.diff(nodes), self.degree + 1
+        beyond = np.pad(widths, self.degree, mode="wrap" if self.period else "edge")
+        before, after = np.cumsum(beyond[: self.degree][::-1])[::-1], np.cumsum(beyond[-self.degree :])
+        knots = np.concatenate([-before, nodes, nodes[-1] + after])
+        # Functions `order` apart never overlap, so `order` splines hold them all.
+        owner = np.arange(len(widths) + self.degree) % order
+        splines = BSpline(knots, np.eye(order)[owner], self.degree)
+        taylor = np.stack([splines(nodes[:-1], nu=power) / math.factorial(power) for power in range(order)], axis=-1)
+        cells = np.arange(len(widths))[:, None]
+        return np.ascontiguousarray(taylor[cells, owner[cells + np.arange(order)]])
+
+    def fit(self, values: Floats, out: Floats) -> None:
+        """Turn `values` (before, size, after) into the coefficients `out` (before, cells + degree, after)."""
+        before, _, after = values.shape
+        if self.size > DENSE_NODES:
+            columns = values.transpose(1, 0, 2).reshape(self.size, -1)
+            out[...] = self._solve(columns).reshape(-1, before, after).transpose(1, 0, 2)
+        else:
+            np.matmul(self._inverse, values, out=out)
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        return np.ascontiguousarray(self._solve(np.eye(self.size)))
+
+    def _solve(self, columns: Floats) -> Floats:
+        right = np.zeros((len(self.nodes) - 1 + self.degree, columns.shape[1]), order="F")
+        right[: self.size] = columns
+        solution: Floats = self._factors.solve(right)
+        return solution
+
+    @cached_property
+    def _factors(self) -> Any:
+        """The LU factors of one equation for each node's value, then the end conditions."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        cells, degree = len(self.nodes) - 1, self.degree
+        basis = np.broadcast_to(self.basis, (cells, degree + 1, degree + 1))
+
+        def rows(first: Any, weights: Floats) -> Any:
+            """Equations in the coefficients from `first` on."""
+            count, width = weights.shape
+            columns = np.reshape(first, (-1, 1)) + np.arange(width)
+            layout = (weights.ravel(), columns.ravel(), width * np.arange(count + 1))
+            return sparse.csr_array(layout, shape=(count, cells + degree))
+
+        equations = [rows(np.arange(cells), basis[:, :, 0])]
+        if self.period:
+            ones, repeated = np.ones((degree, 1)), np.arange(degree)
+            equations.append(rows(repeated, ones) - rows(repeated + cells, ones))
+        else:
+            width = self.spacing or self.nodes[-1] - self.nodes[-2]
+            equations.append(rows(cells - 1, basis[-1:] @ width ** np.arange(degree + 1)))
+            # Not-a-knot: the highest derivative does not jump at the nodes next to each edge.
+            for node in sorted({*range(1, degree // 2 + 1), *range(cells - degree // 2, cells)}):
+                if 0 < node < cells:
+                    jump = np.append(0, basis[node, :, -1]) - np.append(basis[node - 1, :, -1], 0)
+                    equations.append(rows(node - 1, jump[None] / np.abs(jump).max()))
+            # Too few nodes for the degree get the one polynomial through them.
+            for power in range(self.size, degree + 1):
+                equations.append(rows(0, basis[:1, :, power] / np.abs(basis[0, :, power]).max()))
+        return splu(sparse.vstack(equations, format="csc"))

@@ -1,0 +1,61 @@
+/* Find the cell of each lane along one axis. */
+#ifndef SPARSE_SPLINE_LOCATE_H
+#define SPARSE_SPLINE_LOCATE_H
+
+#include "lanes.h"
+#include "spline.h"
+
+#define UNROLLED _Pragma("GCC unroll 12")
+
+typedef struct {
+    vd cell;     /* a whole number, and a cell of the axis whatever the position */
+    vd distance; /* from that cell's first node */
+} place;
+
+/* NaN gives `low`. */
+INLINE vd clamped(vd x, double low, double high) { return v_min(v_max(v_all(low), x), v_all(high)); }
+
+INLINE vd rounded_down(vd x) {
+#if LANES == 8
+    return _mm512_roundscale_pd(x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);
+#elif LANES == 4
+    return _mm256_floor_pd(x);
+#else
+    /* Adding 1.5 * 2^52 leaves no bits for a fraction. */
+    vd nearest = (x + 0x1.8p52) - 0x1.8p52;
+    return v_where(v_lt(x, nearest), nearest - 1, nearest);
+#endif
+}
+
+/* Bisection without branches, with the lanes side by side to hide the latency of its loads. */
+INLINE place searched(const spline_axis *axis, vd x) {
+    const double *nodes = axis->nodes;
+    long cell[LANES] = {0};
+    for (long left = axis->cells; left > 1; left -= left / 2) {
+        UNROLLED EACH_LANE(l) cell[l] += (left / 2) & -(long)(x[l] >= nodes[cell[l] + left / 2]);
+    }
+    vd index = {0}, node = {0};
+    UNROLLED EACH_LANE(l) {
+        index[l] = (double)cell[l];
+        node[l] = nodes[cell[l]];
+    }
+    return (place){index, x - node};
+}
+
+INLINE place locate(const spline_axis *axis, vd x) {
+    double first = axis->nodes[0], last = axis->nodes[axis->cells];
+    if (axis->period > 0) {
+        x = clamped(x - rounded_down((x - first) * (1 / axis->period)) * axis->period, first, last);
+    } else {
+        /* The end cell's polynomial goes on beyond the edge, so a step that crosses it keeps its order. */
+        x = clamped(x, first - (last - first), last + (last - first));
+    }
+    if (axis->spacing == 0) return searched(axis, x);
+    vd cell = clamped(rounded_down((x - first) * (1 / axis->spacing)), 0, (double)(axis->cells - 1));
+    return (place){cell, (x - first) - cell * axis->spacing};
+}
+
+/* The weight of the later frame. */
+INLINE vd lateness(const sparse_spline *spline, vd t) { return (t - spline->start) / spline->duration; }
+
+#endif

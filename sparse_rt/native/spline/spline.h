@@ -1,0 +1,65 @@
+/* A tensor-product spline on a rectilinear grid, linear in time between two frames. */
+#ifndef SPARSE_SPLINE_H
+#define SPARSE_SPLINE_H
+
+#include "abi.h"
+#include "isa.h"
+
+/* Every node is a knot, so the `order` basis functions that cover cell i belong to coefficients i, i + 1, ... */
+typedef struct {
+    long cells;
+    const double *nodes; /* cells + 1; a periodic axis ends on the image of its first node */
+    const double *basis; /* [cell][function][power] in the distance from the cell's first node; one cell if uniform */
+    double spacing;      /* 0 if the axis is stretched */
+    double period;       /* 0 if the axis has edges */
+    double slack;        /* how far beyond an edge rounding may put a point that is on it */
+    long stride;         /* between coefficients, in doubles */
+    long gap_stride;     /* between nodes in `gaps` */
+} spline_axis;
+
+/* The evaluator loads whole vectors, so this many doubles must be readable after the last coefficient. */
+enum { SPLINE_PADDING = 8 };
+
+/* A field with more components is evaluated as several splines. */
+enum { SPLINE_MAX_COMPONENTS = 4 };
+
+typedef struct {
+    int dim;
+    int order; /* the degree plus one: 4 or 6 */
+    long components;
+    spline_axis axes[3];
+    const double *coefficients[2]; /* of the earlier and the later frame, which is NULL when steady */
+    const unsigned char *gaps[2];  /* for each frame, the nodes that are solid, or NULL */
+    double start, duration;
+} sparse_spline;
+
+/* The members of a sparse_source whose context is a sparse_spline. */
+typedef int spline_jets_function(void *context, long count, const double *t, const double *y, long y_rows,
+                                 int derivatives, double *jets, long jet_rows);
+typedef void spline_confine_function(void *context, long count, const double *t, const double *y, long y_rows,
+                                     double *inside);
+typedef void spline_pace_function(void *context, long count, const double *y, long y_rows, double *longest);
+
+/* Evaluate at row-major points, with NaN outside the domain. `t_step` is 0 if all share one time, and `gradient` and
+ * `hessian` are both NULL for values alone. */
+typedef void spline_sample_function(sparse_spline *spline, long count, const double *t, long t_step,
+                                    const double *points, double *value, double *gradient, double *hessian);
+
+DECLARE_FOR_EACH_ISA(spline_jets_function, spline_jets);
+DECLARE_FOR_EACH_ISA(spline_confine_function, spline_confine);
+DECLARE_FOR_EACH_ISA(spline_pace_function, spline_pace);
+DECLARE_FOR_EACH_ISA(spline_sample_function, spline_sample);
+
+static inline sparse_source spline_source(sparse_spline *spline, int isa) {
+    sparse_source source = {
+        .context = spline,
+        .jets = PICK_FOR_ISA(spline_jets, isa),
+        .confine = PICK_FOR_ISA(spline_confine, isa),
+    };
+    if (spline->gaps[0] || spline->gaps[1]) source.pace = PICK_FOR_ISA(spline_pace, isa);
+    return source;
+}
+
+static inline spline_sample_function *spline_sampler(int isa) { return PICK_FOR_ISA(spline_sample, isa); }
+
+#endif
