@@ -1,0 +1,1 @@
+"""The back end: programs and tables, written out through templates."""

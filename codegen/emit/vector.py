@@ -1,0 +1,68 @@
+"""Vector kernels: the shipped ones, and those fused with a user's formulas."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from codegen.emit.printer import VECTOR, Printer
+from codegen.emit.render import render
+from codegen.model.catalogue import VARIANTS, kernel_name, shipped_spec
+from codegen.model.formula import Formula
+from codegen.model.spec import Spec, jet_rows
+from codegen.program.kernels import cloud_rates, formula_values, particle_rates
+from codegen.program.schedule import Program
+from codegen.symbolic.derivation import derive_stages
+from codegen.symbolic.system import particle_system
+
+# Beyond this many calls, inlining costs more in compile time than it saves in run time.
+_MOST_INLINED_CALLS = 16
+_CALLS = ("exp", "log", "sin_of", "cos_of", "tanh", "sinh", "cosh", "tan", "pow")
+
+
+class Kernel(NamedTuple):
+    """What a template needs to lay out one kernel."""
+
+    name: str
+    purpose: str
+    program: Program
+    jet_rows: int
+
+    @property
+    def lines(self) -> Printer:
+        return Printer(self.program, VECTOR, hoisted=True)
+
+
+def kernel_program(spec: Spec, kind: str, formulas: Sequence[Formula] = ()) -> Program:
+    """The program for the rates of `clouds` or of `points`, or for the `values` of formulas."""
+    system = particle_system(spec)
+    if kind == "values":
+        return formula_values(system, formulas)
+    return particle_rates(system) if kind == "points" else cloud_rates(derive_stages(system))
+
+
+def fused_source(spec: Spec, kind: str, formulas: Sequence[Formula] = ()) -> str:
+    """A C file with one kernel, which has the model's formulas inside it."""
+    kernel = _kernel("fused", spec, kind, formulas)
+    inline = sum(kernel.program.operations.get(call, 0) for call in _CALLS) <= _MOST_INLINED_CALLS
+    return render("kernels.c.j2", kernels=[kernel], shipped=False, inline=inline)
+
+
+def shipped_files() -> dict[str, str]:
+    """The C of every shipped kernel, and the Cython module that finds them, by path."""
+    by_dim: dict[int, list[Kernel]] = {}
+    for dim, thermal, closure in VARIANTS:
+        spec, kernels = shipped_spec(dim, thermal, closure), by_dim.setdefault(dim, [])
+        kernels.append(_kernel(kernel_name(dim, thermal, closure), spec, "clouds"))
+        if closure == "smooth":
+            kernels.append(_kernel(kernel_name(dim, thermal, "points"), spec, "points"))
+    files = {
+        f"shipped/kernels_{dim}d.c": render("kernels.c.j2", kernels=kernels, shipped=True, inline=False)
+        for dim, kernels in by_dim.items()
+    }
+    every = [kernel for kernels in by_dim.values() for kernel in kernels]
+    return files | {"_shipped.pyx": render("shipped.pyx.j2", kernels=every)}
+
+
+def _kernel(name: str, spec: Spec, kind: str, formulas: Sequence[Formula] = ()) -> Kernel:
+    program = kernel_program(spec, kind, formulas)
+    what = {"clouds": f"cloud equations, {spec.closure} closure", "points": "particle equations", "values": "formulas"}
+    return Kernel(name, f"{len(program.outputs)} {what[kind]}", program, len(spec.outside) * jet_rows(spec.dim))

@@ -1,0 +1,68 @@
+"""The syntax tree of a formula, and its value where that needs no state."""
+
+import math
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+
+class Tree(NamedTuple):
+    """A `number`, a `name`, or an operation on `args`. Sums and products are flat, so depth follows nesting."""
+
+    op: str
+    args: tuple["Tree", ...] = ()
+    number: float = 0.0
+    name: str = ""
+
+
+FUNCTIONS: dict[str, Callable[..., float]] = {
+    **{name: getattr(math, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "atan2")},
+    **{name: getattr(math, name) for name in ("sinh", "cosh", "tanh", "exp", "log", "sqrt", "erf")},
+    "abs": abs,
+    "min": min,
+    "max": max,
+    "where": lambda condition, yes, no: yes if condition else no,
+}
+COMPARISONS: dict[str, Callable[..., float]] = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+_OPERATIONS: dict[str, Callable[..., float]] = {
+    "sum": lambda *terms: sum(terms),
+    "product": lambda *factors: math.prod(factors),
+    "negative": operator.neg,
+    "reciprocal": lambda x: 1 / x,
+    "power": math.pow,
+    **FUNCTIONS,
+    **COMPARISONS,
+}
+
+
+def walk(tree: Tree) -> Iterator[Tree]:
+    """Every node, parents before children."""
+    pending = [tree]
+    while pending:
+        node = pending.pop()
+        yield node
+        pending.extend(node.args)
+
+
+def values_of_parts(tree: Tree, known: Mapping[str, float]) -> dict[int, float]:
+    """The value of each node that needs only `known` names, by the node's `id`. NaN where there is none."""
+    values: dict[int, float] = {}
+    for node in reversed(list(walk(tree))):
+        if node.op == "number":
+            values[id(node)] = node.number
+        elif node.op == "name":
+            if node.name in known:
+                values[id(node)] = known[node.name]
+        elif node.op in _OPERATIONS and all(id(arg) in values for arg in node.args):
+            try:
+                values[id(node)] = float(_OPERATIONS[node.op](*(values[id(arg)] for arg in node.args)))
+            except (ArithmeticError, ValueError):
+                values[id(node)] = math.nan
+    return values

@@ -1,0 +1,59 @@
+"""Averaging and truncation: the open equations for the means and covariances."""
+
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import sympy as sp
+
+from codegen.symbolic.expansion import Expanded, fluctuations_in
+from codegen.symbolic.notation import Equation, Expr, Fluctuation, Mean, Moment, Rate, equation, family, i, j
+from codegen.symbolic.system import ParticleSystem
+
+
+class Averaged(NamedTuple):
+    """An averaged equation, truncated."""
+
+    equation: Equation
+    dropped: Expr
+    """The third-order terms that its right side has lost."""
+
+
+def average(expression: Expr) -> Expr:
+    """The average of a polynomial in fluctuations: a lone fluctuation vanishes, and a product becomes a moment."""
+    terms = []
+    for term in sp.Add.make_args(expression):
+        coefficient, variables = fluctuations_in(term)
+        if len(variables) != 1:
+            terms.append(coefficient * Moment(*variables) if variables else coefficient)
+    return sp.Add(*terms)
+
+
+def average_with(variable: Expr, expression: Expr) -> Expr:
+    """The average of a variable's fluctuation times a polynomial in fluctuations."""
+    return sp.Add(*(average(Fluctuation(variable) * term) for term in sp.Add.make_args(expression)))
+
+
+def mean_equation(expanded: Expanded) -> Averaged:
+    """The mean of a link, or the rate of a state's mean."""
+    left = expanded.left
+    mean = Rate(Mean(left.args[0])) if isinstance(left, Rate) else Mean(left)
+    return Averaged(equation(mean, average(sp.Add(*expanded.orders[:3]))), average(expanded.orders[3]))
+
+
+def covariance_equation(system: ParticleSystem, first: Expanded, second: Expanded) -> Averaged:
+    """The rate of the covariance of two states: each one's fluctuation times the other's rate, averaged."""
+    v, w = first.left.args[0], second.left.args[0].xreplace({i: j})
+    kept, dropped = (
+        average_with(w, first.orders[order]) + average_with(v, second.orders[order].xreplace({i: j}))
+        for order in (1, 2)
+    )
+    if first is second and family(v) in system.diffusivity:
+        # Itô's rule for white noise.
+        kept += 2 * system.diffusivity[family(v)][i] * sp.KroneckerDelta(i, j)
+    return Averaged(equation(Rate(Moment(v, w)), kept), dropped)
+
+
+def open_system(system: ParticleSystem, rates: tuple[Expanded, ...]) -> tuple[Averaged, ...]:
+    """The equations for the state's means and covariances. They hold moments that the state does not."""
+    covariances = (covariance_equation(system, *pair) for pair in combinations_with_replacement(rates, 2))
+    return (*map(mean_equation, rates), *covariances)

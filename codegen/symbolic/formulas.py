@@ -1,0 +1,89 @@
+"""Formulas as SymPy expressions, exactly as they were written: nothing is simplified or evaluated."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import sympy as sp
+from sympy.core.symbol import Str
+
+from codegen.model.formula import Formula
+from codegen.model.spec import FLOW, POSITION, SLIP, VELOCITY, Spec
+from codegen.model.tree import COMPARISONS, Tree
+from codegen.symbolic import notation as s
+from codegen.symbolic.notation import Expr
+
+SLIP_SPEED = sp.Symbol("slip", positive=True)
+
+# Our names, as they are printed. All of these are positive, which lets a power of a product be split.
+_POSITIVE = {
+    "@St": "St",
+    "@Re": "Re",
+    "@d": "d_p",
+    "@c": "c",
+    "@c0": "c_0",
+    "@gas": "gamma_R",
+    "@rho_p": "rho_p",
+    "@rho0": "rho_0",
+    "@mu": "mu",
+    "@cp_ratio": "c_r",
+    "Pr": "Pr",
+    "Re_p": "Re_p",
+    "Ma_p": "Ma_p",
+}
+_OTHER = {"@cutoff": "Re_cut", "@T0": "T_0"}
+_NOTATION = {"max": s.AtLeast, "min": s.AtMost, "where": s.Where, "rounded_max": s.RoundedMax}
+_SYMPY = {"sum": sp.Add, "product": sp.Mul, "power": sp.Pow, "abs": sp.Abs}
+
+
+def own_symbol(name: str) -> Expr:
+    """The symbol of one of our numbers or definitions."""
+    if name in _POSITIVE:
+        return sp.Symbol(_POSITIVE[name], positive=True)
+    return sp.Symbol(_OTHER.get(name, name[1:]), real=True)
+
+
+def symbol_table(spec: Spec) -> dict[str, Expr]:
+    """What each name in the model's formulas stands for."""
+    table = {"t": s.t, "slip": SLIP_SPEED, "@rho": s.rho}
+    for names, vector in ((POSITION, s.x), (VELOCITY, s.up), (FLOW, s.u), (SLIP, s.a)):
+        table.update(zip(names, s.members(vector, spec.dim), strict=False))
+    if spec.thermal:
+        table.update(Tp=s.Tp, T=s.T)
+    for name in (*spec.parameters, *dict(spec.definitions), *dict(spec.states)):
+        ours = name.startswith("@") or name in _POSITIVE
+        table[name] = own_symbol(name) if ours else s.UserSymbol(name, real=True)
+    return table
+
+
+@contextmanager
+def deep_recursion() -> Iterator[None]:
+    """Room to recurse through a formula at the nesting limit."""
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(limit, 10_000))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(limit)
+
+
+def to_sympy(formula: Formula, table: Mapping[str, Expr]) -> Expr:
+    """The formula as an unevaluated expression. Substituting into it would make SymPy evaluate it, so do not."""
+    with deep_recursion():
+        return _converted(formula.tree, table)
+
+
+def _converted(tree: Tree, table: Mapping[str, Expr]) -> Expr:
+    if tree.op == "name":
+        return table[tree.name]
+    if tree.op == "number":
+        whole = tree.number.is_integer() and tree.number < 1e6
+        return sp.pi if tree.name else sp.Integer(int(tree.number)) if whole else sp.Float(tree.number)
+    args = [_converted(arg, table) for arg in tree.args]
+    if tree.op == "negative":
+        return -args[0] if args[0].is_Number else sp.Mul(-1, args[0], evaluate=False)
+    if tree.op in ("reciprocal", "sqrt"):
+        return sp.Pow(args[0], sp.S.Half if tree.op == "sqrt" else -1, evaluate=False)
+    if tree.op in COMPARISONS:
+        return s.Compare(Str(tree.op), *args, evaluate=False)
+    return (_NOTATION.get(tree.op) or _SYMPY.get(tree.op) or getattr(sp, tree.op))(*args, evaluate=False)

@@ -1,0 +1,128 @@
+"""The symbols of the derivation.
+
+A *variable* differs from particle to particle: a symbol such as `Tp`, or a component such as `up[i]`. Its *family*
+is the symbol itself or the vector. An index that is not on an equation's left side is summed over.
+"""
+
+from typing import Any
+
+import sympy as sp
+
+Expr = Any
+Equation = Any
+
+i, j, k, l, m, n = INDICES = sp.symbols("i j k l m n", integer=True)  # noqa: E741
+t = sp.Symbol("t", real=True)
+
+x, up, u, a = (sp.IndexedBase(name, real=True) for name in ("x_p", "u_p", "u", "a"))
+Tp, T, rho, b, q = (sp.Symbol(name, real=True) for name in ("T_p", "T", "rho", "b", "q"))
+
+
+class UserSymbol(sp.Symbol):
+    """A name that a user chose. It equals no symbol of ours, whatever it is called."""
+
+
+class Notation(sp.Function):
+    """A mark on other expressions, which SymPy must neither evaluate nor look into for a value."""
+
+    @classmethod
+    def _should_evalf(cls, arg: Expr) -> int:
+        return -1
+
+    def _eval_evalf(self, prec: int) -> None:
+        return None
+
+
+class Mean(Notation):
+    """The average of a variable over the cloud."""
+
+
+class Fluctuation(Notation):
+    """A variable less its mean."""
+
+
+class Moment(Notation):
+    """The average of a product of fluctuations. With two of them it is a covariance."""
+
+    @classmethod
+    def eval(cls, *variables: Expr) -> Expr:
+        ordered = _in_order(variables)
+        return None if ordered == variables else cls(*ordered)
+
+
+class Rate(Notation):
+    """The time derivative."""
+
+
+class Of(Notation):
+    """`Of(f, *families)`: the function `f` at one particle's inputs."""
+
+
+class Jet(Notation):
+    """`Jet(f, *variables)`: the function `f`, differentiated by these variables, at the means of its inputs."""
+
+    @classmethod
+    def eval(cls, head: Expr, *variables: Expr) -> Expr:
+        ordered = _in_order(variables)
+        return None if ordered == variables else cls(head, *ordered)
+
+
+class Total(Notation):
+    """Brackets that end the reach of the summed indices inside them."""
+
+
+class AtLeast(Notation):
+    """The largest of the arguments; NaN if the first is."""
+
+
+class AtMost(Notation):
+    """The smallest of the arguments; NaN if the first is."""
+
+
+class RoundedMax(Notation):
+    """`RoundedMax(A, B, w)`: the larger of A and B, rounded off twice differentiably where |A - B| < w."""
+
+
+class Where(Notation):
+    """`Where(condition, yes, no)`."""
+
+
+class Compare(Notation):
+    """`Compare(Str(sign), left, right)`: 1 where the comparison holds, and 0 elsewhere."""
+
+
+def equation(left: Expr, right: Expr) -> Equation:
+    return sp.Eq(left, right, evaluate=False)
+
+
+def family(variable: Expr) -> Expr:
+    return variable.base if variable.is_Indexed else variable
+
+
+def member(of: Expr, index: Expr) -> Expr:
+    """The component `index` of a vector, or a scalar itself."""
+    return of[index] if isinstance(of, sp.IndexedBase) else of
+
+
+def members(of: Expr, dim: int) -> list[Expr]:
+    """All components of a vector, counted from 1, or a scalar itself."""
+    return [of[axis] for axis in range(1, dim + 1)] if isinstance(of, sp.IndexedBase) else [of]
+
+
+def indices_in(expression: Expr) -> set[Expr]:
+    """The index symbols that an expression holds."""
+    return {index for entry in expression.atoms(sp.Indexed) for index in entry.indices if index.is_Symbol}
+
+
+_FAMILY_ORDER = (x, up, Tp, u, T, rho, a, b, q)
+
+
+def _in_order(variables: tuple[Expr, ...]) -> tuple[Expr, ...]:
+    def key(variable: Expr) -> tuple[float, str, str]:
+        of = family(variable)
+        # Further states come after the particle's own, and before the carrier.
+        rank = _FAMILY_ORDER.index(of) if of in _FAMILY_ORDER else 2.5
+        index = variable.indices[0] if variable.is_Indexed else t
+        return rank, of.name, index.name if index.is_Symbol else str(index.p)
+
+    return tuple(sorted(variables, key=key))
