@@ -13,20 +13,30 @@ def origin_of(model: Any) -> Origin:
     if model is None:
         return Origin()
     si = model._units == "si"
-    lines = ["[model]", 'units = "si"'] if si else ["[model]"]
-    for name, value in model._arguments.items():
-        if hasattr(value, "jet"):
-            lines.append(f"# {name} was a {type(value).__name__} object, which is not stored")
-        elif value is not None:
-            lines.append(f"{name} = {_toml(value)}")
-    return Origin("\n".join(lines) + "\n", None, si or getattr(model._velocity, "_si", False) is True)
+    given = {name: value for name, value in model._arguments.items() if value is not None}
+    objects = [name for name, value in given.items() if hasattr(value, "jet")]
+    table = ({"units": "si"} if si else {}) | {name: value for name, value in given.items() if name not in objects}
+    remarks = [f"# {name} was a {type(given[name]).__name__} object, which is not stored\n" for name in objects]
+    case = toml_document({"model": table}) + "".join(remarks)
+    return Origin(case, None, si or getattr(model._velocity, "_si", False) is True)
+
+
+def toml_document(tables: Mapping[str, Mapping[str, Any]]) -> str:
+    """Sections of numbers, text, lists and tables as TOML."""
+    return "".join(f"[{name}]\n" + "".join(f"{pair}\n" for pair in _pairs(table)) for name, table in tables.items())
+
+
+def _pairs(table: Mapping[str, Any]) -> list[str]:
+    return [f"{key if key.isascii() and key.isidentifier() else _toml(key)} = {_toml(table[key])}" for key in table]
 
 
 def _toml(value: Any) -> str:
+    if isinstance(value, int):
+        return json.dumps(value)
     if is_number(value):
         return repr(float(value))
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_toml(key)} = {_toml(entry)}" for key, entry in value.items()) + "}"
+        return "{ " + ", ".join(_pairs(value)) + " }"
     if hasattr(value, "__len__") and not isinstance(value, str):
         return "[" + ", ".join(_toml(entry) for entry in value) + "]"
     return json.dumps(str(value), ensure_ascii=False)
