@@ -1,0 +1,81 @@
+"""The carrier as a pale backdrop: its speed, with streamlines in the plane."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from sparse_rt._types import Floats
+from sparse_rt.plots.style import FLOW_COLOURS, with_unit
+
+NODES = 72
+STREAMLINE_COLOUR = "#8a8a8a"
+
+
+class Backdrop:
+    """A model's flow within limits (d, 2), on one colour scale for all of `times`.
+
+    On 3-D axes, each far wall shows the plane through the middle of the box that is parallel to it.
+    """
+
+    def __init__(self, model: Any, limits: Floats, times: Iterable[float]) -> None:
+        self._model, self._limits = model, limits
+        self._lines = [np.linspace(low, high, NODES) for low, high in limits]
+        speeds = np.linalg.norm([self.sample(t) for t in times], axis=-1)
+        known = speeds[np.isfinite(speeds)]
+        # A percentile, as a point vortex or a narrow jet would leave all the rest one colour.
+        self._scale = Normalize(0, (np.percentile(known, 99) or known.max() or 1) if known.size else 1)
+
+    def sample(self, t: float) -> Floats:
+        """The velocity on each plane, shape (planes, NODES, NODES, dim), with NaN where it is unknown."""
+        points = np.array(self._planes())
+        states = np.zeros((points[..., 0].size, len(self._model.names)))
+        states[:, : points.shape[-1]] = points.reshape(len(states), -1)
+        with np.errstate(all="ignore"):
+            velocity = self._model._evaluate(["u", "v", "w"][: self._model._dim], t, states)
+        return np.where(np.isfinite(velocity), velocity, np.nan).reshape(*points.shape[:-1], -1)
+
+    def draw(self, ax: Any, velocity: Floats) -> None:
+        """Draw what `sample` gave."""
+        speed = np.ma.masked_invalid(np.linalg.norm(velocity, axis=-1))
+        if len(self._limits) == 3:
+            self._draw_walls(ax, speed)
+            return
+        extent = tuple(self._limits.ravel())
+        ax.imshow(
+            speed[0].T,
+            FLOW_COLOURS,
+            self._scale,
+            aspect=ax.get_aspect(),
+            interpolation="bilinear",
+            origin="lower",
+            extent=extent,
+        )
+        u, v = velocity[0].T[:2]
+        ax.streamplot(*self._lines, u, v, density=0.8, color=STREAMLINE_COLOUR, linewidth=0.5, arrowsize=0.7, zorder=1)
+
+    def add_colour_bar(self, ax: Any, si: bool = False) -> None:
+        """Put the scale beside the axes, without moving them."""
+        solid = len(self._limits) == 3
+        label = with_unit("carrier speed on the mid-planes" if solid else "carrier speed", "up", si)
+        place = ax.inset_axes([1.1, 0.2, 0.025, 0.6] if solid else [1.02, 0, 0.03, 1])
+        ax.figure.colorbar(ScalarMappable(self._scale, FLOW_COLOURS), cax=place, label=label)
+
+    def _planes(self) -> list[Floats]:
+        if len(self._limits) == 2:
+            return [np.stack(np.meshgrid(*self._lines, indexing="ij"), axis=-1)]
+        planes = []
+        for normal in range(3):
+            lines = [line.mean() if axis == normal else line for axis, line in enumerate(self._lines)]
+            planes.append(np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).squeeze(normal))
+        return planes
+
+    def _draw_walls(self, ax: Any, speeds: Floats) -> None:
+        far_walls = self._limits[0, 0], self._limits[1, 1], self._limits[2, 0]
+        levels = np.linspace(0, self._scale.vmax or 1, 13)
+        for normal, (plane, speed) in enumerate(zip(self._planes(), speeds, strict=True)):
+            # On 3-D axes, the values take the place of the coordinate that is normal to the wall.
+            x, y, z = (np.minimum(speed, levels[-1]) if axis == normal else plane[..., axis] for axis in range(3))
+            ax.contourf(x, y, z, levels, zdir="xyz"[normal], offset=far_walls[normal], cmap=FLOW_COLOURS, zorder=0)

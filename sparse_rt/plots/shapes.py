@@ -1,0 +1,57 @@
+"""Clouds as ellipses on plane axes, and as ellipsoids on 3-D axes."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgb, to_rgba
+from matplotlib.typing import ColorType
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+from sparse_rt._types import Floats
+from sparse_rt.plots.style import DEVIATIONS
+
+TOWARDS_LIGHT = np.array([0.2, -0.6, 0.77])
+
+
+def semi_axes(cov: Floats) -> Floats:
+    """For covariances (M, d, d), the matrices that map the unit sphere to each cloud's outline."""
+    variances, directions = np.linalg.eigh(cov)
+    return np.asarray(DEVIATIONS * directions * np.sqrt(np.maximum(variances, 0))[:, None, :])
+
+
+def draw_clouds(ax: Any, mean: Floats, cov: Floats, colour: ColorType, *, alpha: float = 0.45) -> None:
+    """Draw M clouds with moments (M, d) and (M, d, d), in the plane or in space as d says."""
+    (_draw_ellipsoids if mean.shape[1] == 3 else _draw_ellipses)(ax, mean, cov, colour, alpha)
+
+
+def draw_points(ax: Any, points: Floats, colour: ColorType, *, size: float = 2, alpha: float = 1) -> None:
+    """Draw points (P, d) as dots that are `size` typographic points wide."""
+    ax.plot(*points.T, "o", color=colour, markersize=size, markeredgewidth=0, alpha=alpha, zorder=3)
+
+
+def _draw_ellipses(ax: Any, mean: Floats, cov: Floats, colour: ColorType, alpha: float) -> None:
+    angle = np.linspace(0, 2 * np.pi, 96 if len(mean) < 100 else 32, endpoint=False)
+    outlines = mean[:, None] + np.stack([np.cos(angle), np.sin(angle)], axis=1) @ semi_axes(cov).swapaxes(1, 2)
+    width = 1.4 if len(mean) == 1 else 0.6
+    fill = to_rgba(colour, alpha)
+    ax.add_collection(
+        PolyCollection(list(outlines), facecolors=[fill], edgecolors=[colour], linewidths=width, zorder=4)
+    )
+
+
+def _draw_ellipsoids(ax: Any, mean: Floats, cov: Floats, colour: ColorType, alpha: float) -> None:
+    sphere = _sphere_faces(12 if len(mean) <= 30 else 5)
+    faces = (mean[:, None, None] + np.einsum("mij,fvj->mfvi", semi_axes(cov), sphere)).reshape(-1, 4, 3)
+    normals = np.cross(faces[:, 2] - faces[:, 0], faces[:, 3] - faces[:, 1])
+    lit = np.abs(normals @ TOWARDS_LIGHT) / np.maximum(np.linalg.norm(normals, axis=1), np.finfo(float).tiny)
+    shades = np.column_stack([np.outer(0.6 + 0.4 * lit, to_rgb(colour)), np.full(len(faces), alpha)])
+    # Faint edges keep a cloud that is as thin as a needle in sight.
+    ax.add_collection3d(Poly3DCollection(faces, facecolors=shades, edgecolors=shades, linewidths=0.15, zorder=4))
+
+
+def _sphere_faces(rings: int) -> Floats:
+    """Quadrilaterals that cover the unit sphere, shape (faces, 4, 3)."""
+    polar, azimuth = np.meshgrid(np.linspace(0, np.pi, rings + 1), np.linspace(0, 2 * np.pi, 2 * rings + 1))
+    nodes = np.stack([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)], axis=-1)
+    return np.stack([nodes[:-1, :-1], nodes[1:, :-1], nodes[1:, 1:], nodes[:-1, 1:]], axis=2).reshape(-1, 4, 3)

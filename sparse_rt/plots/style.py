@@ -1,0 +1,34 @@
+"""Colours and labels."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
+INK = "#222222"
+
+# The flow stays pale, so that every cloud is darker than it. Time runs from dark to bright.
+FLOW_COLOURS = ListedColormap(colormaps["Greys"](np.linspace(0.02, 0.34, 64)))
+TIME_COLOURS = ListedColormap(colormaps["plasma"](np.linspace(0, 0.74, 64)))
+
+DEVIATIONS = 2
+"""How far ellipses and bands reach from their mean."""
+
+_SYMBOLS = {"t": "t", "x": "x", "y": "y", "z": "z", "up": "u_p", "vp": "v_p", "wp": "w_p", "Tp": "T_p"}
+_SI_UNITS = {"t": "s", "x": "m", "y": "m", "z": "m", "up": "m/s", "vp": "m/s", "wp": "m/s", "Tp": "K"}
+
+
+def symbol(name: str) -> str:
+    """Time or a state, as Matplotlib text. A name of the user's own stays plain text."""
+    return f"${_SYMBOLS[name]}$" if name in _SYMBOLS else name.replace("$", r"\$")
+
+
+def with_unit(label: str, name: str, si: bool) -> str:
+    """A label for something that has the unit of `name`."""
+    return f"{label} ({_SI_UNITS[name]})" if si and name in _SI_UNITS else label
+
+
+def axis_label(name: str, si: bool) -> str:
+    return with_unit(symbol(name), name, si)
