@@ -21,7 +21,7 @@ def _at_rest(count: int, centre: Sequence[float], deviation: float) -> Floats:
 
 def _on_a_line(number: int, title: str, setting: str, model: Model, end: float, step: float | None = None) -> Case:
     particles = np.random.default_rng(SEED).uniform([-1, -5], [1, 15], (10_000, 2))
-    claim = Claim("errors fall steadily as clouds are added")
+    claim = Claim("excellent agreement")
     return Case(
         f"case{number}", f"Case {number}: {title}", setting, model, particles, end, (1, 2, 4, 8, 16), 4, claim, step
     )
@@ -74,7 +74,7 @@ def abc(St: float) -> Case:
         end=8,
         divisions=(1, 2, 3),
         published_divisions=1,
-        claim=Claim("a few percent at late times"),
+        claim=Claim("a few percent, late"),
         step=0.02,
         outputs=41,
         rtol=1e-8,
