@@ -65,6 +65,6 @@ def join(packed: Floats, n: int, weight: Floats) -> tuple[Floats, Floats]:
         shift += share[part] @ (packed[part, :n] - anchor)
     cov = unpack(share @ packed, n)[1]
     for part in chunks(len(packed)):
-        offset = (packed[part, :n] - anchor - shift) * np.sqrt(share[part, None])
-        cov += offset.T @ offset
-    return anchor + shift, cov
+        offset = packed[part, :n] - anchor - shift
+        cov += (share[part] * offset.T) @ offset
+    return anchor + shift, (cov + cov.T) / 2
