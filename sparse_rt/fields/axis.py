@@ -6,12 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from sparse_rt._types import Floats
+from sparse_rt._types import Floats, Integers
 
 # Nodes within this many spacings of a uniform axis differ from it by rounding alone.
 UNIFORM = 1e-11
 # Up to here, one product with the inverse is several times as fast as the sparse solver.
 DENSE_NODES = 256
+
+
+def _search_table(nodes: Floats) -> tuple[int, Integers | None, int]:
+    """The count of equal buckets over a stretched axis, each one's first cell, and the most cells that one meets."""
+    cells, offsets = len(nodes) - 1, nodes - nodes[0]
+    buckets = math.ceil(min(1.1 * offsets[-1] / np.diff(nodes).min(), max(4 * cells, 1024)))
+    # The margin covers the evaluator's rounding of a point into the next bucket.
+    lower, upper = (
+        np.searchsorted(offsets[1:-1], (np.arange(buckets) + side) * (offsets[-1] / buckets), side="right")
+        for side in (-0.01, 1.01)
+    )
+    candidates = int((upper - lower).max()) + 1
+    return buckets, np.minimum(lower, cells - candidates).astype("long"), candidates
 
 
 class Axis:
@@ -29,6 +42,7 @@ class Axis:
         uniform = np.abs(self.nodes - first - spacing * np.arange(cells + 1)).max() <= UNIFORM * spacing
         self.spacing = spacing if uniform else 0.0
         self.slack = 1e-12 * (last - first) + 4 * math.ulp(max(abs(first), abs(last)))
+        self.buckets, self.guide, self.candidates = (cells, None, 1) if uniform else _search_table(self.nodes)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Axis, (self.nodes[: self.size], self.period, self.degree)

@@ -3,7 +3,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sparse_rt._types import Floats
+from sparse_rt._types import Floats, Integers
 
 PADDING: int
 MAX_COMPONENTS: int
@@ -14,6 +14,9 @@ class _Axis(Protocol):
     spacing: float
     period: float
     slack: float
+    buckets: int
+    guide: Integers | None
+    candidates: int
     @property
     def basis(self) -> Floats: ...
 

@@ -16,8 +16,9 @@ cdef extern from "spline/spline.h" nogil:
         long cells
         const double *nodes
         const double *basis
-        double spacing, period, slack
-        long stride, gap_stride
+        const long *guide
+        double spacing, period, frequency, density, last_bucket, slack
+        long candidates, stride, gap_stride
 
     ctypedef struct sparse_spline:
         int dim, order
@@ -78,6 +79,11 @@ cdef class Spline:
             target.basis = doubles(axis.basis)
             target.spacing = axis.spacing
             target.period = axis.period
+            target.frequency = 1 / target.period if target.period else 0
+            target.density = axis.buckets / (target.nodes[target.cells] - target.nodes[0])
+            target.last_bucket = axis.buckets - 1
+            target.guide = <long *> data(axis.guide, cnp.NPY_LONG)
+            target.candidates = axis.candidates
             target.slack = axis.slack
             target.stride = cnp.PyArray_STRIDE(first, d) // sizeof(double)
             target.gap_stride = gap_stride

@@ -6,6 +6,9 @@
 #include "spline.h"
 
 #define UNROLLED _Pragma("GCC unroll 12")
+#define ROLLED _Pragma("GCC unroll 1")
+
+typedef long vlong __attribute__((vector_size(8 * LANES)));
 
 typedef struct {
     vd cell;     /* a whole number, and a cell of the axis whatever the position */
@@ -27,32 +30,34 @@ INLINE vd rounded_down(vd x) {
 #endif
 }
 
-/* Bisection without branches, with the lanes side by side to hide the latency of its loads. */
-INLINE place searched(const spline_axis *axis, vd x) {
+/* Bisection without branches, among the few cells that each lane's bucket may hold. */
+static place searched(const spline_axis *axis, vd x, vd bucket) {
     const double *nodes = axis->nodes;
-    long cell[LANES] = {0};
-    for (long left = axis->cells; left > 1; left -= left / 2) {
-        UNROLLED EACH_LANE(l) cell[l] += (left / 2) & -(long)(x[l] >= nodes[cell[l] + left / 2]);
+    long cell[LANES];
+    UNROLLED EACH_LANE(l) cell[l] = axis->guide[(long)bucket[l]];
+    for (long left = axis->candidates; left > 1; left -= left >> 1) {
+        UNROLLED EACH_LANE(l) cell[l] += (left >> 1) & -(long)(x[l] >= nodes[cell[l] + (left >> 1)]);
     }
-    vd index = {0}, node = {0};
+    vlong index = {0};
+    vd node = {0};
     UNROLLED EACH_LANE(l) {
-        index[l] = (double)cell[l];
+        index[l] = cell[l];
         node[l] = nodes[cell[l]];
     }
-    return (place){index, x - node};
+    return (place){__builtin_convertvector(index, vd), x - node};
 }
 
 INLINE place locate(const spline_axis *axis, vd x) {
     double first = axis->nodes[0], last = axis->nodes[axis->cells];
     if (axis->period > 0) {
-        x = clamped(x - rounded_down((x - first) * (1 / axis->period)) * axis->period, first, last);
+        x = clamped(x - rounded_down((x - first) * axis->frequency) * axis->period, first, last);
     } else {
         /* The end cell's polynomial goes on beyond the edge, so a step that crosses it keeps its order. */
         x = clamped(x, first - (last - first), last + (last - first));
     }
-    if (axis->spacing == 0) return searched(axis, x);
-    vd cell = clamped(rounded_down((x - first) * (1 / axis->spacing)), 0, (double)(axis->cells - 1));
-    return (place){cell, (x - first) - cell * axis->spacing};
+    vd bucket = clamped(rounded_down((x - first) * axis->density), 0, axis->last_bucket);
+    if (axis->spacing == 0) return searched(axis, x, bucket);
+    return (place){bucket, (x - first) - bucket * axis->spacing};
 }
 
 /* The weight of the later frame. */

@@ -12,6 +12,11 @@ typedef struct {
     const double *basis; /* [cell][function][power] in the distance from the cell's first node; one cell if uniform */
     double spacing;      /* 0 if the axis is stretched */
     double period;       /* 0 if the axis has edges */
+    double frequency;    /* 1 / period */
+    double density;      /* of equal buckets along the axis, which on a uniform one are its cells */
+    double last_bucket;
+    const long *guide;   /* if stretched: for each bucket, the first of `candidates` cells that cover it */
+    long candidates;
     double slack;        /* how far beyond an edge rounding may put a point that is on it */
     long stride;         /* between coefficients, in doubles */
     long gap_stride;     /* between nodes in `gaps` */

@@ -1,0 +1,4 @@
+/* The evaluator is one translation unit because reading the intrinsics' headers takes longer than any of its parts. */
+#include "domain.h"
+#include "jets.h"
+#include "sample.h"
