@@ -29,7 +29,12 @@ class BuildForEachInstructionSet(build_ext):
     """Compile the vector sources once for each instruction set, and link them all into their module."""
 
     def build_extensions(self) -> None:
-        jobs = [(ext, source, isa) for ext in self.extensions for source in VECTOR_SOURCES[ext.name] for isa in INSTRUCTION_SETS]
+        jobs = [
+            (ext, source, isa)
+            for ext in self.extensions
+            for source in VECTOR_SOURCES[ext.name]
+            for isa in INSTRUCTION_SETS
+        ]
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             objects = list(pool.map(lambda job: self.compile_vector_source(*job[1:]), jobs))
         for (ext, _, _), path in zip(jobs, objects, strict=True):

@@ -1,5 +1,71 @@
-"""The one place where the runtime calls `codegen`. Importing it does not import SymPy."""
+"""The one place where the runtime calls `codegen`. Only the functions that generate code import SymPy."""
 
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from codegen.model.arrays import array_value
+from codegen.model.casefile import model_arguments, read_case
+from codegen.model.catalogue import kernel_name, shipped_values
 from codegen.model.checks import did_you_mean, finite, is_number, one_of, positive
+from codegen.model.description import Description, describe, is_outside, require_defined
+from codegen.model.formula import Formula, built_in, checked
+from codegen.model.laws import DRAG, HEAT
+from codegen.model.si import describe_si
+from codegen.model.spec import FLOW, SLIP, Spec, jet_rows
+from codegen.model.tree import COMPARISONS
+from codegen.paths import PACKAGE, TEMPLATES
 
-__all__ = ["did_you_mean", "finite", "is_number", "one_of", "positive"]
+__all__ = [
+    "COMPARISONS",
+    "DRAG",
+    "FLOW",
+    "HEAT",
+    "SLIP",
+    "Description",
+    "Formula",
+    "Spec",
+    "array_value",
+    "built_in",
+    "checked",
+    "describe",
+    "describe_si",
+    "did_you_mean",
+    "finite",
+    "generator_files",
+    "is_number",
+    "is_outside",
+    "jet_rows",
+    "kernel_name",
+    "kernel_source",
+    "model_arguments",
+    "numpy_jets",
+    "one_of",
+    "positive",
+    "read_case",
+    "require_defined",
+    "shipped_values",
+]
+
+
+def generator_files() -> list[Path]:
+    """The files that decide what `kernel_source` writes."""
+    stages = ("model", "symbolic", "program", "emit")
+    return [*(path for stage in stages for path in sorted((PACKAGE / stage).glob("*.py"))), TEMPLATES / "kernels.c.j2"]
+
+
+def kernel_source(spec: Spec, kind: str, formulas: Sequence[Formula] = ()) -> str:
+    """The C of a fused kernel for `clouds`, for `points`, or for the `values` of formulas."""
+    from codegen.emit.vector import fused_source
+
+    return fused_source(spec, kind, formulas)
+
+
+def numpy_jets(model: Description, components: Sequence[str]) -> Callable[[Any, Any], list[Any]]:
+    """A function of time and position (dim, P) that gives the jet rows of these of the carrier's formulas."""
+    from codegen.program.evaluation import evaluate
+    from codegen.program.kernels import carrier_jets
+    from codegen.symbolic.system import particle_system
+
+    program, parameters = carrier_jets(particle_system(model.spec), components), list(model.values.values())
+    return lambda t, position: evaluate(program, t, position, parameters)

@@ -26,6 +26,8 @@ def one_of(argument: str, value: object, known: Iterable[str]) -> str:
 
 def is_number(value: object) -> bool:
     """Whether this is a real number of Python's or NumPy's, and no bool."""
+    if type(value) is int or type(value) is float:
+        return True
     if getattr(value, "shape", None) == () and hasattr(value, "item"):
         value = value.item()
     return isinstance(value, Real) and not isinstance(value, bool)
@@ -33,6 +35,8 @@ def is_number(value: object) -> bool:
 
 def finite(argument: str, value: object) -> float:
     """`value` as a finite float."""
+    if type(value) is float and value - value == 0:
+        return value
     if not is_number(value):
         raise TypeError(f"{argument} must be a number, not {value!r:.60}")
     try:

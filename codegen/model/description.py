@@ -29,6 +29,8 @@ class Description(NamedTuple):
     scopes: Scopes
     laws: dict[str, str]
     """The name of the `drag` and of the `heat` law, where it has one."""
+    caution: str = ""
+    """What is doubtful about the model, if anything."""
 
 
 def describe(

@@ -1,7 +1,6 @@
 """Models in SI units. The equations keep their form, with the response time for St and ρ/μ for Re."""
 
 import inspect
-import warnings
 from typing import Any
 
 from codegen.model.checks import did_you_mean, finite, positive
@@ -82,16 +81,15 @@ def describe_si(
     if gravity is not None:
         pull = [finite("gravity", g) for g in for_each_axis("gravity", gravity, dim)]
         acceleration = _with_gravity(acceleration, pull, values, solid, None if dense else fluid)
-    if solid < _LIGHT_DENSITY_RATIO * values.get("@rho0", fluid):
-        warnings.warn(
-            f"the particles are only {solid / values.get('@rho0', fluid):.3g} times as dense as the fluid: added mass, "
-            "the pressure gradient and the history force matter for such light particles, and the model leaves them out",
-            stacklevel=4,
-        )
+    ratio = solid / values.get("@rho0", fluid)
+    caution = (
+        f"the particles are only {ratio:.3g} times as dense as the fluid: added mass, the pressure gradient and the "
+        "history force matter for such light particles, and the model leaves them out"
+    )
     spec = plain.spec._replace(
         definitions=tuple(definitions.items()), acceleration=acceleration, parameters=tuple(values)
     )
-    return plain._replace(spec=spec, values=values)
+    return plain._replace(spec=spec, values=values, caution=caution if ratio < _LIGHT_DENSITY_RATIO else "")
 
 
 def _with_gravity(

@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Tree(NamedTuple):
@@ -31,7 +31,7 @@ COMPARISONS: dict[str, Callable[..., float]] = {
     "==": operator.eq,
     "!=": operator.ne,
 }
-_OPERATIONS: dict[str, Callable[..., float]] = {
+OPERATIONS: dict[str, Callable[..., float]] = {
     "sum": lambda *terms: sum(terms),
     "product": lambda *factors: math.prod(factors),
     "negative": operator.neg,
@@ -51,18 +51,20 @@ def walk(tree: Tree) -> Iterator[Tree]:
         pending.extend(node.args)
 
 
-def values_of_parts(tree: Tree, known: Mapping[str, float]) -> dict[int, float]:
+def values_of_parts(
+    tree: Tree, known: Mapping[str, Any], operations: Mapping[str, Callable[..., Any]] = OPERATIONS
+) -> dict[int, Any]:
     """The value of each node that needs only `known` names, by the node's `id`. NaN where there is none."""
-    values: dict[int, float] = {}
+    values: dict[int, Any] = {}
     for node in reversed(list(walk(tree))):
         if node.op == "number":
             values[id(node)] = node.number
         elif node.op == "name":
             if node.name in known:
                 values[id(node)] = known[node.name]
-        elif node.op in _OPERATIONS and all(id(arg) in values for arg in node.args):
+        elif node.op in operations and all(id(arg) in values for arg in node.args):
             try:
-                values[id(node)] = float(_OPERATIONS[node.op](*(values[id(arg)] for arg in node.args)))
+                values[id(node)] = 1.0 * operations[node.op](*(values[id(arg)] for arg in node.args))
             except (ArithmeticError, ValueError):
                 values[id(node)] = math.nan
     return values

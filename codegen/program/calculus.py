@@ -25,7 +25,9 @@ _SLOPES: dict[str, Callable[[Graph, int, int], int]] = {
     "log": lambda g, x, y: g.power(x, -1),
     "erf": lambda g, x, y: g.mul(g.number(2 / math.sqrt(math.pi)), g.call("exp", g.neg(g.power(x, 2)))),
     # At the kink, the mean of the two slopes.
-    "abs": lambda g, x, y: g.where(g.test("less", x, g.zero), g.neg(g.one), g.where(g.test("less", g.zero, x), g.one, g.zero)),
+    "abs": lambda g, x, y: g.where(
+        g.test("less", x, g.zero), g.neg(g.one), g.where(g.test("less", g.zero, x), g.one, g.zero)
+    ),
 }
 
 

@@ -5,27 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from codegen.model.arrays import ARRAY_FUNCTIONS
 from codegen.program.schedule import Program
-
-
-def _erf(x: Any) -> Any:
-    from scipy.special import erf
-
-    return erf(x)
-
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sub": np.subtract,
     "mul": np.multiply,
     "neg": np.negative,
     "pow": np.power,
-    "max": np.maximum,
-    "min": np.minimum,
     "sincos": lambda x: x,
     "sin_of": np.sin,
     "cos_of": np.cos,
-    "erf": _erf,
-    **{name: getattr(np, f"arc{name[1:]}") for name in ("asin", "acos", "atan", "atan2")},
+    **ARRAY_FUNCTIONS,
 }
 
 

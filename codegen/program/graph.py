@@ -54,7 +54,9 @@ class Graph:
         if node not in self._index:
             self._index[node] = len(self.nodes)
             self.nodes.append(node)
-            own = Level.PARAMETER if node.op == "parameter" else Level.VARYING if node.op in (*INPUTS, "variable") else 0
+            own = (
+                Level.PARAMETER if node.op == "parameter" else Level.VARYING if node.op in (*INPUTS, "variable") else 0
+            )
             self.levels.append(Level(max([own, *(self.levels[arg] for arg in node.args)])))
             if self._is_positive(node):
                 self.positive.add(self._index[node])

@@ -18,12 +18,14 @@ from codegen.symbolic.closure import SMALLEST_SQUARE_SLIP
 from codegen.symbolic.derivation import Stages, by_component
 from codegen.symbolic.formulas import SLIP_SPEED, deep_recursion, symbol_table, to_sympy
 from codegen.symbolic.notation import Expr
-from codegen.symbolic.system import ParticleSystem, f1, f2
+from codegen.symbolic.system import ParticleSystem
 
 
 def cloud_rates(stages: Stages, fixed: Mapping[str, float] | None = None) -> Program:
     """The packed rates of a cloud. Parameters in `fixed` become literals; the others keep their order."""
-    return _Builder(stages.system, stages, fixed).program((s.Rate(each), stages.rate_of(each).rhs) for each in stages.packed)
+    return _Builder(stages.system, stages, fixed).program(
+        (s.Rate(each), stages.rate_of(each).rhs) for each in stages.packed
+    )
 
 
 def particle_rates(system: ParticleSystem) -> Program:
@@ -32,15 +34,15 @@ def particle_rates(system: ParticleSystem) -> Program:
 
 
 def formula_values(system: ParticleSystem, formulas: Sequence[Formula]) -> Program:
-    """The values of formulas at one particle. `@f1` and `@f2` are its laws."""
-    table = symbol_table(system.spec) | {f"@{f.name.replace('_', '')}": system.functions[f]() for f in (f1, f2) if f in system.functions}
+    """The values of formulas at one particle."""
+    table = symbol_table(system.spec)
     return _Builder(system).program((None, to_sympy(formula, table)) for formula in formulas)
 
 
-def carrier_jets(system: ParticleSystem, components: Sequence[str], derivatives: bool = True) -> Program:
+def carrier_jets(system: ParticleSystem, components: Sequence[str]) -> Program:
     """The rows of a jet block for these of the carrier's formulas, from a position."""
     table, axes = symbol_table(system.spec), s.members(s.x, system.dim)
-    orders = [(), *((axis,) for axis in axes), *combinations_with_replacement(axes, 2)] if derivatives else [()]
+    orders = [(), *((axis,) for axis in axes), *combinations_with_replacement(axes, 2)]
     return _Builder(system).program((None, s.Jet(table[name], *by)) for name in components for by in orders)
 
 
@@ -52,7 +54,9 @@ class _Builder:
         self.calculus = Calculus(self.graph)
         self.lower = Lowering(self.graph, self._leaf)
         # Formulas are lowered apart, over copies of their inputs to differentiate by. Slip is either √q or |a|.
-        self.formulas = {by_q: Lowering(self.graph, lambda e, by_q=by_q: self._input(e, by_q)) for by_q in (False, True)}  # type: ignore[misc]
+        self.formulas = {
+            by_q: Lowering(self.graph, lambda e, by_q=by_q: self._input(e, by_q)) for by_q in (False, True)
+        }  # type: ignore[misc]
         self.links = {link.lhs: link.rhs for link in by_component(system.links, system.dim)}
         self.names: dict[int, str] = {}
         self.variables: dict[Expr, int] = {}
@@ -94,13 +98,19 @@ class _Builder:
         dim = self.system.dim
         if head in self.outside:
             axes = tuple(int(each.indices[0]) for each in by)
-            orders = [(), *((axis,) for axis in range(1, dim + 1)), *combinations_with_replacement(range(1, dim + 1), 2)]
+            orders = [
+                (),
+                *((axis,) for axis in range(1, dim + 1)),
+                *combinations_with_replacement(range(1, dim + 1), 2),
+            ]
             slot = self.outside.index(head) * jet_rows(dim) + orders.index(axes)
             return self.graph.add_node(Node("jet", value=slot))
         function = self.system.functions[s.family(head)]
         if function.formulas is None:
             raise ValueError(f"{head} has no formula, so it cannot be compiled")
-        value = self.formulas[s.q in function.inputs](function.formulas[int(head.indices[0]) - 1 if head.is_Indexed else 0])
+        value = self.formulas[s.q in function.inputs](
+            function.formulas[int(head.indices[0]) - 1 if head.is_Indexed else 0]
+        )
         return reduce(self.calculus.derivative, map(self._variable, by), value)
 
     def _input(self, e: Expr, by_q: bool) -> int:

@@ -55,7 +55,11 @@ def _power(g: Graph, x: int, exponent: float) -> int:
             return g.call("pow", x, g.number(exponent))
         return g.call("exp", g.mul(g.number(exponent), g.call("log", x)))
     if exponent < 0:
-        return _power(g, _reciprocal(g, x), -exponent) if exponent.is_integer() else _reciprocal(g, _power(g, x, -exponent))
+        return (
+            _power(g, _reciprocal(g, x), -exponent)
+            if exponent.is_integer()
+            else _reciprocal(g, _power(g, x, -exponent))
+        )
     if not exponent.is_integer():
         return g.mul(_power(g, x, exponent - 0.5), g.call("sqrt", x))
     if exponent < 2:

@@ -1,0 +1,98 @@
+"""The compiled stepper as a SciPy solver, so that events, dense output and `t_eval` are SciPy's own."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.integrate import DenseOutput, OdeSolver
+
+from sparse_rt._types import Floats
+from sparse_rt.clouds import Clouds
+from sparse_rt.clouds.packing import unpack
+from sparse_rt.model import Model
+from sparse_rt.native._engine import Chunk
+from sparse_rt.tracing.checks import SMALLEST_RTOL, checked_atol, checked_release, checked_stepping
+from sparse_rt.tracing.failures import failure_message
+from sparse_rt.tracing.local import Job, new_records
+from sparse_rt.tracing.stepping import leg_ends, make_plan
+
+_TERMS = 7
+# The stepper runs this far ahead of SciPy, which a terminal event wastes.
+_STEPS_AT_A_TIME = 32
+
+
+class CompiledSolver(OdeSolver):
+    """Hands SciPy, one at a time, the steps that the compiled stepper logs."""
+
+    def __init__(
+        self,
+        fun: Any,
+        t0: float,
+        y0: Floats,
+        t_bound: float,
+        vectorized: bool = False,
+        *,
+        model: Model,
+        scheme: str,
+        rtol: float = 1e-3,
+        atol: Any = 1e-6,
+        first_step: float | None = None,
+        max_step: float = math.inf,
+        max_steps: int = 1_000_000,
+        **unused: Any,
+    ) -> None:
+        super().__init__(fun, t0, y0, t_bound, vectorized)
+        if unused:
+            warnings.warn(f"these arguments have no effect on {scheme}: {', '.join(unused)}", stacklevel=4)
+        if isinstance(rtol, int | float) and 0 <= rtol < SMALLEST_RTOL:
+            warnings.warn(f"rtol is too small, and was raised to {SMALLEST_RTOL:.3g}", stacklevel=4)
+            rtol = SMALLEST_RTOL
+        stepping = checked_stepping(model, scheme, rtol, 0.0, first_step, max_step, max_steps, None, 1, None)
+        if first_step is not None and first_step > abs(t_bound - t0):
+            raise ValueError(f"first_step, {first_step:g}, is longer than t_span")
+        span = float(t0), float(t_bound)
+        self._job = Job(model, span, np.empty(0), stepping._replace(atol=checked_atol(atol, len(y0))), 0, 1)
+        self._records = new_records(self._job, checked_release(model, span, Clouds(*unpack(y0, len(model.names)))))
+        self._steps = self._logged_steps()
+
+    def _logged_steps(self) -> Iterator[Floats]:
+        model, span, times, stepping = self._job[:4]
+        plan, chunk, start = make_plan(model, span, times, stepping, like_scipy=True), Chunk(self._records, 0), span[0]
+        for end in leg_ends(model, span):
+            plan.next_leg(end)
+            system, count = model._equations(points=False).system((start, end)), _STEPS_AT_A_TIME
+            while count == _STEPS_AT_A_TIME:
+                log = np.empty((_STEPS_AT_A_TIME, 3 + self.n * (1 + _TERMS)))
+                count = chunk.advance(system, plan, None, log)
+                yield from log[:count]
+            start = end
+        self.nfev = chunk.nfev
+
+    def _step_impl(self) -> tuple[bool, str | None]:
+        step = next(self._steps, None)
+        if step is None or step[0] == self.t:
+            left = f"The cloud left the field at t = {self.t:.6g}."
+            return False, failure_message(self._job, self._records, self._records.status < 0) or left
+        self._last = self.y, step[3 + self.n :].reshape(_TERMS, self.n), step[2]
+        self.t, self.nfev, self.y = float(step[0]), int(step[1]), step[3 : 3 + self.n]
+        return True, None
+
+    def _dense_output_impl(self) -> DenseOutput:
+        return _Interpolant(self.t_old, self.t, *self._last)
+
+
+class _Interpolant(DenseOutput):
+    """The polynomial of one step, which may have been cut short where the cloud left the field."""
+
+    def __init__(self, t_old: float, t: float, y_old: Floats, terms: Floats, step: float) -> None:
+        super().__init__(t_old, t)
+        self._terms, self._step = np.vstack([y_old, terms]), step
+
+    def _call_impl(self, t: Floats) -> Floats:
+        theta = ((t - self.t_old) / self._step)[..., None]
+        y = self._terms[-1]
+        for term in range(_TERMS - 1, -1, -1):
+            y = self._terms[term] + (1 - theta if term % 2 else theta) * y
+        return np.asarray(y.T)

@@ -1,0 +1,86 @@
+"""Fused kernels: built at first use, and kept on disk under a key of all that shapes them."""
+
+import contextlib
+import ctypes
+import hashlib
+import os
+import sys
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from sparse_rt.compiler import Formula, Spec, generator_files, kernel_source
+from sparse_rt.kernels.toolchain import HEADERS, Compiler, NoCompiler, build, find_compiler
+from sparse_rt.native import flags
+
+
+class Addresses(NamedTuple):
+    """A loaded kernel."""
+
+    prepare: int
+    kernel: int
+    constant_count: int
+
+
+def fused_kernel(spec: Spec, kind: str, formulas: tuple[Formula, ...], isa: int) -> Addresses:
+    """The kernel for `clouds`, for `points` or for the `values` of formulas. Raises NoCompiler if it cannot be had."""
+    return _kernel(spec, kind, formulas, find_compiler(isa), cache_folder())
+
+
+def cache_folder() -> Path:
+    if moved := os.environ.get("SPARSE_RT_CACHE"):
+        return Path(os.path.expanduser(moved))
+    from platformdirs import user_cache_path
+
+    return user_cache_path("closed-sparse")
+
+
+@cache
+def _kernel(spec: Spec, kind: str, formulas: tuple[Formula, ...], compiler: Compiler, folder: Path) -> Addresses:
+    # The flags hold every processor feature that the kernel may use, so a shared home folder is safe.
+    identity = repr((spec, kind, formulas, compiler, flags.COMMON, sys.platform, os.uname().machine, _generator()))
+    path = folder / f"{kind}-{hashlib.sha256(identity.encode()).hexdigest()[:32]}.so"
+    with contextlib.suppress(OSError, AttributeError, ValueError):
+        content = path.read_bytes()
+        # Loading a library that was cut short can kill the process, so look first.
+        if _sealed(content[: len(content) - len(_sealed(b""))]) == content:
+            return _load(path)
+    source = kernel_source(spec, kind, formulas)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        return _build(compiler, source, path, folder)
+    except (OSError, NoCompiler):
+        # The cache may be read-only, full, or mounted so that nothing in it can run.
+        try:
+            return _build(compiler, source, path, None)
+        except OSError as error:
+            raise NoCompiler(f"a kernel could not be built and loaded in {folder} or in TMPDIR: {error}") from None
+
+
+def _build(compiler: Compiler, source: str, path: Path, parent: Path | None) -> Addresses:
+    import tempfile
+
+    with tempfile.TemporaryDirectory(prefix="building-", dir=parent, ignore_cleanup_errors=True) as scratch:
+        library = build(compiler, source, Path(scratch))
+        library.write_bytes(_sealed(library.read_bytes()))
+        addresses = _load(library)
+        # Rename last: another process may load the library the moment it has its final name.
+        with contextlib.suppress(OSError):
+            library.replace(path)
+    return addresses
+
+
+def _load(path: Path) -> Addresses:
+    library = ctypes.CDLL(os.path.abspath(path))
+    prepare, kernel = (ctypes.cast(library[name], ctypes.c_void_p).value or 0 for name in ("fused_prepare", "fused"))
+    return Addresses(prepare, kernel, ctypes.c_int.in_dll(library, "fused_constants").value)
+
+
+def _sealed(library: bytes) -> bytes:
+    """The library with its digest after it. macOS checks a signature of its own, which that would break."""
+    return library if sys.platform == "darwin" else library + hashlib.sha256(library).digest()
+
+
+@cache
+def _generator() -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in (*generator_files(), *HEADERS))).hexdigest()

@@ -1,0 +1,93 @@
+"""A model's compiled equations: the choice of kernel, and its wiring to the carriers."""
+
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sparse_rt._types import Floats
+from sparse_rt.clouds.packing import packed_size
+from sparse_rt.compiler import SLIP, Description, Formula, jet_rows, kernel_name, shipped_values
+from sparse_rt.fields import Field
+from sparse_rt.kernels.cache import fused_kernel
+from sparse_rt.kernels.carriers import Carrier, FormulaJets
+from sparse_rt.kernels.toolchain import INSTALL, NoCompiler
+from sparse_rt.native import _shipped
+from sparse_rt.native._engine import Callback, Kernel, System
+
+
+class _Input(NamedTuple):
+    """A carrier that fills rows of the jet block."""
+
+    field: Field | None
+    function: Callable[[Floats, Floats], Floats]
+    rows: int
+
+
+class Equations:
+    """The rates of clouds or of points, and perhaps some stops, for one instruction set."""
+
+    def __init__(
+        self, model: Description, carriers: tuple[Carrier, ...], points: bool, stops: tuple[Formula, ...], isa: int
+    ) -> None:
+        spec = model.spec
+        n = len(spec.names)
+        self._shape = isa, spec.dim, n, n if points else packed_size(n)
+        self._rates, outside = _rates_kernel(model, carriers, points, isa)
+        self._inputs = [
+            _Input(
+                carrier.given if isinstance(carrier.given, Field) else None,
+                FormulaJets(model, carrier) if carrier.given is None else carrier.jet_block,
+                len(carrier.components) * jet_rows(spec.dim),
+            )
+            for carrier in outside
+        ]
+        reads_jets = bool(spec.names_behind(*stops) & {*spec.outside, *SLIP, "slip"})
+        self._stops = (_stops_kernel(model, stops, isa), len(stops), reads_jets) if stops else ()
+        self.calls_python = any(each.field is None for each in self._inputs)
+        self._self_contained = None if self._inputs else self._system(None)
+
+    def system(self, leg: tuple[float, float] | None) -> System:
+        """The equations between two times that no frame lies between. With None they hold at any time, more slowly."""
+        return self._self_contained or self._system(leg)
+
+    def _system(self, leg: tuple[float, float] | None) -> System:
+        isa, dim = self._shape[:2]
+        sources, row = [], 0
+        for field, function, rows in self._inputs:
+            sources.append((field._source(*leg, isa) if field and leg else Callback(function, dim, rows, isa), row))
+            row += rows
+        return System(*self._shape, self._rates, sources, row, *self._stops)
+
+
+def _rates_kernel(
+    model: Description, carriers: tuple[Carrier, ...], points: bool, isa: int
+) -> tuple[Kernel, list[Carrier]]:
+    """The quickest kernel to be had, and the carriers that it takes from outside."""
+    spec, values = model.spec, shipped_values(model)
+    # A shipped kernel takes a constant density as part of Re.
+    inputs = [carrier for carrier in carriers if carrier.argument != "density"]
+    if values is None or any(carrier.given is None for carrier in inputs):
+        try:
+            kernel = _fused(model, "points" if points else "clouds", (), isa)
+            return kernel, [carrier for carrier in carriers if carrier.given is not None]
+        except NoCompiler as cause:
+            if values is None:
+                raise NoCompiler(f"this model's formulas must be compiled, but {cause}; {INSTALL}") from None
+            warnings.warn(f"{cause}, so NumPy evaluates the flow's formulas, far more slowly; {INSTALL}", stacklevel=2)
+    name = kernel_name(spec.dim, spec.thermal, "points" if points else spec.closure)
+    return Kernel(*_shipped.find(name, isa), np.array(values, float)), inputs
+
+
+def _stops_kernel(model: Description, stops: tuple[Formula, ...], isa: int) -> Kernel:
+    try:
+        return _fused(model, "values", stops, isa)
+    except NoCompiler as cause:
+        raise NoCompiler(f"stop: its formulas must be compiled, but {cause}; {INSTALL}") from None
+
+
+def _fused(model: Description, kind: str, formulas: tuple[Formula, ...], isa: int) -> Kernel:
+    # Points and stops are the same under either closure, and share a kernel.
+    spec = model.spec if kind == "clouds" else model.spec._replace(closure="smooth")
+    return Kernel(*fused_kernel(spec, kind, formulas, isa), np.array([model.values[name] for name in spec.parameters]))

@@ -1,0 +1,229 @@
+"""The particles and the flow that carries them."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from copy import copy
+from typing import Any, NoReturn, Self
+
+import numpy as np
+
+from sparse_rt._types import ArrayLike, Floats
+from sparse_rt.clouds.packing import packed_size
+from sparse_rt.compiler import FLOW, Description, Formula, built_in, describe, describe_si, is_outside
+from sparse_rt.fields import Field
+from sparse_rt.kernels.carriers import Carrier
+from sparse_rt.kernels.equations import Equations
+from sparse_rt.kernels.values import ParticleValues
+from sparse_rt.native.isa import current_isa
+
+
+class Model:
+    """Inertial particles in a carrier flow: du_p/dt = f1 (u - u_p) / St. Immutable, and can be pickled.
+
+    A *formula* is a number, a SymPy expression or text, such as "sin(x) + k*t". The carrier's formulas see `x y z t`
+    and `parameters`. The others also see the state, `u v w T`, `ax ay az` and `slip`, and laws and rates see
+    `Re_p Ma_p Pr` too. Changing a number compiles nothing.
+
+    Args:
+        velocity: One formula an axis (1 to 3), a `Field`, or any object with `dim` and `jet` as `Field` has them.
+        St: The Stokes number, a number or a formula.
+        drag: f1, as a formula or one of "stokes", "schiller_naumann", "putnam", "clift_gauvin" and "boiko".
+        temperature: The carrier's, as a formula or a one-component field. With it the state gains `Tp`, and
+            dT_p/dt = 2 f2 (T - T_p) / (3 Pr cp_ratio St).
+        heat: f2, as a formula, "conduction" or "ranz_marshall".
+        Re, diameter, density_ratio: Two of them define Re_p = Re ρ slip diameter, through
+            St = Re density_ratio diameter² / 18. The diameter may be a formula.
+        Pr: The carrier's Prandtl number.
+        cp_ratio: The particles' specific heat over the carrier's.
+        density: The carrier's ρ, as a formula or a one-component field. Default 1.
+        sound_speed: A formula; Ma_p is the slip over it. Default √T.
+        acceleration: One formula an axis, added to du_p/dt.
+        diffusivity: D, one number or one an axis: the variance of position gains 2 D per unit time.
+        states: Up to 8 further states, as name → formula of its rate.
+        parameters: Name → number, for use in formulas.
+        closure: "smooth", or "paper" for the equations as published.
+        cutoff: The Re_p below which laws that use it give 1. Default 0, and 0.1 with "paper".
+
+    Attributes:
+        names: The state in order, from `x y z up vp wp Tp`, then `states`.
+    """
+
+    names: tuple[str, ...]
+    _dim: int
+    _units: str | None
+    _arguments: dict[str, Any]
+    _description: Description
+    _carriers: tuple[Carrier, ...]
+    _fields: tuple[Field, ...]
+    _diffuses: bool
+    _sizes: tuple[tuple[str, Formula], ...]
+    _compiled: dict[tuple[bool, tuple[Formula, ...], int], Equations]
+
+    def __init__(
+        self,
+        velocity: Any,
+        St: Any,
+        drag: Any = "stokes",
+        *,
+        temperature: Any = None,
+        heat: Any = "conduction",
+        Re: float | None = None,
+        diameter: Any = None,
+        density_ratio: float | None = None,
+        Pr: float = 0.7,
+        cp_ratio: float = 1.0,
+        density: Any = None,
+        sound_speed: Any = None,
+        acceleration: Any = None,
+        diffusivity: float | Sequence[float] | None = None,
+        states: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, float] | None = None,
+        closure: str = "smooth",
+        cutoff: float | None = None,
+    ) -> None:
+        self._set_up(None, {name: value for name, value in locals().items() if name != "self"})
+
+    @classmethod
+    def from_si(
+        cls,
+        velocity: Any,
+        diameter: Any,
+        particle_density: float,
+        *,
+        fluid_density: float = 1.204,
+        viscosity: float = 1.813e-5,
+        drag: Any = "schiller_naumann",
+        gravity: Sequence[float] | None = None,
+        temperature: Any = None,
+        heat: Any = "ranz_marshall",
+        particle_cp: float | None = None,
+        fluid_cp: float = 1005.0,
+        conductivity: float = 0.0257,
+        **rest: Any,
+    ) -> Self:
+        """Spheres in a fluid, in metres, seconds, kilograms and kelvin. The defaults are dry air's at 20 °C.
+
+        Args:
+            velocity, drag, temperature, heat: As for `Model`.
+            diameter: A number or a formula, such as "d" with `states={"d": 0}` for mixed sizes.
+            particle_density, fluid_density: In kg/m³.
+            viscosity: The dynamic one, in Pa s.
+            gravity: A vector, such as (0, 0, -9.81). Buoyancy is taken off.
+            particle_cp, fluid_cp: Specific heats in J/(kg K). The first is needed with a temperature.
+            conductivity: The fluid's, in W/(m K).
+            rest: `Model`'s `density` (in kg/m³, in place of `fluid_density`), `sound_speed` (default: dry air's),
+                `acceleration` (added to gravity), `diffusivity`, `states`, `parameters`, `closure` and `cutoff`.
+
+        Warns if the particles are under 100 times as dense as the fluid. A run warns if a law leaves its range.
+        """
+        arguments = {name: value for name, value in locals().items() if name not in ("cls", "rest")}
+        model = cls._restore("si", arguments | rest)
+        if model._description.caution:
+            warnings.warn(model._description.caution, stacklevel=2)
+        return model
+
+    def rhs(self, t: float, y: ArrayLike) -> Floats:
+        """The compiled rates of one packed cloud, fit for `scipy.integrate.solve_ivp`.
+
+        `y` holds the n means, then the covariance's upper triangle row by row. Like SciPy's vectorised functions, it
+        may have a second axis over several clouds.
+        """
+        packed, size = np.asarray(y, float), packed_size(len(self.names))
+        if packed.shape[:1] != (size,) or packed.ndim > 2:
+            raise ValueError(
+                f"y must have shape ({size},), the means of {' '.join(self.names)} and then the upper triangle of "
+                f"their covariance, as `Clouds.pack` gives them; it has shape {packed.shape}"
+            )
+        return self._rates(t, packed.T.reshape(-1, size)).T.reshape(packed.shape)
+
+    def __repr__(self) -> str:
+        drag = self._description.laws.get("drag", "a formula for")
+        return f"<Model of {' '.join(self.names)}: {drag} drag, {self._description.spec.closure} closure>"
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("a Model is immutable; make a new one, which compiles nothing if only numbers differ")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __reduce__(self) -> tuple[object, tuple[str | None, dict[str, Any]]]:
+        return self._restore, (self._units, self._arguments)
+
+    @classmethod
+    def _restore(cls, units: str | None, arguments: dict[str, Any]) -> Self:
+        model = cls.__new__(cls)
+        model._set_up(units, arguments)
+        return model
+
+    def _set_up(self, units: str | None, arguments: dict[str, Any]) -> None:
+        description = describe_si(**arguments) if units else describe(**arguments)
+        spec = description.spec
+        components = {"velocity": FLOW[: spec.dim], "temperature": ("T",), "density": ("@rho",)}
+        carriers = tuple(
+            Carrier(name, components[name], given if is_outside(given) else None)
+            for name in components
+            if (given := arguments.get(name)) is not None
+        )
+        for carrier in carriers:
+            carrier.check()
+        sizes = {"@d": "diameter", "@St": "St"}
+        self.__dict__.update(
+            names=spec.names,
+            _dim=spec.dim,
+            _units=units,
+            # A copy, so that a caller's later change to a list or a mapping does not reach a pickle.
+            _arguments={name: value if is_outside(value) else _copied(value) for name, value in arguments.items()},
+            _description=description,
+            _carriers=carriers,
+            _fields=tuple(carrier.given for carrier in carriers if isinstance(carrier.given, Field)),
+            _diffuses=any(description.values.get(f"@D{axis}") for axis in (1, 2, 3)),
+            _sizes=tuple((sizes[name], built_in(name)) for name in sizes if name in dict(spec.definitions)),
+            _compiled={},
+        )
+
+    def _replace(self, **arguments: Any) -> Self:
+        return self._restore(self._units, self._arguments | arguments)
+
+    def _without_body_force(self) -> Self:
+        return self._replace(acceleration=None, **({"gravity": None} if self._units else {}))
+
+    @property
+    def _velocity(self) -> Any:
+        return self._arguments["velocity"]
+
+    @property
+    def _particle_cp(self) -> float:
+        return self._description.values["@particle_cp" if self._units else "@cp_ratio"]
+
+    @property
+    def _diffusivity(self) -> tuple[float, ...]:
+        return tuple(self._description.values.get(f"@D{axis + 1}", 0.0) for axis in range(self._dim))
+
+    @property
+    def _size_states(self) -> tuple[int, ...]:
+        """The places of the further states that St or the diameter depends on."""
+        spec = self._description.spec
+        used = spec.names_behind(*(formula for _, formula in self._sizes))
+        return tuple(self.names.index(name) for name, _ in spec.states if name in used)
+
+    def _equations(self, points: bool, stops: tuple[Formula, ...] = ()) -> Equations:
+        key = points, stops, current_isa()
+        if (equations := self._compiled.get(key)) is None:
+            equations = self._compiled[key] = Equations(self._description, self._carriers, *key)
+        return equations
+
+    def _rates(self, t: float | Floats, packed: Floats) -> Floats:
+        """The compiled rates (M, rows) of many clouds or points, at one time or at the times (M,)."""
+        system = self._equations(packed.shape[1] == len(self.names)).system(None)
+        times = np.empty(len(packed))
+        times[:] = t
+        return system.rates(times, np.ascontiguousarray(packed, float))
+
+    def _evaluate(self, formulas: Sequence[str | Formula], t: float | Floats, states: Floats) -> Floats:
+        """The values (M, formulas) of our own formulas, which may use the laws `f1` and `f2`, at states (M, n)."""
+        values = ParticleValues(self._description, self._carriers, np.full(len(states), t, float), states)
+        return np.stack([values.of(built_in(each) if isinstance(each, str) else each) for each in formulas], axis=1)
+
+
+def _copied(value: Any) -> Any:
+    return dict(value) if isinstance(value, Mapping) else copy(value) if isinstance(value, list | np.ndarray) else value

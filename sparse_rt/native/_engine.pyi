@@ -1,0 +1,86 @@
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from sparse_rt._types import Floats, Integers
+
+class _Source(Protocol):
+    @property
+    def address(self) -> int: ...
+
+class Kernel:
+    """A generated function, with the constants that its `prepare` function made of the parameters."""
+
+    def __init__(self, prepare: int, address: int, constant_count: int, parameters: Floats) -> None: ...
+
+class Callback:
+    """A carrier in Python: `function(t, positions)` takes (P,) and (P, dim), and gives its jet rows (rows, P)."""
+
+    def __init__(self, function: Callable[[Floats, Floats], Floats], dim: int, rows: int, isa: int) -> None: ...
+    @property
+    def address(self) -> int: ...
+
+class System:
+    """The equations. `sources` pairs each outside carrier with its first row in a jet block."""
+
+    def __init__(
+        self,
+        isa: int,
+        dim: int,
+        n: int,
+        rows: int,
+        rates: Kernel,
+        sources: Sequence[tuple[_Source, int]],
+        jet_rows: int,
+        stops: Kernel | None = None,
+        stop_count: int = 0,
+        stops_read_jets: bool = False,
+    ) -> None: ...
+    def rates(self, t: Floats, packed: Floats) -> Floats: ...
+
+class Plan:
+    """The options of a run, and the leg that it has come to."""
+
+    def __init__(
+        self,
+        method: int,
+        may_turn_stiff: bool,
+        like_scipy: bool,
+        width: int,
+        rtol: float,
+        atol: Floats,
+        first_step: float,
+        max_step: float,
+        max_steps: float,
+        t_start: float,
+        t_final: float,
+        times: Floats,
+    ) -> None: ...
+    def next_leg(self, end: float) -> None: ...
+
+class Records:
+    """A release, and the arrays that its chunks fill. `joined` is (chunks, outputs, packed size)."""
+
+    packed: Floats
+    weight: Floats
+    status: Integers
+    stop_time: Floats
+    cause: Integers
+    joined: Floats
+    history: Floats
+    chunk_size: int
+    chunk_count: int
+    keep_from: int
+    def __init__(
+        self, packed: Floats, weight: Floats, n: int, outputs: int, keep_from: int, chunk_size: int
+    ) -> None: ...
+    def any_failed(self) -> bool: ...
+
+class Chunk:
+    """The clouds that one thread steps and joins together."""
+
+    nfev: int
+    def __init__(self, records: Records, index: int) -> None: ...
+    def advance(
+        self, system: System, plan: Plan, poll: Callable[[float], None] | None = None, log: Floats | None = None
+    ) -> int:
+        """Go to the end of the plan's leg, or until `log` is full. Returns the number of steps logged."""

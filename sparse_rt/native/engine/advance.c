@@ -1,0 +1,108 @@
+/* The stepper. Its parts are one translation unit, built once for each instruction set. */
+#include <time.h>
+
+#include "block.h"
+#include "tolerance.h"
+#include "explicit.h"
+#include "stiff.h"
+#include "methods.h"
+#include "outputs.h"
+#include "events.h"
+#include "review.h"
+#include "release.h"
+#include "roster.h"
+#include "control.h"
+
+#define POLL_SECONDS 0.03
+/* Independent vectors hide each other's latency, as long as all their stages stay in the first-level cache. */
+#define BLOCK_BYTES 2048
+
+static double seconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+static void poll_now_and_then(block *b, double *last) {
+    const sparse_chunk *chunk = b->chunk;
+    const double now = seconds();
+    if (*last == 0) *last = now;
+    if (now - *last < POLL_SECONDS || !chunk->poll) return;
+    double done = 0;
+    EACH_VECTOR(v) EACH_LANE_OF(l, b->lanes[v].active) save_progress(b, v, (int)l);
+    for (long cloud = 0; cloud < chunk->count; cloud++)
+        done += chunk->status[cloud] != SPARSE_MOVING ? 1 : (chunk->progress[cloud].t - b->plan->leg_start) / (b->plan->leg_end - b->plan->leg_start);
+    b->abandoned |= chunk->poll(chunk->poll_context, done / (double)chunk->count) != 0;
+    *last = seconds();
+}
+
+/* Step the waiting clouds until each has arrived, ended or changed method. Returns 1 if the log is full. */
+static int step_waiting(block *b, const method *m, double *last_poll) {
+    sparse_chunk *chunk = b->chunk;
+    const int events = has_events(b->system);
+    const long evaluations = m == METHODS + SPARSE_STIFF ? b->rows + STIFF_RATE_STAGE : m->stages;
+    for (long round = 1; !b->abandoned && fill_lanes(b); round++) {
+        size_steps(b, m);
+        m->step(b);
+        judge_steps(b, m);
+        int interpolating = 0;
+        EACH_VECTOR(v) {
+            const lanes *lane = b->lanes + v;
+            /* Counted for the clouds that need it, so that the count does not depend on their neighbours. */
+            const int needing = __builtin_popcount(v_lanes_of(events || chunk->log ? lane->accepted : output_due(b, lane)));
+            chunk->nfev += evaluations * __builtin_popcount(v_lanes_of(lane->active));
+            chunk->nfev += chunk->log ? 0 : needing * (m->all_stages - m->stages);
+            interpolating |= needing;
+        }
+        int any_event = 0;
+        if (interpolating) {
+            m->interpolant(b);
+            any_event = events && locate_events(b, m);
+            record_step(b, m);
+        }
+        take_steps(b, m, any_event);
+        if (interpolating && chunk->log) log_step(b, m);
+        settle(b, m);
+        if (chunk->log && chunk->log_count == chunk->log_capacity) {
+            EACH_LANE_OF(l, b->lanes->active) save_progress(b, 0, (int)l), unload_lane(b, 0, (int)l);
+            return 1;
+        }
+        if (round % 16 == 0) poll_now_and_then(b, last_poll);
+    }
+    return 0;
+}
+
+int FOR_THIS_ISA(sparse_advance)(const sparse_system *system, const sparse_plan *plan, sparse_chunk *chunk) {
+    block b = {.system = system, .plan = plan, .chunk = chunk, .direction = plan->t_final < plan->t_start ? -1 : 1};
+    const method *m = METHODS + plan->method;
+    const int stiff = plan->may_turn_stiff || plan->method == SPARSE_STIFF;
+    long width = plan->width ? plan->width : BLOCK_BYTES / (system->rows * (long)sizeof(vd));
+    width = width < 1 ? 1 : width < whole_vectors(chunk->count) ? width : whole_vectors(chunk->count);
+    const int stages = stiff && m->all_stages < STIFF_RATE_STAGE ? STIFF_RATE_STAGE : m->all_stages;
+    if (allocate(&b, width, stages, stiff)) return SPARSE_NO_MEMORY;
+    if (!chunk->started) release(&b, m);
+    double last_poll = 0;
+    for (int turn = plan->method == SPARSE_STIFF, idle = 0; idle < 2 && !b.abandoned; turn = !turn) {
+        idle = gather_waiting(&b, turn) ? 0 : idle + 1;
+        if (!idle && step_waiting(&b, turn ? METHODS + SPARSE_STIFF : m, &last_poll)) break;
+    }
+    for (long cloud = 0; cloud < chunk->count && !b.abandoned; cloud++) record_at_rest(&b, cloud, plan->end_output);
+    if (chunk->joined) finish_joining(&b);
+    free(b.memory);
+    return b.abandoned ? SPARSE_ABANDONED : SPARSE_DONE;
+}
+
+int FOR_THIS_ISA(sparse_rates)(const sparse_system *system, long count, const double *t, const double *y, double *out) {
+    block b = {.system = system};
+    const long rows = system->rows, most = 512, width = whole_vectors(count) < most ? whole_vectors(count) : most;
+    if (allocate(&b, width, 0, 0)) return SPARSE_NO_MEMORY;
+    for (long first = 0; first < count && !b.abandoned; first += width * LANES) {
+        load_in_order(&b, y, first, count);
+        for (long at = 0; at < width * LANES; at++) ((double *)b.times)[at] = t[first + at < count ? first + at : count - 1];
+        evaluate(&b, b.y, b.k);
+        for (long at = 0; at < width * LANES && first + at < count; at++)
+            get_lane(out + (first + at) * rows, b.k + at / LANES * rows, (int)(at % LANES), rows);
+    }
+    free(b.memory);
+    return b.abandoned ? SPARSE_ABANDONED : SPARSE_DONE;
+}

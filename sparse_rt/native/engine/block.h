@@ -1,0 +1,136 @@
+/* A block of lanes being stepped: its memory, and the evaluation of its rates. */
+#include <float.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "elementary.h"
+#include "engine.h"
+#include "tableaux.h"
+
+#define EACH_VECTOR(v) for (long v = 0; v < b->count; v++)
+#define EACH_ROW(r) for (long r = 0; r < rows; r++)
+#define UNROLLED _Pragma("GCC unroll 16")
+
+/* The clouds in one vector. Times that are compared are multiplied by the direction, so that later is greater. */
+typedef struct {
+    vd t, t_new, h, step, error;
+    vd steps, review_at, longest_step, next_output;
+    vd theta, hit; /* how far along the step the cloud gets, and what ends it there: 0, 1 + a stop's index, or -1 */
+    vd sure, unsure, low, high, centre, closeness; /* the search for a crossing, in events.h */
+    vmask active, accepted, after_rejection, outside;
+    long cloud[LANES];
+} lanes;
+
+typedef struct {
+    const sparse_system *system;
+    const sparse_plan *plan;
+    sparse_chunk *chunk;
+    long count, rows, padded, size; /* vectors in use; rows, and rounded up to whole vectors; a state block's vectors */
+    double direction;
+    int abandoned;
+    lanes *lanes;
+    vd *y, *y_new, *y_stage, *k; /* k holds a state block for each stage, the first being the rate at y */
+    vd *times, *jets, *weights;
+    vd *dense;                       /* (vector, 1 + term, padded): y, then the interpolant's terms */
+    vd *probe, *inside, *stop_values, *earlier_values;
+    vd *matrix, *drift;              /* the stiff method's */
+    vd *by_lane, *line, *sums;       /* the outputs' */
+    long *waiting, waiting_count;
+    void *memory;
+} block;
+
+INLINE long whole_vectors(long doubles) { return (doubles + LANES - 1) / LANES; }
+INLINE long sums_per_output(const block *b) { return 1 + (1 + b->system->n) * whole_vectors(b->system->n) + b->padded / LANES; }
+
+/* Point each array into one allocation. `stages` is 0 for a block that only evaluates rates. */
+static int allocate(block *b, long count, int stages, int stiff) {
+    const sparse_system *system = b->system;
+    const long rows = b->rows = system->rows, stepping = stages > 0;
+    const long outputs = stepping && b->chunk->joined ? b->plan->end_output - b->plan->first_output : 0;
+    b->count = count, b->size = count * rows, b->padded = whole_vectors(rows) * LANES;
+    vd *lane_memory, *waiting;
+    const struct { vd **array; long size; } parts[] = {
+        {&lane_memory, count * whole_vectors(sizeof(lanes) / sizeof(double) + 1)},
+        {&b->times, count}, {&b->y, b->size}, {&b->y_new, b->size}, {&b->y_stage, b->size},
+        {&b->weights, rows}, {&b->k, b->size * (stages + 1)}, {&b->jets, count * system->jet_rows},
+        {&b->dense, stepping * count * b->padded * (1 + SPARSE_DENSE_TERMS)},
+        {&b->by_lane, stepping * b->padded * (1 + SPARSE_DENSE_TERMS)}, {&b->line, b->padded / LANES},
+        {&b->probe, count * system->n}, {&b->inside, count}, {&b->stop_values, count * system->stop_count},
+        {&b->earlier_values, count * system->stop_count},
+        {&b->matrix, stiff * b->size * rows}, {&b->drift, stiff * b->size},
+        {&b->sums, outputs * sums_per_output(b)}, {&waiting, stepping ? whole_vectors(b->chunk->count) : 0},
+    };
+    long total = 0;
+    for (size_t p = 0; p < sizeof parts / sizeof *parts; p++) total += parts[p].size;
+    if (!(b->memory = malloc((size_t)total * sizeof(vd) + 64))) return SPARSE_NO_MEMORY;
+    vd *next = (vd *)(((uintptr_t)b->memory + 63) & ~(uintptr_t)63);
+    for (size_t p = 0; p < sizeof parts / sizeof *parts; p++) *parts[p].array = next, next += parts[p].size;
+    b->lanes = (lanes *)lane_memory, b->waiting = (long *)waiting;
+    memset(b->lanes, 0, (size_t)count * sizeof(lanes));
+    memset(b->sums, 0, (size_t)(outputs * sums_per_output(b)) * sizeof(vd));
+    return SPARSE_DONE;
+}
+
+INLINE void put_lane(vd *to, int lane, const double *from, long rows) { EACH_ROW(r) ((double *)(to + r))[lane] = from[r]; }
+INLINE void get_lane(double *to, const vd *from, int lane, long rows) { EACH_ROW(r) to[r] = ((const double *)(from + r))[lane]; }
+
+INLINE vmask mask_of(unsigned chosen) {
+#if LANES == 8
+    return (vmask)chosen;
+#else
+    vmask mask = {0};
+    EACH_LANE(l) mask[l] = -(uint64_t)(chosen >> l & 1);
+    return mask;
+#endif
+}
+#define EACH_LANE_OF(l, mask) \
+    for (unsigned left_ = v_lanes_of(mask), l; left_ && (l = (unsigned)__builtin_ctz(left_), 1); left_ &= left_ - 1)
+
+/* Ask the carriers for their jets at `times`, and note the lanes for which one says NaN: they are outside it. */
+static void fetch_jets(block *b, const vd *y, long rows, int derivatives) {
+    const sparse_system *system = b->system;
+    for (int s = 0; s < system->source_count && !b->abandoned; s++) {
+        const sparse_source *source = system->sources[s];
+        vd *jets = b->jets + system->source_rows[s];
+        b->abandoned = source->jets(source->context, b->count, (double *)b->times, (const double *)y, rows, derivatives,
+                                    (double *)jets, system->jet_rows) != 0;
+        if (source->confine || b->abandoned) continue;
+        EACH_VECTOR(v) {
+            vd position = y[v * rows], value = jets[v * system->jet_rows];
+            for (long axis = 1; axis < system->dim; axis++) position += y[v * rows + axis];
+            b->lanes[v].outside |= v_finite(position) & v_not(v_eq(value, value));
+        }
+    }
+    if (b->abandoned) memset(b->jets, 0, (size_t)(b->count * system->jet_rows) * sizeof(vd));
+}
+
+/* The rates with the jets as they stand. */
+INLINE void run_kernel(block *b, const vd *y, vd *rates) {
+    b->system->rates(b->count, (double *)b->times, (const double *)y, b->rows, (double *)b->jets,
+                     b->system->rate_constants, (double *)rates);
+}
+
+INLINE void evaluate(block *b, const vd *y, vd *rates) {
+    if (b->system->source_count) fetch_jets(b, y, b->rows, b->rows > b->system->n);
+    run_kernel(b, y, rates);
+}
+
+/* Set `times` to this share of each lane's step. The end is exact, so that it never passes a carrier's last frame. */
+INLINE void set_times(block *b, double share) {
+    EACH_VECTOR(v) {
+        if (share == 1) b->times[v] = b->lanes[v].t_new;
+        else b->times[v] = b->lanes[v].t + share * b->lanes[v].step;
+    }
+}
+
+/* One entry of a weighted sum of stages. With constant weights the loop unrolls and its zeros vanish. */
+INLINE vd weigh_stages(const vd *k, long size, const double *weights, int count) {
+    vd sum = {0};
+    int first = 1;
+    UNROLLED for (int s = 0; s < count; s++) {
+        if (weights[s] == 0) continue;
+        sum = first ? weights[s] * k[s * size] : sum + weights[s] * k[s * size];
+        first = 0;
+    }
+    return sum;
+}

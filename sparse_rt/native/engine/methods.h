@@ -1,0 +1,32 @@
+/* The methods behind one table. */
+
+typedef struct {
+    void (*step)(block *);
+    void (*interpolant)(block *);
+    int stages;     /* the place in k of the rate at y_new */
+    int all_stages; /* with those of the interpolant */
+    int terms;      /* of the interpolant */
+    int order;      /* the power of the step in the error estimate */
+} method;
+
+#define EXPLICIT_METHOD(table) \
+    static void table##_step(block *b) { explicit_step(b, &table); } \
+    static void table##_interpolant(block *b) { explicit_interpolant(b, &table); }
+EXPLICIT_METHOD(RK4)
+EXPLICIT_METHOD(RK45)
+EXPLICIT_METHOD(DOP853)
+
+static const method METHODS[] = {
+    [SPARSE_RK4] = {RK4_step, RK4_interpolant, 4, 4, 3, 0},
+    [SPARSE_RK45] = {RK45_step, RK45_interpolant, 6, 6, 4, 5},
+    [SPARSE_DOP853] = {DOP853_step, DOP853_interpolant, 12, 15, 7, 8},
+    [SPARSE_STIFF] = {stiff_step, stiff_interpolant, STIFF_RATE_STAGE, STIFF_RATE_STAGE, 4, 5},
+};
+
+/* An interpolant's value at θ, from its terms `stride` apart, the step's first state being the first. */
+INLINE vd interpolate(const vd *dense, long stride, int terms, vd theta) {
+    vd sum = dense[terms * stride];
+    const vd factors[2] = {theta, 1.0 - theta};
+    UNROLLED for (int term = terms - 1; term >= 0; term--) sum = dense[term * stride] + factors[term % 2] * sum;
+    return sum;
+}

@@ -1,0 +1,66 @@
+"""The options of time stepping, and what they mean to the compiled stepper."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparse_rt._types import Floats
+from sparse_rt.compiler import Formula
+from sparse_rt.model import Model
+from sparse_rt.native._engine import Plan
+
+# As engine.h numbers them.
+METHODS = {"RK4": 0, "RK45": 1, "DOP853": 2, "stiff": 3}
+# The tolerances below which the eighth order pays. A spline's third derivative jumps, which puts that off.
+_HIGH_ORDER_FROM = 3e-4
+_HIGH_ORDER_FROM_ON_GRIDS = 1e-9
+_STIFF_MATRIX_BYTES = 32 << 20
+
+
+class Stepping(NamedTuple):
+    """Checked options of `trace`."""
+
+    method: str
+    rtol: float
+    atol: Floats
+    first_step: float | None
+    max_step: float
+    max_steps: int
+    stop: tuple[Formula, ...]
+    workers: int | None
+    executor: Any
+
+
+def make_plan(
+    model: Model,
+    t_span: tuple[float, float],
+    times: Floats,
+    stepping: Stepping,
+    width: int = 0,
+    like_scipy: bool = False,
+) -> Plan:
+    """The plan of a run. `width` is the number of vectors in a block, or 0 to leave that to the stepper."""
+    method, rtol, atol, first_step, max_step, max_steps = stepping[:6]
+    auto = method == "auto"
+    if auto:
+        method = "DOP853" if rtol < (_HIGH_ORDER_FROM_ON_GRIDS if model._fields else _HIGH_ORDER_FROM) else "RK45"
+    return Plan(
+        METHODS[method], auto, like_scipy, width, rtol, atol, first_step or 0, max_step, max_steps, *t_span, times
+    )
+
+
+def python_width(rows: int) -> int:
+    """The vectors in a block when Python gives the carrier: many, so that each call does much work."""
+    return max(1, _STIFF_MATRIX_BYTES // (64 * rows * (rows + 30)))
+
+
+def leg_ends(model: Model, t_span: tuple[float, float]) -> Sequence[float]:
+    """The times at which a run must pause because a carrier's frames change, and then its end."""
+    start, end = t_span
+    frames = [field.times for field in model._fields if field.times is not None]
+    if not frames:
+        return (end,)
+    times = np.unique(np.concatenate(frames))
+    inside: list[float] = times[(min(t_span) < times) & (times < max(t_span))].tolist()
+    return [*(inside if start < end else reversed(inside)), end]
