@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from sparse_rt.files.table_cells import SEPARATORS, is_number, split
 
 _LENGTH = r"(?:[kcdmuµμn]?m|px|pix|pixels?|inch|ft)"
-_TIME = r"(?:[muµμ]?s|sec|min|h|frame|dt)"
-_SPEED = rf"{_LENGTH}(?:\s*/\s*{_TIME}|[ .*·]?{_TIME}(?:\^|\*\*)?(?:-1|⁻¹)|_(?:per_)?{_TIME}|ps)"
+_TIME = r"(?:[muµμ]?s|sec|min|frame|dt)"
+_SPEED = rf"{_LENGTH}(?:\s*/\s*{_TIME}|[ .*·]?{_TIME}(?:\^|\*\*)?(?:-1|⁻¹)|_(?:per_)?{_TIME}|ps|/h)"
 _UNIT = rf"(?:{_SPEED}|{_LENGTH}|{_TIME}|(?-i:K)|°\s?[CF]|deg_?[CF]|kg/m\^?[3³]|kg|deg|degrees?)"
 _BRACKETED = re.compile(r"(.*?)[\s_,/]*[\[({]\s*([^\[\]]*?)\s*[\])}]")
 _TRAILING = re.compile(rf"(.+?)(?:\s+in\s+|\s*[,/_]\s*|\s+)({_UNIT})", re.IGNORECASE)

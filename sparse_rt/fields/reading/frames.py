@@ -1,0 +1,78 @@
+"""Frames that are read when they are needed."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparse_rt._types import Floats
+from sparse_rt.fields.reading.contents import Source
+from sparse_rt.fields.reading.placing import Placing
+from sparse_rt.fields.reading.units import Conversion
+
+
+class Recipe(NamedTuple):
+    """How to get one component's frames from one source."""
+
+    source: Source
+    stored: str
+    cut: tuple[int | slice | None, ...]  # None marks the place of the frame's number
+    shape: tuple[int, ...]  # of what that cut gives
+    transpose: tuple[int, ...]
+    placings: tuple[Placing | None, ...]  # None where the file's axis is the field's
+    conversion: Conversion
+
+    def read(self, frame: int) -> Floats:
+        try:
+            values = self.source.read(self.stored, tuple(frame if part is None else part for part in self.cut))
+        except LookupError:
+            values = np.empty(0)
+        if values.shape != self.shape:
+            raise ValueError(f"{self.source.label} has changed since it was opened; open it again")
+        values = values.transpose(self.transpose)
+        for axis, placing in enumerate(self.placings):
+            values = placing.apply(values, axis) if placing else values
+        return values
+
+
+class Frames:
+    """The frames of a field. It pickles as paths and options, so workers read for themselves."""
+
+    def __init__(self, shape: tuple[int, ...], components: Sequence[Sequence[tuple[Recipe, int]]]) -> None:
+        """`components[c][k]` is the recipe for component c of frame k, and that frame's number in its source."""
+        self.components = len(components)
+        self._shape, self._parts = shape, components
+        self._held: list[Source] = []
+        self._steady: Floats | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Frames, (self._shape, self._parts)
+
+    def __len__(self) -> int:
+        return len(self._parts[0])
+
+    def read(self, index: int) -> Floats:
+        """One frame, (nx[, ny[, nz]], components), with NaN for gaps."""
+        if len(self) > 1:
+            return self._assembled(index)
+        # A steady field is read once, and does not depend on its file from then on.
+        if self._steady is None:
+            self._steady = self._assembled(index)
+        return self._steady.copy()
+
+    def _assembled(self, index: int) -> Floats:
+        parts = [component[index] for component in self._parts]
+        previous, self._held = self._held, [recipe.source for recipe, _ in parts]
+        for source in previous:
+            if source not in self._held:
+                source.release()
+        frame = np.empty((*self._shape, self.components))
+        for k, (recipe, number) in enumerate(parts):
+            np.multiply(recipe.read(number), recipe.conversion.scale, out=frame[..., k])
+            frame[..., k] += recipe.conversion.offset
+        # A table of many frames is kept for the next of them, since it can only be parsed whole.
+        for recipe, _ in parts:
+            if None not in recipe.cut or len(self) == 1:
+                recipe.source.release()
+        frame[np.isinf(frame)] = np.nan
+        return frame

@@ -1,0 +1,78 @@
+"""Bring a field's axes, values and times to SI together, or leave them all as they are."""
+
+from collections.abc import Iterable, Sequence
+
+from sparse_rt.compiler import did_you_mean
+from sparse_rt.fields.reading.contents import Axis, Lacking, Variable
+from sparse_rt.fields.reading.names import is_geographic
+from sparse_rt.fields.reading.units import Conversion, conversion, is_degrees, is_pixels, kind_of, stated
+
+AS_IS = Conversion(1.0, 0.0)
+_KINDS = ("length", "velocity", "time", "temperature", "density", "variables")
+
+
+class Units:
+    """The file's units, overruled by the argument `units`."""
+
+    def __init__(self, given: dict[str, str]) -> None:
+        self._given = given
+
+    def check_keys(self, variables: Iterable[Variable]) -> None:
+        known = [*_KINDS, *"xyztuvw"]
+        for variable in variables:
+            known += [variable.name, variable.stored, *variable.aliases]
+            known += [name for axis in variable.axes for name in (axis.name, axis.alias) if name]
+        for key in self._given:
+            if key not in map(str.lower, known):
+                raise ValueError(f"units: nothing is called {key!r}; {did_you_mean(key, dict.fromkeys(known))}")
+
+    def of_axis(self, axis: Axis) -> str | None:
+        geographic = axis.unit is None and axis.values is not None and is_geographic(axis.alias or axis.name)
+        kind = "time" if axis.role == "t" else None if geographic or is_degrees(axis.unit) else "length"
+        own = "degrees" if geographic else axis.unit
+        return self._first([axis.name, axis.alias, axis.role, kind], own)
+
+    def of_variable(self, variable: Variable, direction: str | None) -> str | None:
+        """`direction` is x, y or z for a velocity component, and None for a scalar."""
+        names = [variable.name, variable.stored, *variable.aliases]
+        if direction:
+            return self._first([*names, "uvw"["xyz".index(direction)], "velocity", "variables"], variable.unit)
+        own = kind_of(variable.unit) if self._given else None
+        kinds = ["velocity" if own == "speed" else own] if own else ["temperature", "density", "velocity"]
+        return self._first(
+            [*names, "variables", *(kind for kind in kinds if kind not in ("length", "time"))], variable.unit
+        )
+
+    def _first(self, keys: Sequence[str | None], own: str | None) -> str | None:
+        return next((stated(self._given[key.lower()]) for key in keys if key and key.lower() in self._given), own)
+
+
+def to_si(unit: str | None, kind: str | None, name: str, remedy: str = "") -> Conversion:
+    if unit is None or is_pixels(unit):
+        return AS_IS
+    try:
+        return conversion(unit, kind, name)
+    except ValueError as fault:
+        example = {"length": "mm", "speed": "m/s", "time": "s"}.get(kind or "", "K")
+        raise ValueError(
+            f"{fault}; {remedy}state its unit with units={{{name!r}: {example!r}}}, or '1' for none"
+        ) from None
+
+
+def check_agreement(lengths: dict[str, str | None], speeds: dict[str, str | None], doubts: list[str]) -> bool:
+    """Whether the field is in SI. Refuses units by halves, which would hide a factor, such as mm beside m/s."""
+    units = lengths | speeds
+    physical = {name: unit for name, unit in units.items() if unit and not is_pixels(unit)}
+    others = [name for name in units if name not in physical]
+    if not physical or not others:
+        return bool(physical)
+    known = ", ".join(f"{name} is in {unit}" for name, unit in physical.items())
+    key, example = ("length", "m") if others[0] in lengths else ("velocity", "m/s")
+    if any(is_pixels(units[name]) for name in others):
+        remedy = f"give the size of one, as units={{{key!r}: '0.05 m{example}'}}"
+        raise Lacking(f"{known}, but {others[0]} is in {units[others[0]]}; {remedy}", "units", {key: example})
+    lacking = f"{known}, but {' and '.join(others)} {'has' if len(others) == 1 else 'have'} no unit"
+    if any(not is_degrees(unit) and conversion(unit, None, name).scale != 1 for name, unit in physical.items()):
+        raise Lacking(f"{lacking}; state it with units={{{key!r}: {example!r}}}", "units", {key: example})
+    doubts.append(f"{lacking}, so SI is assumed; units={{{key!r}: {example!r}}} says so")
+    return True

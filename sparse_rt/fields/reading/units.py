@@ -1,0 +1,111 @@
+"""Units as files spell them, and their conversion to SI."""
+
+import re
+from functools import cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from pint import UnitRegistry
+
+_SI = {"length": "m", "speed": "m/s", "time": "s", "temperature": "K", "density": "kg/m**3"}
+_NO_UNIT = re.compile(
+    r"|1|-+|none|n/?a|unknown|a\.?u\.?|arb.*|(?:unit|dimension)less|non[- _]?dim\w*|normali[sz]ed", re.I
+)
+_PIXELS = re.compile(r"(?:px|pix|pixels?|voxels?|vox)(?:\s*(?:/|per)\s*\w+)?|frames?", re.IGNORECASE)
+_DEGREES = re.compile(r"(?:°|deg|degrees?)[ _]?(?:east|north|[en])?", re.IGNORECASE)
+_FACTOR = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*\*?\s*(.+)", re.IGNORECASE)
+_SPELLINGS = (
+    (r"(?i)^(?:(?:°|º|deg|degrees?)[ _.]*)?(?:c|celsius|centigrade)$|^℃$", "degC"),
+    (r"(?i)^(?:(?:°|º|deg|degrees?)[ _.]*)?(?:f|fahrenheit)$", "degF"),
+    (r"(?i)^(?:(?:°|º|deg|degrees?)[ _.]*)?(?:k|kelvins?)$", "K"),
+    (r"⁻¹", "-1"),
+    # Pint would take "ms-1" for one per millisecond.
+    (r"^([kcm]?m)(?:s(?:\^|\*\*)?-1|ps|_(?:per_)?s)$", r"\1/s"),
+    (r"^kts?$", "knot"),
+    (r"^gpm$", "m"),
+    (r"(?<=[a-z])[.·](?=[a-z])", " "),
+    (r"(?<=[a-z])(?:\^|\*\*)?[{(]?(-?\d)[})]?(?!\d)", r"**\1"),
+    (r"^m s\*\*-1$", "m/s"),
+)
+
+
+class Conversion(NamedTuple):
+    """SI value = scale × value + offset."""
+
+    scale: float
+    offset: float
+
+
+def stated(unit: object) -> str | None:
+    """The unit's text, or None if it says that there is none."""
+    text = "" if unit is None else str(unit).strip().strip("[]").strip()
+    return None if _NO_UNIT.fullmatch(text) else text
+
+
+def is_pixels(unit: str | None) -> bool:
+    """Whether this is a unit of an uncalibrated image, which has no value in SI."""
+    return unit is not None and _PIXELS.fullmatch(unit) is not None
+
+
+def is_degrees(unit: str | None) -> bool:
+    return unit is not None and _DEGREES.fullmatch(unit) is not None
+
+
+def kind_of(unit: str | None) -> str | None:
+    """One of length, speed, time, temperature and density; "other" for any other unit; None for what is no unit."""
+    parsed = _parse(unit) if unit else None
+    return parsed[0] if parsed else None
+
+
+def conversion(unit: str, kind: str | None, label: str) -> Conversion:
+    """To SI from `unit`, which may have a factor, as "0.05 mm". It must be of this kind, if one is given."""
+    parsed = _parse(unit)
+    if parsed is None:
+        raise ValueError(f"{label} has the unknown unit {unit!r:.60}")
+    if kind is not None and parsed[0] != kind:
+        raise ValueError(f"{label} has the unit {unit!r}, which is no {kind}")
+    return parsed[1]
+
+
+@cache
+def _parse(unit: str) -> tuple[str, Conversion] | None:
+    scaled = _FACTOR.fullmatch(unit.strip())
+    factor, text = (float(scaled[1]), scaled[2]) if scaled else (1.0, unit.strip())
+    # No flow is measured in megametres per siemens: capitals are a matter of style.
+    text = text.lower()
+    for spelling, plain in _SPELLINGS:
+        text = re.sub(spelling, plain, text)
+    if (
+        not 0 < factor < float("inf")
+        or len(text) > 60
+        or re.search(r"\d", re.sub(r"[a-z]\*\*-?\d", "", text.removeprefix("1/")))
+    ):
+        return None
+    for kind, si in _SI.items():
+        if text == si:  # most files are read without the half second that Pint takes to start
+            return kind, Conversion(factor, 0.0)
+    for attempt in (text, re.sub(r"(?i)pa\b", "Pa", text), scaled[2] if scaled else unit):
+        if (found := _by_pint(attempt)) and (found[0] != "other" or attempt != text or "pa" not in text):
+            return found[0], Conversion(factor * found[1].scale, found[1].offset)
+    return None
+
+
+def _by_pint(text: str) -> tuple[str, Conversion] | None:
+    registry = _registry()
+    try:
+        unit = registry.parse_units(text)
+        zero, one = (registry.Quantity(value, unit).to_base_units() for value in (0.0, 1.0))
+    except Exception:  # Pint's parser raises errors of many kinds, down to AssertionError
+        return None
+    kind = next((kind for kind, si in _SI.items() if one.check(si)), "other")
+    # A difference across an offset, as of degrees Celsius, carries rounding error.
+    return kind, Conversion(
+        float(f"{one.magnitude - zero.magnitude:.13g}" if zero.magnitude else one.magnitude), zero.magnitude
+    )
+
+
+@cache
+def _registry() -> "UnitRegistry[Any]":
+    from pint import UnitRegistry
+
+    return UnitRegistry()
