@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from codegen.symbolic.derivation import Derivation, derive
+    from codegen.derivation import Derivation, derive
 
 __all__ = ["Derivation", "derive"]
 
@@ -11,7 +11,7 @@ __all__ = ["Derivation", "derive"]
 def __getattr__(name: str) -> object:
     # The runtime imports this package, and a run whose kernel is built already must not pay for SymPy.
     if name in __all__:
-        from codegen.symbolic import derivation
+        from codegen import derivation
 
         return getattr(derivation, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

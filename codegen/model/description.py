@@ -32,6 +32,11 @@ class Description(NamedTuple):
     caution: str = ""
     """What is doubtful about the model, if anything."""
 
+    @property
+    def users_parameters(self) -> list[str]:
+        """The names in the argument `parameters`, in its order."""
+        return [name for name in self.spec.parameters if name != "Pr" and not name.startswith("@")]
+
 
 def describe(
     velocity: Any,

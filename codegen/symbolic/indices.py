@@ -7,7 +7,18 @@ from itertools import count, product
 import sympy as sp
 
 from codegen.symbolic.closure import families_of
-from codegen.symbolic.notation import INDICES, AtLeast, AtMost, Equation, Expr, Mean, Moment, Total, equation, indices_in
+from codegen.symbolic.notation import (
+    INDICES,
+    AtLeast,
+    AtMost,
+    Equation,
+    Expr,
+    Mean,
+    Moment,
+    Total,
+    equation,
+    indices_in,
+)
 
 _SCOPES = (sp.Add, Total, AtLeast, AtMost)
 
@@ -77,5 +88,5 @@ def substituted(target: Equation, closures: Iterable[Equation]) -> Equation:
 
 def _index_names() -> Iterator[Expr]:
     yield from INDICES[2:]
-    yield from sp.symbols("p r s", integer=True)
+    yield from sp.symbols("r s", integer=True)
     yield from (sp.Symbol(f"k_{number}", integer=True) for number in count(1))

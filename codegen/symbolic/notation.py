@@ -71,6 +71,10 @@ class Total(Notation):
     """Brackets that end the reach of the summed indices inside them."""
 
 
+class Dropped(Notation):
+    """Terms of third order in fluctuations, which truncation leaves out."""
+
+
 class AtLeast(Notation):
     """The largest of the arguments; NaN if the first is."""
 

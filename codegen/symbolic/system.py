@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from codegen.model.formula import Formula
-from codegen.model.spec import Spec
+from codegen.model.spec import FLOW, Spec
 from codegen.symbolic.formulas import SLIP_SPEED, own_symbol, symbol_table, to_sympy
 from codegen.symbolic.notation import (
     Equation,
@@ -81,6 +81,12 @@ class ParticleSystem:
         return [component for of in self.states for component in members(of, self.dim)]
 
 
+def general_system(dim: int, thermal: bool, closure: str) -> ParticleSystem:
+    """The particle equations for any carrier and any laws of slip."""
+    carrier = tuple((name, None) for name in (*FLOW[:dim], *("T",) * thermal))
+    return particle_system(Spec(dim, closure, carrier, None, parameters=("@St", "Pr", "@cp_ratio")))
+
+
 def particle_system(spec: Spec) -> ParticleSystem:
     """The particle equations of a model."""
     table = symbol_table(spec)
@@ -98,12 +104,16 @@ def particle_system(spec: Spec) -> ParticleSystem:
     definitions = {table[name]: to_sympy(formula, table) for name, formula in spec.definitions}
     St = own_symbol("@St")
     per_St = 1 / St
-    if St in definitions and (inputs := _inputs(spec, {table[n] for n in spec.names_behind(dict(spec.definitions)["@St"])})):
+    if St in definitions and (
+        inputs := _inputs(spec, {table[n] for n in spec.names_behind(dict(spec.definitions)["@St"])})
+    ):
         functions[response] = Function(response, inputs, (per_St,))
         per_St = functions[response]()
 
     links = [equation(u[i], function(u, list(carrier.values())[: spec.dim], (x,)))]
-    links += [equation(of, function(of, [carrier[name]], (x,))) for name, of in (("T", T), ("@rho", rho)) if name in carrier]
+    links += [
+        equation(of, function(of, [carrier[name]], (x,))) for name, of in (("T", T), ("@rho", rho)) if name in carrier
+    ]
     links.append(equation(a[i], u[i] - up[i]))
     body_force = function(g, spec.acceleration) if spec.acceleration else 0
     rates = [

@@ -1,0 +1,1 @@
+"""The derivation as a document for people to audit: LaTeX, GitHub Markdown, or a notebook's Markdown."""
