@@ -35,10 +35,11 @@ def run(args: argparse.Namespace) -> int:
         _make_folder(args.output)
 
     start = time.perf_counter()
+    cases = {name: _cases(name, args.resolution) for name in names}
     print(report.introduction(), flush=True)
     studies: dict[str, list[Study]] = {}
-    for name in names:
-        for case in _cases(name, args.resolution):
+    for name, group in cases.items():
+        for case in group:
             study = study_case(case)
             studies.setdefault(name, []).append(study)
             print(f"\n{report.case_table(study)}", flush=True)

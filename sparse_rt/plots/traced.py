@@ -25,6 +25,8 @@ class Traced(Protocol):
     def std(self) -> Floats: ...
     @property
     def clouds(self) -> Sequence[Clouds]: ...
+    @property
+    def _origin(self) -> Any: ...
 
 
 def dimension(result: Traced) -> int:
@@ -32,7 +34,7 @@ def dimension(result: Traced) -> int:
 
 
 def in_si(result: Traced) -> bool:
-    return result._model is not None and result._model._units == "si"
+    return bool(result._origin.si)
 
 
 def kept_clouds(result: Traced, output: int) -> Clouds | None:
