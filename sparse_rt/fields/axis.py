@@ -1,4 +1,4 @@
-"""The spline basis along one axis, and the step from values to its coefficients."""
+"""The spline basis along one axis."""
 
 import math
 from functools import cached_property
@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from sparse_rt._types import Floats, Integers
+from sparse_rt.fields.collocation import Factors, collocation_matrix, factorise
 
 # Nodes within this many spacings of a uniform axis differ from it by rounding alone.
 UNIFORM = 1e-11
-# Up to here, one product with the inverse is several times as fast as the sparse solver.
-DENSE_NODES = 256
 
 
 def _search_table(nodes: Floats) -> tuple[int, Integers | None, int]:
@@ -64,54 +63,6 @@ class Axis:
         cells = np.arange(len(widths))[:, None]
         return np.ascontiguousarray(taylor[cells, owner[cells + np.arange(order)]])
 
-    def fit(self, values: Floats, out: Floats) -> None:
-        """Turn `values` (before, size, after) into the coefficients `out` (before, cells + degree, after)."""
-        before, _, after = values.shape
-        if self.size > DENSE_NODES:
-            columns = values.transpose(1, 0, 2).reshape(self.size, -1)
-            out[...] = self._solve(columns).reshape(-1, before, after).transpose(1, 0, 2)
-        else:
-            np.matmul(self._inverse, values, out=out)
-
     @cached_property
-    def _inverse(self) -> Floats:
-        return np.ascontiguousarray(self._solve(np.eye(self.size)))
-
-    def _solve(self, columns: Floats) -> Floats:
-        right = np.zeros((len(self.nodes) - 1 + self.degree, columns.shape[1]), order="F")
-        right[: self.size] = columns
-        solution: Floats = self._factors.solve(right)
-        return solution
-
-    @cached_property
-    def _factors(self) -> Any:
-        """The LU factors of one equation for each node's value, then the end conditions."""
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
-
-        cells, degree = len(self.nodes) - 1, self.degree
-        basis = np.broadcast_to(self.basis, (cells, degree + 1, degree + 1))
-
-        def rows(first: Any, weights: Floats) -> Any:
-            """Equations in the coefficients from `first` on."""
-            count, width = weights.shape
-            columns = np.reshape(first, (-1, 1)) + np.arange(width)
-            layout = (weights.ravel(), columns.ravel(), width * np.arange(count + 1))
-            return sparse.csr_array(layout, shape=(count, cells + degree))
-
-        equations = [rows(np.arange(cells), basis[:, :, 0])]
-        if self.period:
-            ones, repeated = np.ones((degree, 1)), np.arange(degree)
-            equations.append(rows(repeated, ones) - rows(repeated + cells, ones))
-        else:
-            width = self.spacing or self.nodes[-1] - self.nodes[-2]
-            equations.append(rows(cells - 1, basis[-1:] @ width ** np.arange(degree + 1)))
-            # Not-a-knot: the highest derivative does not jump at the nodes next to each edge.
-            for node in sorted({*range(1, degree // 2 + 1), *range(cells - degree // 2, cells)}):
-                if 0 < node < cells:
-                    jump = np.append(0, basis[node, :, -1]) - np.append(basis[node - 1, :, -1], 0)
-                    equations.append(rows(node - 1, jump[None] / np.abs(jump).max()))
-            # Too few nodes for the degree get the one polynomial through them.
-            for power in range(self.size, degree + 1):
-                equations.append(rows(0, basis[:1, :, power] / np.abs(basis[0, :, power]).max()))
-        return splu(sparse.vstack(equations, format="csc"))
+    def factors(self) -> Factors:
+        return factorise(collocation_matrix(self.nodes, self.basis, periodic=self.period > 0))

@@ -12,7 +12,8 @@ from sparse_rt._types import Floats
 from sparse_rt.fields.axis import Axis
 from sparse_rt.fields.frames import ArrayFrames, Frames
 from sparse_rt.fields.gaps import Mask, filled, find_gaps
-from sparse_rt.native._spline import MAX_COMPONENTS, PADDING
+from sparse_rt.native._spline import MAX_COMPONENTS, PADDING, solve
+from sparse_rt.native.isa import current_isa
 
 # The two ends of an interval, and one more for a caller whose times straddle a frame.
 FRAMES_KEPT = 3
@@ -32,7 +33,8 @@ def fit_coefficients(values: Floats, axes: Sequence[Axis]) -> Floats:
         before, size = math.prod(shape[:d]), math.prod(shape)
         padded = np.empty(size + PADDING)
         padded[size:] = 0
-        axes[d].fit(values.reshape(before, axes[d].size, -1), padded[:size].reshape(before, shape[d], -1))
+        lines, fitted = values.reshape(before, axes[d].size, -1), padded[:size].reshape(before, shape[d], -1)
+        solve(axes[d].factors, lines, fitted, current_isa())
         values = padded[:size].reshape(shape)
     return values
 
@@ -98,4 +100,4 @@ class FittedFrames:
                 images = [(0, int(axis.period > 0)) for axis in self._axes]
                 solid = np.ascontiguousarray(np.pad(gaps[distinct], images, mode="wrap"))
         groups = (values[..., start : start + MAX_COMPONENTS] for start in range(0, values.shape[-1], MAX_COMPONENTS))
-        return Fit([fit_coefficients(np.ascontiguousarray(group), self._axes) for group in groups], solid)
+        return Fit([fit_coefficients(np.require(group, requirements=["C", "A"]), self._axes) for group in groups], solid)

@@ -20,6 +20,9 @@ class _Axis(Protocol):
     @property
     def basis(self) -> Floats: ...
 
+def solve(factors: tuple[Floats | Integers, ...], values: Floats, coefficients: Floats, isa: int) -> None:
+    """Fit along the middle of three axes. `factors` is a named tuple with the arrays of a `spline_factors`."""
+
 class Spline:
     """One frame, or two that lie `duration` apart, laid out as spline/spline.h describes."""
 

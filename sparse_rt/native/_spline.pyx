@@ -8,6 +8,7 @@ cdef extern from "spline/spline.h" nogil:
     enum:
         SPLINE_PADDING
         SPLINE_MAX_COMPONENTS
+        SPLINE_TILE
 
     ctypedef struct sparse_source:
         pass
@@ -32,6 +33,18 @@ cdef extern from "spline/spline.h" nogil:
         sparse_spline *, long, const double *, long, const double *, double *, double *, double *
     ) noexcept nogil
 
+    ctypedef struct spline_factors:
+        long nodes, unknowns, steps
+        const long *row_of_equation
+        const long *targets
+        const long *sources
+        const double *multipliers
+        const double *scales
+        const long *row_of_unknown
+
+    ctypedef void (*solver)(const spline_factors *, long, long, const double *, double *, double *) noexcept nogil
+
+    solver spline_solver(int isa)
     sparse_source spline_source(sparse_spline *spline, int isa)
     sampler spline_sampler(int isa)
 
@@ -49,6 +62,32 @@ cdef void *data(cnp.ndarray array, int kind) except? NULL:
 
 cdef double *doubles(cnp.ndarray array) except? NULL:
     return <double *> data(array, cnp.NPY_DOUBLE)
+
+
+cdef long *longs(cnp.ndarray array) except? NULL:
+    return <long *> data(array, cnp.NPY_LONG)
+
+
+def solve(factors, cnp.ndarray values, cnp.ndarray coefficients, int isa):
+    cdef long before = cnp.PyArray_DIM(values, 0), after = cnp.PyArray_DIM(values, 2)
+    cdef spline_factors lu
+    lu.nodes = cnp.PyArray_DIM(values, 1)
+    lu.unknowns = cnp.PyArray_DIM(coefficients, 1)
+    lu.row_of_equation = longs(factors.row_of_equation)
+    lu.steps = len(factors.targets)
+    lu.targets = longs(factors.targets)
+    lu.sources = longs(factors.sources)
+    lu.multipliers = doubles(factors.multipliers)
+    lu.scales = doubles(factors.scales)
+    lu.row_of_unknown = longs(factors.row_of_unknown)
+    cdef cnp.npy_intp size = lu.unknowns * SPLINE_TILE + 8
+    scratch = cnp.PyArray_EMPTY(1, &size, cnp.NPY_DOUBLE, 0)
+    # Rows that start on a cache line are read and written fastest.
+    cdef double *tile = <double *> ((<size_t> doubles(scratch) + 63) // 64 * 64)
+    cdef double *source = doubles(values)
+    cdef double *target = doubles(coefficients)
+    with nogil:
+        spline_solver(isa)(&lu, before, after, source, target, tile)
 
 
 cdef class Spline:
@@ -82,7 +121,7 @@ cdef class Spline:
             target.frequency = 1 / target.period if target.period else 0
             target.density = axis.buckets / (target.nodes[target.cells] - target.nodes[0])
             target.last_bucket = axis.buckets - 1
-            target.guide = <long *> data(axis.guide, cnp.NPY_LONG)
+            target.guide = longs(axis.guide)
             target.candidates = axis.candidates
             target.slack = axis.slack
             target.stride = cnp.PyArray_STRIDE(first, d) // sizeof(double)

@@ -2,3 +2,4 @@
 #include "domain.h"
 #include "jets.h"
 #include "sample.h"
+#include "solve.h"

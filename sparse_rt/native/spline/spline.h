@@ -50,6 +50,24 @@ typedef void spline_pace_function(void *context, long count, const double *y, lo
 typedef void spline_sample_function(sparse_spline *spline, long count, const double *t, long t_step,
                                     const double *points, double *value, double *gradient, double *hessian);
 
+/* The LU factors that turn the values on a grid line into its coefficients, as a list of row operations. */
+typedef struct {
+    long nodes, unknowns; /* the equations after those of the nodes are end conditions, and equal zero */
+    const long *row_of_equation;
+    long steps; /* each takes a multiple of its source row from its target row */
+    const long *targets, *sources;
+    const double *multipliers;
+    const double *scales; /* of each row, after the steps */
+    const long *row_of_unknown;
+} spline_factors;
+
+/* Turn `values` (before, nodes, after) into `coefficients` (before, unknowns, after). `scratch` has room for
+ * SPLINE_TILE doubles an unknown. */
+enum { SPLINE_TILE = 32 };
+typedef void spline_solve_function(const spline_factors *factors, long before, long after, const double *values,
+                                   double *coefficients, double *scratch);
+
+DECLARE_FOR_EACH_ISA(spline_solve_function, spline_solve);
 DECLARE_FOR_EACH_ISA(spline_jets_function, spline_jets);
 DECLARE_FOR_EACH_ISA(spline_confine_function, spline_confine);
 DECLARE_FOR_EACH_ISA(spline_pace_function, spline_pace);
@@ -66,5 +84,6 @@ static inline sparse_source spline_source(sparse_spline *spline, int isa) {
 }
 
 static inline spline_sample_function *spline_sampler(int isa) { return PICK_FOR_ISA(spline_sample, isa); }
+static inline spline_solve_function *spline_solver(int isa) { return PICK_FOR_ISA(spline_solve, isa); }
 
 #endif
