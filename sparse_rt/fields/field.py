@@ -179,7 +179,7 @@ class Field:
     def _sample(self, t: Floats, points: Floats, levels: int) -> list[Floats]:
         if self._times is None:
             return self._sample_interval(0, t, points, levels)
-        covered = (self._times[0] <= t) & (t <= self._times[-1])
+        covered = _within(t, self._times)
         intervals = np.where(covered, self._interval(t), -1)
         if intervals.size and intervals.min() == intervals.max() >= 0:
             return self._sample_interval(int(intervals.max()), t, points, levels)
@@ -226,7 +226,7 @@ class Field:
         """Refuse a run beyond the frames, or a release of shape (P, dim) outside the grid."""
         if self._times is not None:
             first, last = self._times[[0, -1]]
-            if min(t0, t1) < first or max(t0, t1) > last:
+            if not _within(np.array([t0, t1]), self._times).all():
                 raise ValueError(
                     f"t_span runs from {t0:.12g} to {t1:.12g}, but the field's frames cover only {first:.12g} to "
                     f"{last:.12g}; keep t_span within them"
@@ -240,6 +240,12 @@ class Field:
                     f"{x.min():.12g} to {x.max():.12g}, and the grid has {self._extent()}{hint}; "
                     "move the release inside, or make the axis periodic"
                 )
+
+
+def _within(t: Floats, times: Floats) -> Any:
+    """Whether the frames cover each time, or miss it by no more than sums of a time step do."""
+    slack = 1e-12 * (times[-1] - times[0]) + 4 * np.spacing(max(abs(times[0]), abs(times[-1])))
+    return (times[0] - slack <= t) & (t <= times[-1] + slack)
 
 
 def _read_only(array: Floats) -> Floats:

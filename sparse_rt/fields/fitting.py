@@ -100,4 +100,6 @@ class FittedFrames:
                 images = [(0, int(axis.period > 0)) for axis in self._axes]
                 solid = np.ascontiguousarray(np.pad(gaps[distinct], images, mode="wrap"))
         groups = (values[..., start : start + MAX_COMPONENTS] for start in range(0, values.shape[-1], MAX_COMPONENTS))
-        return Fit([fit_coefficients(np.require(group, requirements=["C", "A"]), self._axes) for group in groups], solid)
+        return Fit(
+            [fit_coefficients(np.require(group, requirements=["C", "A"]), self._axes) for group in groups], solid
+        )

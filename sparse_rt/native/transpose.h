@@ -1,6 +1,6 @@
 /* Turn numbers that lie side by side, one row a lane, into vectors. */
-#ifndef SPARSE_SPLINE_TRANSPOSE_H
-#define SPARSE_SPLINE_TRANSPOSE_H
+#ifndef SPARSE_TRANSPOSE_H
+#define SPARSE_TRANSPOSE_H
 
 #include "lanes.h"
 
