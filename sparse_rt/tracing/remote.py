@@ -1,34 +1,112 @@
-"""Spread whole chunks of clouds over an executor."""
+"""Spread whole chunks of clouds over an executor. Scheduling, and replacing lost workers, are left to it."""
 
-from typing import Any
+import warnings
+from collections import deque
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import NamedTuple
 
 from sparse_rt.clouds import Clouds
 from sparse_rt.native._engine import Records
 from sparse_rt.progress import Report
-from sparse_rt.tracing.local import Job, new_records, run_here
+from sparse_rt.tracing.local import Job
+from sparse_rt.tracing.march import MOST_CHUNKS
+from sparse_rt.tracing.remote_pool import pool_of
+from sparse_rt.tracing.remote_task import Answer, Task, is_light, run_task, shared_model
+
+# Long enough to hide a round trip, and short enough for Ctrl-C and the progress bar.
+TASK_SECONDS = 0.2
+TASK_BYTES = 32 << 20
 
 
 def run_elsewhere(job: Job, records: Records, report: Report | None) -> int:
     """Fill the records through the job's executor, and return the number of evaluations."""
-    executor, job = job.stepping.executor, job._replace(stepping=job.stepping._replace(executor=None))
-    parts = [slice(index * job.chunk_size, (index + 1) * job.chunk_size) for index in range(records.chunk_count)]
-    futures = [executor.submit(_run_part, job, _clouds_in(records, part, len(job.model.names))) for part in parts]
-    nfev = 0
-    for index, (part, future) in enumerate(zip(parts, futures, strict=True)):
-        count, joined, history, status, stop_time, cause = future.result()
-        records.joined[index], records.history[:, part] = joined[0], history
-        records.status[part], records.stop_time[part], records.cause[part] = status, stop_time, cause
-        nfev += count
-        if report:
-            report((index + 1) / len(parts))
-    return nfev
+    with shared_model(job.model) as (model_key, run_key):
+        dispatch = _Dispatch(job, records, model_key, run_key)
+        try:
+            while dispatch.done < records.chunk_count:
+                dispatch.submit()
+                dispatch.collect()
+                if report:
+                    report(dispatch.done / records.chunk_count)
+        finally:
+            for future in dispatch.pending:
+                future.cancel()
+    return dispatch.nfev
 
 
-def _clouds_in(records: Records, part: slice, n: int) -> Clouds:
-    fates = {"status": records.status[part], "stop_time": records.stop_time[part], "stopped_by": records.cause[part]}
-    return Clouds._from_packed(records.packed[part], n, records.weight[part], **fates)  # type: ignore[arg-type]
+class _Sent(NamedTuple):
+    chunks: range
+    meant_for: str | None  # the worker that asked for the model, if this task carries it
 
 
-def _run_part(job: Job, clouds: Clouds) -> tuple[Any, ...]:
-    records = new_records(job, clouds)
-    return run_here(job, records), records.joined, records.history, records.status, records.stop_time, records.cause
+class _Dispatch:
+    """Keeps a few tasks under way for each worker, so that memory holds no more than those.
+
+    An executor cannot address one worker. So a model with a field rides on the first tasks only, and workers keep it.
+    A worker that lacks it says so, and its task is sent again with the model.
+    """
+
+    def __init__(self, job: Job, records: Records, model_key: str, run_key: str) -> None:
+        self._job, self._records, self._keys = job, records, (model_key, run_key)
+        self._pool = pool_of(job.stepping.executor)
+        self._introductions = self._pool.introductions(model_key)
+        self._next = self.done = self.nfev = 0
+        self._seconds = 0.0
+        self.pending: dict[Future[Answer | str], _Sent] = {}
+        # Tasks that bounced while the model was on its way wait until some work ends, or they would bounce on.
+        self._parked: list[range] = []
+        self._again: deque[range] = deque()
+
+    def submit(self) -> None:
+        room = (2 * self._pool.slots or MOST_CHUNKS) - len(self._parked)
+        while len(self.pending) < room and (self._again or self._next < self._records.chunk_count):
+            self._send(self._again.popleft() if self._again else self._next_chunks(), self._introductions > 0)
+            self._introductions -= 1
+
+    def collect(self) -> None:
+        for future in wait(self.pending, timeout=TASK_SECONDS, return_when=FIRST_COMPLETED).done:
+            chunks, answer = self.pending.pop(future).chunks, future.result()
+            if isinstance(answer, Answer):
+                self._record(chunks, answer)
+                self._again.extend(self._parked)
+                self._parked.clear()
+            elif any(sent.meant_for == answer for sent in self.pending.values()):
+                self._parked.append(chunks)
+            else:
+                self._send(chunks, True, meant_for=answer)
+
+    def _next_chunks(self) -> range:
+        records, slots = self._records, self._pool.slots
+        left = records.chunk_count - self._next
+        if slots and any(field.times is not None for field in self._job.model._fields):
+            count = -(-records.chunk_count // slots)  # every task reads and fits every frame
+        elif slots and self._seconds:
+            count = min(int(TASK_SECONDS * self.done / self._seconds), left // (2 * slots))
+        else:
+            count = 1
+        chunk_bytes = records.history[:, : records.chunk_size].nbytes + records.joined[0].nbytes
+        count = max(min(count, TASK_BYTES // max(chunk_bytes, 1)), self._job.stepping.workers or 1)
+        start, self._next = self._next, self._next + min(count, left)
+        return range(start, self._next)
+
+    def _send(self, chunks: range, with_model: bool, meant_for: str | None = None) -> None:
+        job, records, part = self._job, self._records, self._clouds_in(chunks)
+        clouds = Clouds._from_packed(
+            records.packed[part], len(job.model.names), records.weight[part],
+            status=records.status[part], stop_time=records.stop_time[part], stopped_by=records.cause[part],
+        )  # fmt: skip
+        task = Task(job, clouds, *self._keys, with_model=with_model or is_light(job.model))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # Dask's advice is to do what is done here
+            self.pending[self._pool.executor.submit(run_task, task)] = _Sent(chunks, meant_for)
+
+    def _record(self, chunks: range, answer: Answer) -> None:
+        records, part = self._records, self._clouds_in(chunks)
+        records.joined[chunks.start : chunks.stop], records.history[:, part] = answer.joined, answer.history
+        records.status[part], records.stop_time[part], records.cause[part] = answer.fates
+        self.done += len(chunks)
+        self.nfev += answer.nfev
+        self._seconds += answer.seconds
+
+    def _clouds_in(self, chunks: range) -> slice:
+        return slice(chunks.start * self._job.chunk_size, chunks.stop * self._job.chunk_size)

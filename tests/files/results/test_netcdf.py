@@ -110,7 +110,11 @@ def test_failed_save_leaves_the_earlier_file(made_up, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "error", "words"),
-    [("out.txt", ValueError, "must end in"), ("no/out.nc", FileNotFoundError, "no folder"), ("a.nc", ValueError, "folder")],
+    [
+        ("out.txt", ValueError, "must end in"),
+        ("no/out.nc", FileNotFoundError, "no folder"),
+        ("a.nc", ValueError, "folder"),
+    ],
 )
 def test_bad_paths(made_up, tmp_path, name, error, words):
     (tmp_path / "a.nc").mkdir()

@@ -1,0 +1,41 @@
+"""The [model] section."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from sparse_rt.cases.keys import check_keys, explained
+from sparse_rt.cases.paths import Inputs
+from sparse_rt.compiler import model_arguments
+from sparse_rt.fields import Field
+from sparse_rt.fields.field import OPEN_ARGUMENTS
+from sparse_rt.files.results.contents import Origin
+from sparse_rt.model import Model
+
+CARRIERS = ("velocity", "temperature", "density")
+
+
+def build_model(table: dict[str, Any], inputs: Inputs) -> Model:
+    """The model that a [model] table describes, with its flow files opened."""
+    si, arguments = model_arguments(table)
+    for name in CARRIERS:
+        if isinstance(arguments.get(name), dict):
+            with explained(name):
+                arguments[name] = _open_field(name, arguments[name], inputs)
+    return Model.from_si(**arguments) if si else Model(**arguments)
+
+
+def model_of(origin: Origin) -> Model:
+    """The model of a saved result."""
+    table = tomllib.loads(origin.case).get("model", {})
+    return build_model(table, Inputs(origin.folder or Path.cwd()))
+
+
+def _open_field(key: str, entry: dict[str, Any], inputs: Inputs) -> Field:
+    check_keys(entry, ("file", *OPEN_ARGUMENTS))
+    options = dict(entry)
+    names = options.pop("file", None)
+    if not names:
+        raise ValueError('name the flow\'s file, as in { file = "flow.nc" }')
+    source = [inputs.find(key, name) for name in names] if isinstance(names, list) else inputs.find(key, names)
+    return Field.open(source, **options)

@@ -1,0 +1,44 @@
+"""The [release] section."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from sparse_rt.cases.distributions import marginal
+from sparse_rt.cases.keys import check_keys, explained
+from sparse_rt.cases.particles import read_particles
+from sparse_rt.cases.paths import Inputs
+from sparse_rt.clouds import Clouds
+from sparse_rt.compiler import is_number, positive
+
+SETTINGS = ("divisions", "weight", "file")
+
+
+def build_release(table: dict[str, Any], names: tuple[str, ...], inputs: Inputs) -> Clouds:
+    """The clouds that a [release] table describes, for a model with these states."""
+    check_keys(table, [*names, *SETTINGS])
+    settings = {key: value for key, value in table.items() if key not in names}
+    states = {}
+    for name in [name for name in names if name in table]:
+        with explained(name):
+            states[name] = marginal(table[name])
+    divisions = settings.get("divisions", 1)
+    total = positive("weight", settings.get("weight", 1.0))
+    if "file" not in settings:
+        _require_all_but_velocities(states, names, "give each a number or a distribution")
+        return Clouds.from_distributions({name: states.get(name, 0.0) for name in names}, divisions, total)
+
+    for name in names:
+        if not is_number(states.get(name, 0.0)):
+            raise ValueError(f"{name}: beside a particle file, a state can only be one number; add it as a column")
+    columns, weight = read_particles(inputs.find("file", settings["file"]), names, given=table)
+    _require_all_but_velocities([*states, *columns], names, f"add a column to {settings['file']}, or a number here")
+    count = len(next(iter(columns.values())))
+    particles = {name: columns[name] if name in columns else np.full(count, states.get(name, 0.0)) for name in names}
+    return Clouds.from_particles(particles, divisions, np.full(count, total / count) if weight is None else weight)
+
+
+def _require_all_but_velocities(given: Collection[str], names: tuple[str, ...], remedy: str) -> None:
+    if missing := [name for name in names if name not in given and name not in ("up", "vp", "wp")]:
+        raise ValueError(f"no value for {', '.join(missing)}; {remedy}. Only velocities may be left out")

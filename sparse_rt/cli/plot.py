@@ -1,0 +1,33 @@
+"""`closed-sparse plot`: draw a saved result."""
+
+import argparse
+import warnings
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", metavar="OUT.nc", type=Path, help="a result from `run -o OUT.nc`, finished or not")
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="FIGURE",
+        type=Path,
+        required=True,
+        help="the figure to write: .png, .pdf, .svg and so on, or .gif for an animation",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from sparse_rt.cases.model import model_of
+    from sparse_rt.plots import check_figure_path, save_figure
+    from sparse_rt.result import Result
+
+    check_figure_path(args.output)
+    result = Result.load(args.result)
+    try:
+        result._model = model_of(result._origin)
+    except Exception as error:  # the flow is only the background, and the result can be drawn without it
+        warnings.warn(f"the flow is not drawn, as the result's case does not give it here: {error}", stacklevel=1)
+    save_figure(result, args.output)
+    print(f"Wrote {args.output}")
+    return 0

@@ -1,0 +1,75 @@
+"""The summary that `run` prints."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from sparse_rt._types import Floats
+from sparse_rt.clouds import Clouds
+from sparse_rt.files.results.layout import SI_UNITS
+from sparse_rt.result import Result
+
+ARRIVALS = ["arrival: earliest", "median", "latest"]
+
+
+def summary(result: Result, options: dict[str, Any], seconds: float) -> str:
+    """What was traced, the joined moments at both ends, and what became of the weight."""
+    clouds = result.clouds[-1]
+    start, end = options["t_span"]
+    lines = [
+        f"Traced {_counted(len(clouds), 'cloud')} from t = {start:g} to {end:g} in {seconds:.2f} s: "
+        f"{_counted(len(result.t), 'output')}, {result.nfev:,} evaluations."
+    ]
+    if result.error is not None:
+        asked = f" (asked for {options['accuracy']:g})" if "accuracy" in options else ""
+        lines.append(f"Estimated worst error: {result.error:.2g}{asked}.")
+    lines += ["", *_aligned(list(_moments(result)))]
+    stops = options.get("stop", [])
+    if stops != [] or clouds.status.any():
+        lines += ["", *_aligned(list(_fates(clouds, stops if isinstance(stops, list) else [stops])))]
+    else:
+        lines += ["", f"All the weight ({clouds.weight.sum():.6g}) is still moving."]
+    return "\n".join(lines)
+
+
+def _moments(result: Result) -> Iterator[list[str]]:
+    ends = sorted({0, len(result.t) - 1})
+    yield ["state", *(heading for k in ends for heading in (f"mean at t = {result.t[k]:g}", "deviation"))]
+    for i, name in enumerate(result.names):
+        unit = f" [{SI_UNITS[name].replace(' s-1', '/s')}]" if result._origin.si and name in SI_UNITS else ""
+        # Digits far below the deviation are rounding: a mean of zero should not read as 3e-19.
+        means = np.where(abs(result.mean[:, i]) < 1e-12 * result.std[:, i], 0.0, result.mean[:, i])
+        yield [name + unit, *(f"{values[k]:.6g}" for k in ends for values in (means, result.std[:, i]))]
+
+
+def _fates(clouds: Clouds, stops: Sequence[object]) -> Iterator[list[str]]:
+    status, weight = clouds.status, clouds.weight
+    groups = {f'stopped by "{stop}"': (status == 1) & (clouds.stopped_by == k) for k, stop in enumerate(stops)}
+    groups |= {"left the field": status == 2, "failed": status == -1, "still moving": status == 0}
+    yield ["fate", "clouds", "weight", "share", *ARRIVALS]
+    for fate, members in groups.items():
+        if fate == "failed" and not members.any():
+            continue
+        total = weight[members].sum()
+        arrivals = _arrivals(clouds.stop_time[members], weight[members])
+        yield [fate, f"{members.sum():,}", f"{total:.6g}", f"{total / weight.sum():.1%}", *arrivals]
+
+
+def _arrivals(times: Floats, weight: Floats) -> list[str]:
+    """The earliest time, the median by weight, and the latest."""
+    if not len(times) or np.isnan(times).any():
+        return [""] * len(ARRIVALS)
+    order = np.argsort(times)
+    arrived = np.cumsum(weight[order])
+    places = [0, np.searchsorted(arrived, arrived[-1] / 2), -1]
+    return [f"{times[order[place]]:.5g}" for place in places]
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return ["   ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]).rstrip() for row in rows]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

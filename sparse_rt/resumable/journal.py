@@ -1,0 +1,162 @@
+"""OUT.nc while its run goes on.
+
+Nothing is ever appended in place. The clouds of new outputs go into a new piece in the folder OUT.nc.parts, and then
+a new OUT.nc, with the joined moments so far and the list of pieces, replaces the old one by a rename. So OUT.nc is a
+whole and true result at every instant. At the end the pieces are copied into it, and the folder is removed.
+"""
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sparse_rt._types import Floats
+from sparse_rt.files.results import netcdf
+from sparse_rt.files.results.contents import Contents, Origin
+from sparse_rt.files.results.loading import load, piece_reader
+from sparse_rt.result import Result
+from sparse_rt.resumable.fingerprint import differences
+from sparse_rt.resumable.outputs import Checkpoint, Output
+
+
+class Journal:
+    """The saved part of one run."""
+
+    def __init__(
+        self, path: Path, times: Floats, names: tuple[str, ...], origin: Origin, fingerprint: dict[str, str]
+    ) -> None:
+        self.path, self._folder = path, parts_folder(path)
+        self._times, self._names, self._origin, self._fingerprint = times, names, origin, fingerprint
+        self.saved: Contents | None = None
+        self._pieces: dict[int, Path] = {}
+        self._memo: dict[str, Any] = {}
+
+    @property
+    def count(self) -> int:
+        """How many outputs are saved."""
+        return len(self.saved.t) if self.saved else 0
+
+    def reopen(self) -> Checkpoint | None:
+        """Take up the run that the file holds. Return where it goes on from, or None if it has every output."""
+        stored = load(self.path, in_memory_bytes=0)
+        remedy = "choose another output, or leave out --resume to replace it"
+        if "fingerprint" not in stored.attrs:
+            raise ValueError(f"cannot resume {self.path}: `closed-sparse run` did not write it for this case; {remedy}")
+        if changed := differences(json.loads(stored.attrs["fingerprint"]), self._fingerprint):
+            raise ValueError(
+                f"cannot resume {self.path}: it comes from a different case ({', '.join(changed)} changed); {remedy}"
+            )
+        self.saved, self._pieces, self._memo = (
+            stored.contents,
+            stored.pieces,
+            json.loads(stored.attrs.get("memo", "{}")),
+        )
+        for start in self._pieces:
+            self.saved.clouds_at(start)  # a lost piece is better found now than after the work
+        if self.count == len(self._times):
+            return None
+        return self.count - 1, self.saved.clouds_at(self.count - 1), self._memo
+
+    def add(self, outputs: Sequence[Output], *, keep_clouds: bool) -> None:
+        """Save the next outputs, of which at least the last has its clouds. After an error, the file is as it was."""
+        new = self._contents(outputs, keep_clouds)
+        whole = self._after_saved(new, keep_clouds)
+        unfinished = len(whole.t) < len(self._times)
+        if unfinished and whole.status >= 0:
+            whole = whole._replace(message=f"Unfinished: {len(whole.t)} of {len(self._times)} outputs are saved.")
+        pieces = dict(self._pieces)
+        if keep_clouds and (unfinished or pieces):
+            pieces[self.count] = piece = self._folder / f"{self.count:06d}-{os.urandom(4).hex()}.nc"
+            try:
+                netcdf.write(new, piece)
+                self._publish(whole, pieces, outputs[-1].memo)
+            except OSError as error:
+                piece.unlink(missing_ok=True)
+                raise OSError(error.errno, error.strerror, str(self.path)) from error
+        else:
+            self._publish(whole, {}, outputs[-1].memo)
+
+    def finish(self) -> None:
+        """Make the file stand alone."""
+        if self.saved and self._pieces:
+            self._publish(self.saved._replace(clouds_at=piece_reader(self._pieces)), {}, self._memo)
+        self._sweep()
+
+    def _contents(self, outputs: Sequence[Output], keep_clouds: bool) -> Contents:
+        clouds: list[Any] = [output.clouds for output in outputs]
+        result = Result(
+            self._times[self.count : self.count + len(outputs)],
+            np.array([output.joined for output in outputs]),
+            clouds.__getitem__,
+            0 if keep_clouds else len(outputs) - 1,
+            self._names,
+            nfev=sum(output.nfev for output in outputs),
+            failure=next((output.failure for output in outputs if output.failure), None),
+            error=outputs[-1].memo.get("error"),
+        )
+        result._origin = self._origin
+        return result._contents
+
+    def _after_saved(self, new: Contents, keep_clouds: bool) -> Contents:
+        old, start, new_clouds = self.saved, self.count, new.clouds_at
+        if old is None:
+            return new
+        outcome = old if old.status < 0 else new  # the first failure is the one to tell
+        return outcome._replace(
+            t=self._times[: start + len(new.t)],
+            mean=np.concatenate([old.mean, new.mean]),
+            cov=np.concatenate([old.cov, new.cov]),
+            counts=np.concatenate([old.counts * keep_clouds, new.counts]),
+            points=new.points and (old.points or not keep_clouds),
+            clouds_at=lambda k: new_clouds(k - start),
+            nfev=old.nfev + new.nfev,
+        )
+
+    def _publish(self, contents: Contents, pieces: dict[int, Path], memo: dict[str, Any]) -> None:
+        extra = {"fingerprint": json.dumps(self._fingerprint)}
+        if len(contents.t) < len(self._times):
+            extra["memo"] = json.dumps(memo)
+        if pieces:
+            extra["pieces"] = "\n".join(f"{k} {piece.parent.name}/{piece.name}" for k, piece in pieces.items())
+        netcdf.write(contents, self.path, extra=extra, with_clouds=not pieces, scratch_folder=self._folder)
+        if pieces:
+            contents = contents._replace(clouds_at=piece_reader(pieces))  # and those in memory are let go
+        self.saved, self._pieces, self._memo = contents, pieces, memo
+        self._sweep()
+
+    def _sweep(self) -> None:
+        """Remove what the file no longer refers to: an earlier run's pieces, and what a kill left half written."""
+        for file in {*self._folder.glob("[0-9]*-*.nc"), *self._folder.glob(".*.tmp")} - {*self._pieces.values()}:
+            file.unlink(missing_ok=True)
+
+
+def parts_folder(path: Path) -> Path:
+    """Where the pieces of an unfinished result lie."""
+    return Path(f"{path.resolve()}.parts")
+
+
+@contextmanager
+def sole_writer(path: Path) -> Iterator[None]:
+    """Provide the folder of pieces, and keep other runs out of it. The system lifts the lock when a run is killed."""
+    import fcntl
+
+    folder = parts_folder(path)
+    folder.mkdir(exist_ok=True)
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(handle)
+        raise ValueError(f"another run is writing {path}; wait for it, or choose another output") from None
+    except OSError:
+        pass  # some network file systems have no locks
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # it still holds pieces
+            folder.rmdir()
+        os.close(handle)

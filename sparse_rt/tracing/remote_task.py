@@ -1,0 +1,103 @@
+"""The worker's side of an executor."""
+
+import os
+import threading
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from time import perf_counter
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+from sparse_rt._types import Floats, Integers
+from sparse_rt.clouds import Clouds
+from sparse_rt.model import Model
+from sparse_rt.tracing.local import Job, new_records, run_here
+
+MODELS_KEPT = 2
+
+_keys: WeakKeyDictionary[Model, str] = WeakKeyDictionary()
+_runs: dict[str, Model] = {}  # those that this process started, for workers that are its threads
+_received: dict[str, Model] = {}
+_lock = threading.Lock()
+_process = os.urandom(8).hex()
+
+
+def _start_afresh() -> None:
+    """A forked worker opens files and loads kernels for itself, like any other."""
+    global _lock, _process
+    _lock, _process = threading.Lock(), os.urandom(8).hex()
+    _runs.clear()
+    _received.clear()
+
+
+os.register_at_fork(after_in_child=_start_afresh)
+
+
+class Task:
+    """Some whole chunks to trace. It is no tuple, as Dask would search a tuple for tasks of its own."""
+
+    def __init__(self, job: Job, clouds: Clouds, model_key: str, run_key: str, *, with_model: bool) -> None:
+        self.model = job.model if with_model else None
+        self.model_key, self.run_key, self.clouds = model_key, run_key, clouds
+        # The executor decides how many tasks share a machine, so a task takes one core unless told otherwise.
+        stepping = job.stepping._replace(executor=None, workers=job.stepping.workers or 1)
+        self.rest_of_job = job._replace(stepping=stepping)[1:]
+
+
+class Answer(NamedTuple):
+    """A task's share of the records. `history` holds only the outputs whose clouds are kept."""
+
+    joined: Floats
+    history: Floats
+    fates: tuple[Integers, Floats, Integers]
+    nfev: int
+    seconds: float
+
+
+def is_light(model: Model) -> bool:
+    """Whether the model is only formulas, and may as well go with every task."""
+    return all(carrier.given is None for carrier in model._carriers)
+
+
+@contextmanager
+def shared_model(model: Model) -> Iterator[tuple[str, str]]:
+    """Give the key that workers know a model by, and that of this run. When it ends, so do its tasks on threads."""
+    run_key = os.urandom(16).hex()
+    # A user's carrier may have changed since the last run, as in two-way coupling.
+    lasting = sum(carrier.given is not None for carrier in model._carriers) == len(model._fields)
+    _runs[run_key] = model
+    try:
+        yield _keys.setdefault(model, run_key) if lasting else run_key, run_key
+    finally:
+        _runs.pop(run_key, None)
+
+
+def run_task(task: Task) -> Answer | str:
+    """Trace the task's clouds; or, for lack of the model, return the name of this process."""
+    at_home = _runs.get(task.run_key)
+    if (model := at_home or _model_for(task)) is None:
+        return _process
+
+    def check_wanted(_: float) -> None:
+        if task.run_key not in _runs:
+            raise CancelledError
+
+    job = Job(model, *task.rest_of_job)
+    records = new_records(job, task.clouds)
+    model._equations(task.clouds._is_points, job.stepping.stop)  # so that compiling does not count as the task's time
+    began = perf_counter()
+    nfev = run_here(job, records, check_wanted if at_home else None)
+    fates = records.status, records.stop_time, records.cause
+    return Answer(records.joined, records.history, fates, nfev, perf_counter() - began)
+
+
+def _model_for(task: Task) -> Model | None:
+    """The model that this process already has, with its kernels and splines, or else the task's."""
+    with _lock:
+        model = _received.pop(task.model_key, task.model)
+        if model is not None:
+            _received[task.model_key] = model
+            if len(_received) > MODELS_KEPT:
+                del _received[next(iter(_received))]
+        return model
