@@ -25,16 +25,17 @@ from sparse_rt.files.table_text import read_lines
 __all__ = ["Table", "read_table"]
 
 
-def read_table(path: str | os.PathLike[str]) -> Table:
+def read_table(path: str | os.PathLike[str], *, partial: bool = False) -> Table:
     """Read columns of numbers, finding the encoding, separator, decimal mark and header from the file itself.
 
     Title lines, comments and blank rows are skipped. Take numbers with `table.column(k)`, which refuses a column
-    that holds text and names the line.
+    that holds text and names the line. With `partial`, a Tecplot zone may have fewer rows than its header promises,
+    and the caller must compare them with `table.promised`.
     """
     path = Path(path)
     lines = read_lines(path)
     if is_tecplot(lines):
-        return read_tecplot(path, lines)
+        return read_tecplot(path, lines, partial)
     layout = find_layout(lines)
     start = _first_row(lines, layout) if layout else None
     if layout is None or start is None:
@@ -80,7 +81,8 @@ def _first_row(lines: list[str], layout: Layout) -> int | None:
         cells = split(line, layout.separator)
         used = [cells[column] for column in layout.numeric if column < len(cells)]
         numbers, words = sum(map(is_number, used)), sum(map(is_text, used))
-        if numbers > words and (len(cells) >= layout.width or headed):
+        mostly_numbers = numbers > words or (numbers == words > 0 and (headed or is_number(cells[0])))
+        if mostly_numbers and (headed or len(cells) >= layout.width):
             start = k if start is None else start
         elif (
             2 * words > len(used) and len(cells) >= layout.width and not all(map(holds_nothing, lines[k + 1 : k + 20]))

@@ -15,7 +15,8 @@ _NUMBER = re.compile(
     r"|\d*\.\d+[+-]\d{3}|nan|inf|infinity)",
     re.IGNORECASE,
 )
-_MISSING = re.compile(r"|-+|\?|n/?a|null|none|#n/[av]|#nv|#(?:num|value|div/0)!|-?1\.#\w+|-?nan\(\w*\)|\*+", re.I)
+_CELL_ERROR = re.compile(r"#(?:N/A|NV|NAME\?|[A-Z/0]{3,6}!)")
+_MISSING = re.compile(rf"|-+|\?|n/?a|null|none|{_CELL_ERROR.pattern}|-?1\.#\w+|-?nan\(\w*\)|\*+", re.IGNORECASE)
 _TRUTH = {"true": 1.0, "false": 0.0}
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{other}]\d+)?") for mark, other in (",.", ".,")
@@ -42,7 +43,7 @@ def is_text(cell: str) -> bool:
 def holds_nothing(line: str) -> bool:
     """Whether a line is blank, as a spreadsheet writes that too, or a comment."""
     content = line.lstrip(' \t;,|"')
-    return not content or (content.startswith(COMMENT_MARKS) and not content.startswith(("#N/A", "#NV")))
+    return not content or (content.startswith(COMMENT_MARKS) and not _CELL_ERROR.match(content))
 
 
 def split(line: str, separator: str | None) -> list[str]:

@@ -33,7 +33,10 @@ def find_labels(lines: Sequence[str], separator: str | None, width: int) -> tupl
         return ()
     # A title or a remark may happen to have one word a column.
     names = next((row for row in reversed(rows) if any(map(_X.match, row))), rows[-1])
-    return tuple(f"{name} [{unit}]" if unit else name for name, unit in zip(names, units, strict=True))
+    return tuple(
+        name if unit in ("", "-", name_and_unit(name)[1]) else f"{name} [{unit}]"
+        for name, unit in zip(names, units, strict=True)
+    )
 
 
 def _all_units(row: list[str]) -> bool:

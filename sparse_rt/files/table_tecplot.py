@@ -17,16 +17,27 @@ _RECORD = r"\b(?:ZONE|DATASETAUXDATA|VARAUXDATA|TITLE\s*=|FILETYPE\s*=)"
 
 
 def is_tecplot(lines: Sequence[str]) -> bool:
-    head = "\n".join(line for line in lines[:200] if not line.lstrip().startswith("#"))
+    head = "\n".join(_as_first_saved(line) for line in lines[:200] if not line.lstrip().startswith("#"))
     return re.search(r'(?:^|")\s*VARIABLES\s*=|^\s*ZONE\b.*\b[IN]\s*=\s*\d', head, re.I | re.M) is not None
 
 
-def read_tecplot(path: Path, lines: Sequence[str]) -> Table:
+def _as_first_saved(line: str) -> str:
+    """A line without the quotes that a spreadsheet adds when it saves the file again."""
+    if '"' in line and re.fullmatch(r'[-+\d.,;eE"\s]*\d[-+\d.,;eE"\s]*', line):
+        return line.replace('"', " ")
+    if re.match(r'\s*"[^"]*=\s*""', line):
+        return re.sub(r'"("?)', r"\1", line)
+    return line
+
+
+def read_tecplot(path: Path, lines: Sequence[str], partial: bool) -> Table:
     """All zones, one after the other, with a row for each node."""
     sections = _sections(lines)
     if not sections:
         raise ValueError(f"{path} is truncated: it has a Tecplot header and no numbers")
     labels = _labels(sections[0][0])
+    if partial and len(sections) == 1 and (table := _partial_zone(path, labels, *sections[0])):
+        return table
     zones: list[list[Floats]] = []
     for header, body in sections:
         try:
@@ -50,7 +61,7 @@ def _sections(lines: Sequence[str]) -> list[tuple[str, list[str]]]:
     """Each header, with the lines of numbers below it."""
     sections: list[tuple[str, list[str]]] = []
     header: list[str] = []
-    for line in lines:
+    for line in map(_as_first_saved, lines):
         if _DATA_LINE.match(line):
             if header or not sections:
                 sections.append(("\n".join(header), []))
@@ -72,7 +83,7 @@ def _labels(header: str) -> tuple[str, ...]:
 
 def _setting(header: str, key: str) -> str | None:
     zone = re.split(r"\bZONE\b", _QUOTED.sub("", header), flags=re.IGNORECASE)[-1]
-    found = re.search(rf"\b(?:{key})\s*=\s*(\([^)]*\)|\[[^\]]*\]|[^\s,]+)", zone, re.IGNORECASE)
+    found = re.search(rf"\b(?:{key})\s*=\s*(\([^)]*\)|\[[^\]]*\]|[^\s,;]+)", zone, re.IGNORECASE)
     return found[1].upper() if found else None
 
 
@@ -112,6 +123,18 @@ def _zone(header: str, body: list[str], width: int, earlier: list[list[Floats]])
             raise ValueError("VARSHARELIST names a zone that does not come before this one")
         variables[k] = earlier[int(zone or 0) - 1][k]
     return [variables[k] if k in variables else np.zeros(nodes) for k in range(width)]
+
+
+def _partial_zone(path: Path, labels: tuple[str, ...], header: str, body: list[str]) -> Table | None:
+    """A zone of one whole row a line, from which rows were removed."""
+    sizes = [_setting(header, key) or "1" for key in "IJK"]
+    promised = math.prod(int(size) if size.isdigit() else 0 for size in sizes)
+    if _setting(header, "F|DATAPACKING") != "POINT" or len(body) >= promised:
+        return None
+    numbers = _numbers(body, len(labels))
+    if len(numbers) != len(body) * len(labels):
+        return None
+    return Table(path, labels, numbers.reshape(len(body), -1), tuple(header.splitlines()), promised=promised)
 
 
 def _numbers(lines: list[str], width: int) -> Floats:

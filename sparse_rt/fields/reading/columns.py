@@ -9,7 +9,7 @@ from sparse_rt._types import Floats
 from sparse_rt.compiler import did_you_mean
 from sparse_rt.fields.reading.contents import SPACE
 from sparse_rt.fields.reading.lattice import Lattice, find_lattice
-from sparse_rt.fields.reading.names import coordinate_role
+from sparse_rt.fields.reading.names import coordinate_role, readings
 from sparse_rt.fields.reading.request import Request
 from sparse_rt.fields.reading.units import kind_of, stated
 from sparse_rt.files.table import Table
@@ -69,6 +69,14 @@ def time_column(table: Table, request: Request, repeated: bool) -> int | None:
     return None
 
 
+def finite_column(table: Table, column: int) -> Floats:
+    values = table.column(column)
+    if not np.isfinite(values).all():
+        row = np.flatnonzero(~np.isfinite(values))[0] + 1
+        raise ValueError(f"row {row} of the data has no coordinate in column {column + 1}; correct or remove it")
+    return values
+
+
 def lattice_of(columns: list[Floats]) -> Lattice | None:
     return find_lattice(columns, max(float(np.ptp(column)) for column in columns[:3]))
 
@@ -79,7 +87,8 @@ def with_labels(table: Table, request: Request, doubts: list[str]) -> Table:
     if table.labels and not (davis and not coordinate_columns(table, request)):
         if coordinate_columns(table, request):
             return table
-        raise ValueError(f"no column of {list(table.labels)} is named as x or y is; name them with coords=")
+        if any(table.units) or request.variables or any(any(readings(name)) for name in table.names):
+            raise ValueError(f"no column of {list(table.labels)} is named as x or y is; name them with coords=")
     width = table.data.shape[1]
     asked = [column_named(table, e.name, "coords") for e in request.coords if e.name and e.name.isdigit()]
     axes = asked or list(range(_leading_coordinates(table, bool(request.variables))))
@@ -99,6 +108,7 @@ def with_labels(table: Table, request: Request, doubts: list[str]) -> Table:
         names = [f"{name} [{units[min(k, len(units) - 2) if k in axes else -1]}]" for k, name in enumerate(names)]
     elif not request.variables and not request.units:
         header = next((line for line in table.preamble if re.search(r"(?i)\b(?:x\b.*\by|[cm]m)\b", line)), None)
+        header = " ".join(table.labels) or header
         if (header and "pivlab" not in table.preamble[0].lower()) or any(labels[k].startswith("column") for k in extra):
             cause = f"{header.strip()!r:.80} does not name each column" if header else "it has no header"
             doubts.append(
@@ -125,7 +135,7 @@ def _leading_coordinates(table: Table, named: bool) -> int:
         ):
             return count + has_z
     for k in range(min(2, width)):
-        table.column(k)
+        finite_column(table, k)
     raise ValueError(
         "it has no header, and its first columns do not form a rectilinear grid (are the points scattered?); "
         "give the columns' numbers, from 0, as coords=[0, 1] and variables=[2, 3]"

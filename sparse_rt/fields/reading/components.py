@@ -62,8 +62,9 @@ def _velocities(variables: Sequence[Variable]) -> list[dict[str, Variable]]:
         if variable.component is not None:
             vectors[variable.stored].append(variable)
         else:
-            for key, direction in readings(variable.name.rpartition("/")[2], variable.meaning):
-                families[variable.name.rpartition("/")[0] + key].append((direction, variable))
+            group = variable.stored[: variable.stored.rfind("/") + 1]
+            for key, direction in readings(variable.name.removeprefix(group), variable.meaning):
+                families[group + key].append((direction, variable))
     found = [dict(zip(SPACE, parts, strict=False)) for name, parts in vectors.items() if is_velocity(name)]
     for key, members in families.items():
         directions = {direction for direction, _ in members}

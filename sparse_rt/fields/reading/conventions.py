@@ -112,6 +112,11 @@ class _AxisFinder:
             if line := self._line(other):
                 if other in self._asked or not _is_settled(axes[line.name]):
                     axes[line.name] = line
+                elif {role, axes[line.name].role} == {"x", "y"} and line.size > 1 and not self._asked:
+                    fault = (
+                        f"the grid is unstructured: {line.name} is a list of points; resample it to a rectilinear one"
+                    )
+                    axes[line.name] = axes[line.name]._replace(fault=fault)
                 continue
             fault = (
                 f"the grid is curvilinear: {other} varies along more than one dimension; resample it to a rectilinear "
@@ -132,7 +137,8 @@ class _AxisFinder:
         return Axis("time", 1, "t", np.array([time], dtype=float)) if is_number(time) else None
 
     def _serves(self, other: str, array: Array) -> bool:
-        dims = self._arrays[other].dims[: -1 if self._arrays[other].kind == "S" else None]
+        helper = self._arrays[other]
+        dims = helper.dims[:1] if helper.kind == "S" else helper.dims  # a second dimension counts letters
         return bool(dims) and dims != (_short(other),) and set(dims) <= set(array.dims)
 
     def _own_axis(self, variable: str, dim: str, size: int) -> Axis:

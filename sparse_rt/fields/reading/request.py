@@ -79,8 +79,7 @@ def _coords(given: Any) -> tuple[Coordinate, ...]:
         return ()
     if isinstance(given, Mapping):
         entries = [_keyed(str(key), value) for key, value in given.items()]
-        if all(entry.role for entry in entries):
-            entries.sort(key=lambda entry: str(entry.role))
+        entries.sort(key=lambda entry: entry.role or dimension_role(str(entry.name)) or "")
     elif isinstance(given, Iterable):
         listed = [given] if isinstance(given, str) else given
         entries = [

@@ -7,7 +7,14 @@ import numpy as np
 
 from sparse_rt._types import Floats
 from sparse_rt.fields.reading.capacity import require_memory
-from sparse_rt.fields.reading.columns import coordinate_columns, davis_header, lattice_of, time_column, with_labels
+from sparse_rt.fields.reading.columns import (
+    coordinate_columns,
+    davis_header,
+    finite_column,
+    lattice_of,
+    time_column,
+    with_labels,
+)
 from sparse_rt.fields.reading.contents import Axis, Contents, Variable
 from sparse_rt.fields.reading.flags import Mask, flagged, is_flag, without_sentinels
 from sparse_rt.fields.reading.lattice import Lattice
@@ -30,7 +37,7 @@ class TableFile(ParsedFile):
     def _parse(self) -> tuple[Contents, Arrays]:
         size = self._path.stat().st_size
         require_memory(_BYTES_PER_BYTE * size, f"{self.label} is too large: its text", "convert it to NetCDF")
-        table = read_table(self._path)
+        table = read_table(self._path, partial=True)
         try:
             return _gridded(table, self._request)
         except ValueError as fault:
@@ -83,17 +90,13 @@ def _used_columns(table: Table, request: Request) -> list[int]:
 
 def _grid(table: Table, columns: dict[str, int], request: Request) -> tuple[Lattice, tuple[Axis, ...], int | None]:
     """The rows' nodes, the axes with time last, and the column of the times."""
-    lattice = lattice_of([_coordinate(table, k) for k in columns.values()])
+    lattice = lattice_of([finite_column(table, k) for k in columns.values()])
     if lattice is None:
         raise ValueError(
             f"the points ({', '.join(table.names[k] for k in columns.values())}) are scattered or on a curvilinear "
             "grid; interpolate them to a rectilinear one, or name other columns with coords="
         )
-    davis = davis_header(table)
-    if davis and math.prod(lattice.shape) < math.prod(davis[0]):
-        raise ValueError(
-            f"it is truncated: its header promises {math.prod(davis[0]):,} vectors, and it has {len(table.data):,}"
-        )
+    _check_complete(table, lattice)
     axes = [
         Axis(table.names[k], len(line), role, evened(line, printed=True), stated(table.units[k]), table.labels[k])
         for (role, k), line in zip(columns.items(), lattice.lines, strict=True)
@@ -102,7 +105,7 @@ def _grid(table: Table, columns: dict[str, int], request: Request) -> tuple[Latt
     time = time_column(table, request, repeated)
     sizes = [zone.rows.stop - zone.rows.start for zone in table.zones]
     if time is not None:
-        times, frames = np.unique(_coordinate(table, time), return_inverse=True)
+        times, frames = np.unique(finite_column(table, time), return_inverse=True)
         counted = table.names[time].lower().startswith(("frame", "snap", "timestep")) and not isinstance(
             request.times, str
         )
@@ -124,12 +127,25 @@ def _grid(table: Table, columns: dict[str, int], request: Request) -> tuple[Latt
     return Lattice((*lattice.lines, times), (*lattice.places, frames)), tuple(axes), time
 
 
-def _coordinate(table: Table, column: int) -> Floats:
-    values = table.column(column)
-    if not np.isfinite(values).all():
-        row = np.flatnonzero(~np.isfinite(values))[0] + 1
-        raise ValueError(f"row {row} of the data has no {table.names[column]}; correct or remove it")
-    return values
+def _check_complete(table: Table, lattice: Lattice) -> None:
+    """Refuse a table that ends before its header says. Rows that are missing here and there are only gaps."""
+    davis = davis_header(table)
+    promised = math.prod(davis[0]) if davis else table.promised
+    if len(table.data) >= promised:
+        return
+    absent = np.ones(lattice.shape, dtype=bool)
+    absent[lattice.places] = False
+    in_last_line = (
+        np.take(absent, places[-1], axis).sum() == absent.sum() and places[-1] in (0, lattice.shape[axis] - 1)
+        for axis, places in enumerate(lattice.places)
+        if (np.diff(places) >= 0).all() or (np.diff(places) <= 0).all()
+    )
+    ends_in_a_corner = all(
+        places[-1] in (0, size - 1) and places[-1] != places[0]
+        for places, size in zip(lattice.places, lattice.shape, strict=True)
+    )
+    if absent.size < promised or (any(in_last_line) and not ends_in_a_corner):
+        raise ValueError(f"it is truncated: its header promises {promised:,} vectors, and it has {len(table.data):,}")
 
 
 def _bad_rows(table: Table, flags: list[int], values: list[Floats], request: Request, contents: Contents) -> Mask:

@@ -1,29 +1,18 @@
-"""VTK files, legacy and XML, through the VTK library."""
+"""VTK datasets as variables on axes."""
 
-import re
-import threading
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sparse_rt._types import Floats
-from sparse_rt.fields.reading.capacity import require_grid
 from sparse_rt.fields.reading.contents import SPACE, Axis, Contents, Variable, components_of
 from sparse_rt.fields.reading.lines import evened, varying_line, widened
 from sparse_rt.fields.reading.parsed import Arrays, ParsedFile
+from sparse_rt.fields.reading.vtk_library import RESAMPLE, read_dataset
 from sparse_rt.files.table_header import name_and_unit
 
-_LEGACY = {
-    "STRUCTURED_POINTS": "StructuredPoints",
-    "RECTILINEAR_GRID": "RectilinearGrid",
-    "STRUCTURED_GRID": "StructuredGrid",
-}
-_XML = re.compile(r"P?(?:ImageData|RectilinearGrid|StructuredGrid)")
-_RESAMPLE = "resample it to an image or a rectilinear grid, as ParaView's Resample To Image does"
 _HIDDEN = {"point": 2, "cell": 32}  # bits of vtkGhostType
-# VTK reports faults to one window for the whole process.
-_WINDOW = threading.Lock()
 
 
 class VtkFile(ParsedFile):
@@ -32,7 +21,7 @@ class VtkFile(ParsedFile):
         self._time = time
 
     def _parse(self) -> tuple[Contents, Arrays]:
-        grid = _read(self._path, self.label)
+        grid = read_dataset(self._path, self.label)
         from vtkmodules.util.numpy_support import vtk_to_numpy
 
         nodes = _axes(grid, self.label)
@@ -67,69 +56,6 @@ class VtkFile(ParsedFile):
         return Contents("VTK", variables, None if time is None else Axis("time", 1, "t", np.array([time]))), arrays
 
 
-def _reader(path: Path, label: str) -> Any:
-    """The library's reader for this file, once its header shows a grid that can be used."""
-    with path.open("rb") as file:
-        head = file.read(65536).decode("latin-1")
-    legacy = re.search(r"^\s*DATASET\s+(\w+)", head, re.IGNORECASE | re.MULTILINE)
-    xml = re.search(r"<VTKFile[^>]*?\stype\s*=\s*[\"'](\w+)", head)
-    if not (found := xml or legacy):
-        raise ValueError(f"{label} is truncated or damaged: its header names no kind of VTK dataset")
-    if not (_XML.fullmatch(found[1]) if xml else found[1].upper() in _LEGACY):
-        raise ValueError(
-            f"{label} holds an unstructured or composite grid ({found[1]}), which is not supported; {_RESAMPLE}"
-        )
-    if sizes := re.search(
-        r"""DIMENSIONS((?:\s+\d+){3})|WholeExtent\s*=\s*["']((?:\s*-?\d+){6})""", head, re.IGNORECASE
-    ):
-        numbers = [int(word) for word in (sizes[1] or sizes[2]).split()]
-        shape = (
-            numbers if sizes[1] else [high - low + 1 for low, high in zip(numbers[::2], numbers[1::2], strict=False)]
-        )
-        require_grid(label, shape, 3, "write a coarser grid or a part of it")
-    try:
-        from vtkmodules import vtkIOLegacy, vtkIOXML
-    except ImportError:
-        raise ImportError(f"{label} is a VTK file, which needs VTK: pip install 'closed-sparse[vtk]'") from None
-    if xml:
-        return getattr(vtkIOXML, f"vtkXML{found[1]}Reader")()
-    reader = getattr(vtkIOLegacy, f"vtk{_LEGACY[found[1].upper()]}Reader")()
-    # By default it reads only the first array of each kind.
-    reader.ReadAllScalarsOn()
-    reader.ReadAllVectorsOn()
-    reader.ReadAllFieldsOn()
-    return reader
-
-
-def _read(path: Path, label: str) -> Any:
-    reader = _reader(path, label)
-    from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
-
-    reader.SetFileName(str(path))
-    with _WINDOW:
-        # The readers raise nothing: they print a complaint, and return whatever was in memory.
-        window, previous, verbosity = (
-            vtkStringOutputWindow(),
-            vtkOutputWindow.GetInstance(),
-            vtkLogger.GetCurrentVerbosityCutoff(),
-        )
-        shown = reader.GetGlobalWarningDisplay()
-        vtkOutputWindow.SetInstance(window)
-        vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
-        reader.SetGlobalWarningDisplay(1)
-        try:
-            reader.Update()
-        finally:
-            reader.SetGlobalWarningDisplay(shown)
-            vtkLogger.SetStderrVerbosity(verbosity)
-            vtkOutputWindow.SetInstance(previous)
-    complaints = [line for line in str(window.GetOutput()).splitlines()[1:] if line.strip()]
-    if complaints or reader.GetErrorCode() or not reader.GetOutput().GetNumberOfPoints():
-        cause = re.sub(r"^vtk\w+ \(\w+\): ", "", complaints[0]) if complaints else "it has no points"
-        raise ValueError(f"{label} is truncated or damaged ({cause.strip():.120}); copy or write it again")
-    return reader.GetOutput()
-
-
 def _axes(grid: Any, label: str) -> tuple[Axis, ...]:
     """The axes of the points, slowest first."""
     from vtkmodules.util.numpy_support import vtk_to_numpy
@@ -143,7 +69,7 @@ def _axes(grid: Any, label: str) -> tuple[Axis, ...]:
     elif grid.IsA("vtkImageData"):
         direction = np.reshape(grid.GetDirectionMatrix().GetData(), (3, 3))
         if np.count_nonzero(np.abs(direction) > 1e-9) != 3:
-            raise ValueError(f"{label} holds an image that is rotated against the axes; {_RESAMPLE}")
+            raise ValueError(f"{label} holds an image that is rotated against the axes; {RESAMPLE}")
         lines = [
             (SPACE[d], grid.GetOrigin()[d] + direction[d, k] * grid.GetSpacing()[k] * indices[k])
             for k, d in enumerate(np.abs(direction).argmax(axis=0))
@@ -161,7 +87,7 @@ def _straight_lines(points: np.ndarray[Any, Any], label: str) -> list[tuple[str,
     varying = {d: varying_line(points[..., d]) for d in range(3) if d not in flat}
     lines = {found[0]: (SPACE[d], found[1]) for d, found in varying.items() if found}
     if len(lines) < len(varying) or any(points.shape[k] > 1 for k in range(3) if k not in lines):
-        raise ValueError(f"{label} holds a curvilinear grid, whose lines do not follow the axes; {_RESAMPLE}")
+        raise ValueError(f"{label} holds a curvilinear grid, whose lines do not follow the axes; {RESAMPLE}")
     others = ((SPACE[d], widened(points[0, 0, :1, d])) for d in flat)
     return [lines.get(k) or next(others) for k in range(3)]
 
