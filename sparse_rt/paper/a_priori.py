@@ -31,7 +31,7 @@ def a_priori_means(model: Model, reference: Reference) -> Floats:
         return np.concatenate([y[dim:], drag.mean(axis=0)])
 
     start = reference.mean[0, : 2 * dim]
-    solution = solve_ivp(rates, reference.t[[0, -1]], start, t_eval=reference.t, rtol=1e-7, atol=1e-10)
+    solution = solve_ivp(rates, reference.t[[0, -1]], start, t_eval=reference.t, rtol=1e-6, atol=1e-9)
     return np.asarray(solution.y.T)
 
 

@@ -34,6 +34,6 @@ class Case:
     """The one of `divisions` that the paper's figures and `claim` are about."""
     claim: Claim
     step: float | None = None
-    """The fixed step for the paper's closure, where its rates jump and would stall an adaptive method."""
+    """The particles' fixed step under the paper's closure, where rates jump and would stall an adaptive method."""
     outputs: int = 81
     rtol: float = 1e-9

@@ -9,18 +9,17 @@ from sparse_rt._types import Floats
 from sparse_rt.model import Model
 from sparse_rt.paper.case import Case, Claim
 
-SEED = 2023
 ABC_FLOW = ("sqrt(3)*sin(z) + cos(y)", "sqrt(2)*sin(x) + sqrt(3)*cos(z)", "sin(y) + sqrt(2)*cos(x)")
 
 
 def _at_rest(count: int, centre: Sequence[float], deviation: float) -> Floats:
     half_width = np.sqrt(3) * deviation
-    positions = centre + np.random.default_rng(SEED).uniform(-half_width, half_width, (count, len(centre)))
+    positions = centre + np.random.default_rng(0).uniform(-half_width, half_width, (count, len(centre)))
     return np.hstack([positions, np.zeros_like(positions)])
 
 
 def _on_a_line(number: int, title: str, setting: str, model: Model, end: float, step: float | None = None) -> Case:
-    particles = np.random.default_rng(SEED).uniform([-1, -5], [1, 15], (10_000, 2))
+    particles = np.random.default_rng(number).uniform([-1, -5], [1, 15], (10_000, 2))
     claim = Claim("excellent agreement")
     return Case(
         f"case{number}", f"Case {number}: {title}", setting, model, particles, end, (1, 2, 4, 8, 16), 4, claim, step
@@ -46,7 +45,7 @@ def case3() -> Case:
 def case4() -> Case:
     model = Model(["9 + cos(pi*x/10)"], St=0.5, drag="schiller_naumann", Re=100, density_ratio=1000)
     setting = "u = 9 + cos(πx/10); St 1/2, Schiller-Naumann drag, Re 100, density ratio 1000"
-    return _on_a_line(4, "empirical drag in a wavy flow", setting, model, 10, 0.005)
+    return _on_a_line(4, "empirical drag in a wavy flow", setting, model, 10, 0.01)
 
 
 def stagnation() -> Case:
@@ -60,7 +59,7 @@ def stagnation() -> Case:
         divisions=(1, 2, 4),
         published_divisions=1,
         claim=Claim("0.3%, 0.8%, 1.5%", (0.003, 0.008, 0.015)),
-        step=0.005,
+        step=0.01,
     )
 
 
@@ -75,7 +74,7 @@ def abc(St: float) -> Case:
         divisions=(1, 2, 3),
         published_divisions=1,
         claim=Claim("a few percent, late"),
-        step=0.02,
+        step=0.05,
         outputs=41,
         rtol=1e-8,
     )

@@ -45,15 +45,20 @@ def carrier_velocity(model: Model, t: float, states: Floats) -> Floats:
 
 def trace_reference(model: Model, particles: Clouds, times: Floats, **options: Any) -> Reference:
     """Trace point particles from one output to the next, so that their whole history is never held."""
-    rows = [_moments(model, times[0], particles)]
-    for interval in pairwise(times):
-        particles = trace_through(model, particles, np.array(interval), keep_clouds=False, **options).clouds[-1]
-        rows.append(_moments(model, interval[1], particles))
+    rows = [(*particles.join(), *_open_moments(model, times[0], particles.mean))]
+    for start, end in pairwise(times):
+        leg = trace_through(
+            model, particles, np.array([start, end]), keep_clouds=False, first_step=end - start, **options
+        )
+        particles = leg.clouds[-1]
+        rows.append((leg.mean[-1], leg.cov[-1], *_open_moments(model, end, particles.mean)))
     return Reference(times, *(np.array(column) for column in zip(*rows, strict=True)))
 
 
-def _moments(model: Model, t: float, particles: Clouds) -> tuple[Floats, ...]:
+def _open_moments(model: Model, t: float, states: Floats) -> tuple[Floats, Floats]:
+    """The carrier's mean velocity at the particles, and the covariance of their slip."""
     dim = model._dim
-    carrier = carrier_velocity(model, t, particles.mean)
-    slip = carrier - particles.mean[:, dim : 2 * dim]
-    return *particles.join(), carrier.mean(axis=0), np.atleast_2d(np.cov(slip.T, bias=True))
+    carrier = np.ascontiguousarray(carrier_velocity(model, t, states).T)
+    slip = carrier - states.T[dim : 2 * dim]
+    slip -= slip.mean(axis=1, keepdims=True)
+    return carrier.mean(axis=1), np.einsum("ip,jp->ij", slip, slip) / len(states)

@@ -7,6 +7,7 @@ import numpy as np
 
 from sparse_rt._types import Floats
 from sparse_rt.clouds import Clouds
+from sparse_rt.model import Model
 from sparse_rt.paper.a_priori import a_priori_means
 from sparse_rt.paper.case import Case
 from sparse_rt.paper.errors import Errors, HasMoments, epsilon, errors_against
@@ -14,6 +15,8 @@ from sparse_rt.paper.reference import Reference, trace_reference, trace_through
 from sparse_rt.result import Result
 
 CLOSURES = ("smooth", "paper")
+# The error of a fixed step across a jump averages out over many particles, but not over a few clouds.
+CLOUD_STEPS_A_PARTICLE_STEP = 5
 
 
 @dataclass(frozen=True)
@@ -61,24 +64,28 @@ def study_case(case: Case) -> Study:
     particles = Clouds(case.particles)
     releases = {count: Clouds.from_particles(case.particles, count) for count in case.divisions}
     centres = {count: Clouds(clouds.mean, weight=clouds.weight) for count, clouds in releases.items()}
-    adaptive: dict[str, Any] = {"rtol": case.rtol, "atol": case.rtol * 1e-3}
-    fixed = adaptive if case.step is None else {"method": "RK4", "max_step": case.step}
-
+    adaptive = {"rtol": case.rtol, "atol": case.rtol * 1e-2}
     reference = trace_reference(case.model, particles, times, **adaptive)
-    printed = case.model._replace(closure="paper")
-    # The paper's cut-off changes the law itself, so its clouds are held against particles that obey it too.
-    cut_off = trace_through(printed, particles, times, keep_clouds=False, **fixed)
 
-    def series(closure: str, releases: dict[int, Clouds]) -> Series:
-        model, against, options = (printed, cut_off, fixed) if closure == "paper" else (case.model, reference, adaptive)
+    def series(model: Model, releases: dict[int, Clouds], against: HasMoments, options: dict[str, Any]) -> Series:
         runs = {}
         for count, clouds in releases.items():
             result = trace_through(model, clouds, times, keep_clouds=False, **options)
             runs[count] = Run(count, len(clouds), result, errors_against(result, against))
         return Series(against, runs)
 
-    closures = {closure: series(closure, releases) for closure in CLOSURES}
-    return Study(case, reference, closures, series("smooth", centres), a_priori_means(case.model, reference))
+    def fixed(parts: int) -> dict[str, Any]:
+        return adaptive if case.step is None else {"method": "RK4", "max_step": case.step / parts}
+
+    # The paper's cut-off changes the law itself, so its clouds are held against particles that obey it too.
+    printed = case.model._replace(closure="paper")
+    cut_off = trace_through(printed, particles, times, keep_clouds=False, **fixed(1))
+    closures = {
+        "smooth": series(case.model, releases, reference, adaptive),
+        "paper": series(printed, releases, cut_off, fixed(CLOUD_STEPS_A_PARTICLE_STEP)),
+    }
+    zeroth_order = series(case.model, centres, reference, adaptive)
+    return Study(case, reference, closures, zeroth_order, a_priori_means(case.model, reference))
 
 
 def observed_order(coarse: Run, fine: Run) -> float:
