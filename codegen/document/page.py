@@ -10,6 +10,8 @@ from codegen.symbolic.closure import families_of
 from codegen.symbolic.notation import Equation, Expr, Rate
 from codegen.typesetting.equations import aligned
 
+_LINES_IN_A_BLOCK = 100
+
 
 class Numbered(NamedTuple):
     """An equation as it is printed."""
@@ -18,6 +20,14 @@ class Numbered(NamedTuple):
     source: Equation
     left: str
     right: list[str]
+
+
+class Line(NamedTuple):
+    """An equation's first line has its left side, and its last line has its number."""
+
+    left: str
+    right: str
+    number: int
 
 
 class Slot(NamedTuple):
@@ -41,6 +51,15 @@ class Page:
         equations = [Numbered(number, source, *lines) for number, source, lines in entries]
         self.printed += equations
         return equations
+
+    def blocks(self, listing: Listing) -> list[list[Line]]:
+        """The same, in blocks of lines. TeX holds a whole block in its memory, and has little."""
+        lines = [
+            Line(each.left * (k == 1), right, each.number * (k == len(each.right)))
+            for each in self.numbered(listing)
+            for k, right in enumerate(each.right, start=1)
+        ]
+        return [lines[start : start + _LINES_IN_A_BLOCK] for start in range(0, len(lines), _LINES_IN_A_BLOCK)]
 
     def span(self, listing: Listing) -> list[int]:
         """The first number of a listing that was printed, and its last if that is another."""

@@ -40,7 +40,11 @@ def group(tex: str) -> str:
 
 def joined(row: Iterable[Box]) -> Box:
     first, *others = row
-    tex = first.tex + "".join((box.joint or " " * box.tex[0].isalpha()) + box.tex for box in others)
+    parts = [first.tex]
+    for box in others:
+        # A letter would run into the name of a macro before it.
+        parts.append((box.joint or " " * (box.tex[0].isalpha() and parts[-1][-1].isalpha())) + box.tex)
+    tex = "".join(parts)
     height = max(box.height for box in (first, *others))
     return Box(tex, first.width + sum(map(advance, others)), height)
 

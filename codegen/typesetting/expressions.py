@@ -40,7 +40,7 @@ def typeset(e: Expr, style: Style) -> Row:
 
 def _function(e: Expr, style: Style) -> Row:
     if isinstance(e, s.Compare):
-        left, right = (_operand(side, style, s.Compare) for side in e.args[1:])
+        left, right = (_compared(side, style) for side in e.args[1:])
         return [*left, Box(f" {_RELATIONS[str(e.args[0])]} ", 1.35, cost=0), *right]
     if isinstance(e, sp.KroneckerDelta):
         return [scripted(Box(r"\delta", 0.5), "_", letters("".join(map(str, e.args))))]
@@ -58,9 +58,9 @@ def _function(e: Expr, style: Style) -> Row:
     return call(roman(_WORDS.get(name, name)), arguments)
 
 
-def _operand(e: Expr, style: Style, *loose: type) -> Row:
+def _compared(e: Expr, style: Style) -> Row:
     row = typeset(e, style)
-    return bracketed(row) if isinstance(e, loose) else row
+    return bracketed(row) if isinstance(e, s.Compare) else row
 
 
 def _sum(terms: tuple[Expr, ...], style: Style) -> Row:
@@ -120,19 +120,24 @@ def _product(top: list[Expr], bottom: list[Expr], style: Style) -> Row:
     if not style.flat and stacked.width <= WIDEST_BOX and stacked.height <= 2:
         return [stacked]
     divisor = _juxtaposed(below)
-    if len(bottom) > 1 or bottom[0].is_Mul or _is_reciprocal(bottom[0]) or boxes.TIMES in divisor[0].tex:
+    if len(bottom) > 1 or boxes.TIMES in divisor[0].tex:
         divisor = bracketed(divisor)
     return [*_juxtaposed(above), Box("/", 0.5, cost=1), *divisor]
 
 
 def _bare(factors: list[Expr], rows: list[Row]) -> Row:
-    """One side of a fraction, where a lone sum needs no brackets."""
-    return rows[0][1:-1] if len(factors) == 1 and factors[0].is_Add else _juxtaposed(rows)
+    """One side of a fraction, where a lone factor needs no brackets."""
+    return rows[0][1:-1] if len(factors) == 1 and len(rows[0]) > 1 and _is_loose(factors[0]) else _juxtaposed(rows)
 
 
 def _factor(e: Expr, style: Style) -> Row:
-    row = _operand(e, style, sp.Add, s.Compare)
-    return bracketed(row) if row[0].tex == "-" else row
+    row = typeset(e, style)
+    return bracketed(row) if len(row) > 1 and _is_loose(style.stand_ins.get(e, e)) else row
+
+
+def _is_loose(e: Expr) -> bool:
+    """Whether it needs brackets as a factor, if it is more than one box. Such a number is a negative one."""
+    return bool(e.is_Add or e.is_Mul or e.is_Number or _is_reciprocal(e) or isinstance(e, s.Compare))
 
 
 def _juxtaposed(rows: list[Row]) -> Row:

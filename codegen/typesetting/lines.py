@@ -13,7 +13,7 @@ def broken(row: Row, room: float) -> list[str]:
     while start < len(row):
         end = _line_end(row, start, room - _INDENT * bool(lines))
         lead = r"\quad\times " if row[start].joint in (THIN, TIMES) else r"\quad "
-        lines.append(lead * bool(lines) + joined(row[start:end]).tex)
+        lines.append(lead * bool(lines) + joined(row[start:end]).tex.lstrip())
         start = end
     return lines
 
