@@ -134,7 +134,7 @@ class Field:
         self, coords: list[Floats], frames: Frames, times: Floats | None, periodic: Any, missing: str, degree: int
     ) -> None:
         solid_gaps = one_of("missing", missing, ("fill", "stop")) == "stop"
-        degree = checked_degree(degree)
+        self._degree = degree = checked_degree(degree)
         self._coords = coords
         self._times = times if len(frames) > 1 else None
         self._components = frames.components
