@@ -100,7 +100,7 @@ def _reading(grid: Grid, needs: dict[str, str]) -> Iterator[tuple[str, str]]:
 
 def _span(line: Floats, unit: str) -> str:
     steps = np.diff(line)
-    even = np.ptp(steps) <= 1e-6 * steps.max()
+    even = np.ptp(steps) <= 1e-3 * steps.max()
     spacing = f"step {steps.mean():.6g}" if even else f"uneven steps of {steps.min():.4g} to {steps.max():.4g}"
     return f"{line[0]:.6g} to {line[-1]:.6g}{unit}, {spacing}"
 

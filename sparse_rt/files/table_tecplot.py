@@ -139,9 +139,9 @@ def _partial_zone(path: Path, labels: tuple[str, ...], header: str, body: list[s
 
 def _numbers(lines: list[str], width: int) -> Floats:
     text = " ".join(lines).replace(";", " ")
-    # A comma separates, unless the file has no decimal point and spaces alone set its numbers apart.
-    if "." not in text and not re.search(r",\s|\s,", text) and (width == 1 or len(text.split()) > len(lines)):
-        text = text.replace(",", ".")
+    # A comma separates, unless the file has no decimal point and spaces set its numbers apart.
+    if "." not in text and (width == 1 or len(text.split()) > len(lines)):
+        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
     words = text.replace(",", " ").split()
     try:
         return np.array(words, dtype=float)

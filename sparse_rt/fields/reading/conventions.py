@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparse_rt.compiler import is_number
-from sparse_rt.fields.reading.capacity import require_memory
 from sparse_rt.fields.reading.contents import SPACE, Axis, Contents, Index, Variable, components_of
 from sparse_rt.fields.reading.dates import counts_from_a_date, seconds_and_epoch, with_epoch
 from sparse_rt.fields.reading.lines import varying_line, widened
 from sparse_rt.fields.reading.names import coordinate_role, dimension_role, is_geographic, is_velocity
 from sparse_rt.fields.reading.request import Request
 from sparse_rt.fields.reading.units import kind_of, stated
+from sparse_rt.memory import require_memory
 
 _COMPONENT = re.compile(r"n?_?(?:comp\w*|c|vec\w*|dims?|dir|direction|xyz?|uvw?|axis|spatial)", re.IGNORECASE)
 _STANDARD = {

@@ -57,7 +57,7 @@ class _Interpreter:
         components = {direction: self._pieces(variable) for direction, variable in self._in_plane().items()}
         centres = {role: centres_along(role, components) for role in self._order}
         remedy = 'take a part with select={"x": [low, high]}, or a level with select={"z": 0}'
-        require_grid("it", (axis.size for axis in centres.values()), len(components), remedy)
+        require_grid((axis.size for axis in centres.values()), len(components), remedy)
         axes = [self._with_unit(with_values(axis, axis, self._supplied.get(role))) for role, axis in centres.items()]
         firsts = [(direction, pieces[0].variable) for direction, pieces in components.items()]
         variables = [v._replace(unit=self._units.of_variable(v, direction)) for direction, v in firsts]

@@ -24,6 +24,9 @@ def evened(line: Floats, *, printed: bool = False) -> Floats:
     step, scatter = abs(even[1] - even[0]), np.abs(line - even).max()
     rounding = 2 * _SINGLE * np.abs(line).max()
     if printed:
+        # Six digits are as good as the values beside them, which are then found exactly where the file puts them.
+        if scatter < 1e-3 * step and _last_digit(line) <= 1e-5 * np.abs(line).max():
+            return line
         # A few round numbers, such as 0 10 21 33, may as well be a stretched axis.
         rounding = max(rounding, min(1.001 * _last_digit(line), step * (0.08 if len(line) >= 8 else 0.01)))
     return even if scatter <= min(rounding, step / 4) else line

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from sparse_rt._types import Floats
-from sparse_rt.fields.reading.capacity import require_memory
 from sparse_rt.fields.reading.columns import (
     coordinate_columns,
     davis_header,
@@ -24,6 +23,7 @@ from sparse_rt.fields.reading.parsed import Arrays, ParsedFile
 from sparse_rt.fields.reading.request import Request
 from sparse_rt.fields.reading.units import stated
 from sparse_rt.files.table import Table, read_table
+from sparse_rt.memory import require_memory
 
 # Memory for each byte of text, while it is parsed.
 _BYTES_PER_BYTE = 8

@@ -42,7 +42,7 @@ def _reader(path: Path, label: str) -> Any:
         shape = (
             numbers if sizes[1] else [high - low + 1 for low, high in zip(numbers[::2], numbers[1::2], strict=False)]
         )
-        require_grid(label, shape, 3, "write a coarser grid or a part of it")
+        require_grid(shape, 3, "write a coarser grid or a part of it", label)
     try:
         from vtkmodules import vtkIOLegacy, vtkIOXML
     except ImportError:
