@@ -118,14 +118,14 @@ cdef extern from *:
 
 def find(str name, int isa):
     """The addresses of a kernel's `prepare` function and of itself, and the number of its constants."""
-    if name == "smooth_1d":  # 5 cloud equations, smooth closure: 237 operations
+    if name == "smooth_1d":  # 5 cloud equations, smooth closure: 240 operations
         return find_smooth_1d_prepare(isa), find_smooth_1d(isa), 34
     if name == "points_1d":  # 2 particle equations: 87 operations
         return find_points_1d_prepare(isa), find_points_1d(isa), 14
     if name == "paper_1d":  # 5 cloud equations, paper closure: 258 operations
         return find_paper_1d_prepare(isa), find_paper_1d(isa), 28
-    if name == "smooth_1d_heat":  # 9 cloud equations, smooth closure: 405 operations
-        return find_smooth_1d_heat_prepare(isa), find_smooth_1d_heat(isa), 46
+    if name == "smooth_1d_heat":  # 9 cloud equations, smooth closure: 397 operations
+        return find_smooth_1d_heat_prepare(isa), find_smooth_1d_heat(isa), 44
     if name == "points_1d_heat":  # 3 particle equations: 101 operations
         return find_points_1d_heat_prepare(isa), find_points_1d_heat(isa), 18
     if name == "paper_1d_heat":  # 9 cloud equations, paper closure: 327 operations
@@ -136,22 +136,22 @@ def find(str name, int isa):
         return find_points_2d_prepare(isa), find_points_2d(isa), 15
     if name == "paper_2d":  # 14 cloud equations, paper closure: 481 operations
         return find_paper_2d_prepare(isa), find_paper_2d(isa), 30
-    if name == "smooth_2d_heat":  # 20 cloud equations, smooth closure: 571 operations
-        return find_smooth_2d_heat_prepare(isa), find_smooth_2d_heat(isa), 48
+    if name == "smooth_2d_heat":  # 20 cloud equations, smooth closure: 559 operations
+        return find_smooth_2d_heat_prepare(isa), find_smooth_2d_heat(isa), 46
     if name == "points_2d_heat":  # 5 particle equations: 106 operations
         return find_points_2d_heat_prepare(isa), find_points_2d_heat(isa), 19
-    if name == "paper_2d_heat":  # 20 cloud equations, paper closure: 627 operations
+    if name == "paper_2d_heat":  # 20 cloud equations, paper closure: 623 operations
         return find_paper_2d_heat_prepare(isa), find_paper_2d_heat(isa), 36
-    if name == "smooth_3d":  # 27 cloud equations, smooth closure: 533 operations
+    if name == "smooth_3d":  # 27 cloud equations, smooth closure: 532 operations
         return find_smooth_3d_prepare(isa), find_smooth_3d(isa), 38
     if name == "points_3d":  # 6 particle equations: 97 operations
         return find_points_3d_prepare(isa), find_points_3d(isa), 16
     if name == "paper_3d":  # 27 cloud equations, paper closure: 794 operations
         return find_paper_3d_prepare(isa), find_paper_3d(isa), 32
-    if name == "smooth_3d_heat":  # 35 cloud equations, smooth closure: 854 operations
-        return find_smooth_3d_heat_prepare(isa), find_smooth_3d_heat(isa), 50
+    if name == "smooth_3d_heat":  # 35 cloud equations, smooth closure: 841 operations
+        return find_smooth_3d_heat_prepare(isa), find_smooth_3d_heat(isa), 48
     if name == "points_3d_heat":  # 7 particle equations: 111 operations
         return find_points_3d_heat_prepare(isa), find_points_3d_heat(isa), 20
-    if name == "paper_3d_heat":  # 35 cloud equations, paper closure: 1037 operations
+    if name == "paper_3d_heat":  # 35 cloud equations, paper closure: 1029 operations
         return find_paper_3d_heat_prepare(isa), find_paper_3d_heat(isa), 38
     raise KeyError(name)

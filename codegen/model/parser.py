@@ -20,7 +20,7 @@ _TYPOGRAPHY = str.maketrans({"−": "-", "×": "*", "·": "*"})
 
 
 def parse(argument: str, text: str, *, ours: bool = False) -> Tree:
-    """The tree of `text`. Only `ours`, the built-in formulas, may use `@names` and `rounded_max`, and pass the limits."""
+    """The tree of `text`. Only `ours`, the built-in formulas, may use `@names` and `rounded_max`, or be too long."""
     if len(text) > MAX_LENGTH and not ours:
         raise ValueError(f"{argument}: the formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
     return _Parser(argument, text, ours).formula()

@@ -148,7 +148,9 @@ class Graph:
         if order == 0 and factor != self.one and factor in self.positive:
             return self.mul(self.power(factor, exponent), self.power(rest, exponent))
         inner = self.nodes[x]
-        if order == inner.order == 0 and inner.op == "power" and inner.args[0] in self.positive:
+        is_power = order == inner.order == 0 and inner.op == "power"
+        # A fractional power has a value only where its base is not negative, so there too exponents multiply.
+        if is_power and (inner.args[0] in self.positive or not inner.value.is_integer()):
             return self.power(inner.args[0], inner.value * exponent)
         return self.add_node(Node("power", (x,), float(exponent), order))
 

@@ -111,7 +111,12 @@ class _Builder:
         value = self.formulas[s.q in function.inputs](
             function.formulas[int(head.indices[0]) - 1 if head.is_Indexed else 0]
         )
-        return reduce(self.calculus.derivative, map(self._variable, by), value)
+        jet = reduce(self.calculus.derivative, map(self._variable, by), value)
+        if s.q not in by:
+            return jet
+        # With neither slip nor spread the derivative may overflow, and the moment that it multiplies is zero.
+        at_rest = self.graph.test("less_equal", self._variable(s.q), self.graph.number(float(SMALLEST_SQUARE_SLIP)))
+        return self.graph.where(at_rest, self.graph.zero, jet)
 
     def _input(self, e: Expr, by_q: bool) -> int:
         if e == SLIP_SPEED:

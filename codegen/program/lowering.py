@@ -71,12 +71,12 @@ class Lowering:
         return constant, [node for node in nodes if g.levels[node] == Level.VARYING]
 
     def _sum(self, terms: list[tuple[int, list[int]]]) -> int:
-        """A sum of products, with a shared last factor, and then a literal that all share, taken out."""
+        """A sum of products, with shared last factors taken out, and a shared literal unless first factors can take it."""
         g = self._graph
         terms = [term for term in terms if term[0] != g.zero]
         sizes = {g.signed(constant)[1] for constant, _ in terms}
         common = sizes.pop() if len(sizes) == 1 and len(terms) > 1 else g.one
-        if common != g.one and g.levels[common] == Level.LITERAL:
+        if common != g.one and g.levels[common] == Level.LITERAL and any(len(rest) < 2 for _, rest in terms):
             return g.mul(common, self._sum([(g.number(g.signed(constant)[0]), rest) for constant, rest in terms]))
         by_last: dict[int, list[int]] = {}
         for constant, rest in terms:

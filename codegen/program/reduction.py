@@ -1,18 +1,18 @@
 """Strength reduction: powers become products, roots and shared logarithms, and each sine shares its cosine."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from codegen.program.graph import TESTS, Graph, Level, Node
 
 _LARGEST_PRODUCT = 64
 
 
-def reachable(graph: Graph, roots: Iterable[int]) -> list[int]:
+def reachable(nodes: Sequence[Node], roots: Iterable[int]) -> list[int]:
     """The nodes that the roots need, in the graph's order."""
     needed = set(roots)
     for node in range(max(needed, default=0), -1, -1):
         if node in needed:
-            needed.update(graph.nodes[node].args)
+            needed.update(nodes[node].args)
     return sorted(needed)
 
 
@@ -20,7 +20,7 @@ def reduced(source: Graph, roots: Iterable[int]) -> tuple[Graph, dict[int, int]]
     """A graph of machine operations alone, and the new node for each old one that the roots need."""
     g = Graph()
     new: dict[int, int] = {}
-    for old in reachable(source, roots):
+    for old in reachable(source.nodes, roots):
         node = source.nodes[old]
         new[old] = _rebuilt(g, node._replace(args=tuple(new[arg] for arg in node.args)))
     return g, new

@@ -51,7 +51,7 @@ def schedule(source: Graph, outputs: Sequence[tuple[str, int]], names: Mapping[i
     """The program that computes these nodes."""
     graph, new = reduced(source, (node for _, node in outputs))
     roots = [new[node] for _, node in outputs]
-    needed = reachable(graph, roots)
+    needed = reachable(graph.nodes, roots)
     # Tests stay in the body, since only numbers can be stored between the two parts.
     varying = {node for node in needed if graph.levels[node] == Level.VARYING}
     varying |= {arg for node in varying for arg in graph.nodes[node].args if graph.nodes[arg].op in TESTS}
@@ -62,7 +62,7 @@ def schedule(source: Graph, outputs: Sequence[tuple[str, int]], names: Mapping[i
     body = sorted(varying)
     guards = _guards(graph, body, roots)
     own = _with_own_statement(graph, body, roots, guards, known)
-    setup = [node for node in reachable(graph, constants) if graph.literal(node) is None]
+    setup = [node for node in reachable(graph.nodes, constants) if graph.literal(node) is None]
     return Program(
         graph.nodes,
         tuple(map(Statement, setup)),

@@ -4,9 +4,9 @@
  *   smooth_2d (14 cloud equations, smooth closure): 339
  *   points_2d (4 particle equations): 92
  *   paper_2d (14 cloud equations, paper closure): 481
- *   smooth_2d_heat (20 cloud equations, smooth closure): 571
+ *   smooth_2d_heat (20 cloud equations, smooth closure): 559
  *   points_2d_heat (5 particle equations): 106
- *   paper_2d_heat (20 cloud equations, paper closure): 627
+ *   paper_2d_heat (20 cloud equations, paper closure): 623
  */
 #define SPARSE_CALL_FUNCTIONS
 #include "elementary.h"
@@ -117,36 +117,26 @@ void FOR_THIS_ISA(smooth_2d)(
         const vd *restrict jets = (const vd *)carrier + vector * 12;
         vd *restrict out = (vd *)results + vector * 14;
         (void)t, (void)y, (void)jets, (void)constants;
+        vd v87 = {0};
         vd v49 = {0};
         vd v52 = {0};
-        vd v87 = {0};
-        vd v90 = {0};
-        vd v121 = {0};
         vd v67 = {0};
         vd v68 = {0};
-        vd v95 = {0};
-        vd v96 = {0};
-        vd v126 = {0};
         vd v69 = {0};
         vd v70 = {0};
         vd v71 = {0};
         vd v72 = {0};
         vd v73 = {0};
-        vd v97 = {0};
-        vd v98 = {0};
-        vd v127 = {0};
-        vd v128 = {0};
+        vd v95 = {0};
+        vd v96 = {0};
+        vd v130 = {0};
         vd v74 = {0};
-        vd v99 = {0};
-        vd v129 = {0};
         vd v61 = {0};
         vd v62 = {0};
         vd v101 = {0};
         vd v102 = {0};
         vd v103 = {0};
-        vd v131 = {0};
-        vd v132 = {0};
-        vd v133 = {0};
+        vd v136 = {0};
         vd v53 = {0};
         vd v54 = {0};
         vd v55 = {0};
@@ -156,44 +146,56 @@ void FOR_THIS_ISA(smooth_2d)(
         vd v106 = {0};
         vd v107 = {0};
         vd v108 = {0};
-        vd v109 = {0};
-        vd v110 = {0};
-        vd v136 = {0};
-        vd v137 = {0};
-        vd v138 = {0};
-        vd v139 = {0};
+        vd v141 = {0};
         vd v60 = {0};
         vd v63 = {0};
-        vd v88 = {0};
-        vd v89 = {0};
-        vd v120 = {0};
         vd v76 = {0};
         vd v77 = {0};
         vd v78 = {0};
         vd v79 = {0};
         vd v80 = {0};
+        vd v81 = {0};
+        vd v82 = {0};
+        vd v64 = {0};
+        vd v83 = {0};
+        vd v88 = {0};
+        vd v89 = {0};
+        vd v124 = {0};
+        vd v84 = {0};
+        vd v90 = {0};
+        vd v125 = {0};
         vd v91 = {0};
         vd v92 = {0};
-        vd v122 = {0};
-        vd v123 = {0};
-        vd v81 = {0};
+        vd v126 = {0};
+        vd v127 = {0};
         vd v93 = {0};
-        vd v124 = {0};
-        vd v82 = {0};
+        vd v128 = {0};
+        vd v97 = {0};
+        vd v98 = {0};
+        vd v131 = {0};
+        vd v132 = {0};
         vd v94 = {0};
-        vd v125 = {0};
-        vd v64 = {0};
-        vd v104 = {0};
-        vd v134 = {0};
-        vd v83 = {0};
+        vd v129 = {0};
+        vd v99 = {0};
+        vd v133 = {0};
         vd v100 = {0};
-        vd v130 = {0};
-        vd v84 = {0};
-        vd v105 = {0};
+        vd v134 = {0};
+        vd v104 = {0};
         vd v135 = {0};
-        vd v85 = {0};
-        vd v111 = {0};
+        vd v137 = {0};
+        vd v138 = {0};
+        vd v105 = {0};
+        vd v139 = {0};
+        vd v109 = {0};
+        vd v110 = {0};
         vd v140 = {0};
+        vd v142 = {0};
+        vd v143 = {0};
+        vd v111 = {0};
+        vd v144 = {0};
+        vd v85 = {0};
+        vd v112 = {0};
+        vd v145 = {0};
         const vd mean_up = y[2];
         const vd mean_vp = y[3];
         const vd cov_x_x = y[4];
@@ -249,60 +251,85 @@ void FOR_THIS_ISA(smooth_2d)(
         const vmask v65 = v_eq(v_all(constants[0]), v_all(2.0));
         const vmask v66 = v_lt(mean_q, v_all(constants[11]));
         const vmask v75 = v_eq(v_all(constants[0]), v_all(1.0));
+        const vmask v113 = v_le(mean_q, v_all(1e-60));
         const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
         const vd cov_up_ay = cov_up_v - cov_up_vp;
-        const vd cov_up_q = 2.0 * (mean_ax * cov_up_ax + mean_ay * cov_up_ay);
-        const vd cov_x_q = 2.0 * (mean_ax * cov_x_ax + mean_ay * cov_x_ay);
-        const vd cov_y_q = 2.0 * (mean_ax * cov_y_ax + mean_ay * cov_y_ay);
+        const vd v117 = 2.0 * mean_ax;
+        const vd v118 = 2.0 * mean_ay;
+        const vd cov_up_q = cov_up_ax * v117 + cov_up_ay * v118;
+        const vd cov_x_q = cov_x_ax * v117 + cov_x_ay * v118;
+        const vd cov_y_q = cov_y_ax * v117 + cov_y_ay * v118;
         const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q;
         const vd cov_ax_q = cov_u_q - cov_up_q;
         const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
         const vd cov_vp_ax = cov_vp_u - cov_up_vp;
-        const vd cov_vp_q = 2.0 * (mean_ax * cov_vp_ax + mean_ay * cov_vp_ay);
+        const vd cov_vp_q = v117 * cov_vp_ax + cov_vp_ay * v118;
         const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q;
         const vd cov_ay_q = cov_v_q - cov_vp_q;
-        const vd cov_q_q = v_min(v_max(2.0 * (mean_ax * cov_ax_q + mean_ay * cov_ay_q), v_all(0.0)), v47 * (4.0 * v46));
+        const vd cov_q_q = v_min(v_max(v117 * cov_ax_q + v118 * cov_ay_q, v_all(0.0)), v47 * (4.0 * v46));
+        if (!v_every(v113)) {
+            if (!v_every(v50)) {
+                v87 = v_reciprocal(mean_q);
+            }
+        }
         if (!v_every(v50)) {
             v49 = v_sqrt(mean_q);
             v52 = v_log(mean_q);
-            v87 = v_reciprocal(mean_q);
-            v90 = v49 * v87;
-            v121 = v87 * v90;
             if (!v_every(v51)) {
                 if (!v_every(v59)) {
                     if (v_any(v65)) {
                         v67 = v_exp(0.3333333333333333 * v52);
                         v68 = 1.0 + v_all(constants[12]) * v67;
-                        v95 = v67 * v87;
-                        v96 = v_all(constants[17]) * v95;
-                        v126 = v_all(constants[27]) * (v87 * v95);
                         if (!v_every(v66)) {
                             v69 = 3.0303030303030303 * (v_all(constants[13]) * v49 - v68);
                             v70 = v_min(v_max(v69, v_all(-1.0)), v_all(1.0));
                             v71 = 1.0 - v70 * v70;
                             v72 = 0.5 + v70 * (0.5 + 0.25 * v71);
                             v73 = v68 + 0.33 * (v69 * v72 + 0.1875 * (v71 * v71));
-                            v97 = v_all(constants[18]) * v90 - v96;
-                            v98 = v96 + v72 * v97;
-                            v127 = v72 * (v126 - v_all(constants[28]) * v121) + 3.0303030303030303 * (v97 * (0.75 * v71 * v97));
-                            v128 = v127 - v126;
                         }
+                    }
+                }
+            }
+        }
+        if (!v_every(v113)) {
+            if (!v_every(v50)) {
+                if (!v_every(v51)) {
+                    if (!v_every(v59)) {
+                        if (v_any(v65)) {
+                            v95 = v67 * v87;
+                            v96 = v_all(constants[17]) * v95;
+                            v130 = v_all(constants[27]) * (v87 * v95);
+                        }
+                    }
+                }
+            }
+        }
+        if (!v_every(v50)) {
+            if (!v_every(v51)) {
+                if (!v_every(v59)) {
+                    if (v_any(v65)) {
                         v74 = v_where(v66, v68, v73);
-                        v99 = v_where(v66, v96, v98);
-                        v129 = v_where(v66, -v126, v128);
                     }
                 }
                 if (v_any(v59)) {
                     v61 = v_exp(-(0.58 * v52));
                     v62 = v_reciprocal(1.0 + v_all(constants[8]) * v61);
-                    v101 = v61 * v87;
-                    v102 = v62 * v62;
-                    v103 = v101 * v102;
-                    v131 = v90 * v103;
-                    v132 = v_all(constants[29]) * (v101 * (v101 * (v62 * v102))) - 1.58 * (v102 * (v87 * v101));
-                    v133 = v_all(constants[21]) * (v_all(constants[19]) * v131 - 0.5 * (v62 * v121)) + v_all(constants[20]) * (0.5 * v131 + v49 * v132);
                 }
             }
+        }
+        if (!v_every(v113)) {
+            if (!v_every(v50)) {
+                if (!v_every(v51)) {
+                    if (v_any(v59)) {
+                        v101 = v61 * v87;
+                        v102 = v62 * v62;
+                        v103 = v101 * v102;
+                        v136 = v_all(constants[29]) * (v101 * (v101 * (v62 * v102))) - 1.58 * (v102 * (v87 * v101));
+                    }
+                }
+            }
+        }
+        if (!v_every(v50)) {
             if (v_any(v51)) {
                 v53 = v_exp(0.25 * v52);
                 v54 = 1.0 + v_all(constants[5]) * v49 + v_all(constants[6]) * v53;
@@ -310,22 +337,22 @@ void FOR_THIS_ISA(smooth_2d)(
                 v56 = v_exp(-(v_all(constants[7]) * v55));
                 v57 = 1.0 + v56;
                 v58 = v54 * v57;
-                v106 = v55 * v87;
-                v107 = v56 * v106;
-                v108 = v53 * v87;
-                v109 = v_all(constants[23]) * v108 + v_all(constants[24]) * v90;
-                v110 = v57 * v109 + v_all(constants[22]) * (v54 * v107);
-                v136 = v107 * v109;
-                v137 = v54 * (v_all(constants[22]) * (v106 * v107) - 3.335 * (v56 * (v87 * v106)));
-                v138 = v_all(constants[22]) * v136 - v57 * (v_all(constants[30]) * v121 + v_all(constants[31]) * (v87 * v108));
-                v139 = v_all(constants[22]) * (v136 + v137) + v138;
             }
+        }
+        if (!v_every(v113)) {
+            if (!v_every(v50)) {
+                if (v_any(v51)) {
+                    v106 = v55 * v87;
+                    v107 = v56 * v106;
+                    v108 = v53 * v87;
+                    v141 = v54 * (v_all(constants[22]) * (v106 * v107) - 3.335 * (v56 * (v87 * v106)));
+                }
+            }
+        }
+        if (!v_every(v50)) {
             if (!v_every(v51)) {
                 v60 = v_exp(0.3435 * v52);
                 v63 = 1.0 + v_all(constants[10]) * v60;
-                v88 = v60 * v87;
-                v89 = v_all(constants[15]) * v88;
-                v120 = v_all(constants[25]) * (v87 * v88);
                 if (!v_every(v59)) {
                     if (!v_every(v65)) {
                         if (v_any(v75)) {
@@ -335,63 +362,123 @@ void FOR_THIS_ISA(smooth_2d)(
                                 v78 = 1.0 - v77 * v77;
                                 v79 = 0.5 + v77 * (0.5 + 0.25 * v78);
                                 v80 = v63 + 0.34 * (v76 * v79 + 0.1875 * (v78 * v78));
-                                v91 = v_all(constants[16]) * v90 - v89;
-                                v92 = v89 + v79 * v91;
-                                v122 = v79 * (v120 - v_all(constants[26]) * v121) + 2.941176470588235 * (v91 * (0.75 * v78 * v91));
-                                v123 = v122 - v120;
                             }
                             v81 = v_where(v66, v63, v80);
-                            v93 = v_where(v66, v89, v92);
-                            v124 = v_where(v66, -v120, v123);
                         }
                         v82 = v_where(v75, v81, v_all(1.0));
-                        v94 = v_where(v75, v93, v_all(0.0));
-                        v125 = v_where(v75, v124, v_all(0.0));
                     }
                 }
                 if (v_any(v59)) {
                     v64 = v63 + 0.041666666666666664 * v62 * (v_all(constants[9]) * v49);
-                    v104 = v89 + (v_all(constants[20]) * (v49 * v103) + v_all(constants[21]) * (v62 * v90));
-                    v134 = v133 - v120;
                 }
                 if (!v_every(v59)) {
                     v83 = v_where(v65, v74, v82);
-                    v100 = v_where(v65, v99, v94);
-                    v130 = v_where(v65, v129, v125);
                 }
-                v84 = v_where(v59, v64, v83);
-                v105 = v_where(v59, v104, v100);
-                v135 = v_where(v59, v134, v130);
             }
+        }
+        if (!v_every(v113)) {
+            if (!v_every(v50)) {
+                if (!v_every(v51)) {
+                    v88 = v60 * v87;
+                    v89 = v_all(constants[15]) * v88;
+                    v124 = v_all(constants[25]) * (v87 * v88);
+                }
+            }
+        }
+        if (!v_every(v50)) {
+            if (!v_every(v51)) {
+                v84 = v_where(v59, v64, v83);
+            }
+        }
+        if (!v_every(v113)) {
+            if (!v_every(v50)) {
+                v90 = v49 * v87;
+                v125 = v87 * v90;
+                if (!v_every(v51)) {
+                    if (!v_every(v59)) {
+                        if (!v_every(v65)) {
+                            if (v_any(v75)) {
+                                if (!v_every(v66)) {
+                                    v91 = v_all(constants[16]) * v90 - v89;
+                                    v92 = v89 + v79 * v91;
+                                    v126 = v79 * (v124 - v_all(constants[26]) * v125) + 2.941176470588235 * (v91 * (0.75 * v78 * v91));
+                                    v127 = v126 - v124;
+                                }
+                                v93 = v_where(v66, v89, v92);
+                                v128 = v_where(v66, -v124, v127);
+                            }
+                        }
+                        if (v_any(v65)) {
+                            if (!v_every(v66)) {
+                                v97 = v_all(constants[18]) * v90 - v96;
+                                v98 = v96 + v72 * v97;
+                                v131 = v72 * (v130 - v_all(constants[28]) * v125) + 3.0303030303030303 * (v97 * (0.75 * v71 * v97));
+                                v132 = v131 - v130;
+                            }
+                        }
+                        if (!v_every(v65)) {
+                            v94 = v_where(v75, v93, v_all(0.0));
+                            v129 = v_where(v75, v128, v_all(0.0));
+                        }
+                        if (v_any(v65)) {
+                            v99 = v_where(v66, v96, v98);
+                            v133 = v_where(v66, -v130, v132);
+                        }
+                        v100 = v_where(v65, v99, v94);
+                        v134 = v_where(v65, v133, v129);
+                    }
+                    if (v_any(v59)) {
+                        v104 = v89 + (v_all(constants[20]) * (v49 * v103) + v_all(constants[21]) * (v62 * v90));
+                        v135 = v90 * v103;
+                        v137 = v_all(constants[21]) * (v_all(constants[19]) * v135 - 0.5 * (v62 * v125)) + v_all(constants[20]) * (0.5 * v135 + v49 * v136);
+                        v138 = v137 - v124;
+                    }
+                    v105 = v_where(v59, v104, v100);
+                    v139 = v_where(v59, v138, v134);
+                }
+                if (v_any(v51)) {
+                    v109 = v_all(constants[23]) * v108 + v_all(constants[24]) * v90;
+                    v110 = v57 * v109 + v_all(constants[22]) * (v54 * v107);
+                    v140 = v107 * v109;
+                    v142 = v_all(constants[22]) * v140 - v57 * (v_all(constants[30]) * v125 + v_all(constants[31]) * (v87 * v108));
+                    v143 = v_all(constants[22]) * (v140 + v141) + v142;
+                }
+                v111 = v_where(v51, v110, v105);
+                v144 = v_where(v51, v143, v139);
+            }
+        }
+        if (!v_every(v50)) {
             v85 = v_where(v51, v58, v84);
-            v111 = v_where(v51, v110, v105);
-            v140 = v_where(v51, v139, v135);
+        }
+        if (!v_every(v113)) {
+            v112 = v_where(v50, v_all(0.0), v111);
+            v145 = v_where(v50, v_all(0.0), v144);
         }
         const vd jet_f1 = v_where(v50, v_all(1.0), v85);
-        const vd jet_f1_dq = v_where(v50, v_all(0.0), v111);
-        const vd jet_f1_dq_dq = v_where(v50, v_all(0.0), v140);
-        const vd v148 = v_all(constants[3]) * jet_f1;
-        const vd v149 = v_all(constants[3]) * jet_f1_dq;
-        const vd v150 = v148 + cov_q_q * (v_all(constants[32]) * jet_f1_dq_dq);
-        const vd v151 = mean_ax * v149;
-        const vd v152 = mean_ay * v149;
-        const vd v153 = v_all(constants[35]) * jet_f1;
-        const vd v154 = v_all(constants[35]) * jet_f1_dq;
-        const vd v155 = cov_up_ay * v148 + cov_vp_ax * v148 + cov_vp_q * v151 + cov_up_q * v152;
+        const vd jet_f1_dq = v_where(v113, v_all(0.0), v112);
+        const vd jet_f1_dq_dq = v_where(v113, v_all(0.0), v145);
+        const vd v153 = v_all(constants[3]) * jet_f1;
+        const vd v154 = v_all(constants[3]) * jet_f1_dq;
+        const vd v155 = v153 + cov_q_q * (v_all(constants[32]) * jet_f1_dq_dq);
+        const vd v156 = mean_ax * v154;
+        const vd v157 = mean_ay * v154;
+        const vd v158 = v_all(constants[35]) * jet_f1;
+        const vd v159 = v_all(constants[35]) * jet_f1_dq;
+        const vd v160 = cov_up_ay * v153 + cov_vp_ax * v153 + cov_vp_q * v156 + cov_up_q * v157;
         out[0] = mean_up; /* rate_mean_x */
         out[1] = mean_vp; /* rate_mean_y */
-        out[2] = v_all(constants[1]) + (mean_ax * v150 + cov_ax_q * v149); /* rate_mean_up */
-        out[3] = v_all(constants[2]) + (mean_ay * v150 + cov_ay_q * v149); /* rate_mean_vp */
+        out[2] = v_all(constants[1]) + (mean_ax * v155 + cov_ax_q * v154); /* rate_mean_up */
+        out[3] = v_all(constants[2]) + (mean_ay * v155 + cov_ay_q * v154); /* rate_mean_vp */
         out[4] = v_all(constants[33]) + 2.0 * cov_x_up; /* rate_cov_x_x */
         out[5] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
-        out[6] = cov_up_up + (cov_x_ax * v148 + cov_x_q * v151); /* rate_cov_x_up */
-        out[7] = cov_up_vp + (cov_x_ay * v148 + cov_x_q * v152); /* rate_cov_x_vp */
+        out[6] = cov_up_up + (cov_x_ax * v153 + cov_x_q * v156); /* rate_cov_x_up */
+        out[7] = cov_up_vp + (cov_x_ay * v153 + cov_x_q * v157); /* rate_cov_x_vp */
         out[8] = v_all(constants[34]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
-        out[9] = cov_up_vp + (cov_y_ax * v148 + cov_y_q * v151); /* rate_cov_y_up */
-        out[10] = cov_vp_vp + (cov_y_ay * v148 + cov_y_q * v152); /* rate_cov_y_vp */
-        out[11] = cov_up_ax * v153 + cov_up_q * (mean_ax * v154); /* rate_cov_up_up */
-        out[12] = v155; /* rate_cov_up_vp */
-        out[13] = cov_vp_ay * v153 + cov_vp_q * (mean_ay * v154); /* rate_cov_vp_vp */
+        out[9] = cov_up_vp + (cov_y_ax * v153 + cov_y_q * v156); /* rate_cov_y_up */
+        out[10] = cov_vp_vp + (cov_y_ay * v153 + cov_y_q * v157); /* rate_cov_y_vp */
+        out[11] = cov_up_ax * v158 + cov_up_q * (mean_ax * v159); /* rate_cov_up_up */
+        out[12] = v160; /* rate_cov_up_vp */
+        out[13] = cov_vp_ay * v158 + cov_vp_q * (mean_ay * v159); /* rate_cov_vp_vp */
     }
 }
 
@@ -1093,7 +1180,7 @@ void FOR_THIS_ISA(smooth_2d_heat_prepare)(const double *parameters, double *cons
     const vd c33 = 0.16666666666666666 * c32;
     const vd c34 = 0.017666666666666664 * c15;
     const vd c35 = 0.018333333333333333 * c15;
-    const vd c36 = 2.0080999999999998 * c9;
+    const vd c36 = 0.43 * c9;
     const vd c37 = 0.051525 * c24;
     const vd c38 = 0.009166666666666667 * c15;
     const vd c39 = 0.05555555555555555 * c32;
@@ -1104,35 +1191,33 @@ void FOR_THIS_ISA(smooth_2d_heat_prepare)(const double *parameters, double *cons
     const vd c44 = 0.008749999999999999 * c15;
     const vd c45 = 0.041666666666666664 * c20;
     const vd c46 = 0.007916666666666666 * c15;
-    const vd c47 = 9.34 * c9;
-    const vd c48 = 3.67 * c9;
-    const vd c49 = 2.0 * c9;
-    const vd c50 = 0.5 * c9;
-    const vd c51 = 0.5 * c14;
-    const vd c52 = 0.0338261625 * c24;
-    const vd c53 = 0.004583333333333333 * c15;
-    const vd c54 = 0.03703703703703704 * c32;
-    const vd c55 = 0.004416666666666666 * c15;
-    const vd c56 = 49300.0 * c25;
-    const vd c57 = 0.003958333333333333 * c15;
-    const vd c58 = 0.03125 * c20;
-    const vd c59 = v_reciprocal(c3);
-    const vd c60 = v_reciprocal(c4);
-    const vd c61 = 0.6666666666666666 * c59;
-    const vd c62 = c60 * c61;
-    const vd c63 = v_pow(c3, v_all(0.3333333333333333));
-    const vd c64 = 0.3 * c63;
-    const vd c65 = c20 * c64;
-    const vd c66 = c14 * c62;
-    const vd c67 = 0.25 * c65;
-    const vd c68 = 0.1875 * c65;
-    const vd c69 = 0.5 * c62;
-    const vd c70 = c14 * c69;
-    const vd c71 = 2.0 * c12;
-    const vd c72 = 2.0 * c13;
-    const vd c73 = 2.0 * c14;
-    const vd c74 = 2.0 * c62;
-    const vd c75 = c14 * c74;
+    const vd c47 = 4.67 * c9;
+    const vd c48 = 0.5 * c9;
+    const vd c49 = 0.5 * c14;
+    const vd c50 = 0.0338261625 * c24;
+    const vd c51 = 0.004583333333333333 * c15;
+    const vd c52 = 0.03703703703703704 * c32;
+    const vd c53 = 0.004416666666666666 * c15;
+    const vd c54 = 49300.0 * c25;
+    const vd c55 = 0.003958333333333333 * c15;
+    const vd c56 = 0.03125 * c20;
+    const vd c57 = v_reciprocal(c3);
+    const vd c58 = v_reciprocal(c4);
+    const vd c59 = 0.6666666666666666 * c57;
+    const vd c60 = c58 * c59;
+    const vd c61 = v_pow(c3, v_all(0.3333333333333333));
+    const vd c62 = 0.3 * c61;
+    const vd c63 = c20 * c62;
+    const vd c64 = c14 * c60;
+    const vd c65 = 0.25 * c63;
+    const vd c66 = 0.1875 * c63;
+    const vd c67 = 0.5 * c60;
+    const vd c68 = c14 * c67;
+    const vd c69 = 2.0 * c12;
+    const vd c70 = 2.0 * c13;
+    const vd c71 = 2.0 * c14;
+    const vd c72 = 2.0 * c60;
+    const vd c73 = c14 * c72;
     constants[0] = c6[0];
     constants[1] = c7[0];
     constants[2] = c9[0];
@@ -1170,17 +1255,15 @@ void FOR_THIS_ISA(smooth_2d_heat_prepare)(const double *parameters, double *cons
     constants[34] = c54[0];
     constants[35] = c55[0];
     constants[36] = c56[0];
-    constants[37] = c57[0];
-    constants[38] = c58[0];
+    constants[37] = c63[0];
+    constants[38] = c64[0];
     constants[39] = c65[0];
     constants[40] = c66[0];
-    constants[41] = c67[0];
-    constants[42] = c68[0];
+    constants[41] = c68[0];
+    constants[42] = c69[0];
     constants[43] = c70[0];
     constants[44] = c71[0];
-    constants[45] = c72[0];
-    constants[46] = c73[0];
-    constants[47] = c75[0];
+    constants[45] = c73[0];
 }
 
 void FOR_THIS_ISA(smooth_2d_heat)(
@@ -1194,120 +1277,116 @@ void FOR_THIS_ISA(smooth_2d_heat)(
         vd *restrict out = (vd *)results + vector * 20;
         (void)t, (void)y, (void)jets, (void)constants;
         vd v104 = {0};
-        vd v68 = {0};
-        vd v69 = {0};
-        vd v109 = {0};
         vd v105 = {0};
         vd v106 = {0};
-        vd v168 = {0};
-        vd v108 = {0};
+        vd v171 = {0};
         vd v110 = {0};
-        vd v169 = {0};
-        vd v55 = {0};
-        vd v58 = {0};
-        vd v59 = {0};
+        vd v71 = {0};
+        vd v72 = {0};
+        vd v73 = {0};
+        vd v74 = {0};
+        vd v108 = {0};
+        vd v109 = {0};
+        vd v111 = {0};
+        vd v112 = {0};
+        vd v161 = {0};
+        vd v170 = {0};
+        vd v114 = {0};
+        vd v115 = {0};
+        vd v116 = {0};
+        vd v172 = {0};
         vd v123 = {0};
         vd v126 = {0};
-        vd v146 = {0};
-        vd v179 = {0};
-        vd v197 = {0};
-        vd v213 = {0};
-        vd v216 = {0};
-        vd v224 = {0};
+        vd v180 = {0};
+        vd v142 = {0};
+        vd v143 = {0};
+        vd v144 = {0};
+        vd v162 = {0};
+        vd v163 = {0};
+        vd v164 = {0};
+        vd v195 = {0};
+        vd v58 = {0};
+        vd v59 = {0};
+        vd v215 = {0};
         vd v84 = {0};
         vd v85 = {0};
-        vd v131 = {0};
-        vd v132 = {0};
-        vd v184 = {0};
         vd v86 = {0};
         vd v87 = {0};
         vd v88 = {0};
         vd v89 = {0};
         vd v90 = {0};
+        vd v131 = {0};
+        vd v132 = {0};
+        vd v185 = {0};
         vd v133 = {0};
         vd v134 = {0};
-        vd v185 = {0};
         vd v186 = {0};
-        vd v91 = {0};
-        vd v135 = {0};
         vd v187 = {0};
+        vd v135 = {0};
+        vd v188 = {0};
+        vd v91 = {0};
         vd v78 = {0};
         vd v79 = {0};
         vd v137 = {0};
         vd v138 = {0};
         vd v139 = {0};
-        vd v189 = {0};
         vd v190 = {0};
         vd v191 = {0};
+        vd v192 = {0};
         vd v60 = {0};
-        vd v70 = {0};
-        vd v71 = {0};
-        vd v72 = {0};
-        vd v73 = {0};
-        vd v74 = {0};
         vd v75 = {0};
-        vd v111 = {0};
-        vd v112 = {0};
-        vd v113 = {0};
-        vd v114 = {0};
-        vd v115 = {0};
-        vd v116 = {0};
         vd v117 = {0};
-        vd v142 = {0};
-        vd v143 = {0};
-        vd v144 = {0};
-        vd v145 = {0};
-        vd v147 = {0};
-        vd v148 = {0};
-        vd v158 = {0};
-        vd v159 = {0};
-        vd v160 = {0};
-        vd v161 = {0};
-        vd v162 = {0};
-        vd v163 = {0};
-        vd v164 = {0};
-        vd v170 = {0};
-        vd v171 = {0};
-        vd v172 = {0};
-        vd v194 = {0};
-        vd v195 = {0};
-        vd v196 = {0};
-        vd v198 = {0};
+        vd v173 = {0};
         vd v77 = {0};
         vd v80 = {0};
-        vd v124 = {0};
-        vd v125 = {0};
-        vd v178 = {0};
         vd v93 = {0};
         vd v94 = {0};
         vd v95 = {0};
         vd v96 = {0};
         vd v97 = {0};
+        vd v98 = {0};
+        vd v99 = {0};
+        vd v81 = {0};
+        vd v100 = {0};
+        vd v124 = {0};
+        vd v125 = {0};
+        vd v179 = {0};
         vd v127 = {0};
         vd v128 = {0};
-        vd v180 = {0};
         vd v181 = {0};
-        vd v98 = {0};
-        vd v129 = {0};
         vd v182 = {0};
-        vd v99 = {0};
-        vd v130 = {0};
+        vd v129 = {0};
         vd v183 = {0};
-        vd v81 = {0};
-        vd v140 = {0};
-        vd v192 = {0};
-        vd v100 = {0};
+        vd v130 = {0};
+        vd v184 = {0};
         vd v136 = {0};
-        vd v188 = {0};
-        vd v101 = {0};
-        vd v141 = {0};
+        vd v189 = {0};
+        vd v140 = {0};
         vd v193 = {0};
+        vd v141 = {0};
+        vd v194 = {0};
+        vd v101 = {0};
+        vd v145 = {0};
+        vd v197 = {0};
+        vd v218 = {0};
+        vd v227 = {0};
+        vd v146 = {0};
+        vd v147 = {0};
+        vd v165 = {0};
+        vd v196 = {0};
+        vd v198 = {0};
+        vd v199 = {0};
+        vd v148 = {0};
+        vd v166 = {0};
+        vd v200 = {0};
         vd v102 = {0};
         vd v118 = {0};
+        vd v174 = {0};
         vd v149 = {0};
-        vd v165 = {0};
-        vd v173 = {0};
-        vd v199 = {0};
+        vd v167 = {0};
+        vd v201 = {0};
+        vd v219 = {0};
+        vd v228 = {0};
         const vd mean_up = y[2];
         const vd mean_vp = y[3];
         const vd mean_Tp = y[4];
@@ -1363,6 +1442,7 @@ void FOR_THIS_ISA(smooth_2d_heat)(
         const vd v52 = v_max(cov_ax_ax + cov_ay_ay, v_all(0.0));
         const vd v53 = mean_ax * mean_ax + mean_ay * mean_ay;
         const vd mean_q = v_max(v52 + v53, v_all(1e-60));
+        const vd v55 = v_sqrt(mean_q);
         const vmask v56 = v_lt(mean_q, v_all(constants[6]));
         const vmask v57 = v_eq(v_all(constants[0]), v_all(4.0));
         const vd jet_T_dx_dy = jets[16];
@@ -1372,19 +1452,26 @@ void FOR_THIS_ISA(smooth_2d_heat)(
         const vd v65 = cov_x_y * jet_T_dx_dy + cov_x_x * (0.5 * jet_T_dx_dx) + cov_y_y * (0.5 * jet_T_dy_dy);
         const vd mean_T = jet_T + v65;
         const vd v67 = v_all(constants[9]) + v_all(constants[2]) * mean_T;
+        const vd v68 = v_sqrt(v67);
+        const vd v69 = v_reciprocal(v68);
+        const vd v70 = v55 * v69;
         const vmask v76 = v_eq(v_all(constants[0]), v_all(3.0));
         const vmask v82 = v_eq(v_all(constants[0]), v_all(2.0));
         const vmask v83 = v_lt(mean_q, v_all(constants[13]));
         const vmask v92 = v_eq(v_all(constants[0]), v_all(1.0));
         const vmask v107 = v_eq(v67, v_all(0.0));
+        const vmask v113 = v_eq(v70, v_all(0.0));
         const vd jet_T_dx = jets[13];
         const vd jet_T_dy = jets[14];
         const vd cov_T_ax = cov_x_ax * jet_T_dx + cov_y_ax * jet_T_dy;
+        const vmask v150 = v_le(mean_q, v_all(1e-60));
         const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
         const vd cov_up_ay = cov_up_v - cov_up_vp;
-        const vd cov_up_q = 2.0 * (mean_ax * cov_up_ax + mean_ay * cov_up_ay);
-        const vd cov_x_q = 2.0 * (mean_ax * cov_x_ax + mean_ay * cov_x_ay);
-        const vd cov_y_q = 2.0 * (mean_ax * cov_y_ax + mean_ay * cov_y_ay);
+        const vd v154 = 2.0 * mean_ax;
+        const vd v155 = 2.0 * mean_ay;
+        const vd cov_up_q = cov_up_ax * v154 + cov_up_ay * v155;
+        const vd cov_x_q = cov_x_ax * v154 + cov_x_ay * v155;
+        const vd cov_y_q = cov_y_ax * v154 + cov_y_ay * v155;
         const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q;
         const vd cov_ax_q = cov_u_q - cov_up_q;
         const vd cov_T_q = jet_T_dx * cov_x_q + jet_T_dy * cov_y_q;
@@ -1393,18 +1480,18 @@ void FOR_THIS_ISA(smooth_2d_heat)(
         const vd cov_T_T = jet_T_dx * cov_x_T + jet_T_dy * cov_y_T;
         const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
         const vd cov_vp_ax = cov_vp_u - cov_up_vp;
-        const vd cov_vp_q = 2.0 * (mean_ax * cov_vp_ax + mean_ay * cov_vp_ay);
+        const vd cov_vp_q = v154 * cov_vp_ax + cov_vp_ay * v155;
         const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q;
         const vd cov_ay_q = cov_v_q - cov_vp_q;
-        const vd cov_q_q = v_min(v_max(2.0 * (mean_ax * cov_ax_q + mean_ay * cov_ay_q), v_all(0.0)), v53 * (4.0 * v52));
+        const vd cov_q_q = v_min(v_max(v154 * cov_ax_q + v155 * cov_ay_q, v_all(0.0)), v53 * (4.0 * v52));
         const vd cov_T_ay = cov_x_ay * jet_T_dx + cov_y_ay * jet_T_dy;
-        const vmask v212 = v_eq(v_all(constants[1]), v_all(1.0));
+        const vmask v214 = v_eq(v_all(constants[1]), v_all(1.0));
         const vd mean_b = mean_T - mean_Tp;
         const vd cov_Tp_u = cov_x_Tp * jet_u_dx + cov_y_Tp * jet_u_dy;
         const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
         const vd cov_Tp_v = cov_x_Tp * jet_v_dx + cov_y_Tp * jet_v_dy;
         const vd cov_Tp_ay = cov_Tp_v - cov_vp_Tp;
-        const vd cov_Tp_q = 2.0 * (mean_ax * cov_Tp_ax + mean_ay * cov_Tp_ay);
+        const vd cov_Tp_q = v154 * cov_Tp_ax + v155 * cov_Tp_ay;
         const vd cov_b_q = cov_T_q - cov_Tp_q;
         const vd cov_x_b = cov_x_T - cov_x_Tp;
         const vd cov_y_b = cov_y_T - cov_y_Tp;
@@ -1418,107 +1505,127 @@ void FOR_THIS_ISA(smooth_2d_heat)(
             if (v_any(v57)) {
                 if (!v_every(v107)) {
                     v104 = v_reciprocal(v67);
+                    v105 = v69 * v104;
+                    v106 = -(0.5 * v105);
+                    v171 = -(v_all(constants[28]) * v_where(v107, v_all(0.0), -(1.5 * (v104 * v105))));
                 }
-                v68 = v_sqrt(v67);
-                v69 = v_reciprocal(v68);
-                v109 = v69 * v69;
-                if (!v_every(v107)) {
-                    v105 = v68 * v104;
-                    v106 = 0.5 * v105;
-                    v168 = v_all(constants[30]) * v_where(v107, v_all(0.0), -(0.5 * (v104 * v105)));
+                if (!v_every(v113)) {
+                    v110 = v_reciprocal(v70);
                 }
+                v71 = v_log(v70);
+                v72 = v_exp(-(4.67 * v71));
+                v73 = v_exp(-(0.43 * v72));
+                v74 = 1.0 + v73;
                 v108 = v_where(v107, v_all(0.0), v106);
-                v110 = v108 * v109;
-                v169 = v109 * v_where(v107, v_all(0.0), v168) - v_all(constants[29]) * (v108 * (v108 * (v69 * v109)));
+                v109 = v55 * v108;
+                if (!v_every(v113)) {
+                    v111 = v72 * v110;
+                    v112 = -(4.67 * v111);
+                    v161 = v_where(v113, v_all(0.0), -(5.67 * (v110 * v111)));
+                    v170 = -(v_all(constants[27]) * (v109 * v161));
+                }
+                v114 = v_where(v113, v_all(0.0), v112);
+                v115 = v109 * v114;
+                v116 = v73 * v115;
+                v172 = v73 * (v114 * (v55 * v_where(v107, v_all(0.0), v171)) + v109 * v_where(v113, v_all(0.0), v170));
             }
-            v55 = v_sqrt(mean_q);
+        }
+        if (!v_every(v150)) {
+            if (!v_every(v56)) {
+                v123 = v_reciprocal(mean_q);
+                v126 = v55 * v123;
+                v180 = v123 * v126;
+                if (v_any(v57)) {
+                    v142 = v69 * v126;
+                    v143 = v114 * v142;
+                    v144 = v73 * v143;
+                    if (!v_every(v113)) {
+                        v162 = -(2.335 * (v142 * v161));
+                    }
+                    v163 = v_where(v113, v_all(0.0), v162);
+                    v164 = v73 * (0.5 * (v114 * (v108 * v126)) + v109 * v163) - 0.215 * (v115 * v144);
+                    v195 = v73 * (v142 * v163 - 0.5 * (v114 * (v69 * v180))) - 0.215 * (v143 * v144);
+                }
+            }
+        }
+        if (!v_every(v56)) {
             v58 = v_log(mean_q);
             v59 = v_exp(0.25 * v58);
-            v123 = v_reciprocal(mean_q);
-            v126 = v55 * v123;
-            v146 = v59 * v123;
-            v179 = v123 * v126;
-            v197 = v123 * v146;
-            v213 = v_where(v212, 1.0 + v_all(constants[39]) * v59, v_all(1.0));
-            v216 = v_where(v212, v_all(constants[41]) * v146, v_all(0.0));
-            v224 = v_where(v212, -(v_all(constants[42]) * v197), v_all(0.0));
+            v215 = v_where(v214, 1.0 + v_all(constants[37]) * v59, v_all(1.0));
             if (!v_every(v57)) {
                 if (!v_every(v76)) {
                     if (v_any(v82)) {
                         v84 = v_exp(0.3333333333333333 * v58);
                         v85 = 1.0 + v_all(constants[14]) * v84;
-                        v131 = v84 * v123;
-                        v132 = v_all(constants[20]) * v131;
-                        v184 = v_all(constants[34]) * (v123 * v131);
                         if (!v_every(v83)) {
                             v86 = 3.0303030303030303 * (v_all(constants[15]) * v55 - v85);
                             v87 = v_min(v_max(v86, v_all(-1.0)), v_all(1.0));
                             v88 = 1.0 - v87 * v87;
                             v89 = 0.5 + v87 * (0.5 + 0.25 * v88);
                             v90 = v85 + 0.33 * (v86 * v89 + 0.1875 * (v88 * v88));
-                            v133 = v_all(constants[21]) * v126 - v132;
-                            v134 = v132 + v89 * v133;
-                            v185 = v89 * (v184 - v_all(constants[35]) * v179) + 3.0303030303030303 * (v133 * (0.75 * v88 * v133));
-                            v186 = v185 - v184;
                         }
+                    }
+                }
+            }
+        }
+        if (!v_every(v150)) {
+            if (!v_every(v56)) {
+                if (!v_every(v57)) {
+                    if (!v_every(v76)) {
+                        if (v_any(v82)) {
+                            v131 = v84 * v123;
+                            v132 = v_all(constants[20]) * v131;
+                            v185 = v_all(constants[32]) * (v123 * v131);
+                            if (!v_every(v83)) {
+                                v133 = v_all(constants[21]) * v126 - v132;
+                                v134 = v132 + v89 * v133;
+                                v186 = v89 * (v185 - v_all(constants[33]) * v180) + 3.0303030303030303 * (v133 * (0.75 * v88 * v133));
+                                v187 = v186 - v185;
+                            }
+                            v135 = v_where(v83, v132, v134);
+                            v188 = v_where(v83, -v185, v187);
+                        }
+                    }
+                }
+            }
+        }
+        if (!v_every(v56)) {
+            if (!v_every(v57)) {
+                if (!v_every(v76)) {
+                    if (v_any(v82)) {
                         v91 = v_where(v83, v85, v90);
-                        v135 = v_where(v83, v132, v134);
-                        v187 = v_where(v83, -v184, v186);
                     }
                 }
                 if (v_any(v76)) {
                     v78 = v_exp(-(0.58 * v58));
                     v79 = v_reciprocal(1.0 + v_all(constants[10]) * v78);
-                    v137 = v78 * v123;
-                    v138 = v79 * v79;
-                    v139 = v137 * v138;
-                    v189 = v126 * v139;
-                    v190 = v_all(constants[36]) * (v137 * (v137 * (v79 * v138))) - 1.58 * (v138 * (v123 * v137));
-                    v191 = v_all(constants[24]) * (v_all(constants[22]) * v189 - 0.5 * (v79 * v179)) + v_all(constants[23]) * (0.5 * v189 + v55 * v190);
                 }
             }
+        }
+        if (!v_every(v150)) {
+            if (!v_every(v56)) {
+                if (!v_every(v57)) {
+                    if (v_any(v76)) {
+                        v137 = v78 * v123;
+                        v138 = v79 * v79;
+                        v139 = v137 * v138;
+                        v190 = v126 * v139;
+                        v191 = v_all(constants[34]) * (v137 * (v137 * (v79 * v138))) - 1.58 * (v138 * (v123 * v137));
+                        v192 = v_all(constants[24]) * (v_all(constants[22]) * v190 - 0.5 * (v79 * v180)) + v_all(constants[23]) * (0.5 * v190 + v55 * v191);
+                    }
+                }
+            }
+        }
+        if (!v_every(v56)) {
             if (v_any(v57)) {
                 v60 = 1.0 + v_all(constants[7]) * v55 + v_all(constants[8]) * v59;
-                v70 = v_log(v55 * v69);
-                v71 = v_exp(4.67 * v70);
-                v72 = v_reciprocal(v71);
-                v73 = v_exp(-(0.43 * v72));
-                v74 = 1.0 + v73;
                 v75 = v60 * v74;
-                v111 = v55 * v110;
-                v112 = v_exp(3.67 * v70);
-                v113 = v111 * v112;
-                v114 = v72 * v72;
-                v115 = v113 * v114;
-                v116 = v73 * v115;
                 v117 = -(v_all(constants[17]) * (v60 * v116));
-                v142 = v69 * v126;
-                v143 = v112 * v142;
-                v144 = v114 * v143;
-                v145 = v73 * v144;
-                v147 = v_all(constants[25]) * v146 + v_all(constants[26]) * v126;
-                v148 = v74 * v147 + 1.0040499999999999 * (v60 * v145);
-                v158 = v72 * v114;
-                v159 = v143 * v158;
-                v160 = v_exp(2.67 * v70);
-                v161 = v142 * v160;
-                v162 = v114 * (0.5 * (v112 * (v110 * v126)) + 1.835 * (v111 * v161));
-                v163 = 1.0040499999999999 * (v115 * v145) + v73 * (v162 - 4.67 * (v113 * v159));
-                v164 = -(v_all(constants[17]) * (v116 * v147 + v60 * v163));
-                v170 = v114 * (v112 * (v55 * v169) - v_all(constants[28]) * (v111 * (v111 * v160)));
-                v171 = v73 * (v170 + v_all(constants[27]) * (v113 * (v113 * v158))) - v_all(constants[17]) * (v115 * v116);
-                v172 = -(v_all(constants[17]) * (v60 * v171));
-                v194 = v114 * (1.835 * (v142 * v161) - 0.5 * (v112 * (v69 * v179)));
-                v195 = 1.0040499999999999 * (v144 * v145) + v73 * (v194 - 4.67 * (v143 * v159));
-                v196 = v145 * v147;
-                v198 = 1.0040499999999999 * (v196 + v60 * v195) + (1.0040499999999999 * v196 - v74 * (v_all(constants[37]) * v179 + v_all(constants[38]) * v197));
+                v173 = -(v_all(constants[17]) * (v60 * (v172 - v_all(constants[17]) * (v115 * v116))));
             }
             if (!v_every(v57)) {
                 v77 = v_exp(0.3435 * v58);
                 v80 = 1.0 + v_all(constants[12]) * v77;
-                v124 = v77 * v123;
-                v125 = v_all(constants[18]) * v124;
-                v178 = v_all(constants[32]) * (v123 * v124);
                 if (!v_every(v76)) {
                     if (!v_every(v82)) {
                         if (v_any(v92)) {
@@ -1528,91 +1635,139 @@ void FOR_THIS_ISA(smooth_2d_heat)(
                                 v95 = 1.0 - v94 * v94;
                                 v96 = 0.5 + v94 * (0.5 + 0.25 * v95);
                                 v97 = v80 + 0.34 * (v93 * v96 + 0.1875 * (v95 * v95));
-                                v127 = v_all(constants[19]) * v126 - v125;
-                                v128 = v125 + v96 * v127;
-                                v180 = v96 * (v178 - v_all(constants[33]) * v179) + 2.941176470588235 * (v127 * (0.75 * v95 * v127));
-                                v181 = v180 - v178;
                             }
                             v98 = v_where(v83, v80, v97);
-                            v129 = v_where(v83, v125, v128);
-                            v182 = v_where(v83, -v178, v181);
                         }
                         v99 = v_where(v92, v98, v_all(1.0));
-                        v130 = v_where(v92, v129, v_all(0.0));
-                        v183 = v_where(v92, v182, v_all(0.0));
                     }
                 }
                 if (v_any(v76)) {
                     v81 = v80 + 0.041666666666666664 * v79 * (v_all(constants[11]) * v55);
-                    v140 = v125 + (v_all(constants[23]) * (v55 * v139) + v_all(constants[24]) * (v79 * v126));
-                    v192 = v191 - v178;
                 }
                 if (!v_every(v76)) {
                     v100 = v_where(v82, v91, v99);
-                    v136 = v_where(v82, v135, v130);
-                    v188 = v_where(v82, v187, v183);
                 }
-                v101 = v_where(v76, v81, v100);
-                v141 = v_where(v76, v140, v136);
-                v193 = v_where(v76, v192, v188);
             }
+        }
+        if (!v_every(v150)) {
+            if (!v_every(v56)) {
+                if (!v_every(v57)) {
+                    v124 = v77 * v123;
+                    v125 = v_all(constants[18]) * v124;
+                    v179 = v_all(constants[30]) * (v123 * v124);
+                    if (!v_every(v76)) {
+                        if (!v_every(v82)) {
+                            if (v_any(v92)) {
+                                if (!v_every(v83)) {
+                                    v127 = v_all(constants[19]) * v126 - v125;
+                                    v128 = v125 + v96 * v127;
+                                    v181 = v96 * (v179 - v_all(constants[31]) * v180) + 2.941176470588235 * (v127 * (0.75 * v95 * v127));
+                                    v182 = v181 - v179;
+                                }
+                                v129 = v_where(v83, v125, v128);
+                                v183 = v_where(v83, -v179, v182);
+                            }
+                            v130 = v_where(v92, v129, v_all(0.0));
+                            v184 = v_where(v92, v183, v_all(0.0));
+                        }
+                        v136 = v_where(v82, v135, v130);
+                        v189 = v_where(v82, v188, v184);
+                    }
+                    if (v_any(v76)) {
+                        v140 = v125 + (v_all(constants[23]) * (v55 * v139) + v_all(constants[24]) * (v79 * v126));
+                        v193 = v192 - v179;
+                    }
+                    v141 = v_where(v76, v140, v136);
+                    v194 = v_where(v76, v193, v189);
+                }
+            }
+        }
+        if (!v_every(v56)) {
+            if (!v_every(v57)) {
+                v101 = v_where(v76, v81, v100);
+            }
+        }
+        if (!v_every(v150)) {
+            if (!v_every(v56)) {
+                v145 = v59 * v123;
+                v197 = v123 * v145;
+                v218 = v_where(v214, v_all(constants[39]) * v145, v_all(0.0));
+                v227 = v_where(v214, -(v_all(constants[40]) * v197), v_all(0.0));
+                if (v_any(v57)) {
+                    v146 = v_all(constants[25]) * v145 + v_all(constants[26]) * v126;
+                    v147 = v74 * v146 - 0.215 * (v60 * v144);
+                    v165 = -(v_all(constants[17]) * (v116 * v146 + v60 * v164));
+                    v196 = v144 * v146;
+                    v198 = 0.215 * (v196 + v60 * v195) + (0.215 * v196 + v74 * (v_all(constants[35]) * v180 + v_all(constants[36]) * v197));
+                    v199 = -v198;
+                }
+                v148 = v_where(v57, v147, v141);
+                v166 = v_where(v57, v165, v_all(0.0));
+                v200 = v_where(v57, v199, v194);
+            }
+        }
+        if (!v_every(v56)) {
             v102 = v_where(v57, v75, v101);
             v118 = v_where(v57, v117, v_all(0.0));
-            v149 = v_where(v57, v148, v141);
-            v165 = v_where(v57, v164, v_all(0.0));
-            v173 = v_where(v57, v172, v_all(0.0));
-            v199 = v_where(v57, v198, v193);
+            v174 = v_where(v57, v173, v_all(0.0));
+        }
+        if (!v_every(v150)) {
+            v149 = v_where(v56, v_all(0.0), v148);
+            v167 = v_where(v56, v_all(0.0), v166);
+            v201 = v_where(v56, v_all(0.0), v200);
+            v219 = v_where(v56, v_all(0.0), v218);
+            v228 = v_where(v56, v_all(0.0), v227);
         }
         const vd jet_f1 = v_where(v56, v_all(1.0), v102);
         const vd jet_f1_dT = v_where(v56, v_all(0.0), v118);
-        const vd jet_f1_dq = v_where(v56, v_all(0.0), v149);
-        const vd jet_f1_dT_dq = v_where(v56, v_all(0.0), v165);
-        const vd jet_f1_dT_dT = v_where(v56, v_all(0.0), v173);
-        const vd jet_f1_dq_dq = v_where(v56, v_all(0.0), v199);
-        const vd v207 = v_all(constants[5]) * jet_f1;
-        const vd v208 = v_all(constants[5]) * jet_f1_dT;
-        const vd v209 = v_all(constants[5]) * jet_f1_dq;
-        const vd v210 = cov_q_q * (v_all(constants[31]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[31]) * jet_f1_dT_dT) + (v207 + cov_T_q * (v_all(constants[5]) * jet_f1_dT_dq)));
-        const vd jet_f2 = v_where(v56, v_all(1.0), v213);
-        const vd jet_f2_dq = v_where(v56, v_all(0.0), v216);
-        const vd jet_f2_dq_dq = v_where(v56, v_all(0.0), v224);
-        const vd v226 = v_all(constants[40]) * jet_f2;
-        const vd v227 = v_all(constants[40]) * jet_f2_dq;
-        const vd v228 = mean_b * v226 + cov_b_q * v227 + cov_q_q * (mean_b * (v_all(constants[43]) * jet_f2_dq_dq));
-        const vd v229 = mean_ax * v208;
-        const vd v230 = mean_ax * v209;
-        const vd v231 = mean_ay * v208;
-        const vd v232 = mean_ay * v209;
-        const vd v234 = mean_b * v227;
-        const vd v237 = v_all(constants[46]) * jet_f1;
-        const vd v238 = v_all(constants[46]) * jet_f1_dT;
-        const vd v239 = v_all(constants[46]) * jet_f1_dq;
-        const vd v240 = cov_up_ax * v237 + cov_up_T * (mean_ax * v238) + cov_up_q * (mean_ax * v239);
-        const vd v242 = cov_up_ay * v207 + cov_vp_ax * v207 + v229 * cov_vp_T + v231 * cov_up_T;
-        const vd v245 = v208 * cov_Tp_T + v209 * cov_Tp_q;
-        const vd v246 = v207 * cov_Tp_ax + v226 * cov_up_b + mean_ax * v245 + cov_up_q * v234;
-        const vd v247 = cov_vp_ay * v237 + cov_vp_T * (mean_ay * v238) + cov_vp_q * (mean_ay * v239);
-        const vd v249 = v207 * cov_Tp_ay + v226 * cov_vp_b + mean_ay * v245 + cov_vp_q * v234;
+        const vd jet_f1_dq = v_where(v150, v_all(0.0), v149);
+        const vd jet_f1_dT_dq = v_where(v150, v_all(0.0), v167);
+        const vd jet_f1_dT_dT = v_where(v56, v_all(0.0), v174);
+        const vd jet_f1_dq_dq = v_where(v150, v_all(0.0), v201);
+        const vd v209 = v_all(constants[5]) * jet_f1;
+        const vd v210 = v_all(constants[5]) * jet_f1_dT;
+        const vd v211 = v_all(constants[5]) * jet_f1_dq;
+        const vd v212 = cov_q_q * (v_all(constants[29]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[29]) * jet_f1_dT_dT) + (v209 + cov_T_q * (v_all(constants[5]) * jet_f1_dT_dq)));
+        const vd jet_f2 = v_where(v56, v_all(1.0), v215);
+        const vd jet_f2_dq = v_where(v150, v_all(0.0), v219);
+        const vd jet_f2_dq_dq = v_where(v150, v_all(0.0), v228);
+        const vd v230 = v_all(constants[38]) * jet_f2;
+        const vd v231 = v_all(constants[38]) * jet_f2_dq;
+        const vd v232 = mean_b * v230 + cov_b_q * v231 + cov_q_q * (mean_b * (v_all(constants[41]) * jet_f2_dq_dq));
+        const vd v233 = mean_ax * v210;
+        const vd v234 = mean_ax * v211;
+        const vd v235 = mean_ay * v210;
+        const vd v236 = mean_ay * v211;
+        const vd v238 = mean_b * v231;
+        const vd v241 = v_all(constants[44]) * jet_f1;
+        const vd v242 = v_all(constants[44]) * jet_f1_dT;
+        const vd v243 = v_all(constants[44]) * jet_f1_dq;
+        const vd v244 = cov_up_ax * v241 + cov_up_T * (mean_ax * v242) + cov_up_q * (mean_ax * v243);
+        const vd v246 = cov_up_ay * v209 + cov_vp_ax * v209 + v233 * cov_vp_T + v235 * cov_up_T;
+        const vd v249 = v210 * cov_Tp_T + v211 * cov_Tp_q;
+        const vd v250 = v209 * cov_Tp_ax + v230 * cov_up_b + mean_ax * v249 + cov_up_q * v238;
+        const vd v251 = cov_vp_ay * v241 + cov_vp_T * (mean_ay * v242) + cov_vp_q * (mean_ay * v243);
+        const vd v253 = v209 * cov_Tp_ay + v230 * cov_vp_b + mean_ay * v249 + cov_vp_q * v238;
         out[0] = mean_up; /* rate_mean_x */
         out[1] = mean_vp; /* rate_mean_y */
-        out[2] = v_all(constants[3]) + (mean_ax * v210 + cov_T_ax * v208 + cov_ax_q * v209); /* rate_mean_up */
-        out[3] = v_all(constants[4]) + (mean_ay * v210 + v208 * cov_T_ay + cov_ay_q * v209); /* rate_mean_vp */
-        out[4] = v228; /* rate_mean_Tp */
-        out[5] = v_all(constants[44]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+        out[2] = v_all(constants[3]) + (mean_ax * v212 + cov_T_ax * v210 + cov_ax_q * v211); /* rate_mean_up */
+        out[3] = v_all(constants[4]) + (mean_ay * v212 + v210 * cov_T_ay + cov_ay_q * v211); /* rate_mean_vp */
+        out[4] = v232; /* rate_mean_Tp */
+        out[5] = v_all(constants[42]) + 2.0 * cov_x_up; /* rate_cov_x_x */
         out[6] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
-        out[7] = cov_up_up + (cov_x_ax * v207 + cov_x_T * v229 + cov_x_q * v230); /* rate_cov_x_up */
-        out[8] = cov_up_vp + (cov_x_ay * v207 + cov_x_T * v231 + cov_x_q * v232); /* rate_cov_x_vp */
-        out[9] = cov_up_Tp + (v226 * cov_x_b + cov_x_q * v234); /* rate_cov_x_Tp */
-        out[10] = v_all(constants[45]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
-        out[11] = cov_up_vp + (cov_y_ax * v207 + cov_y_T * v229 + cov_y_q * v230); /* rate_cov_y_up */
-        out[12] = cov_vp_vp + (cov_y_ay * v207 + cov_y_T * v231 + cov_y_q * v232); /* rate_cov_y_vp */
-        out[13] = cov_vp_Tp + (v226 * cov_y_b + cov_y_q * v234); /* rate_cov_y_Tp */
-        out[14] = v240; /* rate_cov_up_up */
-        out[15] = v242 + cov_vp_q * v230 + cov_up_q * v232; /* rate_cov_up_vp */
-        out[16] = v246; /* rate_cov_up_Tp */
-        out[17] = v247; /* rate_cov_vp_vp */
-        out[18] = v249; /* rate_cov_vp_Tp */
-        out[19] = cov_Tp_b * (v_all(constants[47]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[47]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
+        out[7] = cov_up_up + (cov_x_ax * v209 + cov_x_T * v233 + cov_x_q * v234); /* rate_cov_x_up */
+        out[8] = cov_up_vp + (cov_x_ay * v209 + cov_x_T * v235 + cov_x_q * v236); /* rate_cov_x_vp */
+        out[9] = cov_up_Tp + (v230 * cov_x_b + cov_x_q * v238); /* rate_cov_x_Tp */
+        out[10] = v_all(constants[43]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+        out[11] = cov_up_vp + (cov_y_ax * v209 + cov_y_T * v233 + cov_y_q * v234); /* rate_cov_y_up */
+        out[12] = cov_vp_vp + (cov_y_ay * v209 + cov_y_T * v235 + cov_y_q * v236); /* rate_cov_y_vp */
+        out[13] = cov_vp_Tp + (v230 * cov_y_b + cov_y_q * v238); /* rate_cov_y_Tp */
+        out[14] = v244; /* rate_cov_up_up */
+        out[15] = v246 + cov_vp_q * v234 + cov_up_q * v236; /* rate_cov_up_vp */
+        out[16] = v250; /* rate_cov_up_Tp */
+        out[17] = v251; /* rate_cov_vp_vp */
+        out[18] = v253; /* rate_cov_vp_Tp */
+        out[19] = cov_Tp_b * (v_all(constants[45]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[45]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
     }
 }
 
@@ -1696,7 +1851,8 @@ void FOR_THIS_ISA(points_2d_heat)(
         vd v8 = {0};
         vd v11 = {0};
         vd v12 = {0};
-        vd v52 = {0};
+        vd v51 = {0};
+        vd v28 = {0};
         vd v29 = {0};
         vd v30 = {0};
         vd v31 = {0};
@@ -1704,27 +1860,25 @@ void FOR_THIS_ISA(points_2d_heat)(
         vd v33 = {0};
         vd v34 = {0};
         vd v35 = {0};
-        vd v36 = {0};
+        vd v22 = {0};
         vd v23 = {0};
-        vd v24 = {0};
         vd v16 = {0};
         vd v17 = {0};
         vd v18 = {0};
         vd v19 = {0};
-        vd v20 = {0};
-        vd v22 = {0};
-        vd v25 = {0};
+        vd v21 = {0};
+        vd v24 = {0};
+        vd v37 = {0};
         vd v38 = {0};
         vd v39 = {0};
         vd v40 = {0};
         vd v41 = {0};
         vd v42 = {0};
         vd v43 = {0};
+        vd v25 = {0};
         vd v44 = {0};
-        vd v26 = {0};
         vd v45 = {0};
         vd v46 = {0};
-        vd v47 = {0};
         const vd p_up = y[2];
         const vd p_vp = y[3];
         const vd p_Tp = y[4];
@@ -1736,12 +1890,12 @@ void FOR_THIS_ISA(points_2d_heat)(
         const vmask v9 = v_lt(p_q, v_all(constants[6]));
         const vmask v10 = v_eq(v_all(constants[0]), v_all(4.0));
         const vd jet_T = jets[12];
-        const vmask v21 = v_eq(v_all(constants[0]), v_all(3.0));
-        const vmask v27 = v_eq(v_all(constants[0]), v_all(2.0));
-        const vmask v28 = v_lt(p_q, v_all(constants[13]));
-        const vmask v37 = v_eq(v_all(constants[0]), v_all(1.0));
+        const vmask v20 = v_eq(v_all(constants[0]), v_all(3.0));
+        const vmask v26 = v_eq(v_all(constants[0]), v_all(2.0));
+        const vmask v27 = v_lt(p_q, v_all(constants[13]));
+        const vmask v36 = v_eq(v_all(constants[0]), v_all(1.0));
         const vd p_b = jet_T - p_Tp;
-        const vmask v51 = v_eq(v_all(constants[1]), v_all(1.0));
+        const vmask v50 = v_eq(v_all(constants[1]), v_all(1.0));
         if (!v_every(v9)) {
             if (v_any(v10)) {
                 v14 = v_sqrt(v_all(constants[9]) + v_all(constants[2]) * jet_T);
@@ -1750,69 +1904,68 @@ void FOR_THIS_ISA(points_2d_heat)(
             v8 = v_sqrt(p_q);
             v11 = v_log(p_q);
             v12 = v_exp(0.25 * v11);
-            v52 = v_where(v51, 1.0 + v_all(constants[17]) * v12, v_all(1.0));
+            v51 = v_where(v50, 1.0 + v_all(constants[17]) * v12, v_all(1.0));
             if (!v_every(v10)) {
-                if (!v_every(v21)) {
-                    if (v_any(v27)) {
-                        v29 = v_exp(0.3333333333333333 * v11);
-                        v30 = 1.0 + v_all(constants[14]) * v29;
-                        if (!v_every(v28)) {
-                            v31 = 3.0303030303030303 * (v_all(constants[15]) * v8 - v30);
-                            v32 = v_min(v_max(v31, v_all(-1.0)), v_all(1.0));
-                            v33 = 1.0 - v32 * v32;
-                            v34 = v31 * (0.5 + v32 * (0.5 + 0.25 * v33)) + 0.1875 * (v33 * v33);
-                            v35 = v30 + 0.33 * v34;
+                if (!v_every(v20)) {
+                    if (v_any(v26)) {
+                        v28 = v_exp(0.3333333333333333 * v11);
+                        v29 = 1.0 + v_all(constants[14]) * v28;
+                        if (!v_every(v27)) {
+                            v30 = 3.0303030303030303 * (v_all(constants[15]) * v8 - v29);
+                            v31 = v_min(v_max(v30, v_all(-1.0)), v_all(1.0));
+                            v32 = 1.0 - v31 * v31;
+                            v33 = v30 * (0.5 + v31 * (0.5 + 0.25 * v32)) + 0.1875 * (v32 * v32);
+                            v34 = v29 + 0.33 * v33;
                         }
-                        v36 = v_where(v28, v30, v35);
+                        v35 = v_where(v27, v29, v34);
                     }
                 }
-                if (v_any(v21)) {
-                    v23 = v_exp(-(0.58 * v11));
-                    v24 = v_reciprocal(1.0 + v_all(constants[10]) * v23);
+                if (v_any(v20)) {
+                    v22 = v_exp(-(0.58 * v11));
+                    v23 = v_reciprocal(1.0 + v_all(constants[10]) * v22);
                 }
             }
             if (v_any(v10)) {
                 v16 = v_log(v8 * v15);
-                v17 = v_exp(4.67 * v16);
-                v18 = v_reciprocal(v17);
-                v19 = v_exp(-(0.43 * v18));
-                v20 = (1.0 + v_all(constants[7]) * v8 + v_all(constants[8]) * v12) * (1.0 + v19);
+                v17 = v_exp(-(4.67 * v16));
+                v18 = v_exp(-(0.43 * v17));
+                v19 = (1.0 + v_all(constants[7]) * v8 + v_all(constants[8]) * v12) * (1.0 + v18);
             }
             if (!v_every(v10)) {
-                v22 = v_exp(0.3435 * v11);
-                v25 = 1.0 + v_all(constants[12]) * v22;
-                if (!v_every(v21)) {
-                    if (!v_every(v27)) {
-                        if (v_any(v37)) {
-                            if (!v_every(v28)) {
-                                v38 = 2.941176470588235 * (v_all(constants[16]) * v8 - v25);
-                                v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
-                                v40 = 1.0 - v39 * v39;
-                                v41 = v38 * (0.5 + v39 * (0.5 + 0.25 * v40)) + 0.1875 * (v40 * v40);
-                                v42 = v25 + 0.34 * v41;
+                v21 = v_exp(0.3435 * v11);
+                v24 = 1.0 + v_all(constants[12]) * v21;
+                if (!v_every(v20)) {
+                    if (!v_every(v26)) {
+                        if (v_any(v36)) {
+                            if (!v_every(v27)) {
+                                v37 = 2.941176470588235 * (v_all(constants[16]) * v8 - v24);
+                                v38 = v_min(v_max(v37, v_all(-1.0)), v_all(1.0));
+                                v39 = 1.0 - v38 * v38;
+                                v40 = v37 * (0.5 + v38 * (0.5 + 0.25 * v39)) + 0.1875 * (v39 * v39);
+                                v41 = v24 + 0.34 * v40;
                             }
-                            v43 = v_where(v28, v25, v42);
+                            v42 = v_where(v27, v24, v41);
                         }
-                        v44 = v_where(v37, v43, v_all(1.0));
+                        v43 = v_where(v36, v42, v_all(1.0));
                     }
                 }
-                if (v_any(v21)) {
-                    v26 = v25 + 0.041666666666666664 * v24 * (v_all(constants[11]) * v8);
+                if (v_any(v20)) {
+                    v25 = v24 + 0.041666666666666664 * v23 * (v_all(constants[11]) * v8);
                 }
-                if (!v_every(v21)) {
-                    v45 = v_where(v27, v36, v44);
+                if (!v_every(v20)) {
+                    v44 = v_where(v26, v35, v43);
                 }
-                v46 = v_where(v21, v26, v45);
+                v45 = v_where(v20, v25, v44);
             }
-            v47 = v_where(v10, v20, v46);
+            v46 = v_where(v10, v19, v45);
         }
-        const vd jet_f1 = v_where(v9, v_all(1.0), v47);
-        const vd v49 = v_all(constants[5]) * jet_f1;
-        const vd jet_f2 = v_where(v9, v_all(1.0), v52);
+        const vd jet_f1 = v_where(v9, v_all(1.0), v46);
+        const vd v48 = v_all(constants[5]) * jet_f1;
+        const vd jet_f2 = v_where(v9, v_all(1.0), v51);
         out[0] = p_up; /* rate_x */
         out[1] = p_vp; /* rate_y */
-        out[2] = v_all(constants[3]) + p_ax * v49; /* rate_up */
-        out[3] = v_all(constants[4]) + p_ay * v49; /* rate_vp */
+        out[2] = v_all(constants[3]) + p_ax * v48; /* rate_up */
+        out[3] = v_all(constants[4]) + p_ay * v48; /* rate_vp */
         out[4] = jet_f2 * (v_all(constants[18]) * p_b); /* rate_Tp */
     }
 }
@@ -1931,24 +2084,30 @@ void FOR_THIS_ISA(paper_2d_heat)(
         const vd *restrict jets = (const vd *)carrier + vector * 18;
         vd *restrict out = (vd *)results + vector * 20;
         (void)t, (void)y, (void)jets, (void)constants;
-        vd v42 = {0};
-        vd v43 = {0};
-        vd v32 = {0};
+        vd v104 = {0};
+        vd v45 = {0};
+        vd v46 = {0};
+        vd v47 = {0};
+        vd v48 = {0};
+        vd v105 = {0};
+        vd v106 = {0};
+        vd v187 = {0};
+        vd v108 = {0};
         vd v35 = {0};
         vd v36 = {0};
         vd v81 = {0};
         vd v82 = {0};
         vd v85 = {0};
         vd v86 = {0};
-        vd v109 = {0};
-        vd v110 = {0};
-        vd v125 = {0};
+        vd v111 = {0};
+        vd v112 = {0};
         vd v127 = {0};
-        vd v145 = {0};
-        vd v161 = {0};
-        vd v164 = {0};
+        vd v129 = {0};
+        vd v146 = {0};
+        vd v162 = {0};
         vd v165 = {0};
         vd v166 = {0};
+        vd v167 = {0};
         vd v191 = {0};
         vd v192 = {0};
         vd v193 = {0};
@@ -1963,10 +2122,10 @@ void FOR_THIS_ISA(paper_2d_heat)(
         vd v59 = {0};
         vd v91 = {0};
         vd v92 = {0};
-        vd v132 = {0};
-        vd v171 = {0};
+        vd v134 = {0};
         vd v172 = {0};
         vd v173 = {0};
+        vd v174 = {0};
         vd v203 = {0};
         vd v60 = {0};
         vd v61 = {0};
@@ -1976,16 +2135,16 @@ void FOR_THIS_ISA(paper_2d_heat)(
         vd v65 = {0};
         vd v93 = {0};
         vd v94 = {0};
-        vd v133 = {0};
-        vd v134 = {0};
-        vd v174 = {0};
+        vd v135 = {0};
+        vd v136 = {0};
         vd v175 = {0};
+        vd v176 = {0};
         vd v204 = {0};
         vd v205 = {0};
         vd v66 = {0};
         vd v95 = {0};
-        vd v135 = {0};
-        vd v176 = {0};
+        vd v137 = {0};
+        vd v177 = {0};
         vd v206 = {0};
         vd v52 = {0};
         vd v53 = {0};
@@ -1993,56 +2152,41 @@ void FOR_THIS_ISA(paper_2d_heat)(
         vd v98 = {0};
         vd v99 = {0};
         vd v100 = {0};
-        vd v137 = {0};
-        vd v138 = {0};
-        vd v178 = {0};
+        vd v139 = {0};
+        vd v140 = {0};
         vd v179 = {0};
         vd v180 = {0};
         vd v181 = {0};
         vd v182 = {0};
         vd v183 = {0};
+        vd v184 = {0};
         vd v208 = {0};
         vd v209 = {0};
         vd v210 = {0};
         vd v37 = {0};
-        vd v44 = {0};
-        vd v45 = {0};
-        vd v46 = {0};
-        vd v47 = {0};
-        vd v48 = {0};
         vd v49 = {0};
         vd v103 = {0};
-        vd v104 = {0};
-        vd v105 = {0};
-        vd v106 = {0};
-        vd v107 = {0};
-        vd v108 = {0};
-        vd v111 = {0};
-        vd v112 = {0};
-        vd v141 = {0};
-        vd v142 = {0};
+        vd v109 = {0};
+        vd v110 = {0};
+        vd v113 = {0};
+        vd v114 = {0};
         vd v143 = {0};
         vd v144 = {0};
-        vd v146 = {0};
+        vd v145 = {0};
         vd v147 = {0};
-        vd v186 = {0};
-        vd v187 = {0};
-        vd v188 = {0};
-        vd v189 = {0};
+        vd v148 = {0};
         vd v190 = {0};
-        vd v194 = {0};
-        vd v213 = {0};
-        vd v214 = {0};
         vd v215 = {0};
-        vd v217 = {0};
+        vd v188 = {0};
+        vd v213 = {0};
         vd v51 = {0};
         vd v54 = {0};
         vd v83 = {0};
         vd v84 = {0};
-        vd v126 = {0};
-        vd v160 = {0};
-        vd v162 = {0};
+        vd v128 = {0};
+        vd v161 = {0};
         vd v163 = {0};
+        vd v164 = {0};
         vd v197 = {0};
         vd v68 = {0};
         vd v69 = {0};
@@ -2052,40 +2196,44 @@ void FOR_THIS_ISA(paper_2d_heat)(
         vd v73 = {0};
         vd v87 = {0};
         vd v88 = {0};
-        vd v128 = {0};
-        vd v129 = {0};
-        vd v167 = {0};
+        vd v130 = {0};
+        vd v131 = {0};
         vd v168 = {0};
+        vd v169 = {0};
         vd v199 = {0};
         vd v200 = {0};
         vd v74 = {0};
         vd v89 = {0};
-        vd v130 = {0};
-        vd v169 = {0};
+        vd v132 = {0};
+        vd v170 = {0};
         vd v201 = {0};
         vd v75 = {0};
         vd v90 = {0};
-        vd v131 = {0};
-        vd v170 = {0};
+        vd v133 = {0};
+        vd v171 = {0};
         vd v202 = {0};
         vd v55 = {0};
         vd v101 = {0};
-        vd v139 = {0};
-        vd v184 = {0};
+        vd v141 = {0};
+        vd v185 = {0};
         vd v211 = {0};
         vd v76 = {0};
         vd v96 = {0};
-        vd v136 = {0};
-        vd v177 = {0};
+        vd v138 = {0};
+        vd v178 = {0};
         vd v207 = {0};
         vd v77 = {0};
         vd v102 = {0};
-        vd v140 = {0};
-        vd v185 = {0};
+        vd v142 = {0};
+        vd v186 = {0};
         vd v212 = {0};
+        vd v189 = {0};
+        vd v194 = {0};
+        vd v214 = {0};
+        vd v217 = {0};
         vd v78 = {0};
-        vd v113 = {0};
-        vd v148 = {0};
+        vd v115 = {0};
+        vd v149 = {0};
         vd v195 = {0};
         vd v218 = {0};
         const vd mean_up = y[2];
@@ -2120,17 +2268,22 @@ void FOR_THIS_ISA(paper_2d_heat)(
         const vd mean_ay = mean_v - mean_vp;
         const vd v30 = mean_ax * mean_ax + mean_ay * mean_ay;
         const vd v31 = v_max(v30, v_all(1e-60));
+        const vd v32 = v_sqrt(v31);
         const vmask v33 = v_lt(v31, v_all(constants[6]));
         const vmask v34 = v_eq(v_all(constants[0]), v_all(4.0));
         const vd jet_T_dx_dx = jets[15];
         const vd jet_T_dy_dy = jets[17];
         const vd jet_T = jets[12];
         const vd mean_T = jet_T + (cov_x_x * (0.5 * jet_T_dx_dx) + cov_y_y * (0.5 * jet_T_dy_dy));
+        const vd v42 = v_sqrt(v_all(constants[9]) + v_all(constants[2]) * mean_T);
+        const vd v43 = v_reciprocal(v42);
+        const vd v44 = v32 * v43;
         const vmask v50 = v_eq(v_all(constants[0]), v_all(3.0));
         const vmask v56 = v_eq(v_all(constants[0]), v_all(2.0));
         const vmask v57 = v_lt(v31, v_all(constants[13]));
         const vmask v67 = v_eq(v_all(constants[0]), v_all(1.0));
         const vmask v80 = v_lt(v30, v_all(1e-60));
+        const vmask v107 = v_eq(v44, v_all(0.0));
         const vd jet_u_dx = jets[1];
         const vd jet_u_dy = jets[2];
         const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy;
@@ -2184,33 +2337,43 @@ void FOR_THIS_ISA(paper_2d_heat)(
         const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
         if (!v_every(v33)) {
             if (v_any(v34)) {
-                v42 = v_sqrt(v_all(constants[9]) + v_all(constants[2]) * mean_T);
-                v43 = v_reciprocal(v42);
+                if (!v_every(v107)) {
+                    v104 = v_reciprocal(v44);
+                }
+                v45 = v_log(v44);
+                v46 = v_exp(-(4.67 * v45));
+                v47 = v_exp(-(0.43 * v46));
+                v48 = 1.0 + v47;
+                if (!v_every(v107)) {
+                    v105 = v46 * v104;
+                    v106 = -(4.67 * v105);
+                    v187 = v_where(v107, v_all(0.0), -(5.67 * (v104 * v105)));
+                }
+                v108 = v_where(v107, v_all(0.0), v106);
             }
-            v32 = v_sqrt(v31);
             v35 = v_log(v31);
             v36 = v_exp(0.25 * v35);
             v81 = v_where(v80, v_all(0.0), 2.0 * mean_ax);
             v82 = v_reciprocal(v31);
             v85 = v32 * v82;
             v86 = v81 * v85;
-            v109 = v36 * v82;
-            v110 = v81 * v109;
-            v125 = v_where(v80, v_all(0.0), 2.0 * mean_ay);
-            v127 = v85 * v125;
-            v145 = v109 * v125;
-            v161 = v_where(v80, v_all(0.0), v_all(2.0));
-            v164 = v82 * v85;
-            v165 = v85 * v161;
-            v166 = v165 - 0.5 * (v81 * (v81 * v164));
-            v191 = v82 * v109;
-            v192 = v109 * v161;
+            v111 = v36 * v82;
+            v112 = v81 * v111;
+            v127 = v_where(v80, v_all(0.0), 2.0 * mean_ay);
+            v129 = v85 * v127;
+            v146 = v111 * v127;
+            v162 = v_where(v80, v_all(0.0), v_all(2.0));
+            v165 = v82 * v85;
+            v166 = v85 * v162;
+            v167 = v166 - 0.5 * (v81 * (v81 * v165));
+            v191 = v82 * v111;
+            v192 = v111 * v162;
             v193 = v192 - 0.75 * (v81 * (v81 * v191));
-            v198 = v165 - 0.5 * (v125 * (v125 * v164));
-            v216 = v192 - 0.75 * (v125 * (v125 * v191));
+            v198 = v166 - 0.5 * (v127 * (v127 * v165));
+            v216 = v192 - 0.75 * (v127 * (v127 * v191));
             v229 = v_where(v228, 1.0 + v_all(constants[28]) * v36, v_all(1.0));
-            v231 = v_where(v228, v_all(constants[29]) * v110, v_all(0.0));
-            v243 = v_where(v228, v_all(constants[29]) * v145, v_all(0.0));
+            v231 = v_where(v228, v_all(constants[29]) * v112, v_all(0.0));
+            v243 = v_where(v228, v_all(constants[29]) * v146, v_all(0.0));
             v250 = v_where(v228, v_all(constants[29]) * v193, v_all(0.0));
             v252 = v_where(v228, v_all(constants[29]) * v216, v_all(0.0));
             if (!v_every(v34)) {
@@ -2220,11 +2383,11 @@ void FOR_THIS_ISA(paper_2d_heat)(
                         v59 = 1.0 + v_all(constants[14]) * v58;
                         v91 = v58 * v82;
                         v92 = v_all(constants[19]) * (v81 * v91);
-                        v132 = v_all(constants[19]) * (v91 * v125);
-                        v171 = v82 * v91;
-                        v172 = v91 * v161;
-                        v173 = v_all(constants[19]) * (v172 - 0.6666666666666667 * (v81 * (v81 * v171)));
-                        v203 = v_all(constants[19]) * (v172 - 0.6666666666666667 * (v125 * (v125 * v171)));
+                        v134 = v_all(constants[19]) * (v91 * v127);
+                        v172 = v82 * v91;
+                        v173 = v91 * v162;
+                        v174 = v_all(constants[19]) * (v173 - 0.6666666666666667 * (v81 * (v81 * v172)));
+                        v203 = v_all(constants[19]) * (v173 - 0.6666666666666667 * (v127 * (v127 * v172)));
                         if (!v_every(v57)) {
                             v60 = 3.0303030303030303 * (v_all(constants[15]) * v32 - v59);
                             v61 = v_min(v_max(v60, v_all(-1.0)), v_all(1.0));
@@ -2234,17 +2397,17 @@ void FOR_THIS_ISA(paper_2d_heat)(
                             v65 = v59 + 0.33 * (v60 * v63 + 0.1875 * (v62 * v62));
                             v93 = v_all(constants[20]) * v86 - v92;
                             v94 = v92 + v63 * v93;
-                            v133 = v_all(constants[20]) * v127 - v132;
-                            v134 = v132 + v63 * v133;
-                            v174 = v63 * (v_all(constants[20]) * v166 - v173) + 3.0303030303030303 * (v93 * (v64 * v93));
-                            v175 = v173 + v174;
-                            v204 = 3.0303030303030303 * (v133 * (v64 * v133)) + v63 * (v_all(constants[20]) * v198 - v203);
+                            v135 = v_all(constants[20]) * v129 - v134;
+                            v136 = v134 + v63 * v135;
+                            v175 = v63 * (v_all(constants[20]) * v167 - v174) + 3.0303030303030303 * (v93 * (v64 * v93));
+                            v176 = v174 + v175;
+                            v204 = 3.0303030303030303 * (v135 * (v64 * v135)) + v63 * (v_all(constants[20]) * v198 - v203);
                             v205 = v203 + v204;
                         }
                         v66 = v_where(v57, v59, v65);
                         v95 = v_where(v57, v92, v94);
-                        v135 = v_where(v57, v132, v134);
-                        v176 = v_where(v57, v173, v175);
+                        v137 = v_where(v57, v134, v136);
+                        v177 = v_where(v57, v174, v176);
                         v206 = v_where(v57, v203, v205);
                     }
                 }
@@ -2255,62 +2418,49 @@ void FOR_THIS_ISA(paper_2d_heat)(
                     v98 = v81 * v97;
                     v99 = v53 * v53;
                     v100 = v98 * v99;
-                    v137 = v97 * v125;
-                    v138 = v99 * v137;
-                    v178 = v86 * v100;
-                    v179 = v53 * v99;
-                    v180 = v82 * v97;
-                    v181 = v97 * v161;
-                    v182 = v99 * (v181 - 1.58 * (v81 * (v81 * v180))) + v_all(constants[26]) * (v98 * (v98 * v179));
-                    v183 = v_all(constants[23]) * (v_all(constants[21]) * v178 + v53 * v166) + v_all(constants[22]) * (0.5 * v178 + v32 * v182);
-                    v208 = v127 * v138;
-                    v209 = v_all(constants[26]) * (v137 * (v137 * v179)) + v99 * (v181 - 1.58 * (v125 * (v125 * v180)));
+                    v139 = v97 * v127;
+                    v140 = v99 * v139;
+                    v179 = v86 * v100;
+                    v180 = v53 * v99;
+                    v181 = v82 * v97;
+                    v182 = v97 * v162;
+                    v183 = v99 * (v182 - 1.58 * (v81 * (v81 * v181))) + v_all(constants[26]) * (v98 * (v98 * v180));
+                    v184 = v_all(constants[23]) * (v_all(constants[21]) * v179 + v53 * v167) + v_all(constants[22]) * (0.5 * v179 + v32 * v183);
+                    v208 = v129 * v140;
+                    v209 = v_all(constants[26]) * (v139 * (v139 * v180)) + v99 * (v182 - 1.58 * (v127 * (v127 * v181)));
                     v210 = v_all(constants[23]) * (v_all(constants[21]) * v208 + v53 * v198) + v_all(constants[22]) * (0.5 * v208 + v32 * v209);
                 }
             }
             if (v_any(v34)) {
                 v37 = 1.0 + v_all(constants[7]) * v32 + v_all(constants[8]) * v36;
-                v44 = v_log(v32 * v43);
-                v45 = v_exp(4.67 * v44);
-                v46 = v_reciprocal(v45);
-                v47 = v_exp(-(0.43 * v46));
-                v48 = 1.0 + v47;
                 v49 = v37 * v48;
                 v103 = v43 * v86;
-                v104 = v_exp(3.67 * v44);
-                v105 = v103 * v104;
-                v106 = v46 * v46;
-                v107 = v105 * v106;
-                v108 = v47 * v107;
-                v111 = v_all(constants[24]) * v110 + v_all(constants[25]) * v86;
-                v112 = v48 * v111 + 1.0040499999999999 * (v37 * v108);
-                v141 = v43 * v127;
-                v142 = v104 * v141;
-                v143 = v106 * v142;
-                v144 = v47 * v143;
-                v146 = v_all(constants[24]) * v145 + v_all(constants[25]) * v127;
-                v147 = v48 * v146 + 1.0040499999999999 * (v37 * v144);
-                v186 = v46 * v106;
-                v187 = v_exp(2.67 * v44);
-                v188 = v106 * (v104 * (v43 * v166) + 1.835 * (v103 * (v103 * v187)));
-                v189 = 1.0040499999999999 * (v107 * v108) + v47 * (v188 - 4.67 * (v105 * (v105 * v186)));
-                v190 = v108 * v111;
-                v194 = 1.0040499999999999 * (v190 + v37 * v189) + (1.0040499999999999 * v190 + v48 * (v_all(constants[25]) * v166 + v_all(constants[24]) * v193));
-                v213 = v106 * (1.835 * (v141 * (v141 * v187)) + v104 * (v43 * v198));
-                v214 = 1.0040499999999999 * (v143 * v144) + v47 * (v213 - 4.67 * (v142 * (v142 * v186)));
-                v215 = v144 * v146;
-                v217 = 1.0040499999999999 * (v215 + v37 * v214) + (1.0040499999999999 * v215 + v48 * (v_all(constants[25]) * v198 + v_all(constants[24]) * v216));
+                v109 = v103 * v108;
+                v110 = v47 * v109;
+                v113 = v_all(constants[24]) * v112 + v_all(constants[25]) * v86;
+                v114 = v48 * v113 - 0.215 * (v37 * v110);
+                v143 = v43 * v129;
+                v144 = v108 * v143;
+                v145 = v47 * v144;
+                v147 = v_all(constants[24]) * v146 + v_all(constants[25]) * v129;
+                v148 = v48 * v147 - 0.215 * (v37 * v145);
+                v190 = v110 * v113;
+                v215 = v145 * v147;
+                if (!v_every(v107)) {
+                    v188 = -(2.335 * (v103 * v187));
+                    v213 = -(2.335 * (v143 * v187));
+                }
             }
             if (!v_every(v34)) {
                 v51 = v_exp(0.3435 * v35);
                 v54 = 1.0 + v_all(constants[12]) * v51;
                 v83 = v51 * v82;
                 v84 = v_all(constants[17]) * (v81 * v83);
-                v126 = v_all(constants[17]) * (v83 * v125);
-                v160 = v82 * v83;
-                v162 = v83 * v161;
-                v163 = v_all(constants[17]) * (v162 - 0.6565 * (v81 * (v81 * v160)));
-                v197 = v_all(constants[17]) * (v162 - 0.6565 * (v125 * (v125 * v160)));
+                v128 = v_all(constants[17]) * (v83 * v127);
+                v161 = v82 * v83;
+                v163 = v83 * v162;
+                v164 = v_all(constants[17]) * (v163 - 0.6565 * (v81 * (v81 * v161)));
+                v197 = v_all(constants[17]) * (v163 - 0.6565 * (v127 * (v127 * v161)));
                 if (!v_every(v50)) {
                     if (!v_every(v56)) {
                         if (v_any(v67)) {
@@ -2323,55 +2473,61 @@ void FOR_THIS_ISA(paper_2d_heat)(
                                 v73 = v54 + 0.34 * (v68 * v71 + 0.1875 * (v70 * v70));
                                 v87 = v_all(constants[18]) * v86 - v84;
                                 v88 = v84 + v71 * v87;
-                                v128 = v_all(constants[18]) * v127 - v126;
-                                v129 = v126 + v71 * v128;
-                                v167 = v71 * (v_all(constants[18]) * v166 - v163) + 2.941176470588235 * (v87 * (v72 * v87));
-                                v168 = v163 + v167;
-                                v199 = 2.941176470588235 * (v128 * (v72 * v128)) + v71 * (v_all(constants[18]) * v198 - v197);
+                                v130 = v_all(constants[18]) * v129 - v128;
+                                v131 = v128 + v71 * v130;
+                                v168 = v71 * (v_all(constants[18]) * v167 - v164) + 2.941176470588235 * (v87 * (v72 * v87));
+                                v169 = v164 + v168;
+                                v199 = 2.941176470588235 * (v130 * (v72 * v130)) + v71 * (v_all(constants[18]) * v198 - v197);
                                 v200 = v197 + v199;
                             }
                             v74 = v_where(v57, v54, v73);
                             v89 = v_where(v57, v84, v88);
-                            v130 = v_where(v57, v126, v129);
-                            v169 = v_where(v57, v163, v168);
+                            v132 = v_where(v57, v128, v131);
+                            v170 = v_where(v57, v164, v169);
                             v201 = v_where(v57, v197, v200);
                         }
                         v75 = v_where(v67, v74, v_all(1.0));
                         v90 = v_where(v67, v89, v_all(0.0));
-                        v131 = v_where(v67, v130, v_all(0.0));
-                        v170 = v_where(v67, v169, v_all(0.0));
+                        v133 = v_where(v67, v132, v_all(0.0));
+                        v171 = v_where(v67, v170, v_all(0.0));
                         v202 = v_where(v67, v201, v_all(0.0));
                     }
                 }
                 if (v_any(v50)) {
                     v55 = v54 + 0.041666666666666664 * v53 * (v_all(constants[11]) * v32);
                     v101 = v84 + (v_all(constants[22]) * (v32 * v100) + v_all(constants[23]) * (v53 * v86));
-                    v139 = v126 + (v_all(constants[22]) * (v32 * v138) + v_all(constants[23]) * (v53 * v127));
-                    v184 = v163 + v183;
+                    v141 = v128 + (v_all(constants[22]) * (v32 * v140) + v_all(constants[23]) * (v53 * v129));
+                    v185 = v164 + v184;
                     v211 = v197 + v210;
                 }
                 if (!v_every(v50)) {
                     v76 = v_where(v56, v66, v75);
                     v96 = v_where(v56, v95, v90);
-                    v136 = v_where(v56, v135, v131);
-                    v177 = v_where(v56, v176, v170);
+                    v138 = v_where(v56, v137, v133);
+                    v178 = v_where(v56, v177, v171);
                     v207 = v_where(v56, v206, v202);
                 }
                 v77 = v_where(v50, v55, v76);
                 v102 = v_where(v50, v101, v96);
-                v140 = v_where(v50, v139, v136);
-                v185 = v_where(v50, v184, v177);
+                v142 = v_where(v50, v141, v138);
+                v186 = v_where(v50, v185, v178);
                 v212 = v_where(v50, v211, v207);
             }
+            if (v_any(v34)) {
+                v189 = v47 * (v108 * (v43 * v167) + v103 * v_where(v107, v_all(0.0), v188)) - 0.215 * (v109 * v110);
+                v194 = v48 * (v_all(constants[25]) * v167 + v_all(constants[24]) * v193) - 0.215 * v190 - 0.215 * (v190 + v37 * v189);
+                v214 = v47 * (v143 * v_where(v107, v_all(0.0), v213) + v108 * (v43 * v198)) - 0.215 * (v144 * v145);
+                v217 = v48 * (v_all(constants[25]) * v198 + v_all(constants[24]) * v216) - 0.215 * v215 - 0.215 * (v215 + v37 * v214);
+            }
             v78 = v_where(v34, v49, v77);
-            v113 = v_where(v34, v112, v102);
-            v148 = v_where(v34, v147, v140);
-            v195 = v_where(v34, v194, v185);
+            v115 = v_where(v34, v114, v102);
+            v149 = v_where(v34, v148, v142);
+            v195 = v_where(v34, v194, v186);
             v218 = v_where(v34, v217, v212);
         }
         const vd jet_f1 = v_where(v33, v_all(1.0), v78);
-        const vd jet_f1_dax = v_where(v33, v_all(0.0), v113);
-        const vd jet_f1_day = v_where(v33, v_all(0.0), v148);
+        const vd jet_f1_dax = v_where(v33, v_all(0.0), v115);
+        const vd jet_f1_day = v_where(v33, v_all(0.0), v149);
         const vd jet_f1_dax_dax = v_where(v33, v_all(0.0), v195);
         const vd jet_f1_day_day = v_where(v33, v_all(0.0), v218);
         const vd v224 = cov_ax_ax * jet_f1_dax_dax + jet_f1_day_day * cov_ay_ay;

@@ -1,4 +1,4 @@
-/* Elementary functions on vectors. Each is within 4 ulp (pow: 4 + |y log x| 2), which the tests check against the
+/* Elementary functions on vectors. Each is within 4 ulp (pow: 4 + 4 |y log x|), which the tests check against the
  * C library, and treats NaN, infinity and subnormals as that does. The polynomials are Chebyshev fits. */
 #ifndef SPARSE_ELEMENTARY_H
 #define SPARSE_ELEMENTARY_H

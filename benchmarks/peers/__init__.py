@@ -1,0 +1,1 @@
+"""Other integrators, given our own factored equations and their best settings."""
