@@ -44,9 +44,12 @@ class progress_bar:  # named as the function that it is used as
                 return
             from tqdm import tqdm
 
-            self._bar = tqdm(total=1.0, bar_format=LAYOUT, smoothing=0, miniters=0, dynamic_ncols=True)
+            self._bar = tqdm(
+                total=1.0, bar_format=LAYOUT, smoothing=0, miniters=0, dynamic_ncols=True, delay=self._delay
+            )
             # The time left is judged from the whole run, of which the bar missed the start.
             self._bar.start_t -= elapsed
+            self._bar.last_print_t -= elapsed
         self._bar.update(max(0.0, min(fraction, 1.0) - self._bar.n))
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from sparse_rt._types import Floats
+from sparse_rt.fields.reading.units import conversion, stated
 from sparse_rt.files.table import Table, read_table
 
 KINDS = {**dict.fromkeys(("x", "y", "z"), "length"), **dict.fromkeys(("up", "vp", "wp"), "speed"), "Tp": "temperature"}
@@ -36,10 +37,8 @@ def read_particles(
         )
     _report_unused(table, places, [name for name in wanted if name not in places and name not in given])
     columns = {name: _numbers(table, name, place) for name, place in places.items()}
-    for name in columns.keys() & names:
-        if table.units and (unit := table.units[places[name]]):
-            from sparse_rt.fields.reading.units import conversion
-
+    for name in columns:
+        if name in names and table.units and (unit := stated(table.units[places[name]])):
             scale, offset = conversion(unit, KINDS.get(name), f"{path.name}, column {name}")
             columns[name] = columns[name] * scale + offset
     return columns, None if "weight" in names else columns.pop("weight", None)

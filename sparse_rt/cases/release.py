@@ -7,7 +7,6 @@ import numpy as np
 
 from sparse_rt.cases.distributions import marginal
 from sparse_rt.cases.keys import check_keys, explained
-from sparse_rt.cases.particles import read_particles
 from sparse_rt.cases.paths import Inputs
 from sparse_rt.clouds import Clouds
 from sparse_rt.compiler import is_number, positive
@@ -28,6 +27,8 @@ def build_release(table: dict[str, Any], names: tuple[str, ...], inputs: Inputs)
     if "file" not in settings:
         _require_all_but_velocities(states, names, "give each a number or a distribution")
         return Clouds.from_distributions({name: states.get(name, 0.0) for name in names}, divisions, total)
+
+    from sparse_rt.cases.particles import read_particles
 
     for name in names:
         if not is_number(states.get(name, 0.0)):

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from copy import deepcopy
 from time import perf_counter
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -83,8 +84,10 @@ def run_task(task: Task) -> Answer | str:
         if task.run_key not in _runs:
             raise CancelledError
 
-    job = Job(model, *task.rest_of_job)
-    records = new_records(job, task.clouds)
+    # Dask hands over arrays that lie anywhere in its message, and the stepper needs them aligned.
+    clouds, rest_of_job = (task.clouds, task.rest_of_job) if at_home else deepcopy((task.clouds, task.rest_of_job))
+    job = Job(model, *rest_of_job)
+    records = new_records(job, clouds)
     model._equations(task.clouds._is_points, job.stepping.stop)  # so that compiling does not count as the task's time
     began = perf_counter()
     nfev = run_here(job, records, check_wanted if at_home else None)
