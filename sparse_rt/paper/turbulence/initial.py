@@ -6,7 +6,7 @@ from sparse_rt.paper.turbulence.box import Box, Modes
 from sparse_rt.paper.turbulence.solver import GAMMA, Flow
 
 PEAK_WAVENUMBER = 2
-MACH = 0.2
+MACH = 0.15
 SEED = 2023
 # The random numbers are drawn on one fixed grid, so that every resolution computes the same flow.
 NOISE_GRID = 48
