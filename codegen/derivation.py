@@ -21,6 +21,7 @@ class Derivation:
     Each stage is a tuple of `sympy.Eq`, one for each component, with axes counted from 1. In them, `Mean(v)` and
     `Moment(v, w)` are a mean and a covariance, `Rate` is the time derivative, `Of(f, ...)` is a function at one
     particle, and `Jet(f, v, ...)` is that function, differentiated by `v, ...`, at the means of its inputs.
+    `AtLeast` and `AtMost` are the maximum and minimum with which the smooth closure bounds two moments.
     In a notebook, the derivation, each stage and each equation are typeset.
     """
 
