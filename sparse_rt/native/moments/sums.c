@@ -1,0 +1,172 @@
+/* See moments.h. Lanes run over particles in the sums over cells, and over outputs in those over clouds. */
+#include <math.h>
+#include <string.h>
+
+#include "lanes.h"
+#include "moments.h"
+
+enum { MOST_PACKED = SPARSE_MOST_STATES * (SPARSE_MOST_STATES + 3) / 2 };
+
+/* The next vector of a row that has `left` entries to go. */
+INLINE vd load_or(const double *row, int64_t left, double filler) {
+    if (left >= LANES) return *(const vd_unaligned *)row;
+    vd x = v_all(filler);
+    for (int l = 0; l < left; l++) x[l] = row[l];
+    return x;
+}
+
+INLINE double lane_sum(vd x) {
+    double sum = 0;
+#pragma GCC unroll 8
+    EACH_LANE(l) sum += x[l];
+    return sum;
+}
+
+INLINE vd gather(const double *data, const int64_t *offsets) {
+    vd x = {0};
+#pragma GCC unroll 8
+    EACH_LANE(l) x[l] = data[offsets[l]];
+    return x;
+}
+
+void FOR_THIS_ISA(sparse_extents)(const sparse_cells *cells, double *extents) {
+    const int64_t d = cells->d, block = cells->cells * d;
+    for (int64_t c = 0; c < cells->cells; c++) {
+        const int64_t start = cells->spans[2 * c], end = cells->spans[2 * c + 1];
+        for (int64_t a = 0; a < d; a++) {
+            const double *row = cells->values + a * cells->count, anchor = row[start];
+            vd low = v_all(anchor), high = low, mass = {0}, shift = {0};
+            for (int64_t p = start; p < end; p += LANES) {
+                vd x = load_or(row + p, end - p, anchor), w = load_or(cells->weight + p, end - p, 0);
+                low = v_min(low, x), high = v_max(high, x);
+                mass += w, shift += w * (x - anchor);
+            }
+            double *out = extents + c * d + a;
+            out[0] = out[block] = anchor;
+            EACH_LANE(l) {
+                if (low[l] < out[0]) out[0] = low[l];
+                if (high[l] > out[block]) out[block] = high[l];
+            }
+            out[2 * block] = anchor + lane_sum(shift) / lane_sum(mass);
+        }
+    }
+}
+
+void FOR_THIS_ISA(sparse_power_sums)(const sparse_cells *cells, const double *centre, const double *scale,
+                                     const int64_t *recipe, int64_t terms, int64_t side, double *sums) {
+    const int64_t d = cells->d;
+    vd x[SPARSE_MOST_STATES], monomial[terms], sum[terms];
+    for (int64_t c = 0; c < cells->cells; c++, centre += d, scale += d, sums += terms) {
+        const int64_t end = cells->spans[2 * c + 1];
+        memset(sum, 0, sizeof sum);
+        for (int64_t p = cells->spans[2 * c]; p < end; p += LANES) {
+            for (int64_t a = 0; a < d; a++)
+                x[a] = (load_or(cells->values + a * cells->count + p, end - p, centre[a]) - centre[a]) * scale[a];
+            vd w = load_or(cells->weight + p, end - p, 0);
+            sum[0] += monomial[0] = side < 0 ? w : v_where(v_lt(x[side], v_all(0)), v_all(0), w);
+            for (int64_t k = 1; k < terms; k++) sum[k] += monomial[k] = monomial[recipe[2 * k]] * x[recipe[2 * k + 1]];
+        }
+        for (int64_t k = 0; k < terms; k++) sums[k] = lane_sum(sum[k]);
+    }
+}
+
+/* Each value is written to both sides and one side advances, since a branch would be mispredicted half the time. */
+static int64_t partition_row(double *row, const double *key, double cut, int64_t size, double *upper) {
+    int64_t below = 0;
+    for (int64_t p = 0; p < size; p++) {
+        const double value = row[p];
+        const int is_below = key[p] < cut;
+        row[below] = upper[p - below] = value;
+        below += is_below;
+    }
+    memcpy(row + below, upper, (size_t)(size - below) * sizeof *row);
+    return below;
+}
+
+void FOR_THIS_ISA(sparse_partition)(const sparse_cells *cells, const int64_t *axis, const double *cut, double *scratch,
+                                    int64_t *middle) {
+    for (int64_t c = 0; c < cells->cells; c++) {
+        const int64_t start = cells->spans[2 * c], size = cells->spans[2 * c + 1] - start;
+        double *key = cells->values + axis[c] * cells->count + start;
+        for (int64_t a = 0; a < cells->d; a++)
+            if (a != axis[c]) partition_row(cells->values + a * cells->count + start, key, cut[c], size, scratch);
+        partition_row(cells->weight + start, key, cut[c], size, scratch);
+        middle[c] = start + partition_row(key, key, cut[c], size, scratch);
+    }
+}
+
+/* Offsets of the outputs from `first` on; spare lanes repeat the last. */
+INLINE void lane_offsets(int64_t first, int64_t outputs, int64_t stride, int64_t *offsets) {
+    EACH_LANE(l) offsets[l] = (first + l < outputs ? first + l : outputs - 1) * stride;
+}
+
+void FOR_THIS_ISA(sparse_join)(const sparse_history *history, const double *weight, const int64_t *starts,
+                               int64_t groups, double *joined) {
+    const int64_t n = history->n, size = n * (n + 3) / 2, outputs = history->outputs;
+    vd anchor[SPARSE_MOST_STATES], x[SPARSE_MOST_STATES], sum[MOST_PACKED];
+    int64_t offsets[LANES];
+    for (int64_t first = 0; first < outputs; first += LANES) {
+        lane_offsets(first, outputs, history->output_stride, offsets);
+        for (int64_t g = 0; g < groups; g++) {
+            /* Counting from the heaviest member keeps a small spread far from the origin. */
+            int64_t heaviest = starts[g];
+            double total = 0;
+            for (int64_t m = starts[g]; m < starts[g + 1]; m++) {
+                total += weight[m];
+                if (weight[m] > weight[heaviest]) heaviest = m;
+            }
+            for (int64_t i = 0; i < n; i++)
+                anchor[i] = gather(history->data + heaviest * history->member_stride + i, offsets);
+            memset(sum, 0, (size_t)size * sizeof *sum);
+            for (int64_t m = starts[g]; m < starts[g + 1]; m++) {
+                if (weight[m] == 0) continue;
+                const double *member = history->data + m * history->member_stride, w = weight[m] / total;
+                for (int64_t i = 0; i < n; i++) x[i] = gather(member + i, offsets) - anchor[i];
+                for (int64_t i = 0, q = n; i < n; i++) {
+                    const vd weighted = w * x[i];
+                    sum[i] += weighted;
+                    for (int64_t j = i; j < n; j++) sum[q++] += weighted * x[j];
+                }
+                for (int64_t q = n; q < history->rows; q++) sum[q] += w * gather(member + q, offsets);
+            }
+            for (int64_t i = 0, q = n; i < n; i++)
+                for (int64_t j = i; j < n; j++) sum[q++] -= sum[i] * sum[j];
+            for (int64_t i = 0; i < n; i++) sum[i] += anchor[i];
+            for (int64_t l = 0; l < LANES && first + l < outputs; l++)
+                for (int64_t q = 0; q < size; q++) joined[(g * outputs + first + l) * size + q] = sum[q][l];
+        }
+    }
+}
+
+void FOR_THIS_ISA(sparse_gaps)(const double *a, const double *b, int64_t count, int64_t outputs, int64_t n,
+                               const double *centre, const double *scale, double *gaps) {
+    const int64_t size = n * (n + 3) / 2;
+    vd change[SPARSE_MOST_STATES], middle[SPARSE_MOST_STATES];
+    int64_t offsets[LANES], centre_offsets[LANES];
+    for (int64_t c = 0; c < count; c++, a += outputs * size, b += outputs * size) {
+        double largest = 0, squares = 0;
+        for (int64_t first = 0; first < outputs; first += LANES) {
+            lane_offsets(first, outputs, size, offsets);
+            lane_offsets(first, outputs, n, centre_offsets);
+            vd top = {0}, sum = {0};
+            for (int64_t i = 0; i < n; i++) {
+                const vd from = gather(a + i, offsets), to = gather(b + i, offsets);
+                change[i] = (to - from) * scale[i];
+                middle[i] = (0.5 * (to + from) - gather(centre + i, centre_offsets)) * scale[i];
+                top = v_max(top, v_abs(change[i])), sum += change[i] * change[i];
+            }
+            for (int64_t i = 0, q = n; i < n; i++)
+                for (int64_t j = i; j < n; j++, q++) {
+                    const vd gap = (gather(b + q, offsets) - gather(a + q, offsets)) * scale[i] * scale[j] +
+                                   change[i] * middle[j] + middle[i] * change[j];
+                    top = v_max(top, v_abs(gap)), sum += gap * gap;
+                }
+            for (int64_t l = 0; l < LANES && first + l < outputs; l++) {
+                if (top[l] > largest) largest = top[l];
+                squares += sum[l];
+            }
+        }
+        gaps[c] = isnan(squares) ? INFINITY : largest;
+        gaps[count + c] = isnan(squares) ? INFINITY : sqrt(squares);
+    }
+}

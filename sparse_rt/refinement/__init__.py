@@ -1,0 +1,7 @@
+"""Choose the clouds for the user: refine the release to an accuracy, or split and merge in flight."""
+
+from sparse_rt.refinement.accuracy.search import refine_release
+from sparse_rt.refinement.adapt.flight import adapted_outputs
+from sparse_rt.refinement.driver import check_refinement, trace_refined
+
+__all__ = ["adapted_outputs", "check_refinement", "refine_release", "trace_refined"]

@@ -1,0 +1,1 @@
+"""Subdivide a release until its clouds match its point particles to a stated accuracy."""

@@ -1,0 +1,136 @@
+"""Cut the cells that contribute most error until the estimate is below the request."""
+
+import math
+import warnings
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from sparse_rt._types import Floats, Integers
+from sparse_rt.clouds import Clouds
+from sparse_rt.clouds.packing import packed_size
+from sparse_rt.memory import available_memory, require_memory
+from sparse_rt.progress import Report
+from sparse_rt.refinement.accuracy import steps
+from sparse_rt.refinement.accuracy.probing import sample_states
+from sparse_rt.refinement.accuracy.subdivision import Subdivision
+from sparse_rt.refinement.releases import release_of
+from sparse_rt.refinement.releases.cells import Release
+from sparse_rt.refinement.trials import Trials
+from sparse_rt.tracing import Stepping
+
+if TYPE_CHECKING:
+    from sparse_rt.model import Model
+
+DEFAULT_MAX_CLOUDS = 200_000
+_PILOTS = 128
+_INDIVISIBLE = "the release reaches sizes below zero; give sizes a distribution that does not, such as a log-normal"
+
+
+class Refined(NamedTuple):
+    """A release and time steps that are ready to trace, with their estimated worst error."""
+
+    clouds: Clouds
+    stepping: Stepping
+    error: float
+    nfev: int
+
+
+def refine_release(
+    model: "Model",
+    t_span: tuple[float, float],
+    clouds: Clouds,
+    times: Floats,
+    stepping: Stepping,
+    *,
+    accuracy: float,
+    max_clouds: int | None,
+    report: Report | None = None,
+) -> Refined:
+    """Subdivide `clouds` until their worst error at `times` is below `accuracy`, or warn why that cannot be."""
+    trials = Trials(model, t_span, times, stepping)
+    with np.errstate(over="ignore", invalid="ignore"):  # a coarse cloud may blow up
+        if (release := release_of(clouds, model._size_states)) is None:
+            error, _, failure = steps.calibrate(trials, clouds, accuracy)
+            obstacle = failure and f"particles fail: {failure}"
+        else:
+            clouds, error, obstacle = _subdivide(trials, release, clouds, accuracy, max_clouds, report)
+    if error > accuracy:
+        obstacle = obstacle or "rounding limits the time steps; ask for less, or end the run sooner"
+        warnings.warn(
+            f"accuracy={accuracy:g} was not reached: the estimated error is {error:.2g} with {len(clouds):,} clouds, "
+            f"because {obstacle}",
+            stacklevel=4,
+        )
+    return Refined(clouds, trials.stepping, error, trials.nfev)
+
+
+def _subdivide(
+    trials: Trials, release: Release, given: Clouds, accuracy: float, max_clouds: int | None, report: Report | None
+) -> tuple[Clouds, float, str | None]:
+    """The clouds, their error, and what stood in the way of a smaller one."""
+    most, limit = _most_clouds(given, len(trials.times), max_clouds)
+    pilot_error, least, failure = steps.calibrate(trials, _pilot(release, given), accuracy)
+    if failure is not None:
+        return given, math.inf, f"particles fail: {failure}"
+    subdivision = Subdivision(trials, release, given, least, accuracy)
+    ledger, step_error, checked, done = subdivision.ledger, pilot_error, 0, 0.0
+    while subdivision.failure is None:
+        estimate, scores, yardstick = ledger.assess()
+        # Where rounding limits the time steps, more clouds would only chase their noise.
+        target = max(0.999 * (accuracy - step_error), min(step_error, 1.0))
+        gains, room = subdivision.gains(), most - len(ledger)
+        chosen = _worst(np.where(ledger.indivisible, 0, scores), gains, room, estimate / target)
+        if len(chosen) and len(ledger) < 8 * max(checked, 64):
+            subdivision.cut(chosen, yardstick)
+        elif not len(chosen) and subdivision.scout():
+            continue
+        elif checked < len(ledger):
+            # The pilot may have missed a tail that needs shorter steps.
+            stepping, checked = trials.stepping, len(ledger)
+            step_error = max(pilot_error, steps.settle(trials, subdivision.means(), least, accuracy, yardstick))
+            if trials.stepping is not stepping:
+                subdivision.trace_all()
+        else:
+            obstacle = None if estimate <= target else limit if gains.max() > room else _INDIVISIBLE
+            return subdivision.clouds(), estimate + step_error, obstacle
+        if report is not None:
+            # The work grows about as the inverse of the error.
+            report(done := max(done, target / max(estimate, target), len(ledger) / most))
+    return subdivision.clouds(), math.inf, f"particles fail: {subdivision.failure}"
+
+
+def _most_clouds(given: Clouds, outputs: int, max_clouds: int | None) -> tuple[int, str]:
+    """The most clouds to make, and what to say on reaching that."""
+    each = 48 * (outputs + 2) * packed_size(given._n)
+    require_memory(
+        each * len(given) / 3, f"accuracy on {len(given):,} clouds", "start from fewer, or ask for fewer outputs"
+    )
+    most = int(max_clouds or 0) or max(DEFAULT_MAX_CLOUDS, 2 * len(given))
+    if (fitting := int(available_memory() / each)) < most:
+        return max(fitting, len(given)), "memory holds no more; ask for fewer outputs"
+    return most, f"max_clouds={most} allows no more; raise it"
+
+
+def _pilot(release: Release, given: Clouds) -> Clouds:
+    """A few particles from all over the release, as points."""
+    cells = release.roots()
+    heavy = np.minimum(np.searchsorted(np.cumsum(cells.share), (np.arange(_PILOTS) + 0.5) / _PILOTS), len(given) - 1)
+    places, picks = np.unique(heavy, return_counts=True)
+    counts = np.minimum(picks, cells.count[places]).astype(np.int64)
+    _, states, weight = sample_states(release, cells.take(places), counts)
+    status = np.repeat(given.status[places], counts)
+    return Clouds._from_packed(states, given._n, weight * np.repeat(picks, counts), status=status)
+
+
+def _worst(scores: Floats, gains: Integers, room: int, excess: float) -> Integers:
+    """The cells to cut in one round: those with most error, and fewer as the goal or the limit comes near."""
+    order = np.argsort(-scores, kind="stable")
+    order = order[(scores[order] > 0) & (gains[order] <= room)]
+    if excess <= 1 or not len(order):
+        return order[:0]
+    # A few cells with a huge error must not hold up the rest.
+    ranked = np.cumsum(np.minimum(np.minimum(scores[order], scores[order[len(order) // 16]]), 1e30))
+    wanted = np.searchsorted(ranked, ranked[-1] * min(0.75, 0.1 + 1.5 * (1 - 1 / excess))) + 1
+    allowed = np.searchsorted(np.cumsum(gains[order]), max(room // 2, min(room, 8)), "right")
+    return order[: min(wanted, allowed)]

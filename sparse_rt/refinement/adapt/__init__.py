@@ -1,0 +1,1 @@
+"""Split clouds in flight where the flow bends across them, and merge neighbours to make room."""

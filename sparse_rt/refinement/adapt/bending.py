@@ -1,0 +1,105 @@
+"""How much the coming stretch of the run bends each cloud, from a few of its particles traced ahead.
+
+Tracing ahead, unlike a derivative of the rates, sees walls and the edge of a field, and is not misled by stiff drag.
+"""
+
+from functools import cache
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from sparse_rt._types import Floats, Integers
+from sparse_rt.clouds.packing import chunks, unpack
+from sparse_rt.refinement.adapt.mixture import Mixture
+from sparse_rt.refinement.factoring import cholesky
+from sparse_rt.refinement.trials import Trials
+
+# In deviations. They are lopsided so that a flow that is odd about the mean does not look straight.
+_BEHIND, _AHEAD, _ACROSS = -1.3, 1.9, 1.2
+_THINNEST = 0.01  # of a cloud's width: thinner directions are not probed
+
+
+class Bends(NamedTuple):
+    """For M clouds, in units of the joined deviations."""
+
+    error: Floats  # (M,) the variance that the bending adds, which a cloud leaves out
+    direction: Floats  # (M, n) one deviation along the direction that bends most, in the states' own units
+
+    def take(self, index: Integers) -> Self:
+        return self._make(field[index] for field in self)
+
+    def followed_by(self, *others: Self) -> Self:
+        return self._make(map(np.concatenate, zip(self, *others, strict=True)))
+
+
+class Shapes(NamedTuple):
+    """The coming stretch as a quadratic in each cloud's own r directions."""
+
+    directions: Floats  # (M, r, n)
+    centre: Floats  # (M, n)
+    slopes: Floats  # (M, r, n)
+    curvatures: Floats  # (M, r, r, n)
+
+    def variances(self) -> Floats:
+        """Each cloud's variances (M, n) at the end, without the bending."""
+        variances: Floats = np.einsum("mrn,mrn->mn", self.slopes, self.slopes)
+        return variances
+
+    def bends(self, deviation: Floats) -> Bends:
+        """The bends, in units of `deviation` (n,)."""
+        count, r, n = self.directions.shape
+        if not r:
+            return Bends(np.zeros(count), np.zeros((count, n)))
+        curvatures = np.clip(self.curvatures * reciprocal(deviation), -1e10, 1e10).reshape(count, r, r * n)
+        squares = curvatures @ curvatures.swapaxes(1, 2)
+        error = np.trace(squares, axis1=1, axis2=2)
+        # The leading eigenvector by repeated squaring, which is far quicker than LAPACK on small matrices.
+        power = squares / np.maximum(error, 1e-300)[:, None, None]
+        for _ in range(3):
+            power = power @ power
+        leading = power[np.arange(count), np.diagonal(power, axis1=1, axis2=2).argmax(axis=1)]
+        leading /= np.maximum(np.linalg.norm(leading, axis=1, keepdims=True), 1e-300)
+        return Bends(error / 2, np.einsum("mr,mrn->mn", leading, self.directions))
+
+
+def reciprocal(deviation: Floats) -> Floats:
+    """One over each deviation, and zero for a state without spread."""
+    scale: Floats = np.divide(1, deviation, out=np.zeros_like(deviation), where=deviation > 1e-150)
+    return scale
+
+
+def look_ahead(trials: Trials, clouds: Mixture, deviation: Floats) -> Shapes:
+    """The shapes of clouds at the trials' one output. `deviation` (n,) ranks their directions."""
+    n = trials.n
+    mean, cov = unpack(clouds.packed, n)
+    moving = np.flatnonzero(clouds.status == 0)
+    directions = cholesky(cov * (clouds.status == 0)[:, None, None], deviation, _THINNEST)
+    count, r, _ = directions.shape
+    nodes, to_coefficients = _stencil(r)
+    offsets = nodes @ directions
+    reach = np.ones(count)
+    for state in trials.model._size_states:  # a probe keeps a tenth of the mean size
+        deepest = np.maximum(-offsets[..., state].min(axis=1), 1e-300)
+        reach = np.minimum(reach, np.maximum(0.9 * mean[:, state], 1e-3 * deepest) / deepest)
+    points = mean[:, None] + reach[:, None, None] * offsets
+    for part in chunks(len(moving)):
+        ends = trials.trace(points[moving[part]].reshape(-1, n)).history[0]
+        points[moving[part]] = np.clip(ends, -1e100, 1e100).reshape(-1, len(nodes), n)
+
+    coefficients = to_coefficients @ (points - points[:, :1])
+    curvatures = coefficients[:, r:].reshape(count, r, r, n)
+    # Particles take steps of their own, and their errors are no bend.
+    noise = 5 * (trials.stepping.atol + trials.stepping.rtol * np.abs(points[:, None, :1]))
+    curvatures = (curvatures - np.clip(curvatures, -noise, noise)) / reach[:, None, None, None] ** 2
+    return Shapes(directions, points[:, 0], coefficients[:, :r] / reach[:, None, None], curvatures)
+
+
+@cache
+def _stencil(r: int) -> tuple[Floats, Floats]:
+    """The fewest nodes (K, r) that fix a quadratic, and the map from values there to its gradient and Hessian."""
+    unit = np.eye(r)
+    first, second = np.triu_indices(r, 1)
+    nodes = np.vstack([np.zeros((1, r)), _BEHIND * unit, _AHEAD * unit, _ACROSS * (unit[first] + unit[second])])
+    # The least solution shares each mixed term equally between its two places in the Hessian.
+    terms = np.hstack([nodes, (nodes[:, :, None] * nodes[:, None] / 2).reshape(len(nodes), r * r)])
+    return nodes, np.linalg.pinv(terms).astype(np.float64) if r else terms.T

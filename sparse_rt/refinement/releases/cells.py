@@ -1,0 +1,107 @@
+"""Cells: the parts into which a release is cut, each of which becomes a cloud."""
+
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+
+from sparse_rt._types import Floats, Integers
+from sparse_rt.clouds import Clouds
+from sparse_rt.clouds.packing import pack
+from sparse_rt.refinement.releases.monomials import Monomials
+
+
+class Cells(NamedTuple):
+    """C cells, in the d coordinates of their release."""
+
+    key: Integers  # (C, any): what the release knows a cell by
+    root: Integers  # (C,) the given cloud that it is part of
+    share: Floats  # (C,) of the whole weight
+    count: Floats  # (C,) its particles; infinite for a distribution
+    mean: Floats  # (C, d), as are the next four
+    deviation: Floats
+    skewness: Floats
+    low: Floats
+    high: Floats
+    packed: Floats  # (C, N) its cloud
+
+    def take(self, index: Integers | slice) -> Self:
+        return self._make(field[index] for field in self)
+
+    def followed_by(self, other: Self) -> Self:
+        return self._make(map(np.concatenate, zip(self, other, strict=True)))
+
+
+class Frame(NamedTuple):
+    """How coordinates give states: base + coordinates @ directions. The leading axis is 1, or one a root."""
+
+    base: Floats  # (R, n)
+    directions: Floats  # (R, d, n)
+    vanishing: Floats  # (R, d): the coordinate at which a particle's size is zero, else -inf
+
+    @classmethod
+    def along_states(cls, mean: Floats, axes: tuple[int, ...], sizes: tuple[int, ...]) -> Self:
+        """The frame whose coordinates are the states `axes`; the others are as in `mean`."""
+        directions = np.eye(len(mean))[list(axes)]
+        vanishing = np.array([0.0 if axis in sizes else -np.inf for axis in axes])
+        return cls(np.where(directions.any(axis=0), 0.0, mean)[None], directions[None], vanishing[None])
+
+    def of(self, root: Integers) -> Self:
+        """The frames of cells with these roots."""
+        return self if len(self.base) == 1 else self._make(field[root] for field in self)
+
+    def states(self, coordinates: Floats) -> Floats:
+        """Coordinates (C, K, d) as states (C, K, n)."""
+        if len(self.base) == 1:
+            count, each, d = coordinates.shape
+            return (coordinates.reshape(count * each, d) @ self.directions[0] + self.base).reshape(count, each, -1)
+        return coordinates @ self.directions + self.base[:, None]
+
+    def clouds(self, mean: Floats, cov: Floats) -> Floats:
+        """Moments (C, K, d) and (C, K, d, d) as packed clouds (C, K, N)."""
+        directions = self.directions[:, None]
+        return pack(self.states(mean), directions.swapaxes(2, 3) @ cov @ directions)
+
+
+class Release(Protocol):
+    """What given clouds stand for. Cells are always cut at their mean."""
+
+    frame: Frame
+    scale: Floats  # (n,) one over the deviation of each state in the whole release
+
+    def roots(self) -> Cells:
+        """A cell for each given cloud."""
+
+    def halves(self, cells: Cells) -> tuple[Floats, Floats, Floats]:
+        """For a cut along each axis, the halves' fractions (C, d, 2), means (C, d, 2, d) and covariances."""
+
+    def split(self, cells: Cells, axis: Integers) -> Cells:
+        """The lower halves along `axis` (C,), then the upper. The cells themselves are spent."""
+
+    def moments(self, cells: Cells, centre: Floats, scale: Floats, monomials: Monomials) -> Floats:
+        """Each cell's means (C, K) of monomials of (coordinates - centre) * scale."""
+
+    def sample(self, cells: Cells, counts: Integers) -> tuple[Floats, Floats]:
+        """Coordinates (d, S) and weights (S,) of `counts` particles spread evenly over each cell, or of all it has."""
+
+
+def release_scale(clouds: Clouds) -> Floats:
+    """See `Release.scale`."""
+    scale: Floats = np.maximum(np.diagonal(clouds.join()[1]), 1e-300) ** -0.5
+    return scale
+
+
+def ragged(counts: Integers) -> tuple[Integers, Integers]:
+    """For groups of these sizes laid end to end, each member's group and its place in it."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+
+
+def spread_evenly(counts: Integers, d: int) -> Floats:
+    """For each count, that many points in the unit cube, (d, S): stratified along the first axis, Kronecker's after."""
+    group, place = ragged(counts)
+    ratio = 2.0
+    for _ in range(40):
+        ratio = (1 + ratio) ** (1 / (d + 1))
+    points: Floats = (0.5 + ratio ** -np.arange(1.0, d + 1)[:, None] * np.arange(1, len(group) + 1)) % 1
+    points[0] = (place + points[0]) / counts[group]
+    return points

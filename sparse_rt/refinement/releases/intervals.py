@@ -1,0 +1,59 @@
+"""Intervals of distributions, halved on demand. Many cells share each, so each is integrated once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sparse_rt._types import Floats, Integers
+from sparse_rt.clouds.marginal import Intervals, Marginal
+
+_UNKNOWN = -1
+
+
+class IntervalTree:
+    """Numbered intervals of several distributions: `table` holds what is in each."""
+
+    def __init__(self, marginals: Sequence[Marginal]) -> None:
+        self.marginals = marginals
+        self.table = Intervals(np.empty(0), np.empty(0), np.empty((0, 3)), np.empty(0), np.empty(0))
+        self._edges = np.empty((0, 2))
+        self._marginal = np.empty(0, np.int64)
+        self._lower_half = np.empty(0, np.int64)
+
+    def add(self, marginal: int, low: Floats, high: Floats) -> Integers:
+        """The numbers of new intervals of one distribution."""
+        first = len(self._edges)
+        found = self.marginals[marginal].between(low, high)
+        self.table = Intervals._make(map(np.concatenate, zip(self.table, found, strict=True)))
+        self._edges = np.concatenate([self._edges, np.stack([low, high], axis=1)])
+        self._marginal = np.concatenate([self._marginal, np.full(len(low), marginal)])
+        self._lower_half = np.concatenate([self._lower_half, np.full(len(low), _UNKNOWN)])
+        return np.arange(first, len(self._edges))
+
+    def halves(self, numbers: Integers) -> Integers:
+        """The two halves (..., 2) of each interval, cut at its mean. One is empty where it cannot be cut."""
+        whole = np.unique(numbers[self._lower_half[numbers] == _UNKNOWN])
+        for marginal in np.unique(self._marginal[whole]):
+            cut = whole[self._marginal[whole] == marginal]
+            edges = np.stack([self._edges[cut, 0], self.table.mean[cut], self._edges[cut, 1]], axis=1)
+            added = self.add(marginal, edges[:, :2].ravel(), edges[:, 1:].ravel())
+            self._lower_half[cut] = added[::2]
+        return self._lower_half[numbers][..., None] + np.arange(2)
+
+
+class Quantiles:
+    """Approximate quantiles within the intervals of one distribution."""
+
+    def __init__(self, marginal: Marginal) -> None:
+        discrete = marginal.left[0] == marginal.right[0]
+        steps = np.linspace(-1, 1, 2 if discrete else 17)
+        legendre = np.polynomial.legendre
+        within = legendre.legval(steps, legendre.legint(marginal.series.T, lbnd=-1)) / 2
+        before = np.cumsum(marginal.series[:, 0]) - marginal.series[:, 0]
+        self._below = np.maximum.accumulate((before[:, None] + within).ravel())
+        self._values = np.linspace(marginal.left, marginal.right, len(steps), axis=1).ravel()
+
+    def within(self, low: Floats, high: Floats, mass: Floats, fraction: Floats) -> Floats:
+        """The values with `fraction` of each interval's `mass` below them."""
+        start = np.interp(np.nextafter(low, -np.inf), self._values, self._below)
+        return np.clip(np.interp(start + fraction * mass, self._below, self._values), low, high)
