@@ -213,7 +213,7 @@ if __name__ == "__main__":
     clouds = Clouds.from_particles(np.random.default_rng(0).uniform(-2, 2, (9000, 2)), 40)
     with MPIPoolExecutor() as pool:
         there, here = (trace(model, (0, 2), clouds, executor=executor) for executor in (pool, None))
-        print(pool.num_workers, (there.cov == here.cov).all(), (there.clouds[-1].pack() == here.clouds[-1].pack()).all())
+        print(pool.num_workers, (there.cov == here.cov).all(), (there.clouds[1].cov == here.clouds[1].cov).all())
 """
 
 
