@@ -23,7 +23,7 @@ def tolerance(most: int) -> float:
     return 0.1 / max(most, 100) ** 2
 
 
-def balance(trials: Trials, clouds: Mixture, bends: Bends, deviation: Floats, most: int) -> Mixture:
+def balance(trials: Trials, clouds: Mixture, bends: Bends, deviation: Floats, most: int) -> tuple[Mixture, Bends]:
     """Split and merge `clouds`, whose `bends` over the trials' span are known, and hold at most `most`."""
     scale, merges_left = reciprocal(deviation), _ROUNDS_OF_MERGING
     for _ in range(_ROUNDS):
@@ -50,7 +50,7 @@ def balance(trials: Trials, clouds: Mixture, bends: Bends, deviation: Floats, mo
         kept = np.delete(np.arange(len(order)), np.concatenate([parted, first, second]))
         clouds = clouds.take(kept).followed_by(new)
         bends = bends.take(kept).followed_by(look_ahead(trials, new, deviation).bends(deviation))
-    return clouds
+    return clouds, bends
 
 
 def reduced(clouds: Mixture, deviation: Floats, most: int) -> Mixture:

@@ -23,6 +23,7 @@ class Bends(NamedTuple):
     """For M clouds, in units of the joined deviations."""
 
     error: Floats  # (M,) the variance that the bending adds, which a cloud leaves out
+    extent: Floats  # (M,) the variance that it keeps
     direction: Floats  # (M, n) one deviation along the direction that bends most, in the states' own units
 
     def take(self, index: Integers) -> Self:
@@ -49,7 +50,7 @@ class Shapes(NamedTuple):
         """The bends, in units of `deviation` (n,)."""
         count, r, n = self.directions.shape
         if not r:
-            return Bends(np.zeros(count), np.zeros((count, n)))
+            return Bends(np.zeros(count), np.zeros(count), np.zeros((count, n)))
         curvatures = np.clip(self.curvatures * reciprocal(deviation), -1e10, 1e10).reshape(count, r, r * n)
         squares = curvatures @ curvatures.swapaxes(1, 2)
         error = np.trace(squares, axis1=1, axis2=2)
@@ -59,7 +60,8 @@ class Shapes(NamedTuple):
             power = power @ power
         leading = power[np.arange(count), np.diagonal(power, axis1=1, axis2=2).argmax(axis=1)]
         leading /= np.maximum(np.linalg.norm(leading, axis=1, keepdims=True), 1e-300)
-        return Bends(error / 2, np.einsum("mr,mrn->mn", leading, self.directions))
+        extent = self.variances() @ reciprocal(deviation) ** 2
+        return Bends(error / 2, extent, np.einsum("mr,mrn->mn", leading, self.directions))
 
 
 def reciprocal(deviation: Floats) -> Floats:

@@ -14,6 +14,7 @@ from sparse_rt.refinement.adapt.balance import balance, reduced, tolerance
 from sparse_rt.refinement.adapt.bending import Bends, Shapes, look_ahead
 from sparse_rt.refinement.adapt.horizon import overreach, widest
 from sparse_rt.refinement.adapt.mixture import Mixture
+from sparse_rt.refinement.adapt.narrowing import narrowed
 from sparse_rt.refinement.adapt.start import in_cells
 from sparse_rt.refinement.trials import Trials
 from sparse_rt.tracing import Stepping, march
@@ -120,12 +121,14 @@ class _Flight:
             self._until = self._end_of_stretch()
             trials, shapes, bends, deviation = self._look(self._until)
             length = abs(self._until - self.t)
-            excess = overreach(self._model, length, self._clouds, shapes, bends, deviation)
+            excess = overreach(self._model, length, self._clouds, shapes, bends)
             self._length = min(max(length / min(max(0.5, excess), 4), _SHORTEST * self._span), _LONGEST * self._span)
             if excess < 1.6:
                 break
         trials.nfev = 0
-        self._clouds = balance(trials, self._clouds, bends, deviation, self._most)
+        clouds, bends = balance(trials, self._clouds, bends, deviation, self._most)
+        seed = int(np.float64(self.t).view(np.uint64))
+        self._clouds = narrowed(clouds, bends, deviation, self._model._dim, tolerance(self._most), seed)
         self._nfev += trials.nfev
 
     def _end_of_stretch(self) -> float:

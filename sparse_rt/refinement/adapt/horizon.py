@@ -6,7 +6,7 @@ import numpy as np
 
 from sparse_rt._types import Floats
 from sparse_rt.clouds.packing import slots
-from sparse_rt.refinement.adapt.bending import Bends, Shapes, reciprocal
+from sparse_rt.refinement.adapt.bending import Bends, Shapes
 from sparse_rt.refinement.adapt.mixture import Mixture
 
 if TYPE_CHECKING:
@@ -25,17 +25,17 @@ def widest(deviation: Floats, clouds: Mixture, shapes: Shapes) -> Floats:
     return widths
 
 
-def overreach(model: "Model", length: float, clouds: Mixture, shapes: Shapes, bends: Bends, deviation: Floats) -> float:
+def overreach(model: "Model", length: float, clouds: Mixture, shapes: Shapes, bends: Bends) -> float:
     """About how many times too long a stretch of this `length` is."""
     dim, weight = model._dim, clouds.weight * (clouds.status == 0)
     if not weight.any():
         return 0.0
     share, variances = weight / weight.sum(), shapes.variances()
-    before = np.abs(clouds.packed[:, np.diagonal(slots(len(deviation)))[:dim]]).sum(axis=1) + 1e-280
+    before = np.abs(clouds.packed[:, np.diagonal(slots(len(model.names)))[:dim]]).sum(axis=1) + 1e-280
     after = variances[:, :dim].sum(axis=1) + 1e-280
     stretch = np.sqrt(share @ np.clip(np.log(after / before) / 2, -3, 3) ** 2)
     diffusion = 2 * sum(model._diffusivity) * length / (share @ before) if model._diffuses else 0.0
     # Probes do not diffuse, so they understate the bend of a cloud that does; that of a point they miss altogether.
-    bend = np.sqrt(share @ bends.error / (share @ variances @ reciprocal(deviation) ** 2 + 1e-280) * (1 + diffusion))
+    bend = np.sqrt(share @ bends.error / (share @ bends.extent + 1e-280) * (1 + diffusion))
     excess = max(stretch / _STRETCH, diffusion / _DIFFUSION)
     return float(excess if diffusion > 10 else min(excess, bend / _STRAIGHT))
