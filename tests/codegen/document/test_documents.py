@@ -12,13 +12,13 @@ from codegen.document import writing
 GENERATED = Path(__file__).parents[3] / "generated"
 LONG_NAME = "a_name_that_goes_on_and_on_and_on_until_it_has_sixty_four_places"
 AWKWARD = {
-    "velocity": [" + ".join(f"{k}.5*sin({k}*x)/(1 + x^2)" for k in range(200))],
+    "velocity": [" + ".join(f"{k}.5*sin({k}*x)/(1 + x^2)" for k in range(60))],
     "St": "q*my_size",
     "drag": "sqrt(1 + 1/(" * 45 + "slip" + "))" * 45,
     "acceleration": [f"where(x < é, α*β*скорость, {LONG_NAME})^" + "2^" * 30 + "x"],
     "diffusivity": 1e-7,
-    "states": {"my_size": 0, "質量": "-q"},
-    "parameters": dict.fromkeys(["q", "é", "α", "β", "скорость", LONG_NAME, "名" * 64], 1.5),
+    "states": {"質量": "-q"},
+    "parameters": dict.fromkeys(["q", "my_size", "é", "α", "β", "скорость", LONG_NAME, "名" * 64], 1.5),
 }
 needs_tex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 

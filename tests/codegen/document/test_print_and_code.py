@@ -23,7 +23,15 @@ from sparse_rt import Model
 
 TIME = 0.3
 FLOW = {"velocity": ["sin(x*y) + t", "x**2 - cos(y)"], "temperature": "2 + x*y**2"}
-HEATED = {**FLOW, "St": 0.7, "drag": "clift_gauvin", "heat": "ranz_marshall", "Re": 90, "diameter": 0.1, "cp_ratio": 2}
+HEATED = {
+    **FLOW,
+    "St": 0.7,
+    "drag": "1 + Re_p**0.7/6",
+    "heat": "ranz_marshall",
+    "Re": 90,
+    "diameter": 0.1,
+    "cp_ratio": 2,
+}
 MODELS = {
     "smooth": HEATED,
     "paper": {**HEATED, "closure": "paper"},
