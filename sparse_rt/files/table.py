@@ -16,6 +16,7 @@ from sparse_rt.files.table_cells import (
     is_text,
     split,
     to_number,
+    to_seconds,
 )
 from sparse_rt.files.table_header import find_labels
 from sparse_rt.files.table_record import Table
@@ -55,14 +56,14 @@ def read_table(path: str | os.PathLike[str], *, partial: bool = False) -> Table:
     data = _plain_numbers([lines[k] for k in rows], layout)
     if data is not None:
         return Table(path, labels, data, preamble)
-    data, text = _any_numbers(path, {k + 1: lines[k] for k in rows}, layout)
+    data, text, dated = _any_numbers(path, {k + 1: lines[k] for k in rows}, layout)
     if labels and not labels[-1] and np.isnan(data[:, -1]).all():
         labels = labels[:-1]
     if len(labels) < layout.width and np.isnan(data[:, -1]).all() and layout.width - 1 not in text:
         # Each line ends with a separator.
         data = data[:, :-1]
         labels = labels or find_labels(preamble, layout.separator, layout.width - 1)
-    return Table(path, labels, data, preamble, text)
+    return Table(path, labels, data, preamble, text, dated=dated)
 
 
 def _is_remark(cells: list[str]) -> bool:
@@ -107,8 +108,10 @@ def _plain_numbers(lines: list[str], layout: Layout) -> Floats | None:
     return data if data.shape[1] == layout.width else None
 
 
-def _any_numbers(path: Path, lines: dict[int, str], layout: Layout) -> tuple[Floats, dict[int, tuple[int, str]]]:
-    """The rows cell by cell, and the first text of each column that has some."""
+def _any_numbers(
+    path: Path, lines: dict[int, str], layout: Layout
+) -> tuple[Floats, dict[int, tuple[int, str]], frozenset[int]]:
+    """The rows cell by cell, the first text of each column that has some, and the columns of dates."""
     rows = {number: split(re.sub(r"\s+# .*", "", line), layout.separator) for number, line in lines.items()}
     for number, cells in rows.items():
         if len(cells) <= max(layout.numeric) or any(cells[layout.width :]):
@@ -123,11 +126,14 @@ def _any_numbers(path: Path, lines: dict[int, str], layout: Layout) -> tuple[Flo
         raise ValueError(f"{path}: {fault}") from None
     data = np.full((len(rows), layout.width), np.nan)
     text: dict[int, tuple[int, str]] = {}
+    dated = set()
     for row, (number, cells) in zip(data, rows.items(), strict=True):
         for column, cell in enumerate(cells[: layout.width]):
             value = to_number(cell, mark)
+            if value is None and column not in layout.numeric and (value := to_seconds(cell)) is not None:
+                dated.add(column)
             if value is None:
                 text.setdefault(column, (number, cell))
             else:
                 row[column] = value
-    return data, text
+    return data, text, frozenset(dated)

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from sparse_rt.files.table_cells import SEPARATORS, is_number, split
 
-_LENGTH = r"(?:[kcdmuµμn]?m|px|pix|pixels?|inch|ft)"
-_TIME = r"(?:[muµμ]?s|sec|min|frame|dt)"
-_SPEED = rf"{_LENGTH}(?:\s*/\s*{_TIME}|[ .*·]?{_TIME}(?:\^|\*\*)?(?:-1|⁻¹)|_(?:per_)?{_TIME}|ps|/h)"
+_LENGTH = r"(?:[kcdmuµμn]?m|(?:kilo|centi|milli|micro)?met(?:er|re)s?|microns?|px|pix|pixels?|inch|ft)"
+_TIME = r"(?:[muµμ]?s|sec|seconds?|min|frame|dt)"
+_SPEED = rf"{_LENGTH}(?:\s*/\s*{_TIME}|[ .*·]?{_TIME}(?:\^|\*\*)?(?:-1|⁻¹)|_(?:per_)?{_TIME}|ps|/h)|[cm]ms|knots"
 _UNIT = rf"(?:{_SPEED}|{_LENGTH}|{_TIME}|(?-i:K)|°\s?[CF]|deg_?[CF]|kg/m\^?[3³]|kg|deg|degrees?)"
 _BRACKETED = re.compile(r"(.*?)[\s_,/]*[\[({]\s*([^\[\]]*?)\s*[\])}]")
 _TRAILING = re.compile(rf"(.+?)(?:\s+in\s+|\s*[,/_]\s*|\s+)({_UNIT})", re.IGNORECASE)
@@ -20,6 +20,8 @@ def name_and_unit(label: str) -> tuple[str, str | None]:
     found = _BRACKETED.fullmatch(label) or _TRAILING.fullmatch(label)
     if not found or not found[1] or re.fullmatch(r"[\dijkxyz]", found[2]):
         return label, None
+    if found[1][0] in "uvwUVW" and re.fullmatch(r"[cm]?ms", found[2]):  # "u_ms" is not in milliseconds
+        return found[1].strip(), f"{found[2][:-1]}/s"
     return found[1].strip(), None if found[2] in ("", "-") else found[2]
 
 
@@ -67,5 +69,6 @@ def _splittings(line: str, separator: str | None) -> Iterator[list[str]]:
     yield re.findall(r"[^\s\[(]+(?:\s*[\[(][^\])]*[\])])?", line)
     yield re.split(r"\s{2,}|\t", line)
     yield re.split(r"(?<=[\])])\s+", line)
+    yield re.findall(rf"\S+(?: {_UNIT}(?!\S))?", line)
     if not re.search(r"\w\s*[\[(]", line):
         yield line.split()

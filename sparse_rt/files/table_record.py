@@ -26,6 +26,7 @@ class Table:
     preamble: tuple[str, ...] = ()  # the lines above the data
     text: Mapping[int, tuple[int, str]] = field(default_factory=dict)  # column -> its first line with text, and that
     zones: tuple[Zone, ...] = ()
+    dated: frozenset[int] = frozenset()  # columns of ISO dates, which `data` has as seconds from 1970
     promised: int = 0  # rows, by a header that the data fall short of
     centred: frozenset[int] = frozenset()  # Tecplot's cell-centred columns, whose values are in `cells`
     cells: "Table | None" = None

@@ -16,7 +16,7 @@ from sparse_rt.fields.reading.request import Request
 from sparse_rt.fields.reading.units import kind_of, stated
 from sparse_rt.memory import require_memory
 
-_COMPONENT = re.compile(r"n?_?(?:comp\w*|c|vec\w*|dims?|dir|direction|xyz?|uvw?|axis|spatial)", re.IGNORECASE)
+_COMPONENT = re.compile(r"n?_?(?:comp\w*|c|vec\w*|d|dims?|dir|direction|xyz?|uvw?|axis|spatial)", re.IGNORECASE)
 _STANDARD = {
     "x": r"(?:grid_)?longitude|projection_x_coordinate",
     "y": r"(?:grid_)?latitude|projection_y_coordinate",
@@ -50,6 +50,7 @@ def describe_arrays(
     """The data variables among `arrays`, each with its axes."""
     finder = _AxisFinder(label, arrays, attrs, request)
     auxiliary = {name for array in arrays.values() for name in array.text("bounds", "climatology").split()}
+    auxiliary |= {name for name in arrays if name.endswith(("_bnds", "_bounds"))}
     variables = []
     for name, array in arrays.items():
         is_data = not (name in finder.roles or name in auxiliary or array.is_coordinate or _short(name) in array.dims)
@@ -88,7 +89,10 @@ def _role(name: str, array: Array) -> str | None:
         return role if len(array.dims) <= 1 + (array.kind == "S") and _short(name) != "T" else None
     # A depth or a height over the map is data, as the sea floor or a geopotential.
     is_data = role == "z" and len(array.dims) > 1 and all(dimension_role(dim) in ("x", "y", "t") for dim in array.dims)
-    return None if is_data or (role == "z" and "height" in name.lower() and len(array.dims) > 1) else role
+    is_field = (
+        role == "z" and len(array.dims) > 1 and re.search("height|pressure", name.lower() + array.text("standard_name"))
+    )
+    return None if is_data or is_field else role
 
 
 class _AxisFinder:

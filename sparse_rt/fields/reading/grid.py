@@ -68,7 +68,7 @@ class _Interpreter:
         for direction, pieces in components.items():
             times = [time_axis(piece) for piece in pieces]
             timelines.append(timeline(times, self._request, self._units, si))
-            recipes = [self._recipe(piece, direction, centres, coords) for piece in pieces]
+            recipes = [self._recipe(piece, pieces[0], direction, centres, coords) for piece in pieces]
             frames = [
                 (recipe, piece.layout.first + k)
                 for recipe, piece, time in zip(recipes, pieces, times, strict=True)
@@ -159,13 +159,13 @@ class _Interpreter:
             )
 
     def _recipe(
-        self, piece: Piece, direction: str | None, centres: dict[str, Axis], coords: tuple[Floats, ...]
+        self, piece: Piece, first: Piece, direction: str | None, centres: dict[str, Axis], coords: tuple[Floats, ...]
     ) -> Recipe:
         variable, space = piece.variable, piece.layout.space
         placings = []
         for (role, centre), target in zip(centres.items(), coords, strict=True):
             axis = self._with_unit(with_values(space[role], centre, self._supplied.get(role)))
-            placings.append(self._placing(piece, in_metres(axis, axis.unit, self._request.origin), target, role))
+            placings.append(self._placing(piece, first, in_metres(axis, axis.unit, self._request.origin), target, role))
         conversion = to_si(self._units.of_variable(variable, direction), direction and "speed", variable.name)
         if direction == "z" and space["z"].down:
             upward = re.search(r"(?i)upward", variable.meaning)
@@ -177,23 +177,16 @@ class _Interpreter:
         transpose = tuple(list(space).index(role) for role in self._order)
         return Recipe(piece.source, variable.stored, piece.layout.cut, shape, transpose, tuple(placings), conversion)
 
-    def _placing(self, piece: Piece, line: Line, target: Floats, role: str) -> Placing | None:
+    def _placing(self, piece: Piece, first: Piece, line: Line, target: Floats, role: str) -> Placing | None:
         if placing := copying(line, target, ragged=piece.contents.ragged):
             return (
                 None
                 if np.array_equal(placing.points, np.arange(len(target))) and len(line.order) == len(target)
                 else placing
             )
-        first = next(
-            contents for _, contents in self._survey if any(v.name == piece.variable.name for v in contents.variables)
-        )
-        own = next(v for v in first.variables if v.name == piece.variable.name)
-        same_as_first = all(
-            np.array_equal(np.asarray(a.values), np.asarray(b.values))
-            for a, b in zip(own.axes, piece.variable.axes, strict=False)
-            if a.role == role
-        )
-        if same_as_first and (placing := interpolating(line, target)):
+        # A component may be staggered against the others, but all its frames lie on one grid.
+        ours, theirs = (np.asarray(each.layout.space[role].values) for each in (piece, first))
+        if np.array_equal(ours, theirs) and (placing := interpolating(line, target)):
             self._notes.append(
                 f"{piece.variable.name} is staggered along {role}, and is interpolated to the cell centres"
             )

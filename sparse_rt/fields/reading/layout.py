@@ -101,7 +101,7 @@ def _selected(axis: Axis, key: str, level: Any, doubts: list[str]) -> slice:
     place = int(matches[0]) if matches.size else int(level) % axis.size
     if is_index and matches.size and place != int(level) % axis.size:
         doubts.append(f"select: {key}={level} is taken as a value and not as an index; write {level}.0 to say so")
-    elif not matches.size and values.min() < level < values.max():
+    elif not matches.size and axis.role != "t" and values.min() < level < values.max():
         doubts.append(
             f"select: {key}={level} is no value, so it is taken as an index, where {key} is {values[place]:g}"
         )

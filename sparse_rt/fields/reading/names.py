@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterator
 
+_PLACE = r"dim|grid|loc|stag|faces?|edges?|mid|cent\w+"
 _AXES = {
-    "x": r"n?x(?:[cfghqtuvw]|p1|i|s|x|dim|grid|loc)?|n?i|[rnx]?lon(?:g|gitude)?s?[uvhq]?|west east|easting",
-    "y": r"n?y(?:[cfghqtuvw]|p1|s|y|dim|grid|loc)?|n?j|eta|[rnx]?lat(?:itude)?s?[uvhq]?|south north|northing",
-    "z": r"n?z(?:[cfghlqtuvw]|p1|s|z|dim|grid|loc)?|n?k|depth[tuvw]?|p?lev(?:el)?s?|height|alt(?:itude)?|bottom top"
+    "x": rf"n?x(?:[cfghqtuvw]|p1|i|s|x|{_PLACE})?|n?i|[rnx]?lon(?:g|gitude)?s?[uvhq]?|west east|easting",
+    "y": rf"n?y(?:[cfghqtuvw]|p1|s|y|{_PLACE})?|n?j|eta|[rnx]?lat(?:itude)?s?[uvhq]?|south north|northing",
+    "z": rf"n?z(?:[cfghlqtuvw]|p1|s|z|{_PLACE})?|n?k|depth[tuvw]?|p?lev(?:el)?s?|height|alt(?:itude)?|bottom top"
     r"|s rho|s w|isobaric|sigma|layer",
     "t": r"n?t|x?times?|frames?|dates?|datetime|snapshots?|timestep",
 }
@@ -36,7 +37,7 @@ def dimension_role(name: str) -> str | None:
 
 def coordinate_role(name: str) -> str | None:
     """Which of x, y, z and t a column or variable gives. Stricter than for a dimension: "velocity_x" gives none."""
-    text = words(name.split("/")[0])
+    text = words(re.split(r"[/(\[]", name)[0])
     if numbered := re.fullmatch(rf"(?:(?:{_POSITION}) ?)+ ([012])", text):
         return "xyz"[int(numbered[1])]
     text = " ".join(

@@ -1,10 +1,11 @@
 """Bring a field's axes, values and times to SI together, or leave them all as they are."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 from sparse_rt.compiler import did_you_mean
 from sparse_rt.fields.reading.contents import Axis, Lacking, Variable
-from sparse_rt.fields.reading.names import is_geographic
+from sparse_rt.fields.reading.names import is_geographic, readings
 from sparse_rt.fields.reading.units import Conversion, conversion, is_degrees, is_pixels, kind_of, stated
 
 AS_IS = Conversion(1.0, 0.0)
@@ -30,21 +31,31 @@ class Units:
         geographic = axis.unit is None and axis.values is not None and is_geographic(axis.alias or axis.name)
         kind = "time" if axis.role == "t" else None if geographic or is_degrees(axis.unit) else "length"
         own = "degrees" if geographic else axis.unit
-        return self._first([axis.name, axis.alias, axis.role, kind], own)
+        return self._first([axis.name, axis.alias, axis.role, kind], own, but="temperature")
 
     def of_variable(self, variable: Variable, direction: str | None) -> str | None:
         """`direction` is x, y or z for a velocity component, and None for a scalar."""
         names = [variable.name, variable.stored, *variable.aliases]
-        if direction:
-            return self._first([*names, "uvw"["xyz".index(direction)], "velocity", "variables"], variable.unit)
-        own = kind_of(variable.unit) if self._given else None
-        kinds = ["velocity" if own == "speed" else own] if own else ["temperature", "density", "velocity"]
-        return self._first(
-            [*names, "variables", *(kind for kind in kinds if kind not in ("length", "time"))], variable.unit
-        )
+        if not direction:
+            return self._first([*names, "variables", _scalar_kind(variable) if self._given else None], variable.unit)
+        own = variable.unit
+        if own is None and {"length", "time"} <= self._given.keys():
+            length, time = (to_si(stated(self._given[kind]), kind, kind).scale for kind in ("length", "time"))
+            own = f"{length / time!r} m/s" if kind_of(self._given["length"]) else None
+        return self._first([*names, "uvw"["xyz".index(direction)], "velocity", "variables"], own)
 
-    def _first(self, keys: Sequence[str | None], own: str | None) -> str | None:
-        return next((stated(self._given[key.lower()]) for key in keys if key and key.lower() in self._given), own)
+    def _first(self, keys: Sequence[str | None], own: str | None, but: str = "time") -> str | None:
+        """The unit given under the first of these keys. The key "t" may be a time or a temperature: its kind tells."""
+        given = (self._given[key.lower()] for key in keys if key and key.lower() in self._given)
+        return next((stated(unit) for unit in given if kind_of(unit) != but), own)
+
+
+def _scalar_kind(variable: Variable) -> str:
+    """The key of `units` that is meant for this scalar, when one mapping serves several fields."""
+    kind = kind_of(variable.unit)
+    if kind == "speed" or (kind is None and any(readings(variable.name))):
+        return "velocity"
+    return kind or ("density" if re.search(r"(?i)rho|dens", variable.name) else "temperature")
 
 
 def to_si(unit: str | None, kind: str | None, name: str, remedy: str = "") -> Conversion:

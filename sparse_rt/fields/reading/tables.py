@@ -6,16 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from sparse_rt._types import Floats
-from sparse_rt.fields.reading.columns import (
-    coordinate_columns,
-    davis_header,
-    finite_column,
-    lattice_of,
-    time_column,
-    with_labels,
-)
+from sparse_rt.fields.reading.columns import coordinate_columns, finite_column, lattice_of, time_column
 from sparse_rt.fields.reading.contents import Axis, Contents, Variable
 from sparse_rt.fields.reading.flags import Mask, flagged, is_flag, without_sentinels
+from sparse_rt.fields.reading.labels import davis_header, with_labels
 from sparse_rt.fields.reading.lattice import Lattice
 from sparse_rt.fields.reading.lines import evened
 from sparse_rt.fields.reading.names import readings
@@ -53,6 +47,9 @@ def _gridded(table: Table, request: Request) -> tuple[Contents, Arrays]:
     columns = coordinate_columns(table, request)
     lattice, axes, time = _grid(table, columns, request)
     flags = [k for k, name in enumerate(table.names) if is_flag(name) and k not in used]
+    worded = [k for k in flags if k in table.text and np.isnan(table.data[:, k]).all()]
+    contents.doubts += [f"{table.names[k]!r} holds words, and is not used to leave out bad vectors" for k in worded]
+    flags = [k for k in flags if k not in worded]
     values = {k: without_sentinels(table.column(k)) for k in used}
     others = [k for k in range(len(table.labels)) if k not in (*columns.values(), *flags, *used, time)]
     # A column with a slip in it is refused if it may be the field, and passed over if it is remarks.
@@ -109,7 +106,8 @@ def _grid(table: Table, columns: dict[str, int], request: Request) -> tuple[Latt
         counted = table.names[time].lower().startswith(("frame", "snap", "timestep")) and not isinstance(
             request.times, str
         )
-        axes.append(Axis(table.names[time], len(times), "t", None if counted else times, stated(table.units[time])))
+        unit = "s" if time in table.dated else stated(table.units[time])
+        axes.append(Axis(table.names[time], len(times), "t", None if counted else times, unit))
     elif (
         table.zones
         and all(zone.time is not None for zone in table.zones)
@@ -154,10 +152,10 @@ def _bad_rows(table: Table, flags: list[int], values: list[Floats], request: Req
         blank &= ~(np.abs(column) > 0)
     marks = {f"flagged by {table.names[k]}": flagged(table, k, blank, request.select) for k in flags}
     if davis_header(table) and not flags and not blank.all():
-        marks["exactly zero, as DaVis writes those it has not measured"] = blank
+        marks["of exactly zero, which DaVis writes where it has none,"] = blank
     bad = np.zeros_like(blank)
     for reason, rows in marks.items():
         bad |= rows
         if rows.any():
-            contents.notes.append(f"{np.count_nonzero(rows):,} vectors are gaps, being {reason}")
+            contents.notes.append(f"vectors {reason} are gaps: {np.count_nonzero(rows):,}")
     return bad

@@ -27,6 +27,8 @@ def _reader(path: Path, label: str) -> Any:
     """The library's reader for this file, once its header shows a grid that can be used."""
     with path.open("rb") as file:
         head = file.read(65536).decode("latin-1")
+    # The second line of a legacy file is a title, which may say anything.
+    head = re.sub(r"\A\s*# vtk.*\n.*", "", head, flags=re.IGNORECASE)
     legacy = re.search(r"^\s*DATASET\s+(\w+)", head, re.IGNORECASE | re.MULTILINE)
     xml = re.search(r"<VTKFile[^>]*?\stype\s*=\s*[\"'](\w+)", head)
     if not (found := xml or legacy):

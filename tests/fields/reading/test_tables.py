@@ -47,6 +47,15 @@ def gaps(path, **arguments):
         ("X [ m ], Y [ m ], Velocity u [ m s^-1 ], Velocity v [ m s^-1 ], Z [ m ]", ", ", [0.25], 1),
         ('"Points:0","Points:1","U:0","U:1","U:2","Points:2","p"', ",", [0, 0, 1], 1),
         ('"X (m)","Y (m)","Velocity[i] (m/s)","Velocity[j] (m/s)"', ",", [], 1),
+        ("% Length unit: mm\n% x   y   u (m/s)   v (m/s)", "  ", [], 1e-3),
+        (DAVIS + "\nx y vx vy", " ", [], 1e-3),
+        ('#DaVis 10.1 2C vector field 16 7 5 "x [mm]";"y [mm]";"Vx [m/s]";"Vy [m/s]"', ";", [], 1e-3),
+        ("PIVlab\nconversion factor xy (px -> m): 0.01, conversion factor uv (px/frame -> m/s): 2", ",", [1], 1),
+        ("x mm y mm u m/s v m/s", " ", [], 1e-3),
+        ("x_cm,y_cm,u_ms,v_ms", ",", [], 1e-2),
+        ("x,y,u,v\nmillimeter,millimeter,meter/second,meter/second", ",", [], 1e-3),
+        ('VARIABLES= "x (mm)[mm]" "y (mm)[mm]" "U[m/s]" "V[m/s]" "x" "U pix[pix]" "V pix[pix]"', " ", [0, 3, 3], 1e-3),
+        ("x y u v depth", " ", [np.sqrt(np.arange(35))], 1),
         ("PosX,PosY,VelX,VelY", ",", [], 1),
         ("x,y,u1,u2", ",", [], 1),
         ("x,y,u,v,U", ",", [4], 1),
@@ -182,6 +191,20 @@ def test_frames_in_one_table(flow, write):
     flow.check(field, t=1.5)
 
 
+def test_frames_by_date(flow, tmp_path):
+    lines = [f"2024-05-01 0{t}:00,{','.join(map(str, row))}" for t in (0, 2) for row in flow.rows(t)]
+    (path := tmp_path / "flow.csv").write_text("\n".join(["time,x,y,u,v", *lines]))
+    flow.check(Field.open(path), t=1, at=3600)
+
+
+def test_one_mapping_of_units_serves_velocity_and_temperature(flow, write):
+    path = write("x y u v T time", np.vstack([beside(flow.rows(t), 20, 1000 * t) for t in (0, 1)]))
+    units = {"length": "mm", "time": "ms"}
+    flow.check(Field.open(path, units=units), t=0.5, length=1e-3)
+    for more, kelvin in (({"velocity": "mm/s"}, 20), ({"T": "degC"}, 293.15)):
+        assert Field.open(path, variables="T", units=units | more)(1, [[2e-3, 0]]) == pytest.approx(kelvin)
+
+
 def test_components_in_files(flow, write):
     paths = [write("x y v", flow.rows()[:, [0, 1, 3]], "v.txt"), write("x y u", flow.rows()[::-1, :3], "u.txt")]
     flow.check(Field.open(paths))
@@ -244,6 +267,7 @@ def test_what_is_ambiguous_is_refused(flow, write, header, change, message):
     [
         ("x y u[m/s] v[m/s]", "SI is assumed"),
         ("x and y in mm, speeds in m/s", "does not name each"),
+        ("Lengths in mm\nx y u v", "mentions a unit"),
         ("Flow behind a cylinder", "taken as x, y, u, v"),
     ],
 )

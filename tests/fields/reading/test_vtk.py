@@ -141,7 +141,7 @@ def test_truncated_files(flow, tmp_path, capfd, name, binary):
     assert capfd.readouterr() == ("", "")
 
 
-HEADER = "# vtk DataFile Version 3.0\nflow\nBINARY\nDATASET STRUCTURED_POINTS\nDIMENSIONS {0} {0} {0}\n"
+HEADER = "# vtk DataFile Version 3.0\nDataset of a flow\nBINARY\nDATASET STRUCTURED_POINTS\nDIMENSIONS {0} {0} {0}\n"
 
 
 def test_a_grid_that_cannot_fit(tmp_path):
