@@ -51,8 +51,14 @@ def read_table(path: str | os.PathLike[str], *, partial: bool = False) -> Table:
     # Files that were joined end to end repeat their header.
     skipped = set(preamble)
     rows = [k for k in range(start, len(lines)) if not holds_nothing(lines[k]) and lines[k] not in skipped]
-    while _is_remark(split(lines[rows[-1]], layout.separator)):
+    while rows and _is_remark(split(lines[rows[-1]], layout.separator)):
         rows.pop()
+    if not rows:
+        raise ValueError(f"{path} holds no rows of numbers")
+    if rows[-1] == len(lines) - 1 and _ends_in_a_cut_number(
+        [split(lines[k], layout.separator)[-1] for k in rows[-50:]]
+    ):
+        raise ValueError(f"{path} is truncated: line {len(lines)} ends in the middle of a number")
     data = _plain_numbers([lines[k] for k in rows], layout)
     if data is not None:
         return Table(path, labels, data, preamble)
@@ -68,6 +74,17 @@ def read_table(path: str | os.PathLike[str], *, partial: bool = False) -> Table:
 
 def _is_remark(cells: list[str]) -> bool:
     return not any(map(is_number, cells)) and any(map(is_text, cells))
+
+
+def _ends_in_a_cut_number(cells: list[str]) -> bool:
+    """Whether the last cell of a file with no final line end stops short of the fixed format of those above it."""
+    *others, last = cells
+    tails = [found[0] for cell in others if (found := re.search(r"[.,]\d+(?:[eE][+-]\d+)?$", cell))]
+    # Only a fixed format writes a trailing zero or an exponent on every line.
+    fixed = (
+        len(tails) == len(others) >= 8 and len(set(map(len, tails))) == 1 and re.search(r"(?im)0$|e", "\n".join(tails))
+    )
+    return bool(fixed) and is_number(last) and len(last.lstrip("+-0123456789")) < len(tails[0])
 
 
 def _first_row(lines: list[str], layout: Layout) -> int | None:

@@ -17,8 +17,10 @@ _RECORD = r"\b(?:ZONE|DATASETAUXDATA|VARAUXDATA|TITLE\s*=|FILETYPE\s*=)"
 
 
 def is_tecplot(lines: Sequence[str]) -> bool:
-    head = "\n".join(_as_first_saved(line) for line in lines[:200] if not line.lstrip().startswith("#"))
-    return re.search(r'(?:^|")\s*VARIABLES\s*=|^\s*ZONE\b.*\b[IN]\s*=\s*\d', head, re.I | re.M) is not None
+    header = next((header for header, _ in _sections([*lines[:500], "0"])), "")
+    declared = re.search(r'(?:^|")\s*VARIABLES\s*=|^\s*ZONE\b.*\b[IN]\s*=\s*\d', header, re.I | re.M)
+    # A plain table's title may use these words too, but then its column names come last.
+    return bool(declared and re.search(r'(?i)[="]|zone', header.rpartition("\n")[2]))
 
 
 def _as_first_saved(line: str) -> str:
@@ -87,6 +89,13 @@ def _setting(header: str, key: str) -> str | None:
     return found[1].upper() if found else None
 
 
+def _size(header: str, key: str) -> int | None:
+    size = _setting(header, key)
+    if size is not None and not size.isdecimal():
+        raise ValueError(f"{key}={size:.20} in the header is no count of points; correct it")
+    return None if size is None else int(size)
+
+
 def _listed(header: str, key: str, value: str = r"\d+") -> dict[int, str]:
     """From `KEY=([1-2,4]=VALUE)`, each variable's index and its value, which may be left out if it is a number."""
     listed: dict[int, str] = {}
@@ -106,8 +115,8 @@ def _zone(header: str, body: list[str], width: int, earlier: list[list[Floats]])
     centred = _listed(header, "VARLOCATION", "CELLCENTERED")
     stored = [k for k in range(width) if k not in shared and k not in passive]
     numbers = _numbers(body, len(stored))
-    k, j = (int(_setting(header, key) or 1) for key in "KJ")
-    nodes = (k, j, int(_setting(header, "I") or math.ceil(len(numbers) / max(1, len(stored) * j * k))))
+    k, j = (_size(header, key) or 1 for key in "KJ")
+    nodes = (k, j, _size(header, "I") or math.ceil(len(numbers) / max(1, len(stored) * j * k)))
     shapes = [tuple(max(1, n - 1) for n in nodes) if k in centred else nodes for k in stored]
     sizes = [math.prod(shape) for shape in shapes]
     if len(numbers) != sum(sizes):
@@ -128,7 +137,7 @@ def _zone(header: str, body: list[str], width: int, earlier: list[list[Floats]])
 def _partial_zone(path: Path, labels: tuple[str, ...], header: str, body: list[str]) -> Table | None:
     """A zone of one whole row a line, from which rows were removed."""
     sizes = [_setting(header, key) or "1" for key in "IJK"]
-    promised = math.prod(int(size) if size.isdigit() else 0 for size in sizes)
+    promised = math.prod(int(size) if size.isdecimal() else 0 for size in sizes)
     if _setting(header, "F|DATAPACKING") != "POINT" or len(body) >= promised:
         return None
     numbers = _numbers(body, len(labels))

@@ -49,6 +49,7 @@ def test_encodings_and_line_endings(read, encoding, ending):
         PLAIN.replace("e-4", "D-04"),
         PLAIN.rstrip(),
         "# " + PLAIN,
+        "Variables = position\n" + PLAIN,
         "Run 7, 12 May 2024\n\n" + PLAIN,
         "Spray test,,\n2024,,\n,,\n" + PLAIN,
         "1,2,3\n" + PLAIN,
@@ -77,6 +78,16 @@ def test_every_float_comes_back(tmp_path_factory, rows, style, header):
     path = tmp_path_factory.getbasetemp() / "floats.csv"
     path.write_text("\n".join([separator.join("abc")] * header + lines))
     assert read_table(path).data.tolist() == [list(row) for row in rows]
+
+
+def test_no_final_line_end_is_no_truncation(read):
+    for rows in (
+        "1,2.500\n" * 9 + "1,3.250",
+        "1,2.25\n" * 9 + "1,3.5",
+        "1.50,2\n" * 9 + "1.50,3",
+        "1,20\n" * 9 + "1,3",
+    ):
+        assert len(read("x,y\n" + rows).data) == 10
 
 
 def test_one_column(read):
@@ -115,6 +126,7 @@ def test_a_slip_in_the_first_row_is_not_taken_for_a_title(read):
         ("x,y,u\n1,2,3\n4,5,6\n7,8", "line 4.*truncated"),
         ("x,y\n1,2\n3,4,5\n6,7\n8,9\n", "line 3: 3 values"),
         ("x,y,u\n1,2\n3,4,5\n6,7,8\n", "line 2: 2 values"),
+        ("x y\n" + "1.0 2.5000e-03\n" * 9 + "1.0 2.5", "line 11 ends in the middle"),
         ("x;y\n1,5;2.5\n", "mixes decimal points"),
         ("x\ty\n1,024\t512\n", "decimals or thousands"),
         (b"PK\x03\x04....", "save the sheet as CSV"),

@@ -179,11 +179,7 @@ class _Interpreter:
 
     def _placing(self, piece: Piece, first: Piece, line: Line, target: Floats, role: str) -> Placing | None:
         if placing := copying(line, target, ragged=piece.contents.ragged):
-            return (
-                None
-                if np.array_equal(placing.points, np.arange(len(target))) and len(line.order) == len(target)
-                else placing
-            )
+            return None if np.array_equal(placing.points, np.arange(piece.layout.space[role].size)) else placing
         # A component may be staggered against the others, but all its frames lie on one grid.
         ours, theirs = (np.asarray(each.layout.space[role].values) for each in (piece, first))
         if np.array_equal(ours, theirs) and (placing := interpolating(line, target)):
