@@ -3,14 +3,18 @@
 #define SPARSE_TABLEAUX_H
 
 #define MOST_STAGES 16
+/* Odd, so that the stages of successive rows fall in different sets of the cache. */
+#define STAGE_SLOTS 11
 
 typedef struct {
     int stages, all_stages, error_count, dense_count;
+    int slots[MOST_STAGES];
     double a[MOST_STAGES][MOST_STAGES], c[MOST_STAGES], errors[2][MOST_STAGES], dense[4][MOST_STAGES];
 } explicit_tableau;
 
 static const explicit_tableau RK4 = {
     4, 5, 0, 0,
+    {-1, 0, 1, 2, -1},
     {
         {0},
         {0.5},
@@ -29,6 +33,7 @@ static const explicit_tableau RK4 = {
 
 static const explicit_tableau RK45 = {
     6, 7, 1, 1,
+    {-1, 0, 1, 2, 3, 0, -1},
     {
         {0},
         {0.2},
@@ -51,6 +56,7 @@ static const explicit_tableau RK45 = {
 
 static const explicit_tableau DOP853 = {
     12, 16, 2, 4,
+    {-1, 0, 0, 1, 0, 2, 3, 4, 5, 6, 7, 0, -1, 1, 8, 9},
     {
         {0},
         {0.05260015195876773},

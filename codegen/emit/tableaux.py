@@ -22,6 +22,19 @@ class Explicit(NamedTuple):
     errors: Rows
     dense: Rows
 
+    @property
+    def slots(self) -> list[int]:
+        """Where each stage is kept. Reusing the place of one that nothing reads again keeps a step in cache.
+
+        The rates at the step's two ends are kept apart, and have no slot.
+        """
+        slots: list[int] = []
+        for stage in range(len(self.a)):
+            later = (*self.a[stage + 1 :], *self.errors, *self.dense)
+            taken = {slot for s, slot in enumerate(slots) if any(s < len(row) and row[s] for row in later)}
+            slots.append(-1 if stage in (0, self.stages) else min(set(range(stage + 1)) - taken))
+        return slots
+
 
 # Steinebach (2023), BIT Numerical Mathematics 63, 27, in the form that needs no product with the Jacobian.
 _LAST_ROW = (-7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256, 0.030198172008377946)
@@ -73,7 +86,9 @@ def tableaux_files() -> dict[str, str]:
         # The source nests its interpolant as F₁ + θ (F₂ + θ F₃).
         "dense": (first, [p + q for p, q in zip(second, third, strict=True)], [-q for q in third]),
     }
-    return {"tableaux.h": render("tableaux.h.j2", methods=_explicit_methods(), rodas=rodas)}
+    methods = _explicit_methods()
+    slot_count = max(len(_RODAS_COUPLING), *(max(method.slots) + 1 for method in methods)) | 1
+    return {"tableaux.h": render("tableaux.h.j2", methods=methods, rodas=rodas, slot_count=slot_count)}
 
 
 def _explicit_methods() -> list[Explicit]:

@@ -119,7 +119,7 @@ def _with_own_statement(
 
 
 def _in_order(graph: Graph, own: Sequence[int], guards: Mapping[int, Guard]) -> list[int]:
-    """The graph's order, except that a branch is entered as seldom as it can be."""
+    """The graph's order, except that a branch, once entered, does all that it can."""
     statements = set(own)
 
     def read_by(node: int) -> set[int]:
@@ -137,8 +137,8 @@ def _in_order(graph: Graph, own: Sequence[int], guards: Mapping[int, Guard]) -> 
     order: list[int] = []
     guard: Guard = ()
     while len(order) < len(own):
-        if not ready[guard]:
-            guard = min((each for each in ready if ready[each]), key=lambda each: (-len(each), ready[each][0]))
+        if not guard or not ready[guard]:
+            guard = min((each for each in ready if ready[each]), key=lambda each: ready[each][0])
         order.append(heapq.heappop(ready[guard]))
         for reader in readers[order[-1]]:
             waiting[reader].remove(order[-1])

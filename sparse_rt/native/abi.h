@@ -11,9 +11,9 @@
 /* Work out once all that depends on the parameters alone. */
 typedef void sparse_prepare(const double *parameters, double *constants);
 
-/* A generated function of the state: the rates, or the stop conditions. */
+/* A generated function of the state: the rates, or the stop conditions. The vectors of `out` lie `spacing` apart. */
 typedef void sparse_kernel(long count, const double *t, const double *y, long y_rows, const double *jets,
-                           const double *constants, double *out);
+                           const double *constants, double *out, long spacing);
 
 /* A carrier that is not compiled into the kernel. Several threads may call it at once. Any lane may hold any
  * position or time, NaN and infinity included, and no lane may change a bit of another. */

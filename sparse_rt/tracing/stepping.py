@@ -12,9 +12,8 @@ from sparse_rt.native._engine import Plan
 
 # As engine.h numbers them.
 METHODS = {"RK4": 0, "RK45": 1, "DOP853": 2, "stiff": 3}
-# The tolerances below which the eighth order pays. A spline's third derivative jumps, which puts that off.
-_HIGH_ORDER_FROM = 3e-4
-_HIGH_ORDER_FROM_ON_GRIDS = 1e-9
+# The tolerance below which the eighth order pays, on formulas and on splines by their degree.
+_HIGH_ORDER_FROM = {None: 2e-3, 5: 1e-5, 3: 0}
 _STIFF_MATRIX_BYTES = 32 << 20
 
 
@@ -44,7 +43,8 @@ def make_plan(
     method, rtol, atol, first_step, max_step, max_steps = stepping[:6]
     auto = method == "auto"
     if auto:
-        method = "DOP853" if rtol < (_HIGH_ORDER_FROM_ON_GRIDS if model._fields else _HIGH_ORDER_FROM) else "RK45"
+        degree = min(field._degree for field in model._fields) if model._fields else None
+        method = "DOP853" if rtol < _HIGH_ORDER_FROM[degree] else "RK45"
     return Plan(
         METHODS[method], auto, like_scipy, width, rtol, atol, first_step or 0, max_step, max_steps, *t_span, times
     )

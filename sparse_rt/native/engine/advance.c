@@ -40,7 +40,7 @@ static void poll_now_and_then(block *b, double *last) {
 static int step_waiting(block *b, const method *m, double *last_poll) {
     sparse_chunk *chunk = b->chunk;
     const int events = has_events(b->system);
-    const long evaluations = m == METHODS + SPARSE_STIFF ? b->rows + STIFF_RATE_STAGE : m->stages;
+    const long evaluations = m->stages + (m->table ? 0 : b->rows);
     for (long round = 1; !b->abandoned && fill_lanes(b); round++) {
         size_steps(b, m);
         m->step(b);
@@ -78,8 +78,7 @@ int FOR_THIS_ISA(sparse_advance)(const sparse_system *system, const sparse_plan 
     const int stiff = plan->may_turn_stiff || plan->method == SPARSE_STIFF;
     long width = plan->width ? plan->width : BLOCK_BYTES / (system->rows * (long)sizeof(vd));
     width = width < 1 ? 1 : width < whole_vectors(chunk->count) ? width : whole_vectors(chunk->count);
-    const int stages = stiff && m->all_stages < STIFF_RATE_STAGE ? STIFF_RATE_STAGE : m->all_stages;
-    if (allocate(&b, width, stages, stiff)) return SPARSE_NO_MEMORY;
+    if (allocate(&b, width, 1, stiff)) return SPARSE_NO_MEMORY;
     if (!chunk->started) release(&b, m);
     double last_poll = 0;
     for (int turn = plan->method == SPARSE_STIFF, idle = 0; idle < 2 && !b.abandoned; turn = !turn) {
@@ -94,14 +93,14 @@ int FOR_THIS_ISA(sparse_advance)(const sparse_system *system, const sparse_plan 
 
 int FOR_THIS_ISA(sparse_rates)(const sparse_system *system, long count, const double *t, const double *y, double *out) {
     block b = {.system = system};
-    const long rows = system->rows, most = 512, width = whole_vectors(count) < most ? whole_vectors(count) : most;
+    const long rows = system->rows, most = system->source_count ? 512 : 4, width = whole_vectors(count) < most ? whole_vectors(count) : most;
     if (allocate(&b, width, 0, 0)) return SPARSE_NO_MEMORY;
     for (long first = 0; first < count && !b.abandoned; first += width * LANES) {
         load_in_order(&b, y, first, count);
         for (long at = 0; at < width * LANES; at++) ((double *)b.times)[at] = t[first + at < count ? first + at : count - 1];
-        evaluate(&b, b.y, b.k);
+        evaluate(&b, b.y, b.rate, 1);
         for (long at = 0; at < width * LANES && first + at < count; at++)
-            get_lane(out + (first + at) * rows, b.k + at / LANES * rows, (int)(at % LANES), rows);
+            get_lane(out + (first + at) * rows, b.rate + at / LANES * rows, (int)(at % LANES), rows);
     }
     free(b.memory);
     return b.abandoned ? SPARSE_ABANDONED : SPARSE_DONE;

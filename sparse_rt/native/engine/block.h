@@ -21,6 +21,11 @@ typedef struct {
     long cloud[LANES];
 } lanes;
 
+/* The columns of a matrix's row outside which it is zero in every lane. */
+typedef struct {
+    long first, end;
+} envelope;
+
 typedef struct {
     const sparse_system *system;
     const sparse_plan *plan;
@@ -29,11 +34,13 @@ typedef struct {
     double direction;
     int abandoned;
     lanes *lanes;
-    vd *y, *y_new, *y_stage, *k; /* k holds a state block for each stage, the first being the rate at y */
+    vd *y, *y_new, *y_stage, *rate, *rate_new;
+    vd *stages; /* STAGE_SLOTS state blocks' worth, laid out as suits the method */
     vd *times, *jets, *weights;
     vd *dense;                       /* (vector, 1 + term, padded): y, then the interpolant's terms */
     vd *probe, *inside, *stop_values, *earlier_values;
     vd *matrix, *drift;              /* the stiff method's */
+    envelope *envelopes;
     vd *by_lane, *line, *sums;       /* the outputs' */
     long *waiting, waiting_count;
     void *memory;
@@ -42,22 +49,23 @@ typedef struct {
 INLINE long whole_vectors(long doubles) { return (doubles + LANES - 1) / LANES; }
 INLINE long sums_per_output(const block *b) { return 1 + (1 + b->system->n) * whole_vectors(b->system->n) + b->padded / LANES; }
 
-/* Point each array into one allocation. `stages` is 0 for a block that only evaluates rates. */
-static int allocate(block *b, long count, int stages, int stiff) {
+/* Point each array into one allocation. A block that is not `stepping` only evaluates rates. */
+static int allocate(block *b, long count, int stepping, int stiff) {
     const sparse_system *system = b->system;
-    const long rows = b->rows = system->rows, stepping = stages > 0;
+    const long rows = b->rows = system->rows;
     const long outputs = stepping && b->chunk->joined ? b->plan->end_output - b->plan->first_output : 0;
     b->count = count, b->size = count * rows, b->padded = whole_vectors(rows) * LANES;
-    vd *lane_memory, *waiting;
+    vd *lane_memory, *waiting, *envelopes;
     const struct { vd **array; long size; } parts[] = {
         {&lane_memory, count * whole_vectors(sizeof(lanes) / sizeof(double) + 1)},
         {&b->times, count}, {&b->y, b->size}, {&b->y_new, b->size}, {&b->y_stage, b->size},
-        {&b->weights, rows}, {&b->k, b->size * (stages + 1)}, {&b->jets, count * system->jet_rows},
+        {&b->weights, rows}, {&b->rate, b->size}, {&b->rate_new, b->size},
+        {&b->stages, stepping * b->size * STAGE_SLOTS}, {&b->jets, count * system->jet_rows},
         {&b->dense, stepping * count * b->padded * (1 + SPARSE_DENSE_TERMS)},
         {&b->by_lane, stepping * b->padded * (1 + SPARSE_DENSE_TERMS)}, {&b->line, b->padded / LANES},
         {&b->probe, count * system->n}, {&b->inside, count}, {&b->stop_values, count * system->stop_count},
         {&b->earlier_values, count * system->stop_count},
-        {&b->matrix, stiff * b->size * rows}, {&b->drift, stiff * b->size},
+        {&b->matrix, stiff * b->size * rows}, {&b->drift, stiff * b->size}, {&envelopes, stiff * whole_vectors(2 * b->size)},
         {&b->sums, outputs * sums_per_output(b)}, {&waiting, stepping ? whole_vectors(b->chunk->count) : 0},
     };
     long total = 0;
@@ -65,7 +73,7 @@ static int allocate(block *b, long count, int stages, int stiff) {
     if (!(b->memory = malloc((size_t)total * sizeof(vd) + 64))) return SPARSE_NO_MEMORY;
     vd *next = (vd *)(((uintptr_t)b->memory + 63) & ~(uintptr_t)63);
     for (size_t p = 0; p < sizeof parts / sizeof *parts; p++) *parts[p].array = next, next += parts[p].size;
-    b->lanes = (lanes *)lane_memory, b->waiting = (long *)waiting;
+    b->lanes = (lanes *)lane_memory, b->waiting = (long *)waiting, b->envelopes = (envelope *)envelopes;
     memset(b->lanes, 0, (size_t)count * sizeof(lanes));
     memset(b->sums, 0, (size_t)(outputs * sums_per_output(b)) * sizeof(vd));
     return SPARSE_DONE;
@@ -105,14 +113,14 @@ static void fetch_jets(block *b, const vd *y, long rows, int derivatives) {
 }
 
 /* The rates with the jets as they stand. */
-INLINE void run_kernel(block *b, const vd *y, vd *rates) {
+INLINE void run_kernel(block *b, const vd *y, vd *rates, long spacing) {
     b->system->rates(b->count, (double *)b->times, (const double *)y, b->rows, (double *)b->jets,
-                     b->system->rate_constants, (double *)rates);
+                     b->system->rate_constants, (double *)rates, spacing);
 }
 
-INLINE void evaluate(block *b, const vd *y, vd *rates) {
+INLINE void evaluate(block *b, const vd *y, vd *rates, long spacing) {
     if (b->system->source_count) fetch_jets(b, y, b->rows, b->rows > b->system->n);
-    run_kernel(b, y, rates);
+    run_kernel(b, y, rates, spacing);
 }
 
 /* Set `times` to this share of each lane's step. The end is exact, so that it never passes a carrier's last frame. */
@@ -123,14 +131,16 @@ INLINE void set_times(block *b, double share) {
     }
 }
 
-/* One entry of a weighted sum of stages. With constant weights the loop unrolls and its zeros vanish. */
-INLINE vd weigh_stages(const vd *k, long size, const double *weights, int count) {
-    vd sum = {0};
-    int first = 1;
-    UNROLLED for (int s = 0; s < count; s++) {
-        if (weights[s] == 0) continue;
-        sum = first ? weights[s] * k[s * size] : sum + weights[s] * k[s * size];
-        first = 0;
-    }
-    return sum;
-}
+/* A weighted sum of stages, where `stage` is an expression in s. With constant weights the loop unrolls and its zeros
+ * vanish. */
+#define WEIGHTED_SUM(weights, count, stage) ({ \
+    vd sum_ = {0}; \
+    int first_ = 1; \
+    UNROLLED for (int s = 0; s < (count); s++) { \
+        if ((weights)[s] == 0) continue; \
+        if (first_) sum_ = (weights)[s] * (stage); \
+        else sum_ += (weights)[s] * (stage); \
+        first_ = 0; \
+    } \
+    sum_; \
+})

@@ -36,7 +36,7 @@ static void judge_steps(block *b, const method *m) {
     const int like_scipy = b->plan->like_scipy;
     EACH_VECTOR(v) {
         lanes *lane = b->lanes + v;
-        const vd *y_new = b->y_new + v * rows, *rate = b->k + m->stages * b->size + v * rows, tried = v_abs(lane->step);
+        const vd *y_new = b->y_new + v * rows, *rate = b->rate_new + v * rows, tried = v_abs(lane->step);
         vd size = {0}, speed = {0};
         EACH_ROW(r) size += y_new[r] * y_new[r], speed += rate[r];
         const vmask finite = v_eq(size, size) & v_finite(speed) & v_eq(lane->error, lane->error);
@@ -65,8 +65,8 @@ static void take_steps(block *b, const method *m, int any_event) {
     EACH_VECTOR(v) {
         lanes *lane = b->lanes + v;
         const vmask accepted = lane->accepted, cut = v_not(v_eq(lane->hit, v_all(0)));
-        vd *restrict y = b->y + v * rows, *restrict rate = b->k + v * rows;
-        const vd *restrict y_new = b->y_new + v * rows, *restrict rate_new = b->k + m->stages * b->size + v * rows;
+        vd *restrict y = b->y + v * rows, *restrict rate = b->rate + v * rows;
+        const vd *restrict y_new = b->y_new + v * rows, *restrict rate_new = b->rate_new + v * rows;
         EACH_ROW(r) y[r] = v_where(accepted, y_new[r], y[r]), rate[r] = v_where(accepted, rate_new[r], rate[r]);
         lane->t = v_where(accepted, b->direction * reach(b, lane), lane->t);
         if (!any_event || !v_any(cut)) continue;
@@ -96,7 +96,9 @@ static void settle(block *b, const method *m) {
             } else if (v_lanes_of(collapsed) >> l & 1) {
                 end_cloud(b, cloud, SPARSE_FAILED, isnan(lane->error[l]) ? SPARSE_NOT_FINITE : SPARSE_BLEW_UP);
             } else if (progress->steps >= lane->review_at[l] && progress->t != plan->t_final) {
-                const int cause = review(b, progress, plan->may_turn_stiff && !stiff ? stiffness(b, m, v, (int)l) : 0);
+                /* Both methods that may turn stiff are stable up to about half their stages. */
+                const double stiffness = m->table ? explicit_stiffness(b, m->table, v, (int)l) / (0.5 * m->stages) : 0;
+                const int cause = review(b, progress, stiffness);
                 if (cause >= 0) end_cloud(b, cloud, SPARSE_FAILED, cause);
                 lane->review_at[l] = next_review(plan, progress);
             }

@@ -22,7 +22,7 @@ static void inspect(block *b, const vd *y, long rows) {
     if (!system->stop_count) return;
     if (system->stops_read_jets) fetch_jets(b, y, rows, 0);
     system->stops(b->count, (double *)b->times, (const double *)y, rows, (double *)b->jets, system->stop_constants,
-                  (double *)b->stop_values);
+                  (double *)b->stop_values, 1);
 }
 
 /* What `inspect` found, as a `hit`. Where the ground is both a stop and the grid's edge, it counts as the stop. */

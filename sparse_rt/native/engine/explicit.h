@@ -1,19 +1,34 @@
-/* Explicit Runge-Kutta steps. Each function is inlined once for each table, which then folds away. */
+/* Explicit Runge-Kutta steps. Each function is inlined once for each table, which then folds away.
+ *
+ * A row's stages lie side by side, so that a sum of them reads at fixed offsets from one address. */
 
-INLINE void explicit_stage(block *b, const explicit_tableau *m, int s, vd *restrict state) {
-    const long rows = b->rows, size = b->size;
-    const vd *restrict y = b->y, *restrict k = b->k;
-    EACH_VECTOR(v) {
-        const vd step = b->lanes[v].step;
-        for (long r = v * rows; r < (v + 1) * rows; r++) state[r] = y[r] + step * weigh_stages(k + r, size, m->a[s], s);
-    }
-    set_times(b, m->c[s]);
-    evaluate(b, state, b->k + s * size);
+typedef struct {
+    vd *rate, *rate_new, *stages;
+} explicit_stages;
+
+INLINE explicit_stages stages_of(const block *b) { return (explicit_stages){b->rate, b->rate_new, b->stages}; }
+
+INLINE vd *explicit_entry(explicit_stages k, const explicit_tableau *m, int stage, long row) {
+    return stage == 0 ? k.rate + row : stage == m->stages ? k.rate_new + row : k.stages + row * STAGE_SLOTS + m->slots[stage];
 }
 
-/* Try a step: fill y_new, the rate there in stage `m->stages`, and each lane's squared error against its tolerance. */
+INLINE void explicit_stage(block *b, const explicit_tableau *m, int stage, vd *state) {
+    const long rows = b->rows, count = b->count;
+    const explicit_stages k = stages_of(b);
+    const vd *y = b->y;
+    for (long v = 0; v < count; v++) {
+        const vd step = b->lanes[v].step;
+        for (long r = v * rows; r < (v + 1) * rows; r++)
+            state[r] = y[r] + step * WEIGHTED_SUM(m->a[stage], stage, *explicit_entry(k, m, s, r));
+    }
+    set_times(b, m->c[stage]);
+    evaluate(b, state, explicit_entry(k, m, stage, 0), stage == m->stages ? 1 : STAGE_SLOTS);
+}
+
+/* Try a step: fill y_new, rate_new, and each lane's squared error against its tolerance. */
 INLINE void explicit_step(block *b, const explicit_tableau *m) {
-    const long rows = b->rows, size = b->size;
+    const long rows = b->rows;
+    const explicit_stages k = stages_of(b);
     UNROLLED for (int s = 1; s <= m->stages; s++) explicit_stage(b, m, s, s < m->stages ? b->y_stage : b->y_new);
     EACH_VECTOR(v) {
         lanes *lane = b->lanes + v;
@@ -21,7 +36,7 @@ INLINE void explicit_step(block *b, const explicit_tableau *m) {
         if (m->error_count) weigh_rows(b, b->y + v * rows, b->y_new + v * rows);
         EACH_ROW(r) {
             UNROLLED for (int e = 0; e < m->error_count; e++) {
-                const vd error = b->weights[r] * weigh_stages(b->k + v * rows + r, size, m->errors[e], m->stages + 1);
+                const vd error = b->weights[r] * WEIGHTED_SUM(m->errors[e], m->stages + 1, *explicit_entry(k, m, s, v * rows + r));
                 sums[e] += error * error;
             }
         }
@@ -31,22 +46,32 @@ INLINE void explicit_step(block *b, const explicit_tableau *m) {
     }
 }
 
-/* Fill `dense` for the step just tried. */
+/* Fill `dense` for the step just tried. Its own stages borrow `dense`, so that y_stage is left for the stiffness. */
 INLINE void explicit_interpolant(block *b, const explicit_tableau *m) {
-    const long rows = b->rows, size = b->size, padded = b->padded;
-    UNROLLED for (int s = m->stages + 1; s < m->all_stages; s++) explicit_stage(b, m, s, b->y_stage);
+    const long rows = b->rows, padded = b->padded;
+    const explicit_stages k = stages_of(b);
+    const vd *y = b->y, *y_new = b->y_new;
+    UNROLLED for (int s = m->stages + 1; s < m->all_stages; s++) explicit_stage(b, m, s, b->dense);
     EACH_VECTOR(v) {
         const vd step = b->lanes[v].step;
-        const vd *restrict y = b->y + v * rows, *restrict y_new = b->y_new + v * rows, *restrict k = b->k + v * rows;
-        vd *restrict dense = b->dense + v * padded * (1 + SPARSE_DENSE_TERMS);
-        EACH_ROW(r) {
+        vd *dense = b->dense + v * padded * (1 + SPARSE_DENSE_TERMS);
+        for (long r = v * rows; r < (v + 1) * rows; r++, dense++) {
             const vd change = y_new[r] - y[r];
-            dense[r] = y[r];
-            dense[padded + r] = change;
-            dense[2 * padded + r] = step * k[r] - change;
-            dense[3 * padded + r] = 2.0 * change - step * (k[r] + k[m->stages * size + r]);
+            vd terms[1 + SPARSE_DENSE_TERMS] = {y[r], change, step * k.rate[r] - change, 2.0 * change - step * (k.rate[r] + k.rate_new[r])};
             UNROLLED for (int d = 0; d < m->dense_count; d++)
-                dense[(4 + d) * padded + r] = step * weigh_stages(k + r, size, m->dense[d], m->all_stages);
+                terms[4 + d] = step * WEIGHTED_SUM(m->dense[d], m->all_stages, *explicit_entry(k, m, s, r));
+            UNROLLED for (int term = 0; term < 4 + m->dense_count; term++) dense[term * padded] = terms[term];
         }
     }
+}
+
+/* The step times the fastest rate of relaxation, from the last two stages, which share their time. */
+static double explicit_stiffness(const block *b, const explicit_tableau *m, long v, int l) {
+    double rate = 0, state = 0;
+    for (long r = v * b->rows; r < v * b->rows + b->system->n; r++) {
+        const double faster = b->rate_new[r][l] - (*explicit_entry(stages_of(b), m, m->stages - 1, r))[l];
+        const double further = b->y_new[r][l] - b->y_stage[r][l];
+        rate += faster * faster, state += further * further;
+    }
+    return state > 0 ? fabs(b->lanes[v].step[l]) * sqrt(rate / state) : INFINITY;
 }

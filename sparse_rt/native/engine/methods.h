@@ -3,7 +3,8 @@
 typedef struct {
     void (*step)(block *);
     void (*interpolant)(block *);
-    int stages;     /* the place in k of the rate at y_new */
+    const explicit_tableau *table;
+    int stages;     /* evaluations in a step, not counting those of a Jacobian's columns */
     int all_stages; /* with those of the interpolant */
     int terms;      /* of the interpolant */
     int order;      /* the power of the step in the error estimate */
@@ -17,10 +18,10 @@ EXPLICIT_METHOD(RK45)
 EXPLICIT_METHOD(DOP853)
 
 static const method METHODS[] = {
-    [SPARSE_RK4] = {RK4_step, RK4_interpolant, 4, 4, 3, 0},
-    [SPARSE_RK45] = {RK45_step, RK45_interpolant, 6, 6, 4, 5},
-    [SPARSE_DOP853] = {DOP853_step, DOP853_interpolant, 12, 15, 7, 8},
-    [SPARSE_STIFF] = {stiff_step, stiff_interpolant, STIFF_RATE_STAGE, STIFF_RATE_STAGE, 4, 5},
+    [SPARSE_RK4] = {RK4_step, RK4_interpolant, &RK4, 4, 4, 3, 0},
+    [SPARSE_RK45] = {RK45_step, RK45_interpolant, &RK45, 6, 6, 4, 5},
+    [SPARSE_DOP853] = {DOP853_step, DOP853_interpolant, &DOP853, 12, 15, 7, 8},
+    [SPARSE_STIFF] = {stiff_step, stiff_interpolant, NULL, 9, 9, 4, 5},
 };
 
 /* An interpolant's value at θ, from its terms `stride` apart, the step's first state being the first. */

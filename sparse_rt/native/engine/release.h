@@ -27,7 +27,7 @@ static void choose_first_steps(block *b, const method *m) {
     const long rows = b->rows, dim = b->system->dim;
     const double span = fabs(plan->t_final - plan->t_start);
     EACH_VECTOR(v) {
-        const vd *y = b->y + v * rows, *rate = b->k + v * rows;
+        const vd *y = b->y + v * rows, *rate = b->rate + v * rows;
         weigh_rows(b, y, y);
         const vd size = weighted_size(b, y, NULL), speed = weighted_size(b, rate, NULL);
         vd probe = v_where(v_lt(v_min(size, speed), v_all(1e-5)), v_all(1e-6), 0.01 * size / speed);
@@ -36,9 +36,9 @@ static void choose_first_steps(block *b, const method *m) {
         b->times[v] = plan->t_start + b->direction * probe;
         EACH_ROW(r) b->y_stage[v * rows + r] = y[r] + b->direction * probe * rate[r];
     }
-    evaluate(b, b->y_stage, b->y_new);
+    evaluate(b, b->y_stage, b->y_new, 1);
     EACH_VECTOR(v) {
-        const vd *y = b->y + v * rows, *rate = b->k + v * rows, *later = b->y_new + v * rows, probe = b->lanes[v].h;
+        const vd *y = b->y + v * rows, *rate = b->rate + v * rows, *later = b->y_new + v * rows, probe = b->lanes[v].h;
         weigh_rows(b, y, y);
         const vd bend = v_max(weighted_size(b, rate, NULL), weighted_size(b, later, rate) / probe);
         const vd estimate = v_exp(v_log(0.01 / bend) * (1.0 / m->order));
@@ -64,14 +64,14 @@ static void release(block *b, const method *m) {
     for (long first = 0; first < chunk->count && !b->abandoned; first += b->count * LANES) {
         load_in_order(b, chunk->state, first, chunk->count);
         EACH_VECTOR(v) b->times[v] = v_all(plan->t_start), b->lanes[v].outside = mask_of(0);
-        evaluate(b, b->y, b->k);
+        evaluate(b, b->y, b->rate, 1);
         if (events) inspect(b, b->y, rows);
         EACH_VECTOR(v) {
             lanes *lane = b->lanes + v;
             lane->hit = events ? verdict(b, v) : v_all(0);
             lane->hit = v_where(lane->outside & v_eq(lane->hit, v_all(0)), v_all(LEFT_THE_CARRIER), lane->hit);
             lane->error = v_all(0);
-            EACH_ROW(r) lane->error += 0.0 * b->k[v * rows + r];
+            EACH_ROW(r) lane->error += 0.0 * b->rate[v * rows + r];
             lane->h = v_all(m->order ? plan->first_step : plan->max_step);
         }
         if (estimating && plan->t_final != plan->t_start) choose_first_steps(b, m);
@@ -83,7 +83,7 @@ static void release(block *b, const method *m) {
             chunk->progress[cloud] = (sparse_progress){.t = t, .h = lane->h[l], .review_t = t, .stall_t = t,
                                                        .trial_at = FIRST_TRIAL, .patience = FIRST_TRIAL,
                                                        .stiff = plan->method == SPARSE_STIFF};
-            get_lane(chunk->rate + cloud * rows, b->k + v * rows, l, rows);
+            get_lane(chunk->rate + cloud * rows, b->rate + v * rows, l, rows);
             record_at_rest(b, cloud, at_start);
             if (chunk->status[cloud] != SPARSE_MOVING) continue;
             chunk->nfev += 1 + estimating;

@@ -18,24 +18,15 @@ static double stiff_cost(const block *b) {
     return stiff / (METHODS[b->plan->method].stages * (kernel + carrier + 7 * rows));
 }
 
-/* The step as a share of the longest stable one, from the last two stages, which share their time. Both explicit
- * methods are stable up to a step times relaxation rate of about half their stages. */
-static double stiffness(const block *b, const method *m, long v, int l) {
-    double rate = 0, state = 0;
-    for (long r = v * b->rows; r < v * b->rows + b->system->n; r++) {
-        rate += pow(b->k[m->stages * b->size + r][l] - b->k[(m->stages - 1) * b->size + r][l], 2);
-        state += pow(b->y_new[r][l] - b->y_stage[r][l], 2);
-    }
-    return state > 0 ? fabs(b->lanes[v].step[l]) * sqrt(rate / state) / (0.5 * m->stages) : INFINITY;
-}
-
 static void change_method(sparse_progress *progress, double h, double trial_at) {
     progress->other_h = progress->h, progress->h = h;
     progress->stiff = !progress->stiff, progress->after_rejection = 0;
     progress->trial_at = trial_at;
 }
 
-/* The stiff method is tried, and kept while it earns its cost. Each trial that fails puts the next one further off,
+/* `stiffness` is the step as a share of the longest stable one.
+ *
+ * The stiff method is tried, and kept while it earns its cost. Each trial that fails puts the next one further off,
  * so trials waste a bounded share of the run whichever method is the better. */
 static void choose_method(const block *b, sparse_progress *progress, double advance, double steps, double stiffness) {
     const double cost = stiff_cost(b), remaining = fabs(b->plan->t_final - progress->t);

@@ -6,7 +6,7 @@ static void load_lane(block *b, long v, int l, long cloud) {
     lanes *lane = b->lanes + v;
     const vmask own = mask_of(1u << l);
     put_lane(b->y + v * b->rows, l, chunk->state + cloud * b->rows, b->rows);
-    put_lane(b->k + v * b->rows, l, chunk->rate + cloud * b->rows, b->rows);
+    put_lane(b->rate + v * b->rows, l, chunk->rate + cloud * b->rows, b->rows);
     lane->cloud[l] = cloud;
     lane->t[l] = progress->t, lane->h[l] = progress->h, lane->steps[l] = progress->steps;
     lane->longest_step[l] = progress->longest_step, lane->review_at[l] = next_review(b->plan, progress);
@@ -28,7 +28,7 @@ static sparse_progress *save_progress(block *b, long v, int l) {
 static void unload_lane(block *b, long v, int l) {
     const long cloud = b->lanes[v].cloud[l];
     get_lane(b->chunk->state + cloud * b->rows, b->y + v * b->rows, l, b->rows);
-    get_lane(b->chunk->rate + cloud * b->rows, b->k + v * b->rows, l, b->rows);
+    get_lane(b->chunk->rate + cloud * b->rows, b->rate + v * b->rows, l, b->rows);
     b->lanes[v].active &= v_not(mask_of(1u << l));
 }
 
@@ -45,7 +45,7 @@ static long gather_waiting(block *b, int stiff) {
     const long rows = b->rows, first = b->waiting[b->waiting_count - 1], needed = whole_vectors(b->waiting_count);
     b->count = needed < b->size / rows ? needed : b->size / rows;
     EACH_VECTOR(v) {
-        EACH_ROW(r) b->y[v * rows + r] = v_all(chunk->state[first * rows + r]), b->k[v * rows + r] = v_all(chunk->rate[first * rows + r]);
+        EACH_ROW(r) b->y[v * rows + r] = v_all(chunk->state[first * rows + r]), b->rate[v * rows + r] = v_all(chunk->rate[first * rows + r]);
         b->lanes[v] = (lanes){.t = v_all(chunk->progress[first].t), .h = v_all(chunk->progress[first].h)};
     }
     return b->waiting_count;

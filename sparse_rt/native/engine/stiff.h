@@ -1,16 +1,15 @@
 /* Rosenbrock steps (Rodas5P), which no response time limits.
  *
  * The Jacobian comes from differences of the compiled rates, so the method serves every model and carrier alike.
- * Stage s lives in k[s + 1], after the rate at y, and the rate at y_new comes last. */
+ * Each stage is a state block of its own. */
 
-#define STIFF_RATE_STAGE 9
 /* Near the square root of the rounding error. */
 #define STIFF_NUDGE 3e-8
 
 /* Fill `matrix` with I / (γ h) - J, and `drift` with the rates' derivative in time. */
 static void stiff_matrix(block *b) {
     const long rows = b->rows, size = b->size;
-    vd *nudges = b->y_new, *nudged = b->k + size;
+    vd *nudges = b->y_new, *nudged = b->stages;
     EACH_VECTOR(v) {
         const vd *y = b->y + v * rows;
         weigh_rows(b, y, y);
@@ -23,12 +22,12 @@ static void stiff_matrix(block *b) {
     for (long column = rows - 1; column >= 0; column--) {
         EACH_VECTOR(v) b->y_stage[v * rows + column] += nudges[v * rows + column];
         if (column < b->system->dim) fetch_jets(b, b->y_stage, rows, rows > b->system->n);
-        run_kernel(b, b->y_stage, nudged);
+        run_kernel(b, b->y_stage, nudged, 1);
         EACH_VECTOR(v) {
             const long at = v * rows + column;
             const vd scale = 1.0 / (b->y[at] - b->y_stage[at]);
             vd *restrict entries = b->matrix + v * rows * rows + column;
-            EACH_ROW(r) entries[r * rows] = (nudged[v * rows + r] - b->k[v * rows + r]) * scale;
+            EACH_ROW(r) entries[r * rows] = (nudged[v * rows + r] - b->rate[v * rows + r]) * scale;
             entries[column * rows] += 1.0 / (RODAS5P.d[0] * b->lanes[v].step);
             b->y_stage[at] = b->y[at];
         }
@@ -38,59 +37,68 @@ static void stiff_matrix(block *b) {
         const vd least = v_min(4 * DBL_EPSILON * v_abs(lane->t), v_abs(lane->step));
         b->times[v] = lane->t + b->direction * v_max(10 * STIFF_NUDGE * v_abs(lane->step), least);
     }
-    evaluate(b, b->y, nudged);
+    evaluate(b, b->y, nudged, 1);
     EACH_VECTOR(v) {
         const vd scale = 1.0 / (b->times[v] - b->lanes[v].t);
-        EACH_ROW(r) b->drift[v * rows + r] = (nudged[v * rows + r] - b->k[v * rows + r]) * scale;
+        EACH_ROW(r) b->drift[v * rows + r] = (nudged[v * rows + r] - b->rate[v * rows + r]) * scale;
     }
 }
 
 /* LU in place, with the pivots' reciprocals on the diagonal. Lanes cannot swap rows apart, and need not: drag puts
- * its large entries on the diagonal, and a poor pivot only gets the step rejected. */
-static void stiff_factorise(vd *restrict a, long rows) {
-    for (long p = 0; p < rows; p++) {
-        const vd *pivot_row = a + p * rows;
-        const vd inverse = a[p * rows + p] = 1.0 / a[p * rows + p];
-        for (long r = p + 1; r < rows; r++) {
-            vd *row = a + r * rows;
-            const vd factor = row[p] *= inverse;
-            if (v_every(v_eq(factor, v_all(0)))) continue;
-            for (long c = p + 1; c < rows; c++) row[c] -= factor * pivot_row[c];
+ * its large entries on the diagonal, and a poor pivot only gets the step rejected. The rows of positions and of their
+ * covariances are almost empty, which the envelopes turn to account. */
+static void stiff_factorise(vd *a, long rows, envelope *envelopes) {
+    for (long r = 0; r < rows; r++) {
+        vd *row = a + r * rows;
+        long first = 0, end = rows;
+        while (first < r && v_every(v_eq(row[first], v_all(0)))) first++;
+        for (long p = first; p < r; p++) {
+            const vd *pivot_row = a + p * rows, factor = row[p] *= pivot_row[p];
+            const long pivot_end = envelopes[p].end;
+#pragma GCC unroll 4
+            for (long c = p + 1; c < pivot_end; c++) row[c] -= factor * pivot_row[c];
         }
+        while (end > r + 1 && v_every(v_eq(row[end - 1], v_all(0)))) end--;
+        row[r] = 1.0 / row[r];
+        envelopes[r] = (envelope){first, end};
     }
 }
 
-/* By columns, so that the operations of the inner loops do not wait for each other. */
-static void stiff_solve(const vd *restrict a, long rows, vd *restrict x) {
-    for (long c = 0; c < rows; c++) {
-        const vd known = x[c];
-        for (long r = c + 1; r < rows; r++) x[r] -= a[r * rows + c] * known;
+/* Neighbours can widen an envelope, which only adds zeros to one running sum and so changes no bit. */
+static void stiff_solve(const vd *a, long rows, const envelope *envelopes, vd *x) {
+    for (long r = 0; r < rows; r++) {
+        vd sum = x[r];
+#pragma GCC unroll 4
+        for (long c = envelopes[r].first; c < r; c++) sum -= a[r * rows + c] * x[c];
+        x[r] = sum;
     }
-    for (long c = rows - 1; c >= 0; c--) {
-        const vd known = x[c] *= a[c * rows + c];
-        for (long r = 0; r < c; r++) x[r] -= a[r * rows + c] * known;
+    for (long r = rows - 1; r >= 0; r--) {
+        vd sum = x[r];
+#pragma GCC unroll 4
+        for (long c = envelopes[r].end - 1; c > r; c--) sum -= a[r * rows + c] * x[c];
+        x[r] = sum * a[r * rows + r];
     }
 }
 
 static void stiff_step(block *b) {
     const long rows = b->rows, size = b->size;
-    vd *stages = b->k + size;
+    vd *stages = b->stages;
     stiff_matrix(b);
-    EACH_VECTOR(v) stiff_factorise(b->matrix + v * rows * rows, rows);
-    UNROLLED for (int s = 0; s <= RODAS5P.stages; s++) {
-        vd *state = s < RODAS5P.stages ? b->y_stage : b->y_new, *stage = stages + s * size;
-        if (s) {
-            for (long r = 0; r < b->count * rows; r++) state[r] = b->y[r] + weigh_stages(stages + r, size, RODAS5P.a[s], s);
-            set_times(b, RODAS5P.c[s]);
-            evaluate(b, state, stage);
+    EACH_VECTOR(v) stiff_factorise(b->matrix + v * rows * rows, rows, b->envelopes + v * rows);
+    UNROLLED for (int at = 0; at <= RODAS5P.stages; at++) {
+        const int is_end = at == RODAS5P.stages;
+        vd *state = is_end ? b->y_new : b->y_stage, *stage = is_end ? b->rate_new : stages + at * size;
+        if (at) {
+            for (long r = 0; r < b->count * rows; r++) state[r] = b->y[r] + WEIGHTED_SUM(RODAS5P.a[at], at, stages[s * size + r]);
+            set_times(b, RODAS5P.c[at]);
+            evaluate(b, state, stage, 1);
         }
-        if (s == RODAS5P.stages) break;
-        EACH_VECTOR(v) {
-            const vd step = b->lanes[v].step, inverse = 1.0 / step;
+        for (long v = 0; v < b->count && !is_end; v++) {
+            const vd step = b->lanes[v].step, inverse = 1.0 / step, *rate = at ? stage : b->rate;
             for (long r = v * rows; r < (v + 1) * rows; r++)
-                stage[r] = (s ? stage[r] : b->k[r]) + inverse * weigh_stages(stages + r, size, RODAS5P.coupling[s], s) +
-                           RODAS5P.d[s] * step * b->drift[r];
-            stiff_solve(b->matrix + v * rows * rows, rows, stage + v * rows);
+                stage[r] = rate[r] + inverse * WEIGHTED_SUM(RODAS5P.coupling[at], at, stages[s * size + r]) +
+                           RODAS5P.d[at] * step * b->drift[r];
+            stiff_solve(b->matrix + v * rows * rows, rows, b->envelopes + v * rows, stage + v * rows);
         }
     }
     EACH_VECTOR(v) {
@@ -111,7 +119,7 @@ static void stiff_interpolant(block *b) {
             dense[r] = b->y[at];
             dense[padded + r] = b->y_new[at] - b->y[at];
             UNROLLED for (int d = 0; d < 3; d++)
-                dense[(2 + d) * padded + r] = weigh_stages(b->k + size + at, size, RODAS5P.dense[d], RODAS5P.stages);
+                dense[(2 + d) * padded + r] = WEIGHTED_SUM(RODAS5P.dense[d], RODAS5P.stages, b->stages[s * size + at]);
         }
     }
 }
