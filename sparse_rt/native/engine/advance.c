@@ -36,7 +36,7 @@ static void poll_now_and_then(block *b, double *last) {
     *last = seconds();
 }
 
-/* Step the waiting clouds until each has arrived, ended or changed method. Returns 1 if the log is full. */
+/* Step the waiting clouds until they are done, or it is the other method's turn. Returns 1 if the log is full. */
 static int step_waiting(block *b, const method *m, double *last_poll) {
     sparse_chunk *chunk = b->chunk;
     const int events = has_events(b->system);
@@ -64,10 +64,12 @@ static int step_waiting(block *b, const method *m, double *last_poll) {
         if (interpolating && chunk->log) log_step(b, m);
         settle(b, m);
         if (chunk->log && chunk->log_count == chunk->log_capacity) {
-            EACH_LANE_OF(l, b->lanes->active) save_progress(b, 0, (int)l), unload_lane(b, 0, (int)l);
+            unload_all(b);
             return 1;
         }
         if (round % 16 == 0) poll_now_and_then(b, last_poll);
+        /* Parked clouds may soon be back from a trial, to share these lanes and not need a pass of their own. */
+        if (round % 32 == 0 && b->parked && !b->waiting_count) unload_all(b);
     }
     return 0;
 }

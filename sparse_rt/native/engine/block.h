@@ -42,7 +42,8 @@ typedef struct {
     vd *matrix, *drift;              /* the stiff method's */
     envelope *envelopes;
     vd *by_lane, *line, *sums;       /* the outputs' */
-    long *waiting, waiting_count;
+    long *waiting, waiting_count;    /* clouds with no lane yet */
+    long parked;                     /* clouds that wait for the other kind of method */
     void *memory;
 } block;
 

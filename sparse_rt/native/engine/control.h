@@ -104,6 +104,7 @@ static void settle(block *b, const method *m) {
             }
             if (b->chunk->status[cloud] != SPARSE_MOVING || progress->t == plan->leg_end || progress->stiff != stiff)
                 unload_lane(b, v, (int)l);
+            b->parked += progress->stiff != stiff;
         }
     }
 }

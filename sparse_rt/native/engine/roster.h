@@ -32,14 +32,19 @@ static void unload_lane(block *b, long v, int l) {
     b->lanes[v].active &= v_not(mask_of(1u << l));
 }
 
+static void unload_all(block *b) {
+    EACH_VECTOR(v) EACH_LANE_OF(l, b->lanes[v].active) save_progress(b, v, (int)l), unload_lane(b, v, (int)l);
+}
+
 /* Queue the clouds that still have to go some way by this kind of method, and give every lane sound numbers. */
 static long gather_waiting(block *b, int stiff) {
     const sparse_chunk *chunk = b->chunk;
-    b->waiting_count = 0;
+    b->waiting_count = b->parked = 0;
     for (long cloud = chunk->count - 1; cloud >= 0; cloud--) {
         const sparse_progress *progress = chunk->progress + cloud;
-        if (chunk->status[cloud] == SPARSE_MOVING && progress->stiff == stiff && progress->t != b->plan->leg_end)
-            b->waiting[b->waiting_count++] = cloud;
+        if (chunk->status[cloud] != SPARSE_MOVING || progress->t == b->plan->leg_end) continue;
+        if (progress->stiff == stiff) b->waiting[b->waiting_count++] = cloud;
+        else b->parked++;
     }
     if (!b->waiting_count) return 0;
     const long rows = b->rows, first = b->waiting[b->waiting_count - 1], needed = whole_vectors(b->waiting_count);

@@ -5,31 +5,48 @@
 
 /* Near the square root of the rounding error. */
 #define STIFF_NUDGE 3e-8
+/* The error estimate is of lower order than the step. This much slack makes a tolerance give the same error as in
+ * the explicit methods, as measured on the ABC flow. */
+#define STIFF_SLACK 4.0
+
+/* The point to take the Jacobian at, and each row's nudge.
+ *
+ * Where particles follow the flow closely, a cloud's square slip is mere stepping error, and a law of it has a cusp
+ * there: differences across that would be noise. A little more velocity variance moves the point clear of it. */
+static void stiff_centre(block *b, vd *centre, vd *nudges) {
+    const long rows = b->rows, n = b->system->n, dim = b->system->dim;
+    const double rtol = fmax(b->plan->rtol, 1e-6), widening = fmin(fmax(100 * b->plan->rtol, 1e-6), 1e-2);
+    memcpy(centre, b->y, (size_t)(b->count * rows) * sizeof(vd));
+    EACH_VECTOR(v) {
+        vd *y = centre + v * rows, speed = {0};
+        weigh_rows(b, y, y);
+        EACH_ROW(r) nudges[v * rows + r] = STIFF_NUDGE * v_max(v_abs(y[r]), 1.0 / (b->weights[r] * rtol));
+        /* A component that passes through zero is still rounded like the others. */
+        for (long r = dim; r < 2 * dim; r++) speed = v_max(speed, v_abs(y[r]));
+        for (long r = dim; r < 2 * dim; r++) nudges[v * rows + r] = v_max(nudges[v * rows + r], STIFF_NUDGE * speed);
+        for (long i = 0, diagonal = n; i < 2 * dim && rows > n; diagonal += n - i, i++)
+            if (i >= dim) y[diagonal] *= 1 + widening;
+    }
+}
 
 /* Fill `matrix` with I / (γ h) - J, and `drift` with the rates' derivative in time. */
 static void stiff_matrix(block *b) {
     const long rows = b->rows, size = b->size;
-    vd *nudges = b->y_new, *nudged = b->stages;
-    EACH_VECTOR(v) {
-        const vd *y = b->y + v * rows;
-        weigh_rows(b, y, y);
-        EACH_ROW(r) nudges[v * rows + r] = STIFF_NUDGE * v_max(v_abs(y[r]), 1.0 / (b->weights[r] * fmax(b->plan->rtol, 1e-6)));
-    }
-    memcpy(b->y_stage, b->y, (size_t)size * sizeof(vd));
+    vd *centre = b->y_stage, *nudges = b->y_new, *rate = b->stages, *nudged = rate + size, *kept = nudged + size;
+    stiff_centre(b, centre, nudges);
     set_times(b, 0);
-    /* The position's columns come last, since all the others share the carrier's jets at y. */
-    fetch_jets(b, b->y, rows, rows > b->system->n);
+    evaluate(b, centre, rate, 1);
+    /* The position's columns come last, since all the others share the carrier's jets. */
     for (long column = rows - 1; column >= 0; column--) {
-        EACH_VECTOR(v) b->y_stage[v * rows + column] += nudges[v * rows + column];
-        if (column < b->system->dim) fetch_jets(b, b->y_stage, rows, rows > b->system->n);
-        run_kernel(b, b->y_stage, nudged, 1);
+        EACH_VECTOR(v) kept[v] = centre[v * rows + column], centre[v * rows + column] += nudges[v * rows + column];
+        if (column < b->system->dim) evaluate(b, centre, nudged, 1);
+        else run_kernel(b, centre, nudged, 1);
         EACH_VECTOR(v) {
-            const long at = v * rows + column;
-            const vd scale = 1.0 / (b->y[at] - b->y_stage[at]);
-            vd *restrict entries = b->matrix + v * rows * rows + column;
-            EACH_ROW(r) entries[r * rows] = (nudged[v * rows + r] - b->rate[v * rows + r]) * scale;
+            const vd scale = 1.0 / (kept[v] - centre[v * rows + column]);
+            vd *entries = b->matrix + v * rows * rows + column;
+            EACH_ROW(r) entries[r * rows] = (nudged[v * rows + r] - rate[v * rows + r]) * scale;
             entries[column * rows] += 1.0 / (RODAS5P.d[0] * b->lanes[v].step);
-            b->y_stage[at] = b->y[at];
+            centre[v * rows + column] = kept[v];
         }
     }
     EACH_VECTOR(v) {
@@ -37,10 +54,10 @@ static void stiff_matrix(block *b) {
         const vd least = v_min(4 * DBL_EPSILON * v_abs(lane->t), v_abs(lane->step));
         b->times[v] = lane->t + b->direction * v_max(10 * STIFF_NUDGE * v_abs(lane->step), least);
     }
-    evaluate(b, b->y, nudged, 1);
+    evaluate(b, centre, nudged, 1);
     EACH_VECTOR(v) {
         const vd scale = 1.0 / (b->times[v] - b->lanes[v].t);
-        EACH_ROW(r) b->drift[v * rows + r] = (nudged[v * rows + r] - b->rate[v * rows + r]) * scale;
+        EACH_ROW(r) b->drift[v * rows + r] = (nudged[v * rows + r] - rate[v * rows + r]) * scale;
     }
 }
 
@@ -106,7 +123,7 @@ static void stiff_step(block *b) {
         vd sum = {0};
         weigh_rows(b, b->y + v * rows, b->y_new + v * rows);
         EACH_ROW(r) sum += (last[r] * b->weights[r]) * (last[r] * b->weights[r]);
-        b->lanes[v].error = sum * (1.0 / (double)rows);
+        b->lanes[v].error = sum * (1.0 / (STIFF_SLACK * STIFF_SLACK * (double)rows));
     }
 }
 

@@ -1,0 +1,47 @@
+PYTHON ?= python3
+VENV ?= .venv
+PIP = $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --prefer-binary
+NATIVE = $(shell find generated sparse_rt/native -name '*.[ch]' -o -name '*.pyx') sparse_rt/native/flags.py
+
+.PHONY: demo test lint bench generate sanitize clean
+
+demo: $(VENV)/built  ## Trace the paper's cases and compare them with point particles
+	$(VENV)/bin/closed-sparse paper
+
+test: $(VENV)/built $(VENV)/with-test  ## Run the tests
+	SPARSE_RT_CACHE="$(CURDIR)/build/kernels" $(VENV)/bin/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
+
+lint: $(VENV)/built $(VENV)/with-lint  ## Check style, types, and that generated/ is up to date
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/python -m codegen --check
+
+bench: $(VENV)/built $(VENV)/with-bench  ## Measure, and rewrite the figures in docs/performance.md
+	$(VENV)/bin/python -m benchmarks
+
+generate: $(VENV)/built  ## Derive the equations again, and rebuild
+	$(VENV)/bin/python -m codegen
+	$(MAKE) $(VENV)/built
+
+sanitize: $(VENV)/built $(VENV)/with-test  ## Test the native code under the address and undefined-behaviour sanitizers
+	.ci/sanitize "$(abspath $(VENV))/bin/python"
+
+clean:
+	rm -rf $(VENV) build *.egg-info sparse_rt/native/*.so
+
+$(VENV)/made:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Closed SPARSE needs Python 3.11 or later: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	touch $@
+
+$(VENV)/built: $(VENV)/made pyproject.toml setup.py $(NATIVE)
+	@echo "Installing into $(VENV) and compiling, which takes a minute or two the first time."
+	$(PIP) --editable .
+	touch $@
+
+# Installs an extra's packages without building the project again.
+$(VENV)/with-%: $(VENV)/made pyproject.toml
+	$(VENV)/bin/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	$(PIP) --requirement $@.txt
+	touch $@
