@@ -19,8 +19,8 @@ _RECORD = r"\b(?:ZONE|DATASETAUXDATA|VARAUXDATA|TITLE\s*=|FILETYPE\s*=)"
 def is_tecplot(lines: Sequence[str]) -> bool:
     header = next((header for header, _ in _sections([*lines[:500], "0"])), "")
     declared = re.search(r'(?:^|")\s*VARIABLES\s*=|^\s*ZONE\b.*\b[IN]\s*=\s*\d', header, re.I | re.M)
-    # A plain table's title may use these words too, but then its column names come last.
-    return bool(declared and re.search(r'(?i)[="]|zone', header.rpartition("\n")[2]))
+    # A plain table's title may use these words too, but it quotes no names, and its column names come last.
+    return bool(declared and re.search(r'(?i)VARIABLES\s*=\s*"|(?:[="]|zone).*\Z', header))
 
 
 def _as_first_saved(line: str) -> str:
