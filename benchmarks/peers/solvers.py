@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -14,7 +14,15 @@ from sparse_rt._types import Floats
 
 Run = Callable[[], Any]
 """Gives the packed clouds at the end, or a function that does so untimed."""
-Solver = Callable[[float], Run]
+
+
+class Solver(NamedTuple):
+    """One setting of an integrator."""
+
+    prepare: Callable[[float], Run]
+    """Compiles what a tolerance needs."""
+    slow: bool = False
+    """Whether to try half as many tolerances."""
 
 
 def ours(work: Workload) -> list[Solver]:
@@ -24,7 +32,7 @@ def ours(work: Workload) -> list[Solver]:
         result = trace(work.model, (0, work.end), work.clouds, rtol=rtol, atol=1e-3 * rtol, workers=1)
         return lambda: result.clouds[-1].pack()
 
-    return [lambda rtol: partial(run, rtol)]
+    return [Solver(lambda rtol: partial(run, rtol))]
 
 
 def numba_peer(work: Workload) -> list[Solver]:
@@ -32,7 +40,11 @@ def numba_peer(work: Workload) -> list[Solver]:
 
     run, packed = numba_loop(numba_rates(work.model)), work.clouds.pack()
     run(packed[:1], work.end, 1e-3, work.scales, work.scales)
-    return [lambda rtol: partial(run, packed, work.end, rtol, rtol * work.scales, work.scales)]
+
+    def prepare(atol_share: float, rtol: float) -> Run:
+        return partial(run, packed, work.end, rtol, atol_share * rtol * work.scales, work.scales)
+
+    return [Solver(partial(prepare, share)) for share in (1, 0.01)]
 
 
 def scipy_peer(work: Workload) -> list[Solver]:
@@ -48,12 +60,16 @@ def scipy_peer(work: Workload) -> list[Solver]:
         return out.ravel()
 
     def run(method: str, rtol: float) -> Floats:
-        atol = np.repeat(rtol * work.scales, len(work.clouds))
+        atol = np.repeat(0.01 * rtol * work.scales, len(work.clouds))
         with np.errstate(all="ignore"):
             solution = solve_ivp(all_rates, (0, work.end), start.ravel(), method, [work.end], rtol=rtol, atol=atol)
         return np.reshape(solution.y, start.shape).T
 
-    return [lambda rtol, method=method: partial(run, method, rtol) for method in ("DOP853", "RK45")]  # type: ignore[misc]
+    # RK45 can win only at loose tolerances, and takes minutes at tight ones.
+    def prepare(rtol: float) -> Run:
+        return partial(run, "RK45" if rtol > 1e-3 else "DOP853", rtol)
+
+    return [Solver(prepare, slow=len(work.clouds) > 1)]
 
 
 def heyoka_peer(work: Workload) -> list[Solver]:
@@ -88,8 +104,10 @@ def heyoka_peer(work: Workload) -> list[Solver]:
             final[first : first + width] = stepper.state.T
         return final
 
-    width = 8 if len(packed) > 1 else 1
-    return [lambda tol: partial(run, integrator(int(np.ceil(1 - np.log(tol) / 2)), width), width)]
+    def prepare(width: int, tol: float) -> Run:
+        return partial(run, integrator(max(2, int(np.ceil(1 - np.log(tol) / 2))), width), width)
+
+    return [Solver(partial(prepare, width)) for width in ((8, 16) if len(packed) > 1 else (1,))]
 
 
 PEERS = {"heyoka": heyoka_peer, "Numba": numba_peer, "SciPy": scipy_peer}

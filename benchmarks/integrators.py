@@ -1,0 +1,81 @@
+"""Our `trace` against other integrators, on one thread and at equal achieved error."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.peers.solvers import PEERS, Run, Solver, ours
+from benchmarks.timing import best_times, duration, table
+from benchmarks.workloads import Workload, workloads
+
+OURS = "Closed SPARSE"
+ERRORS = {"a": (1e-6, 1e-3, 1e-9), "b": (1e-6,), "c": (1e-6,), "d": (1e-6,)}
+Curve = list[tuple[float, float]]
+"""Errors, and the times in which they were reached."""
+
+
+def sweep(work: Workload, solver: Solver, loosest: float, tightest: float) -> list[tuple[float, Run]]:
+    """Runs at ever tighter tolerances, and their errors, from just above `loosest` to just below `tightest`."""
+    found: list[tuple[float, Run]] = []
+    for tolerance in np.logspace(np.log10(loosest) + 1, -13, 2 * round(np.log10(loosest) + 14) + 1)[:: 1 + solver.slow]:
+        run = solver.prepare(float(tolerance))
+        final = run()
+        error = work.error(final() if callable(final) else final)
+        if found and error == found[-1][0]:
+            continue
+        found = [(error, run)] if error > loosest else [*found, (error, run)]
+        if error < tightest:
+            break
+    return found
+
+
+def curves(work: Workload, errors: tuple[float, ...]) -> dict[str, list[Curve]]:
+    """For each integrator, a curve for each of its settings."""
+    solvers = {name: make(work) for name, make in {OURS: ours, **PEERS}.items()}
+    sweeps = {
+        (name, setting): sweep(work, solver, max(errors), min(errors))
+        for name in solvers
+        for setting, solver in enumerate(solvers[name])
+    }
+    runs = {(key, k): run for key, found in sweeps.items() for k, (_, run) in enumerate(found)}
+    times = best_times(runs, rounds=3, at_least=0.15)
+    result: dict[str, list[Curve]] = {name: [] for name in solvers}
+    for key, found in sweeps.items():
+        result[key[0]].append([(error, times[key, k]) for k, (error, _) in enumerate(found)])
+    return result
+
+
+def time_at(settings: list[Curve], error: float) -> float:
+    """The time of the best setting at this error, interpolated in logarithms. NaN if none reaches it."""
+    times = [np.nan]
+    for curve in settings:
+        errors, seconds = np.log(sorted(curve)).T
+        times.append(np.exp(np.interp(np.log(error), errors, seconds, left=np.nan)))
+    return float(np.fmin.reduce(times))
+
+
+def report(images: Path | None = None, names: str = "abcd") -> str:
+    """The table, and the work-precision figure in `images`."""
+    rows, works = [], workloads()
+    for name in names:
+        measured = curves(works[name], ERRORS[name])
+        for error in ERRORS[name]:
+            own = time_at(measured[OURS], error)
+            ratios = [time_at(measured[peer], error) / own for peer in PEERS]
+            cells = [f"{ratio:.3g}×" if np.isfinite(ratio) else "not reached" for ratio in ratios]
+            rows.append([works[name].name, f"1e{np.log10(error):.0f}", duration(own), *cells])
+        if name == "a" and images:
+            draw(measured, images / "work-precision.png")
+    return table(rows, ["work", "error", OURS, *PEERS])
+
+
+def draw(measured: dict[str, list[Curve]], path: Path) -> None:
+    from benchmarks.figures import error_against_time
+
+    best = {name: min(settings, key=lambda curve: time_at([curve], 1e-6)) for name, settings in measured.items()}
+    error_against_time({"4,096 ABC clouds, one thread": best}, "time-stepping error", path)
+
+
+if __name__ == "__main__":
+    print(report(names=sys.argv[1] if sys.argv[1:] else "abcd"))
