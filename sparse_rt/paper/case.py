@@ -12,6 +12,8 @@ class Claim:
 
     words: str
     bounds: tuple[float, float, float] | None = None
+    equation_ratio: float | None = None
+    """Its count of the clouds' equations over the particles'. Where it gives one, a study also times the two."""
 
 
 @dataclass(frozen=True)

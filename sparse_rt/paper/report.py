@@ -49,6 +49,14 @@ def case_table(study: Study) -> str:
         run = study.zeroth_order.runs[divisions]
         lines.append(_row("" if index else "zeroth order", run.clouds, _numbers(astuple(run.errors))))
     lines.append(_row("a priori", 1, _numbers([study.a_priori_error])))
+    if cost := study.cost:
+        lines += [
+            "",
+            f"{study.published_run('smooth').clouds:,} clouds against the point particles:",
+            f"  equation ratio {cost.equation_ratio:.4f} (the paper reports {case.claim.equation_ratio})",
+            f"  run time ratio {cost.cloud_seconds / cost.particle_seconds:.4f} "
+            f"({cost.cloud_seconds:.2f} s against {cost.particle_seconds:.2f} s, each with the fitting of the frames)",
+        ]
     return "\n".join(lines)
 
 

@@ -1,6 +1,7 @@
 """Trace one case in every way that the paper compares."""
 
 from dataclasses import dataclass
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,15 @@ class Series:
 
 
 @dataclass(frozen=True)
+class Cost:
+    """The paper's number of clouds against the point particles, in one trace each with the same options."""
+
+    equation_ratio: float
+    cloud_seconds: float
+    particle_seconds: float
+
+
+@dataclass(frozen=True)
 class Study:
     """A case under both closures and both baselines."""
 
@@ -48,6 +58,7 @@ class Study:
     zeroth_order: Series
     a_priori: Floats
     """The mean position and velocity, shape (T, 2 dim)."""
+    cost: Cost | None
 
     @property
     def a_priori_error(self) -> float:
@@ -85,7 +96,19 @@ def study_case(case: Case) -> Study:
         "paper": series(printed, releases, cut_off, fixed(CLOUD_STEPS_A_PARTICLE_STEP)),
     }
     zeroth_order = series(case.model, centres, reference, adaptive)
-    return Study(case, reference, closures, zeroth_order, a_priori_means(case.model, reference))
+
+    cost = None
+    if case.claim.equation_ratio:  # last, so that no kernel is built on the clock
+        pair = releases[case.published_divisions], particles
+        seconds = (_seconds_to_trace(case.model, release, times, adaptive) for release in pair)
+        cost = Cost(pair[0]._packed.size / pair[1]._packed.size, *seconds)
+    return Study(case, reference, closures, zeroth_order, a_priori_means(case.model, reference), cost)
+
+
+def _seconds_to_trace(model: Model, release: Clouds, times: Floats, options: dict[str, Any]) -> float:
+    start = perf_counter()
+    trace_through(model, release, times, keep_clouds=False, **options)
+    return perf_counter() - start
 
 
 def observed_order(coarse: Run, fine: Run) -> float:

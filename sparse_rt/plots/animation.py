@@ -51,8 +51,7 @@ def _frames(result: Traced) -> Iterator[Image.Image]:
             artist.remove()
         title.set_text(f"$t$ = {snapshot.t:.4g}{' s' if in_si(result) else ''}")
         ax.draw_artist(title)
-        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        yield picture.quantize(method=Image.Quantize.MAXCOVERAGE)
+        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize()
 
 
 def _added_by(draw: Callable[..., None], ax: Any, *arguments: object) -> list[Artist]:

@@ -26,7 +26,8 @@ class Backdrop:
         speeds = np.linalg.norm([self.sample(t) for t in times], axis=-1)
         known = speeds[np.isfinite(speeds)]
         # A percentile, as a point vortex or a narrow jet would leave all the rest one colour.
-        self._scale = Normalize(0, (np.percentile(known, 99) or known.max() or 1) if known.size else 1)
+        low, high = np.percentile(known, [0, 99]) if known.size else (0, 1)
+        self._scale = Normalize(low, high) if low < 0.999 * high else Normalize(0, 2 * high or 1)
 
     def sample(self, t: float) -> Floats:
         """The velocity on each plane, shape (planes, NODES, NODES, dim), with NaN where it is unknown."""
@@ -74,8 +75,8 @@ class Backdrop:
 
     def _draw_walls(self, ax: Any, speeds: Floats) -> None:
         far_walls = self._limits[0, 0], self._limits[1, 1], self._limits[2, 0]
-        levels = np.linspace(0, self._scale.vmax or 1, 13)
+        levels = self._scale.inverse(np.linspace(0, 1, 13))
         for normal, (plane, speed) in enumerate(zip(self._planes(), speeds, strict=True)):
             # On 3-D axes, the values take the place of the coordinate that is normal to the wall.
-            x, y, z = (np.minimum(speed, levels[-1]) if axis == normal else plane[..., axis] for axis in range(3))
+            x, y, z = (speed.clip(levels[0], levels[-1]) if axis == normal else plane[..., axis] for axis in range(3))
             ax.contourf(x, y, z, levels, zdir="xyz"[normal], offset=far_walls[normal], cmap=FLOW_COLOURS, zorder=0)

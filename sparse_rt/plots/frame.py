@@ -18,7 +18,7 @@ def frame_region(ax: Any, points: Floats, labels: Sequence[str], *, true_shape: 
     centre, size = (low + high) / 2, high - low
     size[size <= 1e-12 * np.abs(centre)] = 0
     if true_shape and size.max() > 0 and size.max() <= LONGEST_TRUE_SHAPE * size[size > 0].min():
-        size = np.maximum(size, 0.55 * size.max())
+        size = np.maximum(size, (0.55 if len(size) == 2 else 0.35) * size.max())
     elif size.max() > 0 or not true_shape:
         true_shape = False
     size = np.where(size > 0, size, np.abs(centre).max() or 1)
@@ -36,7 +36,7 @@ def set_region(ax: Any, limits: Floats, labels: Sequence[str], *, true_shape: bo
         ax.computed_zorder = False
         ax.set_box_aspect(np.ptp(limits, axis=1) if true_shape else (1, 1, 1), zoom=0.9)
         for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
-            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
             axis.labelpad = 8
     else:
         ax.set_aspect("equal" if true_shape else "auto")

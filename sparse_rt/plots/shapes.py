@@ -25,9 +25,9 @@ def draw_clouds(ax: Any, mean: Floats, cov: Floats, colour: ColorType, *, alpha:
     (_draw_ellipsoids if mean.shape[1] == 3 else _draw_ellipses)(ax, mean, cov, colour, alpha)
 
 
-def draw_points(ax: Any, points: Floats, colour: ColorType, *, size: float = 2, alpha: float = 1) -> None:
-    """Draw points (P, d) as dots that are `size` typographic points wide."""
-    ax.plot(*points.T, "o", color=colour, markersize=size, markeredgewidth=0, alpha=alpha, zorder=3)
+def draw_points(ax: Any, points: Floats, colour: ColorType, *, size: float, in_front: bool = False) -> None:
+    """Draw points (P, d) as dots that are `size` typographic points wide, behind any clouds or in front."""
+    ax.plot(*points.T, "o", color=colour, markersize=size, markeredgewidth=0, zorder=5 if in_front else 3)
 
 
 def _draw_ellipses(ax: Any, mean: Floats, cov: Floats, colour: ColorType, alpha: float) -> None:
@@ -41,7 +41,7 @@ def _draw_ellipses(ax: Any, mean: Floats, cov: Floats, colour: ColorType, alpha:
 
 
 def _draw_ellipsoids(ax: Any, mean: Floats, cov: Floats, colour: ColorType, alpha: float) -> None:
-    sphere = _sphere_faces(12 if len(mean) <= 30 else 5)
+    sphere = _sphere_faces(12 if len(mean) <= 8 else 6 if len(mean) <= 64 else 4)
     faces = (mean[:, None, None] + np.einsum("mij,fvj->mfvi", semi_axes(cov), sphere)).reshape(-1, 4, 3)
     normals = np.cross(faces[:, 2] - faces[:, 0], faces[:, 3] - faces[:, 1])
     lit = np.abs(normals @ TOWARDS_LIGHT) / np.maximum(np.linalg.norm(normals, axis=1), np.finfo(float).tiny)

@@ -17,13 +17,12 @@ from sparse_rt.paper.study import Study
 from sparse_rt.plots.flow import Backdrop
 from sparse_rt.plots.frame import frame_region
 from sparse_rt.plots.shapes import draw_clouds, draw_points
-from sparse_rt.plots.style import BLUE, DEVIATIONS, INK, PALETTE, VERMILION
+from sparse_rt.plots.style import BLUE, DEVIATIONS, INK, PALETTE, SKY, VERMILION
 
 LABELS = ("$x$", "$y$", "$z$")
-ABC_MAGNIFICATION = 4
 KEYS = (
     Line2D([], [], color=VERMILION, marker="o", markersize=4, linestyle="", label="point particles"),
-    Patch(color=BLUE, alpha=0.5, label=f"cloud, out to {DEVIATIONS}σ"),
+    Patch(color=SKY, label=f"cloud, out to {DEVIATIONS}σ"),
 )
 
 
@@ -32,11 +31,12 @@ def draw_stagnation(studies: Sequence[Study]) -> Figure:
     times = np.array([0, 0.5, 1.65, 2.2])
     figure = Figure(figsize=(9, 6), layout="constrained")
     ax = figure.add_subplot(title=study.case.title)
-    scenes = _scenes(study.case, times, 1500)
+    scenes = _scenes(study.case, times, 1000)
     for t, (points, mean, cov) in zip(times, scenes, strict=True):
-        draw_points(ax, points, VERMILION, size=1.8)
+        draw_points(ax, points, VERMILION, size=1.8, in_front=True)
         draw_clouds(ax, mean, cov, BLUE, alpha=0.2)
-        ax.annotate(f"$t$ = {t:g}", (mean[0, 0], points[:, 1].max()), (0, 14), textcoords="offset points", ha="center")
+        top = mean[0, 0], mean[0, 1] + DEVIATIONS * np.sqrt(cov[0, 1, 1])
+        ax.annotate(f"$t$ = {t:g}", top, (0, 6), textcoords="offset points", ha="center")
     _set_scene(ax, study.case.model, 0, np.vstack([points * [1, 1.25] for points, _, _ in scenes]))
     ax.legend(handles=KEYS, loc="lower left")
     return figure
@@ -44,33 +44,35 @@ def draw_stagnation(studies: Sequence[Study]) -> Figure:
 
 def draw_abc(studies: Sequence[Study]) -> Figure:
     times = np.array([0, 1.37, 2.67, 4.04, 5.03, 6.7, 8])
-    figure = Figure(figsize=(11, 7), layout="constrained")
+    figure = Figure(figsize=(11, 8), layout="constrained")
     ax = figure.add_subplot(projection="3d")
     drawn, keys = [], []
     for study, colour in zip(studies, PALETTE, strict=False):
         ax.plot(*study.published_run("smooth").result.mean[:, :3].T, color=colour, linewidth=1.2, zorder=2)
         for points, mean, cov in _scenes(study.case, times, 1000):
-            drawn.append(mean + ABC_MAGNIFICATION * (points - mean))
-            draw_points(ax, drawn[-1], INK, size=0.9)
-            draw_clouds(ax, mean, ABC_MAGNIFICATION**2 * cov, colour, alpha=0.35)
+            drawn.append(points)
+            draw_points(ax, points, INK, size=0.8)
+            draw_clouds(ax, mean, cov, colour, alpha=0.35)
         keys.append(Patch(color=colour, label=study.case.label.removeprefix("abc, ")))
     _set_scene(ax, studies[0].case.model, 0, np.vstack(drawn))
-    ax.legend(handles=keys, loc="upper left")
+    ax.legend(handles=keys, loc="upper right")
     shown = ", ".join(f"{t:g}" for t in times)
-    ax.set_title(f"ABC flow at $t$ = {shown}; clouds and particles magnified {ABC_MAGNIFICATION} times about the mean")
+    ax.set_title(f"ABC flow at $t$ = {shown}: clouds out to {DEVIATIONS}σ, and point particles in black")
     return figure
 
 
 def draw_turbulence(studies: Sequence[Study]) -> Figure:
     (study,) = studies
     times = np.linspace(0, study.case.end, 6)
-    figure = Figure(figsize=(14, 9), layout="constrained")
-    for index, (t, (points, mean, cov)) in enumerate(zip(times, _scenes(study.case, times, 3000), strict=True)):
+    # Laid out by hand: a layout engine would draw the thousands of ellipsoids twice.
+    figure = Figure(figsize=(14, 8.6))
+    figure.subplots_adjust(left=0.02, right=0.91, bottom=0.08, top=0.92, wspace=0.4)
+    for index, (t, (points, mean, cov)) in enumerate(zip(times, _scenes(study.case, times, 1500), strict=True)):
         ax = figure.add_subplot(2, 3, index + 1, projection="3d", title=f"$t$ = {t:g}")
-        draw_points(ax, points, VERMILION, size=1.2)
-        draw_clouds(ax, mean, cov, BLUE, alpha=0.3)
+        draw_points(ax, points, VERMILION, size=1.6, in_front=True)
+        draw_clouds(ax, mean, cov, SKY, alpha=0.5)
         _set_scene(ax, study.case.model, t, points)
-    figure.legend(handles=KEYS, loc="outside lower center", ncols=2, frameon=False, fontsize="large")
+    figure.legend(handles=KEYS, loc="lower center", ncols=2, frameon=False, fontsize="large")
     figure.suptitle(f"{study.case.title}; each box is fitted to the particles")
     return figure
 

@@ -54,7 +54,7 @@ def turbulence_case(resolution: int = DEFAULT_RESOLUTION) -> Case:
         end=END,
         divisions=(1, 2, 5, 10),
         published_divisions=10,
-        claim=Claim("3% or less", (0.03, 0.03, 0.03)),
+        claim=Claim("3% or less", (0.03, 0.03, 0.03), equation_ratio=0.1852),
         step=0.05,
         outputs=FRAMES,
         rtol=1e-8,
