@@ -69,6 +69,6 @@ def add_gaussians(
         source: (M, dim + 1), the mean momentum and heat for a unit of weight.
         source_cov: (M, dim, dim + 1), the covariance of the position with each of those.
     """
-    arrays = [np.require(array, float, "CA") for array in (weight, mean, cov, source, source_cov)]
+    arrays = [np.require(array, float, ["C", "A"]) for array in (weight, mean, cov, source, source_cov)]
     weight, mean, cov, source, source_cov = arrays
     add_clouds(current_isa(), edges, weight, mean, cov, source, source_cov, *cells)

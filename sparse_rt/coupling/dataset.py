@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sparse_rt._types import ArrayLike, Floats
+from sparse_rt._types import ArrayLike, Floats, Integers
 from sparse_rt.clouds import Clouds
 from sparse_rt.clouds.packing import chunks, unpack
 from sparse_rt.compiler import finite
@@ -50,7 +50,7 @@ def deposit(model: Model, t: float, clouds: Clouds, edges: Sequence[ArrayLike] |
     status = clouds.status
     for part in chunks(len(clouds), CLOUDS_AT_ONCE):
         packed = clouds._packed[part]
-        source, source_cov, lacking = _sources_of_moving(model, t, packed, status[part] == 0)
+        source, source_cov, lacking = _sources_of_moving(model, t, packed, status[part])
         cov = unpack(packed, clouds._n)[1][:, :dim, :dim]
         add_gaussians(cells, axes, clouds.weight[part], packed[:, :dim], cov, source, source_cov)
         undefined += lacking
@@ -63,9 +63,9 @@ def deposit(model: Model, t: float, clouds: Clouds, edges: Sequence[ArrayLike] |
     return _as_dataset(cells, axes, t, si=model._units == "si")
 
 
-def _sources_of_moving(model: Model, t: float, packed: Floats, moving: Floats) -> tuple[Floats, Floats, int]:
+def _sources_of_moving(model: Model, t: float, packed: Floats, status: Integers) -> tuple[Floats, Floats, int]:
     """Sources that are zero for clouds that do not move or have no finite rates, and a count of the latter."""
-    dim = model._dim
+    dim, moving = model._dim, status == 0
     source, source_cov = np.zeros((len(packed), dim + 1)), np.zeros((len(packed), dim, dim + 1))
     if moving.any():
         source[moving], source_cov[moving] = carrier_sources(model, t, packed[moving])

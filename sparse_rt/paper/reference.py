@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from sparse_rt._trace import trace
 from sparse_rt._types import Floats
 from sparse_rt.clouds import Clouds
 from sparse_rt.model import Model
 from sparse_rt.result import Result
-from sparse_rt._trace import trace
 
 
 class TraceFailedError(RuntimeError):

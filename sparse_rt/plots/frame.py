@@ -8,8 +8,9 @@ from matplotlib.ticker import MaxNLocator
 
 from sparse_rt._types import Floats
 
-# Beyond this ratio of sides, true proportions would leave nothing to see.
-LONGEST_TRUE_SHAPE = 12
+# Beyond this ratio of sides, by the number of axes, true proportions would leave little to see.
+LONGEST_TRUE_SHAPE = {2: 4, 3: 8}
+SHORTEST_SIDE = 0.35
 
 
 def frame_region(ax: Any, points: Floats, labels: Sequence[str], *, true_shape: bool = True) -> Floats:
@@ -17,10 +18,9 @@ def frame_region(ax: Any, points: Floats, labels: Sequence[str], *, true_shape: 
     low, high = points.min(axis=0), points.max(axis=0)
     centre, size = (low + high) / 2, high - low
     size[size <= 1e-12 * np.abs(centre)] = 0
-    if true_shape and size.max() > 0 and size.max() <= LONGEST_TRUE_SHAPE * size[size > 0].min():
-        size = np.maximum(size, (0.55 if len(size) == 2 else 0.35) * size.max())
-    elif size.max() > 0 or not true_shape:
-        true_shape = False
+    true_shape = true_shape and size.max() <= LONGEST_TRUE_SHAPE[len(size)] * size[size > 0].min(initial=np.inf)
+    if true_shape:
+        size = np.maximum(size, SHORTEST_SIDE * size.max())
     size = np.where(size > 0, size, np.abs(centre).max() or 1)
     limits = centre[:, None] + np.outer(size, [-0.55, 0.55])
     set_region(ax, limits, labels, true_shape=true_shape)

@@ -43,7 +43,7 @@ def draw_overview(result: Traced, figure: Figure) -> Axes:
     rows = -(-len(groups) // columns)
     widths = [6.6] * (dim > 1) + [4.2 if dim > 1 else 6.4] * columns
     figure.set_size_inches(sum(widths), max(5.2, 1.8 * rows))
-    grid = figure.add_gridspec(rows, len(widths), width_ratios=widths)
+    grid = figure.add_gridspec(rows, len(widths), width_ratios=widths, wspace=0.06)
 
     axes: list[Any] = []
     if dim > 1:

@@ -83,10 +83,10 @@ def plot_path(result: Traced, ax: Any) -> Any:
     snapshots = [take_snapshot(result, k, shown_axes(ax)) for k in evenly_picked(len(result.t), SNAPSHOTS)]
     if backdrop := set_scene(result, snapshots, ax):
         backdrop.draw(ax, backdrop.sample(snapshots[-1].t))
-    keys = []
-    for snapshot, colour in zip(snapshots, TIME_COLOURS(np.linspace(0, 1, len(snapshots))), strict=True):
+    coloured = list(zip(snapshots, TIME_COLOURS(np.linspace(0, 1, len(snapshots))), strict=True))
+    for snapshot, colour in reversed(coloured):  # so that a cloud that has stopped keeps the colour of its arrival
         draw_snapshot(ax, snapshot, tuple(colour))
-        keys.append(Patch(color=colour, label=f"{snapshot.t:.4g}"))
+    keys = [Patch(color=colour, label=f"{snapshot.t:.4g}") for snapshot, colour in coloured]
     ax.legend(
         handles=keys,
         title=f"clouds at time {axis_label('t', in_si(result))}, out to {DEVIATIONS}σ",

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 from sparse_rt.coupling.cells import add_gaussians, checked_edges, empty_cells
 from sparse_rt.native.isa import RUNNABLE
@@ -65,18 +65,20 @@ def test_a_tilted_cloud_matches_scipy_in_two_dimensions(correlation, every_isa):
 @pytest.mark.parametrize(
     "loadings", [(0.3, 0.5, -0.4), (0.9, -0.8, 0.7), (0.9999, 0.999, -0.2), (0.9999, -0.9999, 0.9999)]
 )
-def test_a_tilted_cloud_matches_a_quadrature_in_three_dimensions(loadings, every_isa):
+def test_a_tilted_cloud_matches_a_quadrature_in_three_dimensions(loadings, monkeypatch):
     # With x = a ξ + independent noise, the axes are independent given ξ, so one integral gives every cell.
     edges, a = uneven_edges(np.random.default_rng(1), 3, 6), np.array(loadings)
 
     def given(xi):
-        shares = [np.diff(stats.norm._cdf((edges[i] - a[i] * xi) / np.sqrt(1 - a[i] ** 2))) for i in range(3)]
-        return np.multiply.outer([1, xi], np.einsum("i,j,k", *shares)) * stats.norm._pdf(xi)
+        shares = [np.diff(special.ndtr((edges[i] - a[i] * xi) / np.sqrt(1 - a[i] ** 2))) for i in range(3)]
+        return np.multiply.outer([1, xi], np.einsum("i,j,k", *shares)) * np.exp(-(xi**2) / 2) / np.sqrt(2 * np.pi)
 
     weight, first_moment = integrate.quad_vec(given, -9, 9, epsabs=1e-11)[0]
-    cells = spread(edges, np.zeros(3), np.outer(a, a) + np.diag(1 - a**2), source_cov=np.outer(a, [0, 0, 0, 1]))
-    np.testing.assert_allclose(cells.weight, weight, rtol=0, atol=1e-8)
-    np.testing.assert_allclose(cells.heat, first_moment, rtol=0, atol=1e-7)
+    for isa in RUNNABLE:
+        monkeypatch.setenv("SPARSE_RT_ISA", isa)
+        cells = spread(edges, np.zeros(3), np.outer(a, a) + np.diag(1 - a**2), source_cov=np.outer(a, [0, 0, 0, 1]))
+        np.testing.assert_allclose(cells.weight, weight, rtol=0, atol=1e-8)
+        np.testing.assert_allclose(cells.heat, first_moment, rtol=0, atol=1e-7)
 
 
 @pytest.mark.parametrize("direction", [(1, 1), (1, -0.37), (0, 1), (1, 1, 1), (0.2, -1, 0.6), (1, 0, -2)])

@@ -29,18 +29,18 @@ def test_the_summary_marks_just_what_is_above_the_papers_claim(studied):
 
 def test_the_command_prints_tables_and_gathers_figures(tmp_path, capsys):
     folder = tmp_path / "new" / "figures"
-    assert main(["paper", "case4", "-o", str(folder)]) == 0
+    assert main(["paper", "case1", "-o", str(folder)]) == 0
     printed = capsys.readouterr().out
-    assert all(words in printed for words in ("Case 4", "smooth", "zeroth order", "a priori", "the paper reports"))
+    assert all(words in printed for words in ("Case 1", "smooth", "zeroth order", "a priori", "the paper reports"))
     assert max(len(line) for line in printed.splitlines() if str(folder) not in line) < 100
 
     shown = re.findall(r'<img src="([^"]+)"', (folder / "index.html").read_text(encoding="utf-8"))
     assert sorted(shown) == sorted(path.name for path in folder.glob("*.png"))
-    assert len(shown) == 3
+    assert len(shown) == 2
     assert all(imread(folder / name).std() > 0.05 for name in shown)
 
 
-@pytest.mark.parametrize("name", ["stagnation", "abc"])
+@pytest.mark.parametrize("name", ["case4", "stagnation", "abc"])
 def test_figures_have_labelled_axes(studied, name):
     figures = [plate.figure for plate in plates(name, [studied(name)])]
     assert len(figures) == 3

@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 from sparse_rt.paper.study import observed_order
 
-# Worst errors of a separate NumPy implementation on another random sample: clouds, `smooth`, `paper`.
+# Worst errors of a separate NumPy implementation: clouds, `smooth`, `paper`.
 EXPECTED = {
     "case1": ((1, 16, 256), (0.48, 7.4e-2, 3.2e-3), (0.48, 7.4e-2, 3.2e-3)),
     "case2": ((1, 16, 256), (0.22, 3.8e-3, 8.7e-5), (0.56, 3.3e-3, 5.9e-5)),

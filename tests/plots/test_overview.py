@@ -16,7 +16,7 @@ def plane_axes():
 
 
 def ellipses(ax):
-    """For each time shown, the outline of every cloud."""
+    """For each time shown, from the last, the outline of every cloud."""
     return [[path.vertices for path in c.get_paths()] for c in ax.collections if isinstance(c, PolyCollection)]
 
 
@@ -34,7 +34,7 @@ def test_plane_axes_show_each_cloud_at_two_deviations_with_its_tilt(traced, dim)
     shape = 0.1 * np.random.default_rng(0).normal(size=(2 * dim, 2 * dim))
     result = traced(dim, clouds=Clouds(np.full(2 * dim, 0.5), shape @ shape.T))
     ax = result.plot(plane_axes())
-    (outline,) = ellipses(ax)[-1]
+    (outline,) = ellipses(ax)[0]
     offsets = outline - result.mean[-1, :2]
     np.testing.assert_allclose(np.sum(offsets @ np.linalg.inv(result.cov[-1, :2, :2]) * offsets, axis=1), 4)
     low, high = np.transpose([ax.get_xlim(), ax.get_ylim()])
@@ -51,7 +51,7 @@ def test_the_backdrop_is_the_speed_of_the_flow(traced):
 def test_a_result_without_its_flow_or_early_clouds_shows_its_joined_moments(traced):
     ax = pickle.loads(pickle.dumps(traced(2, keep_clouds=False))).plot(plane_axes())
     assert not ax.images
-    assert [len(outlines) for outlines in ellipses(ax)] == [1, 1, 1, 1, 1, 4]
+    assert [len(outlines) for outlines in ellipses(ax)] == [4, 1, 1, 1, 1, 1]
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
@@ -74,7 +74,7 @@ def test_a_new_figure_has_labelled_axes_with_units(traced, dim):
 )
 def test_degenerate_results_are_drawn_in_view(traced, clouds, outputs):
     result = traced(clouds.mean.shape[1] // 2, clouds=clouds, outputs=outputs)
-    ax = result.plot()
+    ax = result.plot(Figure().add_subplot(projection="3d" if len(result.names) == 6 else None))
     ax.figure.draw_without_rendering()
     assert ax.get_xlim()[0] < result.mean[-1, 0] < ax.get_xlim()[1]
 

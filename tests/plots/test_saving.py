@@ -13,11 +13,11 @@ def test_the_ending_gives_the_format(traced, tmp_path, name, start):
 
 @pytest.mark.parametrize(("dim", "unsteady"), [(1, False), (2, True), (3, False)])
 def test_a_gif_shows_the_clouds_moving(traced, tmp_path, dim, unsteady):
-    save_figure(traced(dim, outputs=3, unsteady=unsteady), tmp_path / "a.gif")
+    save_figure(traced(dim, outputs=2, unsteady=unsteady), tmp_path / "a.gif")
     with Image.open(tmp_path / "a.gif") as gif:
         frames = np.array([np.asarray(frame.convert("RGB")) for frame in ImageSequence.Iterator(gif)], dtype=int)
     blue = frames[..., 2] - frames[..., 0] > 40
-    assert len(blue) == 3
+    assert len(blue) == 2
     assert blue.any(axis=(1, 2)).all()
     assert (blue[0] & blue[-1]).sum() < 0.2 * blue[0].sum()
 
