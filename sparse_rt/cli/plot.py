@@ -27,7 +27,8 @@ def run(args: argparse.Namespace) -> int:
     try:
         result._model = model_of(result._origin)
     except Exception as error:  # the flow is only the background, and the result can be drawn without it
-        warnings.warn(f"the flow is not drawn, as the result's case does not give it here: {error}", stacklevel=1)
+        if result._origin.folder:  # a result from Python was never able to store its field
+            warnings.warn(f"the flow is not drawn: {error}", stacklevel=1)
     save_figure(result, args.output)
     print(f"Wrote {args.output}")
     return 0

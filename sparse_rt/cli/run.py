@@ -76,12 +76,12 @@ def run(args: argparse.Namespace) -> int:
     try:
         if output and not streams:
             _save(result, case, output)
+        if args.plot:
+            save_figure(result, args.plot)
+        if written := [str(path) for path in (output, args.plot) if path]:
+            report += f"\n\nWrote {' and '.join(written)}"
     finally:
         print(report, flush=True)
-    if args.plot:
-        save_figure(result, args.plot)
-    if written := [str(path) for path in (output, args.plot) if path]:
-        print(f"\nWrote {' and '.join(written)}", flush=True)
     if not result.success:
         print(f"failed: {result.message}", file=sys.stderr)
     return 0 if result.success else 1

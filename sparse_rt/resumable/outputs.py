@@ -95,6 +95,9 @@ def legs(run: Run, checkpoint: Checkpoint | None, report: Report | None) -> Iter
 def _adapted(run: Run, checkpoint: Checkpoint | None, report: Report | None) -> Iterator[list[Output]]:
     from sparse_rt.refinement import adapted_outputs
 
+    if checkpoint:  # the bar, and so the time left, is for what remains
+        (start, end), now = run.t_span, run.times[checkpoint[0]]
+        report = part_of(report, (start - now) / (end - now), 1)
     for output in adapted_outputs(*run[:5], max_clouds=run.max_clouds, report=report, resume=checkpoint):
         yield [Output(output.clouds, output.joined, output.nfev, output.failure, output.memo)]
 

@@ -1,4 +1,5 @@
 import re
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -122,3 +123,12 @@ def test_module_runs_as_a_command_and_help_is_light():
     done = subprocess.run(words, cwd=ROOT, capture_output=True, text=True, check=True)
     assert "--resume" in done.stdout
     assert not re.search(r"\b(scipy|sympy|xarray|matplotlib|netCDF4)\b", done.stderr)
+
+
+def test_scheduler_that_does_not_answer(command, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(run, "CONNECTING_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        status, _, err = command("run", STAGNATION, "--scheduler", f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+    assert (status, "no Dask scheduler answers" in err) == (2, True)

@@ -64,7 +64,7 @@ def break_off(case, path, after=3):
         {"options": "keep_clouds = false", "span": "[1, -1]"},
         {"options": "accuracy = 1e-3\nrtol = 1e-3"},
         {"options": 'adapt = true\nmax_clouds = 20\nstop = "5 - x"', "divisions": 1},
-        {"velocity": '["3 + sqrt(2.5 - x)"]'},
+        {"velocity": '["3 + sqrt(2.5 - x)"]', "options": "rtol = 1e-9"},
     ],
     ids=["stop", "backward", "accuracy", "adapt", "failure"],
 )

@@ -27,7 +27,8 @@ def toml_document(tables: Mapping[str, Mapping[str, Any]]) -> str:
 
 
 def _pairs(table: Mapping[str, Any]) -> list[str]:
-    return [f"{key if key.isascii() and key.isidentifier() else _toml(key)} = {_toml(table[key])}" for key in table]
+    texts = {str(key): _toml(value) for key, value in table.items()}
+    return [f"{key if key.isascii() and key.isidentifier() else _toml(key)} = {text}" for key, text in texts.items()]
 
 
 def _toml(value: Any) -> str:
