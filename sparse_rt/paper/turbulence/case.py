@@ -23,7 +23,7 @@ RE = 18 * ST / (DENSITY_RATIO * DIAMETER**2)
 END, FRAMES = 4.0, 41
 SIDE, PARTICLES_A_SIDE = 0.1, 30
 
-# The solver's peak, measured, and the five variables that each frame saves.
+# In bytes: the solver's peak with a margin, and the five variables that each frame saves.
 MEMORY_A_NODE, DISK_A_NODE = 500, FRAMES * 5 * 8
 
 

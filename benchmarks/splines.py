@@ -1,0 +1,101 @@
+"""Splines on a 64³ grid: jets against SciPy's, and whole runs against a Numba loop on the same spline.
+
+python -m benchmarks.splines
+"""
+
+import importlib.util
+import time
+from collections.abc import Callable
+from functools import partial
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import NdBSpline, make_interp_spline
+
+from benchmarks.peers.solvers import Solver, ours
+from benchmarks.workloads import Workload, abc_model, clouds_in_box
+from sparse_rt import Field
+from sparse_rt._types import Floats
+
+NODES = np.linspace(0, 2 * np.pi, 64, endpoint=False)
+POINTS, CLOUDS, ERROR = 20_000, 512, 1e-6
+
+
+def _abc_on_the_grid() -> Floats:
+    x, y, z = np.meshgrid(NODES, NODES, NODES, indexing="ij")
+    a, b = np.sqrt(3), np.sqrt(2)
+    return np.stack([a * np.sin(z) + np.cos(y), b * np.sin(x) + a * np.cos(z), np.sin(y) + b * np.cos(x)], -1)
+
+
+def _seconds(*runs: Callable[[], Any]) -> Floats:
+    """The least CPU time of each run. They take turns, so that a busy spell slows them alike."""
+    best = np.full(len(runs), np.inf)
+    for _ in range(5):
+        for index, run in enumerate(runs):
+            start = time.thread_time()
+            run()
+            best[index] = min(best[index], time.thread_time() - start)
+    return best
+
+
+def _jets() -> tuple[str, str]:
+    coefficients = _abc_on_the_grid()
+    field = Field([NODES] * 3, coefficients)
+    for axis in range(3):
+        line = make_interp_spline(NODES, coefficients, axis=axis)
+        coefficients = np.moveaxis(line.c, 0, axis)
+    spline = NdBSpline((line.t,) * 3, coefficients, 3)
+    points = np.random.default_rng(0).uniform(0, NODES[-1], (POINTS, 3))
+    derivatives = [axes for level in range(3) for axes in combinations_with_replacement(range(3), level)]
+
+    def theirs() -> list[Floats]:
+        return [spline(points, nu=[axes.count(axis) for axis in range(3)]) for axes in derivatives]
+
+    jet = field.jet(0, points)
+    for axes, expected in zip(derivatives, theirs(), strict=True):
+        np.testing.assert_allclose(jet[len(axes)][..., *axes], expected, rtol=0, atol=1e-10)
+    own, peer = _seconds(partial(field.jet, 0, points), theirs)
+    return (
+        f"field.jet at {POINTS:,} random points on 64³, against NdBSpline's ten derivatives",
+        f"{peer / own:.0f} times as fast ({1e9 * own / POINTS:.0f} ns a point)",
+    )
+
+
+def _at_equal_error(work: Workload, solver: Solver) -> Callable[[], Any]:
+    """The run at the loosest tolerance, in quarters of a decade, whose error is within ERROR."""
+    for rtol in 10 ** -np.arange(5, 12, 0.25):
+        final = solver(rtol)()
+        if work.error(final() if callable(final) else final) <= ERROR:
+            return solver(rtol)
+    raise RuntimeError(f"no tolerance reaches an error of {ERROR}")
+
+
+def _whole_run() -> tuple[str, str]:
+    from benchmarks.peers.numba_loop import numba_loop
+    from benchmarks.peers.numba_spline import gridded_rates
+
+    field = Field([NODES] * 3, _abc_on_the_grid(), periodic=True)
+    work = Workload("gridded ABC", abc_model()._replace(velocity=field), clouds_in_box(CLOUDS), 8)
+    rates, data = gridded_rates(work.model, field)
+
+    def numba(method: str) -> Solver:
+        loop = numba_loop(rates, method)
+        return lambda rtol: partial(loop, work.clouds.pack(), work.end, rtol, rtol * work.scales, data)
+
+    solvers = [*ours(work), numba("RK45"), numba("DOP853")]
+    own, *peers = _seconds(*(_at_equal_error(work, solver) for solver in solvers))
+    return (
+        f"{CLOUDS:,} clouds through ABC on 64³ to an error of {ERROR:g}, against the faster of two Numba loops",
+        f"{min(peers) / own:.1f} times as fast ({1e3 * own:.0f} ms)",
+    )
+
+
+def measure() -> list[tuple[str, str]]:
+    """Rows of what was measured and its figure, on one core."""
+    return [_jets(), *([_whole_run()] if importlib.util.find_spec("numba") else [])]
+
+
+if __name__ == "__main__":
+    for what, figure in measure():
+        print(f"{what}: {figure}")
