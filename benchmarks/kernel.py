@@ -44,7 +44,10 @@ def measure() -> list[Row]:
     source = '#include "abi.h"\n' + kernel_source(model._description.spec, "clouds") + _HARNESS
     with tempfile.TemporaryDirectory() as folder:
         library = ctypes.CDLL(str(build(find_compiler(current_isa()), source, Path(folder))))
-    runs = {"kernel": partial(library.repeat_kernel, parameters, cloud), "peak": partial(library.repeat_multiply_add, cloud)}
+    runs = {
+        "kernel": partial(library.repeat_kernel, parameters, cloud),
+        "peak": partial(library.repeat_multiply_add, cloud),
+    }
     times = best_times(runs, rounds=15)
     counts = plain_program(model).operations
     operations = sum(count * _OPERATIONS_INSIDE.get(op, 1) for op, count in counts.items())
@@ -52,7 +55,10 @@ def measure() -> list[Row]:
     peak = 2 * _CHAINS * lanes * 50 * _CALLS / times["peak"]
     return [
         ("the kernel of (a) alone", f"{times['kernel'] / _CALLS / lanes * 1e9:.1f} ns a cloud"),
-        (f"its {operations} operations, those inside functions included", f"{rate / 1e9:.1f} GFLOP/s, {rate / peak:.0%} of the core's measured peak of {peak / 1e9:.0f}"),
+        (
+            f"its {operations} operations, those inside functions included",
+            f"{rate / 1e9:.1f} GFLOP/s, {rate / peak:.0%} of the core's measured peak of {peak / 1e9:.0f}",
+        ),
     ]
 
 

@@ -38,7 +38,10 @@ def _threads_and_outputs() -> list[Row]:
     one, two = run(), run(workers=2)
     same = np.array_equal(one.cov, two.cov) and np.array_equal(one.clouds[-1].pack(), two.clouds[-1].pack())
     return [
-        ("(a) on two threads against one", f"{times['one'] / times['two']:.2f}× as fast, {'same' if same else 'OTHER'} bits"),
+        (
+            "(a) on two threads against one",
+            f"{times['one'] / times['two']:.2f}× as fast, {'same' if same else 'OTHER'} bits",
+        ),
         ("(a) with 100 outputs against 2, joined moments only", f"{times['outputs'] / times['one']:.2f}× the time"),
         ("(a) as clouds against points at their means", f"{times['one'] / times['points']:.2f}× the time"),
     ]

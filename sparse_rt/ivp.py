@@ -12,7 +12,6 @@ from sparse_rt._types import Floats
 from sparse_rt.clouds import Clouds
 from sparse_rt.clouds.packing import unpack
 from sparse_rt.model import Model
-from sparse_rt.native._engine import Chunk
 from sparse_rt.tracing.checks import SMALLEST_RTOL, checked_atol, checked_release, checked_stepping
 from sparse_rt.tracing.failures import failure_message
 from sparse_rt.tracing.local import Job, new_records
@@ -25,6 +24,9 @@ _STEPS_AT_A_TIME = 32
 
 class CompiledSolver(OdeSolver):
     """Hands SciPy, one at a time, the steps that the compiled stepper logs."""
+
+    t: float
+    y: Floats
 
     def __init__(
         self,
@@ -59,7 +61,11 @@ class CompiledSolver(OdeSolver):
 
     def _logged_steps(self) -> Iterator[Floats]:
         model, span, times, stepping = self._job[:4]
-        plan, chunk, start = make_plan(model, span, times, stepping, like_scipy=True), Chunk(self._records, 0), span[0]
+        plan, chunk, start = (
+            make_plan(model, span, times, stepping, like_scipy=True),
+            self._records.chunks()[0],
+            span[0],
+        )
         for end in leg_ends(model, span):
             plan.next_leg(end)
             system, count = model._equations(points=False).system((start, end)), _STEPS_AT_A_TIME
@@ -68,7 +74,7 @@ class CompiledSolver(OdeSolver):
                 count = chunk.advance(system, plan, None, log)
                 yield from log[:count]
             start = end
-        self.nfev = chunk.nfev
+        self.nfev = self._records.nfev
 
     def _step_impl(self) -> tuple[bool, str | None]:
         step = next(self._steps, None)

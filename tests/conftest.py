@@ -45,12 +45,19 @@ class Waves:
     def jet(self, t, points):
         phase = points @ self.numbers.T + np.multiply.outer(np.broadcast_to(t, len(points)), self.frequencies)
         curvature = self.numbers[:, :, None] * self.numbers[:, None, :]
-        return self.offset + np.sin(phase), np.cos(phase)[..., None] * self.numbers, -np.sin(phase)[..., None, None] * curvature
+        return (
+            self.offset + np.sin(phase),
+            np.cos(phase)[..., None] * self.numbers,
+            -np.sin(phase)[..., None, None] * curvature,
+        )
 
     @property
     def formulas(self):
         phases = (" + ".join(f"{k!r}*{x}" for k, x in zip(row, "xyz", strict=False)) for row in self.numbers.tolist())
-        return [f"{self.offset} + sin({phase} + {w!r}*t)" for phase, w in zip(phases, self.frequencies.tolist(), strict=True)]
+        return [
+            f"{self.offset} + sin({phase} + {w!r}*t)"
+            for phase, w in zip(phases, self.frequencies.tolist(), strict=True)
+        ]
 
 
 @pytest.fixture

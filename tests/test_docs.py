@@ -36,7 +36,9 @@ def run(script, folder):
         (commands / name).chmod(0o755)
     (folder / "examples").symlink_to(ROOT / "examples")
     settings = {"PYTHONPATH": str(ROOT), "MPLBACKEND": "Agg", "PATH": f"{commands}{os.pathsep}{os.environ['PATH']}"}
-    done = subprocess.run([sys.executable, script], cwd=folder, env=os.environ | settings, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, script], cwd=folder, env=os.environ | settings, capture_output=True, text=True
+    )
     if missing := re.search(r"No module named '(vtk|distributed|mpi4py)", done.stderr):
         pytest.skip(f"needs {missing[1]}")
     assert done.returncode == 0, done.stdout + done.stderr

@@ -8,7 +8,10 @@ from sparse_rt import Field, Model, solve_ivp
 @pytest.fixture
 def both(abc_model, clouds_in_box):
     model, y0 = abc_model(), clouds_in_box(1).pack()[0]
-    return lambda span, **options: (solve_ivp(model, span, y0, **options), integrate.solve_ivp(model.rhs, span, y0, **options))
+    return lambda span, **options: (
+        solve_ivp(model, span, y0, **options),
+        integrate.solve_ivp(model.rhs, span, y0, **options),
+    )
 
 
 def crossing(t, y):
@@ -25,7 +28,13 @@ ending.terminal = True
 @pytest.mark.parametrize("method", ["RK45", "DOP853"])
 @pytest.mark.parametrize("span", [(0, 6), (0, -3)])
 @pytest.mark.parametrize(
-    "options", [{}, {"rtol": 1e-7, "atol": np.full(27, 1e-10)}, {"first_step": 0.01, "max_step": 0.07}, {"events": [crossing, ending]}]
+    "options",
+    [
+        {},
+        {"rtol": 1e-7, "atol": np.full(27, 1e-10)},
+        {"first_step": 0.01, "max_step": 0.07},
+        {"events": [crossing, ending]},
+    ],
 )
 def test_it_takes_the_steps_that_scipy_takes(both, method, span, options):
     ours, theirs = both(span, method=method, dense_output=True, **options)

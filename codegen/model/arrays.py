@@ -28,7 +28,8 @@ ARRAY_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "max": lambda *values: reduce(np.maximum, values),
     "min": lambda *values: reduce(np.minimum, values),
 }
-_OPERATIONS = OPERATIONS | ARRAY_FUNCTIONS | {"power": np.power, "rounded_max": _rounded_max}
+_OPERATIONS: dict[str, Callable[..., Any]] = OPERATIONS | ARRAY_FUNCTIONS
+_OPERATIONS.update(power=np.power, rounded_max=_rounded_max)
 
 
 def array_value(formula: Formula, known: Mapping[str, Any]) -> Any:

@@ -37,9 +37,8 @@ OPERATIONS: dict[str, Callable[..., float]] = {
     "negative": operator.neg,
     "reciprocal": lambda x: 1 / x,
     "power": math.pow,
-    **FUNCTIONS,
-    **COMPARISONS,
 }
+OPERATIONS.update(FUNCTIONS | COMPARISONS)
 
 
 def walk(tree: Tree) -> Iterator[Tree]:

@@ -1,7 +1,7 @@
 """The programs that a model needs: the rates of a cloud or a particle, and the values of formulas."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import combinations_with_replacement
 
 import sympy as sp
@@ -54,9 +54,7 @@ class _Builder:
         self.calculus = Calculus(self.graph)
         self.lower = Lowering(self.graph, self._leaf)
         # Formulas are lowered apart, over copies of their inputs to differentiate by. Slip is either √q or |a|.
-        self.formulas = {
-            by_q: Lowering(self.graph, lambda e, by_q=by_q: self._input(e, by_q)) for by_q in (False, True)
-        }  # type: ignore[misc]
+        self.formulas = {by_q: Lowering(self.graph, partial(self._input, by_q=by_q)) for by_q in (False, True)}
         self.links = {link.lhs: link.rhs for link in by_component(system.links, system.dim)}
         self.names: dict[int, str] = {}
         self.variables: dict[Expr, int] = {}

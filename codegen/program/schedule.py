@@ -57,7 +57,7 @@ def schedule(source: Graph, outputs: Sequence[tuple[str, int]], names: Mapping[i
     varying |= {arg for node in varying for arg in graph.nodes[node].args if graph.nodes[arg].op in TESTS}
     read = {*roots, *(arg for node in varying for arg in graph.nodes[node].args)}
     constants = sorted(node for node in read - varying if graph.literal(node) is None)
-    known = {new[old]: name for old, name in reversed(names.items()) if old in new}
+    known = {new[old]: name for old, name in reversed(list(names.items())) if old in new}
 
     body = sorted(varying)
     guards = _guards(graph, body, roots)

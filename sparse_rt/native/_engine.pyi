@@ -70,16 +70,16 @@ class Records:
     chunk_size: int
     chunk_count: int
     keep_from: int
+    nfev: int
     def __init__(
         self, packed: Floats, weight: Floats, n: int, outputs: int, keep_from: int, chunk_size: int
     ) -> None: ...
+    def chunks(self) -> list[Chunk]: ...
     def any_failed(self) -> bool: ...
 
 class Chunk:
     """The clouds that one thread steps and joins together."""
 
-    nfev: int
-    def __init__(self, records: Records, index: int) -> None: ...
     def advance(
         self, system: System, plan: Plan, poll: Callable[[float], None] | None = None, log: Floats | None = None
     ) -> int:

@@ -198,7 +198,7 @@ cdef class Plan:
 
 cdef class Records:
     cdef readonly np.ndarray packed, weight, status, stop_time, cause, joined, history
-    cdef readonly long chunk_size, chunk_count, keep_from
+    cdef readonly long chunk_size, chunk_count, keep_from, nfev
 
     def __init__(self, np.ndarray packed, np.ndarray weight, long n, long outputs, long keep_from, long chunk_size):
         cdef long count = np.PyArray_DIM(packed, 0), cloud
@@ -213,6 +213,9 @@ cdef class Records:
             (<int8_t *>np.PyArray_DATA(self.status))[cloud] = 0
             (<int32_t *>np.PyArray_DATA(self.cause))[cloud] = -1
             (<double *>np.PyArray_DATA(self.stop_time))[cloud] = NAN
+
+    def chunks(self):
+        return [Chunk(self, index) for index in range(self.chunk_count)]
 
     def any_failed(self):
         cdef long cloud
@@ -245,12 +248,8 @@ cdef class Chunk:
     def __dealloc__(self):
         free(self.c.state)
 
-    @property
-    def nfev(self):
-        return self.c.nfev
-
     def advance(self, System system, Plan plan, poll=None, np.ndarray log=None):
-        cdef long size = self.c.count * self.rows
+        cdef long size = self.c.count * self.rows, nfev = self.c.nfev
         cdef int outcome
         if self.rows != system.c.rows or np.PyArray_SIZE(plan.atol) < (self.rows if plan.c.like_scipy else system.c.n):
             raise ValueError("the clouds, the tolerances and the equations do not fit together")
@@ -266,6 +265,7 @@ cdef class Chunk:
         self.c.log_capacity = 0 if log is None else np.PyArray_DIM(log, 0)
         with nogil:
             outcome = advance(system.isa, &system.c, &plan.c, &self.c)
+        self.records.nfev += self.c.nfev - nfev
         if plan.c.leg_end == plan.c.t_final and log is None:
             free(self.c.state)
             self.c.state = NULL

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from sparse_rt._types import Floats
 from sparse_rt.clouds import Clouds
 from sparse_rt.model import Model
-from sparse_rt.native._engine import Chunk, Records
+from sparse_rt.native._engine import Records
 from sparse_rt.progress import Report, part_of
 from sparse_rt.tracing.stepping import Stepping, leg_ends, make_plan, python_width
 from sparse_rt.tracing.threads import advance_all, usable_cores
@@ -37,7 +37,7 @@ def run_here(job: Job, records: Records, report: Report | None = None) -> int:
     rows = records.packed.shape[1]
     equations = model._equations(rows == len(model.names), stepping.stop)
     plan = make_plan(model, job.t_span, job.times, stepping, python_width(rows) if equations.calls_python else 0)
-    chunks = [Chunk(records, index) for index in range(records.chunk_count)]
+    chunks = records.chunks()
     start, span = t_start, t_final - t_start
     for end in leg_ends(model, job.t_span):
         plan.next_leg(end)
@@ -52,4 +52,4 @@ def run_here(job: Job, records: Records, report: Report | None = None) -> int:
         if leg_report:
             leg_report(1.0)
         start = end
-    return sum([chunk.nfev for chunk in chunks])
+    return records.nfev

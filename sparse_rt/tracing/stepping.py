@@ -58,7 +58,7 @@ def python_width(rows: int) -> int:
 def leg_ends(model: Model, t_span: tuple[float, float]) -> Sequence[float]:
     """The times at which a run must pause because a carrier's frames change, and then its end."""
     start, end = t_span
-    frames = [field.times for field in model._fields if field.times is not None]
+    frames = model._fields and [field.times for field in model._fields if field.times is not None]
     if not frames:
         return (end,)
     times = np.unique(np.concatenate(frames))

@@ -119,7 +119,9 @@ class Still:
         return np.full((len(points), 1), self.value), np.zeros((len(points), 1, 1)), np.zeros((len(points), 1, 1, 1))
 
 
-@pytest.mark.parametrize(("name", "viscous", "newton"), [("schiller_naumann", (0.15, 0.687), 0.44), ("putnam", (1 / 6, 2 / 3), 0.424)])
+@pytest.mark.parametrize(
+    ("name", "viscous", "newton"), [("schiller_naumann", (0.15, 0.687), 0.44), ("putnam", (1 / 6, 2 / 3), 0.424)]
+)
 def test_the_corner_of_a_law_is_rounded_within_two_percent_and_exact_elsewhere(name, viscous, newton):
     model, Re_p = Model(Still(), 1, name, Re=1, diameter=1), np.linspace(500, 1500, 20_001)
     states = np.stack([0 * Re_p, -Re_p], axis=1)
@@ -137,7 +139,9 @@ def test_the_corner_of_a_law_is_rounded_within_two_percent_and_exact_elsewhere(n
 @pytest.mark.parametrize("closure", ["smooth", "paper"])
 @pytest.mark.parametrize("drag", [*list(LAWS)[:5], "(1 + sqrt(Re_p))*(1 + exp(-0.43/Ma_p**4.67))"])
 def test_zero_slip_and_zero_spread_are_ordinary(drag, closure):
-    model = Model(Still(1), 2, drag, temperature=Still(300), heat="ranz_marshall", Re=1e4, diameter=1, closure=closure, cutoff=0)
+    model = Model(
+        Still(1), 2, drag, temperature=Still(300), heat="ranz_marshall", Re=1e4, diameter=1, closure=closure, cutoff=0
+    )
     expected = np.zeros(9)
     expected[[0, 2]] = 1, 10 / (3 * 0.7)
     np.testing.assert_allclose(model.rhs(0, [0, 1, 290, 0, 0, 0, 0, 0, 0]), expected, rtol=1e-12)
@@ -147,5 +151,7 @@ def test_zero_slip_and_zero_spread_are_ordinary(drag, closure):
 
 def test_names_of_c_and_of_sympy_are_ordinary_names():
     names = ["int", "y0", "gamma", "S", "N", "E", "lambda", "vd", "constants", "α", "St", "q", "w"]
-    model = Model([" + ".join(names)], 1, parameters={name: 2**k for k, name in enumerate(names)}, states={"double": "1/2"})
+    model = Model(
+        [" + ".join(names)], 1, parameters={name: 2**k for k, name in enumerate(names)}, states={"double": "1/2"}
+    )
     np.testing.assert_array_equal(model.rhs(0, np.zeros(9))[:3], [0, 2 ** len(names) - 1, 0.5])

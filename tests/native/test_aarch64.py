@@ -38,14 +38,26 @@ int main(void) {{
 """
 
 
-@pytest.mark.skipif(not all(map(shutil.which, ("aarch64-linux-gnu-gcc", "qemu-aarch64"))), reason="needs a cross-compiler")
+@pytest.mark.skipif(
+    not all(map(shutil.which, ("aarch64-linux-gnu-gcc", "qemu-aarch64"))), reason="needs a cross-compiler"
+)
 def test_the_stepper_and_a_kernel_run_on_aarch64(abc_model, clouds_in_box, tmp_path):
     model, clouds = abc_model(), clouds_in_box(3)
     numbers = {"parameters": model._description.values.values(), "state": clouds.pack().ravel().tolist()}
     (tmp_path / "main.c").write_text(DRIVER.format(**{key: ",".join(map(repr, each)) for key, each in numbers.items()}))
     (tmp_path / "kernel.c").write_text(kernel_source(model._description.spec, "clouds"))
     native = ROOT / "sparse_rt" / "native"
-    flags = [*COMMON, "-O1", "-static", "-Wall", "-Wextra", "-Werror", "-DSPARSE_ISA=baseline", f"-I{native}", f"-I{ROOT}/generated"]
+    flags = [
+        *COMMON,
+        "-O1",
+        "-static",
+        "-Wall",
+        "-Wextra",
+        "-Werror",
+        "-DSPARSE_ISA=baseline",
+        f"-I{native}",
+        f"-I{ROOT}/generated",
+    ]
     sources = ["main.c", "kernel.c", native / "engine" / "advance.c"]
     subprocess.run(["aarch64-linux-gnu-gcc", *flags, *sources, "-lm"], cwd=tmp_path, check=True)
     printed = np.array(subprocess.check_output(["qemu-aarch64", tmp_path / "a.out"]).split(), float)

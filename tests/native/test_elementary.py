@@ -17,7 +17,27 @@ SOURCE = '#include "elementary.h"\n' + "".join(
     f"for (long i = 0; i < n / LANES; i++) out[i] = v_{name}({'x[i], y[i]' if name in BINARY else 'x[i]'}); }}\n"
     for name in (*UNARY, *BINARY)
 )
-EDGES = [0, 5e-324, 1e-310, 1e-200, 0.5, 1, 2, 3, np.pi / 2, np.pi, 709.7, 710.3, 711, 745, 1e6, 1e22, 1e308, np.inf, np.nan]
+EDGES = [
+    0,
+    5e-324,
+    1e-310,
+    1e-200,
+    0.5,
+    1,
+    2,
+    3,
+    np.pi / 2,
+    np.pi,
+    709.7,
+    710.3,
+    711,
+    745,
+    1e6,
+    1e22,
+    1e308,
+    np.inf,
+    np.nan,
+]
 EDGES = np.array([*EDGES, *(-x for x in EDGES)])
 
 
@@ -58,7 +78,10 @@ def test_functions_of_one_argument_are_within_four_ulp(call, name):
 
 
 def test_atan2_is_within_four_ulp(call):
-    y, x = (np.append(np.random.default_rng(k).permutation(arguments(k)), edges) for k, edges in enumerate(np.meshgrid(EDGES, EDGES)))
+    y, x = (
+        np.append(np.random.default_rng(k).permutation(arguments(k)), edges)
+        for k, edges in enumerate(np.meshgrid(EDGES, EDGES))
+    )
     assert_within(call("atan2", y, x), np.arctan2, [y, x], 4)
 
 

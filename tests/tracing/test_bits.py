@@ -36,7 +36,11 @@ def test_threads_and_kept_clouds_change_no_bit_of_the_joined_moments(abc_model, 
     for options in ({"workers": 2}, {"workers": 5, "keep_clouds": False}):
         other = trace(abc_model(), (0, 2), clouds, t_eval=TIMES, **options)
         assert other.nfev == one.nfev
-        for got, expected in ((other.mean, one.mean), (other.cov, one.cov), (other.clouds[-1].pack(), one.clouds[-1].pack())):
+        for got, expected in (
+            (other.mean, one.mean),
+            (other.cov, one.cov),
+            (other.clouds[-1].pack(), one.clouds[-1].pack()),
+        ):
             np.testing.assert_array_equal(got, expected)
 
 
@@ -50,7 +54,9 @@ def test_every_instruction_set_agrees_with_the_baseline(abc_model, clouds_in_box
     monkeypatch.setenv("SPARSE_RT_ISA", "baseline")
     for run, options in zip(runs, methods, strict=True):
         baseline = trace(abc_model(), (0, 2), clouds, t_eval=TIMES, **options)
-        np.testing.assert_allclose(history(run), history(baseline), rtol=0, atol=1e-13 if "max_step" in options else 1e-8)
+        np.testing.assert_allclose(
+            history(run), history(baseline), rtol=0, atol=1e-13 if "max_step" in options else 1e-8
+        )
         for k, each in enumerate(run.clouds):
             np.testing.assert_allclose(run.mean[k], each.join()[0], atol=1e-13)
             np.testing.assert_allclose(run.cov[k], each.join()[1], atol=1e-13)

@@ -26,7 +26,9 @@ def test_stokes_drag_in_a_linear_flow_follows_the_matrix_exponential(options, se
     G, St, mean, root = rng.normal(size=(2, 2)), rng.uniform(0.5, 3), rng.normal(size=4), rng.normal(size=(4, 4))
     times = 1 + np.sort(rng.uniform(0, 2, 6)) * (-1 if backward else 1)
     span = (1, -1 if backward else 3)
-    result = trace(linear_model(G, St), span, Clouds(mean, root @ root.T), t_eval=times, rtol=1e-10, atol=1e-12, **options)
+    result = trace(
+        linear_model(G, St), span, Clouds(mean, root @ root.T), t_eval=times, rtol=1e-10, atol=1e-12, **options
+    )
     J = np.block([[np.zeros((2, 2)), np.eye(2)], [G / St, -np.eye(2) / St]])
     for k, t in enumerate(times):
         flow_map = expm(J * (t - 1))
@@ -47,7 +49,9 @@ def test_each_method_has_its_order(method, order):
 
 def test_a_cloud_without_spread_is_a_point_particle(abc_model, clouds_in_box):
     points = clouds_in_box(11, sigma=0)
-    runs = [trace(abc_model(), (0, 4), each, rtol=1e-11, atol=1e-13) for each in (points, Clouds(points.mean, points.cov))]
+    runs = [
+        trace(abc_model(), (0, 4), each, rtol=1e-11, atol=1e-13) for each in (points, Clouds(points.mean, points.cov))
+    ]
     np.testing.assert_allclose(runs[0].clouds[-1].mean, runs[1].clouds[-1].mean, atol=1e-9)
     assert not runs[1].clouds[-1].cov.any()
 

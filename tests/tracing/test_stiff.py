@@ -22,7 +22,9 @@ def assert_agrees_with_radau(model, end, cloud, method):
     exact = solve_ivp(model.rhs, (0, end), cloud.pack()[0], "Radau", rtol=1e-8, atol=1e-11, vectorized=True).y[:, -1]
     result, n = trace(model, (0, end), cloud, method=method), len(model.names)
     for part in (slice(n), slice(n, None)):
-        np.testing.assert_allclose(result.clouds[-1].pack()[0, part], exact[part], atol=2e-5 * np.abs(exact[part]).max())
+        np.testing.assert_allclose(
+            result.clouds[-1].pack()[0, part], exact[part], atol=2e-5 * np.abs(exact[part]).max()
+        )
     assert result.nfev < 50_000
 
 
@@ -33,7 +35,10 @@ def test_clouds_agree_with_radau(abc_model, clouds_in_box, method):
 
 def test_heat_on_an_unsteady_grid_agrees_with_radau():
     x, times = np.linspace(0, 2 * np.pi, 48, endpoint=False), np.array([0, 0.5, 1])
-    velocity, heat = (Field([x], (2 + np.sin(k * x + times[:, None]))[..., None], times=times, periodic=True, degree=5) for k in (1, 2))
+    velocity, heat = (
+        Field([x], (2 + np.sin(k * x + times[:, None]))[..., None], times=times, periodic=True, degree=5)
+        for k in (1, 2)
+    )
     model = Model(velocity, 1e-6, "putnam", temperature=heat, heat="ranz_marshall", Re=100, density_ratio=1000)
     assert_agrees_with_radau(model, 1, Clouds([1, 0, 1], np.diag([1e-3, 0, 0])), "stiff")
 

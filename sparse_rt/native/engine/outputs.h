@@ -1,68 +1,49 @@
 /* Outputs: each cloud's state at the asked times, and the chunk's joined moments.
  *
  * Lanes reach an output at different moments, so this works on one cloud at a time, with its rows across a vector.
- * An output's sums hold a count, a reference state, the weighted sum of the states less that, and the weighted sum
+ * An output's sums hold the weight so far, a reference state, the weighted sum of the states less that, and the weighted sum
  * of the products of their means. Measuring from the first state to arrive avoids cancellation. */
 
-#if defined(__clang__)
-#define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
-#else
-#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (vbits){__VA_ARGS__})
-#endif
-#define EXCHANGE(distance, low, high) \
-    UNROLLED for (int i = 0; i < LANES; i++) if (!(i & distance)) { \
-        const vd first = tile[i], second = tile[i + distance]; \
-        tile[i] = SHUFFLE(first, second, low), tile[i + distance] = SHUFFLE(first, second, high); \
-    }
-#define LIST(...) __VA_ARGS__
+#include "transpose.h"
 
-INLINE void transpose(const vd *from, vd *to, long stride) {
-    vd tile[LANES];
-    UNROLLED EACH_LANE(l) tile[l] = from[l];
-#if LANES == 8
-    EXCHANGE(1, LIST(0, 8, 2, 10, 4, 12, 6, 14), LIST(1, 9, 3, 11, 5, 13, 7, 15))
-    EXCHANGE(2, LIST(0, 1, 8, 9, 4, 5, 12, 13), LIST(2, 3, 10, 11, 6, 7, 14, 15))
-    EXCHANGE(4, LIST(0, 1, 2, 3, 8, 9, 10, 11), LIST(4, 5, 6, 7, 12, 13, 14, 15))
-#elif LANES == 4
-    EXCHANGE(1, LIST(0, 4, 2, 6), LIST(1, 5, 3, 7))
-    EXCHANGE(2, LIST(0, 1, 4, 5), LIST(2, 3, 6, 7))
-#else
-    EXCHANGE(1, LIST(0, 2), LIST(1, 3))
-#endif
-    UNROLLED EACH_LANE(l) to[l * stride] = tile[l];
-}
-
-/* Count `line` as this cloud's state at an output. */
-INLINE void record(block *b, long cloud, long output) {
-    const sparse_chunk *chunk = b->chunk;
-    const long n = b->system->n, head = whole_vectors(n), tiles = b->padded / LANES;
-    vd *restrict line = b->line;
-    if (output >= chunk->keep_from)
-        memcpy(chunk->history + (output - chunk->keep_from) * chunk->history_stride + cloud * b->rows, line,
-               (size_t)b->rows * sizeof(double));
-    const double weight = chunk->weight[cloud];
-    if (!chunk->joined || weight == 0) return;
-    vd *restrict sums = b->sums + (output - b->plan->first_output) * sums_per_output(b);
-    vd *restrict reference = sums + 1, *restrict total = reference + head, *restrict products = total + tiles;
-    if (sums[0][0] == 0)
-        for (long c = 0; c < head; c++) reference[c] = line[c];
-    sums[0] += weight;
-    for (long c = 0; c < head; c++) line[c] -= reference[c];
-    for (long c = 0; c < tiles; c++) total[c] += weight * line[c];
-    for (long c = 0; c < head; c++) {
-        const vd weighted = weight * line[c];
-        for (long i = 0; i < n; i++) products[c * n + i] += ((double *)line)[i] * weighted;
+/* Record a cloud at its outputs up to `end`, from a polynomial whose terms lie side by side for each vector of rows.
+ * With no terms beyond the first, the cloud is at rest. */
+INLINE void record(block *b, long cloud, long end, const vd *polynomial, const int terms, double t, double per_step) {
+    /* Copies, since a store of a vector might change anything that the compiler has to read again. */
+    const sparse_chunk chunk = *b->chunk;
+    const long n = b->system->n, rows = b->rows, head = whole_vectors(n), tiles = b->padded / LANES;
+    const long first = chunk.progress[cloud].next_output, stride = sums_per_output(b);
+    const double weight = chunk.joined ? chunk.weight[cloud] : 0, *times = b->plan->times;
+    vd *line = b->line, *sums = b->sums + (first - b->plan->first_output) * stride;
+    for (long output = first; output < end; output++, sums += stride) {
+        const vd theta = v_all((times[output] - t) * per_step);
+        for (long c = 0; c < tiles; c++) line[c] = interpolate(polynomial + c * (1 + terms), 1, terms, theta);
+        if (output >= chunk.keep_from)
+            memcpy(chunk.history + (output - chunk.keep_from) * chunk.history_stride + cloud * rows, line, (size_t)rows * sizeof(double));
+        if (weight == 0) continue;
+        vd *reference = sums + 1, *total = reference + head, *products = total + tiles;
+        double *joined_weight = (double *)sums;
+        for (long c = 0; c < head; c++) {
+            if (*joined_weight == 0) reference[c] = line[c];
+            line[c] -= reference[c];
+        }
+        *joined_weight += weight;
+        for (long c = 0; c < tiles; c++) total[c] += weight * line[c];
+        for (long c = 0; c < head; c++) {
+            const vd weighted = weight * line[c];
+            const long needed = n < (c + 1) * LANES ? n : (c + 1) * LANES;
+            for (long i = 0; i < needed; i++) products[c * n + i] += ((double *)line)[i] * weighted;
+        }
     }
+    if (end > first) chunk.progress[cloud].next_output = end;
 }
 
 /* Record the cloud's stored state at every output before `end`. */
 static void record_at_rest(block *b, long cloud, long end) {
-    sparse_progress *progress = b->chunk->progress + cloud;
-    for (; progress->next_output < end; progress->next_output++) {
-        b->line[b->padded / LANES - 1] = v_all(0);
-        memcpy(b->line, b->chunk->state + cloud * b->rows, (size_t)b->rows * sizeof(double));
-        record(b, cloud, progress->next_output);
-    }
+    if (b->chunk->progress[cloud].next_output >= end) return;
+    b->by_lane[b->padded / LANES - 1] = v_all(0);
+    memcpy(b->by_lane, b->chunk->state + cloud * b->rows, (size_t)b->rows * sizeof(double));
+    record(b, cloud, end, b->by_lane, 0, 0, 0);
 }
 
 INLINE double output_time(const block *b, long output) {
@@ -82,22 +63,25 @@ INLINE vmask output_due(const block *b, const lanes *lane) {
 INLINE void record_within_step(block *b, long v, const int terms) {
     lanes *lane = b->lanes + v;
     const long padded = b->padded, tiles = padded / LANES, per_lane = tiles * (1 + terms);
-    vd *dense = b->dense + v * padded * (1 + SPARSE_DENSE_TERMS);
+    vd *dense = b->dense + v * padded * (1 + SPARSE_DENSE_TERMS), *by_lane = b->by_lane;
     for (int term = 0; term <= terms; term++) {
         for (long r = b->rows; r < padded; r++) dense[term * padded + r] = v_all(0);
-        for (long c = 0; c < tiles; c++)
-            transpose(dense + term * padded + c * LANES, b->by_lane + c * (1 + terms) + term, per_lane);
-    }
-    const vd end = reach(b, lane), rate = 1.0 / lane->step;
-    EACH_LANE_OF(l, output_due(b, lane)) {
-        long output = b->chunk->progress[lane->cloud[l]].next_output;
-        for (; output_time(b, output) < end[l]; output++) {
-            const vd theta = v_all((b->plan->times[output] - lane->t[l]) * rate[l]);
-            for (long c = 0; c < tiles; c++) b->line[c] = interpolate(b->by_lane + l * per_lane + c * (1 + terms), 1, terms, theta);
-            record(b, lane->cloud[l], output);
+        for (long c = 0; c < tiles; c++) {
+            const double *rows[LANES];
+            UNROLLED EACH_LANE(r) rows[r] = (const double *)(dense + term * padded + c * LANES + r);
+            UNROLLED for (int l = 0; l < LANES; l += COLUMNS) {
+                vd turned[COLUMNS];
+                transpose(rows, l, turned);
+                UNROLLED for (int k = 0; k < COLUMNS; k++) by_lane[(l + k) * per_lane + c * (1 + terms) + term] = turned[k];
+            }
         }
-        b->chunk->progress[lane->cloud[l]].next_output = output;
-        lane->next_output[l] = output_time(b, output);
+    }
+    const vd limit = reach(b, lane), per_step = 1.0 / lane->step;
+    EACH_LANE_OF(l, output_due(b, lane)) {
+        long end = b->chunk->progress[lane->cloud[l]].next_output;
+        while (output_time(b, end) < limit[l]) end++;
+        record(b, lane->cloud[l], end, by_lane + l * per_lane, terms, lane->t[l], per_step[l]);
+        lane->next_output[l] = output_time(b, end);
     }
 }
 

@@ -49,7 +49,8 @@ static void choose_first_steps(block *b, const method *m) {
             vd acceleration = {0}, change = {0};
             for (long r = dim; r < 2 * dim; r++) acceleration += rate[r] * rate[r], change += (later[r] - rate[r]) * (later[r] - rate[r]);
             const vd natural = 1.5 * pow(plan->rtol, 1.0 / m->order) * probe * v_sqrt(acceleration / change);
-            h = v_max(h, v_min(natural, v_all(0.05 * span)));
+            /* An acceleration that hardly changes says nothing of what is to come. */
+            h = v_max(h, v_where(v_lt(natural, v_all(1e3 * span)), natural, v_all(0.05 * span)));
         }
         b->lanes[v].h = v_where(v_lt(v_all(0), h), h, probe);
     }
