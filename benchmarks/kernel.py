@@ -24,7 +24,8 @@ void repeat_kernel(const double *parameters, const double *cloud) {{
     sparse_kernel *volatile kernel = fused;
     fused_prepare(parameters, constants);
     for (int r = 0; r < 27; r++) y[r] = v_all(cloud[r]);
-    for (int call = 0; call < {_CALLS}; call++) kernel(1, (double *)&t, (double *)y, 27, (double *)&t, constants, (double *)out, 1);
+    for (int call = 0; call < {_CALLS}; call++)
+        kernel(1, (double *)&t, (double *)y, 27, (double *)&t, constants, (double *)out, 1);
 }}
 double repeat_multiply_add(const double *seed) {{
     vd x[{_CHAINS}], sum = {{0}}, factor = v_all(1e-3 * seed[0]);

@@ -69,10 +69,12 @@ def test_only_smooth_is_unchanged_by_turning_the_axes(waves, closure):
 
     both, rng = np.kron(np.eye(2), R), np.random.default_rng(0)
     mean, root = rng.normal(size=6) + 1, 0.1 * rng.normal(size=(6, 6))
-    plain, turned = (
-        trace(Model(each, 2, "putnam", Re=50, diameter=0.1, closure=closure), (0, 1), Clouds(Q @ mean, Q @ root @ root.T @ Q.T), rtol=1e-10)
-        for each, Q in ((flow, np.eye(6)), (Turned(), both))
-    )  # fmt: skip
+
+    def run(carrier, Q):
+        model = Model(carrier, 2, "putnam", Re=50, diameter=0.1, closure=closure)
+        return trace(model, (0, 1), Clouds(Q @ mean, Q @ root @ root.T @ Q.T), rtol=1e-10)
+
+    plain, turned = run(flow, np.eye(6)), run(Turned(), both)
     gap = max(np.abs(turned.mean - plain.mean @ both.T).max(), np.abs(turned.cov - both @ plain.cov @ both.T).max())
     assert gap < 1e-9 if closure == "smooth" else gap > 1e-4
 
