@@ -22,10 +22,10 @@ static const int ROW[3][10][2] = {
 /* What one vector of points hands from stage to stage. */
 typedef struct {
     weights weights[3];
-    vlong corner;                            /* the index of each point's first coefficient */
-    vd late;                                 /* the weight of the later frame */
+    vlong corner;                             /* the index of each point's first coefficient */
+    vd late;                                  /* the weight of the later frame */
     vd by_lane[PARTIALS][LANES][RUN_VECTORS]; /* each point's run, once the outer axes are contracted */
-    vd runs[PARTIALS][MAX_RUN];              /* the same, with one point in each lane */
+    vd runs[PARTIALS][MAX_RUN];               /* the same, with one point in each lane */
 } workspace;
 
 /* What is fixed at compile time in one copy of a stage. */
