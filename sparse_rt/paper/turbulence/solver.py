@@ -70,7 +70,7 @@ class Flow:
         k = self.box.k
         stress = np.stack([1j * (k[i] * velocity[j] + k[j] * velocity[i]) for i, j in PAIRS])
         stress[:3] -= 2 / 3 * self.box.divergence(velocity)
-        return self.viscosity * stress
+        return np.asarray(self.viscosity * stress)
 
     def step(self, state: Modes, dt: float) -> Modes:
         """One step of the classical Runge–Kutta method."""
