@@ -8,6 +8,7 @@ from sparse_rt._types import Floats, Integers
 from sparse_rt.native import _moments
 from sparse_rt.refinement.accuracy.ledger import Yardstick
 from sparse_rt.refinement.releases.cells import Cells, Release
+from sparse_rt.refinement.rows import Flags
 from sparse_rt.refinement.trials import Trials
 
 # Halves that change less than this part of a cloud's error do not see its cause, such as a wall beyond their means.
@@ -18,9 +19,9 @@ _NEARER = 0.8
 class Choice(NamedTuple):
     """The best cuts of C cells."""
 
-    axis: Integers  # (C,); -1 where no cut is possible
+    axis: Integers  # (C,); -1 where no cut that would help is possible
     history: Floats  # (2, C, T, N) the traced lower and upper halves
-    failed: Integers  # (2, C)
+    failed: Flags  # (2, C)
 
 
 def choose_axes(
@@ -30,7 +31,7 @@ def choose_axes(
     count, d = cells.mean.shape
     frame = release.frame.of(cells.root)
     fractions, mean, cov = release.halves(cells)
-    possible = fractions.all(axis=2)
+    possible = fractions.min(axis=2) > 0
     halves = frame.clouds(mean.reshape(count, 2 * d, d), cov.reshape(count, 2 * d, d, d))
     # What cannot be cut is marked as stopped, and so costs no steps.
     passage = trials.trace(halves.reshape(2 * d * count, -1), np.repeat(~possible.ravel(), 2).astype(np.int8))
@@ -51,7 +52,10 @@ def choose_axes(
     nearer = np.where(usable & (remaining < _NEARER * error), remaining, np.inf)
     axis = np.where(np.isfinite(nearer).any(axis=1), nearer.argmin(axis=1), axis)
 
+    # If no cut helps and one was barred, the error lies along that one.
+    barred = (~possible & (cells.deviation > 0)).any(axis=1) & ~np.isfinite(nearer).any(axis=1)
+
     each = np.arange(count)
     chosen = 2 * (each * d + axis) + np.arange(2)[:, None]
     history = passage.history.swapaxes(0, 1)[chosen]
-    return Choice(np.where(possible.any(axis=1), axis, -1), history, failed[each, axis].T)
+    return Choice(np.where(barred, -1, axis), history, failed[each, axis].T)

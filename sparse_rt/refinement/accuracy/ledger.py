@@ -1,6 +1,6 @@
 """The current cells with their clouds' and their particles' moments, and the error that these imply."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from sparse_rt._types import Floats, Integers
 from sparse_rt.clouds.packing import slots, triangle
 from sparse_rt.native import _moments
 from sparse_rt.refinement.releases.cells import Cells
+from sparse_rt.refinement.rows import Flags
 
 # The probes have errors of their own, a fraction of the gaps that they find. Those may be random or may add up.
 _RANDOM_DOUBT, _SYSTEMATIC_DOUBT, _MARGIN = 0.5, 0.05, 1.2
@@ -19,14 +20,15 @@ class Yardstick(NamedTuple):
     """What errors are measured against."""
 
     centre: Floats  # (T, n) the joined mean
-    scale: Floats  # (n,) one over each state's largest deviation; zero for a state without spread
+    deviation: Floats  # (n,) each state's largest
+    scale: Floats  # (n,) one over that; zero for a state without spread
 
     @classmethod
-    def of(cls, joined: Floats, least: Floats) -> "Yardstick":
-        """From joined moments (T, N), leaving out states whose deviation is no more than `least` (n,)."""
-        deviation = largest_deviation(joined, len(least))
+    def of(cls, joined: Floats, least: Floats, known: Floats | float = 0.0) -> "Yardstick":
+        """From joined moments (T, N) and `known` deviations, leaving out states up to the deviations `least` (n,)."""
+        deviation = np.maximum(largest_deviation(joined, len(least)), known)
         scale = np.divide(1, deviation, out=np.zeros_like(least), where=deviation > least)
-        return cls(np.ascontiguousarray(joined[:, : len(least)]), scale)
+        return cls(np.ascontiguousarray(joined[:, : len(least)]), deviation, scale)
 
     def worst_error(self, joined: Floats, truth: Floats) -> float:
         """The largest error of joined moments (T, N), in deviations."""
@@ -49,12 +51,12 @@ class Ledger:
     """For each cell: its traced cloud and its particles' moments (T, N), and how far the second can be trusted."""
 
     def __init__(self, cells: Cells, outputs: int, least: Floats) -> None:
-        self.cells, self._least = cells, least
+        self.cells, self.least = cells, least
         count = len(cells.share)
         self.cloud, self.reference = (np.empty((count, outputs, cells.packed.shape[1])) for _ in range(2))
         self.standing = np.zeros(count, np.int8)
         self.scouted = np.zeros(count, bool)
-        self.indivisible = ~cells.deviation.any(axis=1)
+        self.indivisible: Flags = cells.deviation.max(axis=1) == 0
 
     def __len__(self) -> int:
         return len(self.cells.share)
@@ -64,7 +66,7 @@ class Ledger:
         count, added = len(self), len(new.share) - len(spent)
         places = np.concatenate([spent, np.arange(count, count + added)])
         self.cells = self.cells.followed_by(new.take(slice(len(spent), None)))
-        for field, values in zip(self.cells, new, strict=True):
+        for field, values in zip(self.cells.columns(), new.columns(), strict=True):
             field[spent] = values[: len(spent)]
         if len(self) > len(self.cloud):
             self.cloud, self.reference = (
@@ -81,7 +83,7 @@ class Ledger:
         share, cloud, reference = self.cells.share, self.cloud[: len(self)], self.reference[: len(self)]
         sound = share * (self.standing < PROBE_FAILED)
         truth = self._joined(reference, share if not sound.any() else sound)
-        yardstick = Yardstick.of(truth, self._least)
+        yardstick = Yardstick.of(truth, self.least)
         scores = share * np.minimum(yardstick.gaps(cloud, reference)[0], 1e30)
         # Where probes fail the error is unknown, so such a cell is cut until it weighs too little to matter.
         scores += 10 * share * (self.standing == PROBE_FAILED)
@@ -92,11 +94,11 @@ class Ledger:
         return float(np.nan_to_num(_MARGIN * (gap + doubt), nan=np.inf, posinf=np.inf)), scores, yardstick
 
     def _joined(self, moments: Floats, share: Floats) -> Floats:
-        joined: Floats = _moments.join(moments.swapaxes(0, 1), len(self._least), share, np.array([0, len(share)]))[0]
+        joined: Floats = _moments.join(moments.swapaxes(0, 1), len(self.least), share, np.array([0, len(share)]))[0]
         return joined
 
 
-def _with_room(array: np.ndarray, used: int, size: int) -> np.ndarray:  # type: ignore[type-arg]
+def _with_room(array: Any, used: int, size: int) -> Any:
     larger = np.empty((size, *array.shape[1:]), array.dtype)
     larger[:used] = array[:used]
     return larger

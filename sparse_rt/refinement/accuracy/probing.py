@@ -9,6 +9,7 @@ from sparse_rt._types import Floats, Integers
 from sparse_rt.native import _moments
 from sparse_rt.refinement.accuracy.rule import sparse_grid
 from sparse_rt.refinement.releases.cells import Cells, Release, ragged
+from sparse_rt.refinement.rows import Flags
 from sparse_rt.refinement.trials import BATCH, Trials
 
 # A probe is no smaller than this part of its cell's mean size, or it would be stiff, or meaningless.
@@ -19,8 +20,8 @@ class Probed(NamedTuple):
     """The findings in C cells."""
 
     reference: Floats  # (C, T, N) the moments of their particles
-    exact: Integers  # (C,) whether every particle was traced
-    failed: Integers  # (C,) whether a probe failed, which voids the reference
+    exact: Flags  # (C,) whether every particle was traced
+    failed: Flags  # (C,) whether a probe failed, which voids the reference
     lost: Floats  # (C,) the fraction of the cell's own particles that failed
     failure: str | None
 
@@ -65,8 +66,8 @@ def _batches(sizes: Integers, most: int) -> Iterator[slice]:
 
 
 def _probes(
-    release: Release, cells: Cells, exact: Integers, samples: Integers, starts: Integers, accuracy: float
-) -> tuple[Floats, Floats, Integers]:
+    release: Release, cells: Cells, exact: Flags, samples: Integers, starts: Integers, accuracy: float
+) -> tuple[Floats, Floats, Flags]:
     """The states and weights of the probes, cell after cell, and which of them are samples rather than nodes."""
     rule = sparse_grid(cells.mean.shape[1])
     centre, reach = _probe_box(release, cells, accuracy)

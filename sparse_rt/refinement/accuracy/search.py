@@ -71,14 +71,13 @@ def _subdivide(
     """The clouds, their error, and what stood in the way of a smaller one."""
     most, limit = _most_clouds(given, len(trials.times), max_clouds)
     pilot_error, least, failure = steps.calibrate(trials, _pilot(release, given), accuracy)
-    if failure is not None:
-        return given, math.inf, f"particles fail: {failure}"
     subdivision = Subdivision(trials, release, given, least, accuracy)
     ledger, step_error, checked, done = subdivision.ledger, pilot_error, 0, 0.0
-    while subdivision.failure is None:
+    while not (failure := failure or subdivision.failure):
         estimate, scores, yardstick = ledger.assess()
-        # Where rounding limits the time steps, more clouds would only chase their noise.
-        target = max(0.999 * (accuracy - step_error), min(step_error, 1.0))
+        # More clouds do nothing for an error of rounding, or for that of cells that cannot be cut.
+        stuck = scores[ledger.indivisible].sum()
+        target = max(0.999 * (accuracy - step_error), min(step_error, 1.0), min(2 * stuck, 1e30))
         gains, room = subdivision.gains(), most - len(ledger)
         chosen = _worst(np.where(ledger.indivisible, 0, scores), gains, room, estimate / target)
         if len(chosen) and len(ledger) < 8 * max(checked, 64):
@@ -86,18 +85,21 @@ def _subdivide(
         elif not len(chosen) and subdivision.scout():
             continue
         elif checked < len(ledger):
-            # The pilot may have missed a tail that needs shorter steps.
             stepping, checked = trials.stepping, len(ledger)
-            step_error = max(pilot_error, steps.settle(trials, subdivision.means(), least, accuracy, yardstick))
+            error, ledger.least, _ = steps.review(
+                trials, subdivision.means(), ledger.least, yardstick.deviation, accuracy
+            )
+            step_error = max(pilot_error, error)
             if trials.stepping is not stepping:
                 subdivision.trace_all()
         else:
-            obstacle = None if estimate <= target else limit if gains.max() > room else _INDIVISIBLE
+            obstacle = limit if estimate > target and gains.max() > room else _INDIVISIBLE if stuck > 0 else None
             return subdivision.clouds(), estimate + step_error, obstacle
         if report is not None:
             # The work grows about as the inverse of the error.
             report(done := max(done, target / max(estimate, target), len(ledger) / most))
-    return subdivision.clouds(), math.inf, f"particles fail: {subdivision.failure}"
+    subdivision.isolate_failure(most)
+    return subdivision.clouds(), math.inf, f"particles fail: {failure}"
 
 
 def _most_clouds(given: Clouds, outputs: int, max_clouds: int | None) -> tuple[int, str]:

@@ -8,6 +8,7 @@ import numpy as np
 from sparse_rt._types import Floats
 from sparse_rt.clouds import Clouds
 from sparse_rt.refinement.accuracy.ledger import Yardstick, largest_deviation
+from sparse_rt.refinement.rows import Flags
 from sparse_rt.refinement.trials import Trials
 from sparse_rt.tracing import Stepping
 
@@ -39,14 +40,10 @@ def calibrate(trials: Trials, pilot: Clouds, accuracy: float) -> Calibration:
         return Calibration(math.inf, np.zeros(n), loose.failure)
 
     tight = trials.joined(pilot, tighter(tighter(stepping)))
-    deviation, coarse = largest_deviation(tight.joined, n), largest_deviation(loose.joined, n)
-    size = np.abs(tight.joined[:, :n]).max(axis=0)
-    rounding = _ROUNDING * _largest_of_kind(size + deviation, trials.model._dim)
-    # Particles take steps of their own, which gives a state without spread a little that shrinks with them.
-    is_noise = (np.minimum(deviation, coarse) < 0.3 * np.maximum(deviation, coarse)) & (
-        deviation < 10 * (stepping.atol + stepping.rtol * size)
-    )
-    least = np.maximum(np.where(is_noise, 30 * np.maximum(deviation, coarse), 0), rounding)
+    deviation, size = largest_deviation(tight.joined, n), np.abs(tight.joined[:, :n]).max(axis=0)
+    rounding, is_real = _spread(trials, loose.joined, tight.joined)
+    noise = 10 * np.maximum(largest_deviation(loose.joined, n), stepping.atol + stepping.rtol * size)
+    least = np.where(is_real | (deviation > 30 * (stepping.atol + stepping.rtol * size)), rounding, noise + rounding)
     judged = deviation > least
     if judged.any():
         narrowest = float((deviation[judged] / np.maximum(size, deviation)[judged]).min())
@@ -63,15 +60,42 @@ def calibrate(trials: Trials, pilot: Clouds, accuracy: float) -> Calibration:
         error = 2 * Yardstick.of(tight.joined, least).worst_error(loose.joined, tight.joined)
         if error <= SHARE * accuracy:
             return Calibration(error, least, None)
-    return Calibration(settle(trials, pilot, least, accuracy), least, None)
+    return Calibration(_settle(trials, pilot, least, accuracy, 0.0), least, None)
 
 
-def settle(trials: Trials, points: Clouds, least: Floats, accuracy: float, yardstick: Yardstick | None = None) -> float:
+def review(trials: Trials, means: Clouds, least: Floats, deviation: Floats, accuracy: float) -> Calibration:
+    """Calibrate again on the cells' `means`, which reach into tails that the pilot missed.
+
+    Those may need shorter steps, or give a state a spread that is no noise, as when only a tail reaches a wall.
+    """
+    if ((deviation > 0) & (deviation <= least)).any():
+        loose, tight = (
+            trials.joined(means, each).joined for each in (trials.stepping, tighter(tighter(trials.stepping)))
+        )
+        rounding, is_real = _spread(trials, loose, tight)
+        least = np.where(is_real, np.minimum(rounding, least), least)
+    return Calibration(_settle(trials, means, least, accuracy, deviation), least, None)
+
+
+def _spread(trials: Trials, loose: Floats, tight: Floats) -> tuple[Floats, Flags]:
+    """The deviations (n,) that rounding alone may give, and which states have a spread beyond any noise.
+
+    Particles take steps of their own, which gives a state without spread a little, but that shrinks with the steps.
+    """
+    n, dim = trials.n, trials.model._dim
+    coarse, fine = largest_deviation(loose, n), largest_deviation(tight, n)
+    size = np.abs(tight[:, :n]).max(axis=0) + fine
+    for kind in (slice(dim), slice(dim, 2 * dim)):  # rounding in one coordinate or velocity reaches the others
+        size[kind] = size[kind].max()
+    return _ROUNDING * size, (fine > _ROUNDING * size) & (np.abs(coarse - fine) < 0.3 * fine)
+
+
+def _settle(trials: Trials, points: Clouds, least: Floats, accuracy: float, deviation: Floats | float) -> float:
     """Tighten the trials' stepping while that matters to `points` and helps, and return the error left."""
     loose = trials.joined(points, trials.stepping)
     for left in reversed(range(_MOST_TIGHTENINGS)):
         tight = trials.joined(points, stepping := tighter(trials.stepping))
-        error = 2 * (yardstick or Yardstick.of(tight.joined, least)).worst_error(loose.joined, tight.joined)
+        error = 2 * Yardstick.of(tight.joined, least, deviation).worst_error(loose.joined, tight.joined)
         exhausted = not left or (stepping.method != "RK4" and stepping.rtol <= _LEAST_RTOL)
         if error <= SHARE * accuracy or exhausted or (tight.failure is not None and stepping.method != "RK4"):
             break
@@ -88,11 +112,3 @@ def tighter(stepping: Stepping) -> Stepping:
 
 def _same_tolerances(a: Stepping, b: Stepping) -> bool:
     return a.rtol == b.rtol and np.array_equal(a.atol, b.atol)
-
-
-def _largest_of_kind(sizes: Floats, dim: int) -> Floats:
-    """Rounding in one coordinate or velocity reaches the others."""
-    largest = sizes.copy()
-    for kind in (slice(dim), slice(dim, 2 * dim)):
-        largest[kind] = sizes[kind].max()
-    return largest

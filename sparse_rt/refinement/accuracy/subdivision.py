@@ -1,5 +1,7 @@
 """The cells of a release as they are cut, with their clouds traced and probed."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sparse_rt._types import Floats, Integers
@@ -10,12 +12,14 @@ from sparse_rt.refinement.accuracy.ledger import CLOUD_FAILED, EXACT, PROBE_FAIL
 from sparse_rt.refinement.accuracy.probing import probe
 from sparse_rt.refinement.releases.cells import Cells, Release
 from sparse_rt.refinement.releases.particles import ParticleRelease
+from sparse_rt.refinement.rows import Flags
 from sparse_rt.refinement.trials import BATCH, Trials
 
 # A cloud costs about as much as three particles, so cutting one of a few saves nothing.
 FEW_PARTICLES = 4
 # Fewer scouts than this add more noise than knowledge.
 _FEWEST_SCOUTS, _MOST_SCOUTS = 16, 40_000
+_ROUNDS_TO_ISOLATE = 16
 
 
 class Subdivision:
@@ -23,7 +27,7 @@ class Subdivision:
 
     def __init__(self, trials: Trials, release: Release, given: Clouds, least: Floats, accuracy: float) -> None:
         self._trials, self._release, self._given, self._accuracy = trials, release, given, accuracy
-        self.ledger = Ledger(release.roots()._replace(packed=given.pack()), len(trials.times), least)
+        self.ledger = Ledger(replace(release.roots(), packed=given.pack()), len(trials.times), least)
         self.failure: str | None = None
         self.trace_all()
 
@@ -74,6 +78,15 @@ class Subdivision:
             ledger.scouted[places] = True
         return bool(len(places))
 
+    def isolate_failure(self, most: int) -> None:
+        """Cut the cells in which particles fail until a cloud does, so that the result does not hide the failure."""
+        ledger = self.ledger
+        for _ in range(_ROUNDS_TO_ISOLATE):
+            places = np.flatnonzero((ledger.standing == PROBE_FAILED) & ~ledger.indivisible)[:_ROUNDS_TO_ISOLATE]
+            if (ledger.standing == CLOUD_FAILED).any() or not 0 < self.gains()[places].sum() <= most - len(ledger):
+                return
+            self.cut(places, ledger.assess()[2])
+
     def clouds(self) -> Clouds:
         """The cells' clouds, in the order of the given clouds that they are part of."""
         given, cells = self._given, self.ledger.cells
@@ -108,7 +121,7 @@ class Subdivision:
             self.ledger.cloud[places[part]] = passage.history.swapaxes(0, 1)
             self._probe(places[part], (passage.status < 0) & (before == 0))
 
-    def _probe(self, places: Integers, cloud_failed: Integers, scouts: Integers | None = None) -> None:
+    def _probe(self, places: Integers, cloud_failed: Flags, scouts: Integers | None = None) -> None:
         ledger = self.ledger
         # A cell without spread is its own reference.
         is_point = ~ledger.cells.deviation[places].any(axis=1)

@@ -14,6 +14,9 @@ from sparse_rt.refinement.trials import Trials
 _STRENGTH = 0.7
 # Merging must cost less than this part of what the split that it pays for saves, or the two would take turns.
 _HYSTERESIS = 0.5
+# A cloud stops all at once, so a heavy one astride a wall misstates the weight that has stopped.
+_STRADDLING = 0.1
+_LEAST_BLAME = 0.05  # a spread that is harmless in this stretch may not be in the next
 _ADDED = len(OFFSETS) - 1
 _ROUNDS, _ROUNDS_OF_MERGING = 10, 3
 
@@ -25,22 +28,23 @@ def tolerance(most: int) -> float:
 
 def balance(trials: Trials, clouds: Mixture, bends: Bends, deviation: Floats, most: int) -> tuple[Mixture, Bends]:
     """Split and merge `clouds`, whose `bends` over the trials' span are known, and hold at most `most`."""
-    scale, merges_left = reciprocal(deviation), _ROUNDS_OF_MERGING
+    merges_left = _ROUNDS_OF_MERGING
     for _ in range(_ROUNDS):
         share, steps = clouds.weight / clouds.weight.sum(), _steps(clouds, bends, trials.model._size_states)
-        need = share * bends.error * steps.any(axis=1)
+        need = share * (bends.error + _STRADDLING * share * bends.straddles) * steps.any(axis=1)
         order = np.argsort(-need, kind="stable")
-        wanted, room = np.count_nonzero(need > tolerance(most)), max(most - len(order), 0) // _ADDED
+        wanted, room = int(np.sum(need > tolerance(most))), max(most - len(order), 0) // _ADDED
         if wanted > room:  # leave room for the parts of the worst, which may need it more than the rest
-            wanted = np.count_nonzero(need[order[:wanted]] >= need[order[wanted // 16]] / 16)
+            wanted = int(np.sum(need[order[:wanted]] >= need[order[wanted // 16]] / 16))
         count, first, second = min(wanted, room), order[:0], order[:0]
         if count < wanted and merges_left:
             merges_left -= 1
             bidding = order[count : min(wanted, count + len(order) // (_ADDED + 2))]
+            scale, bend_per_loss = _metric(clouds, share, bends, deviation)
             first, second, loss = cheapest_pairs(clouds, scale, order[count + len(bidding) :])
             price = loss[: len(loss) // _ADDED * _ADDED].reshape(-1, _ADDED).sum(axis=1)[: len(bidding)]
-            price *= _bend_per_loss(clouds, share, bends, scale)
-            bought = np.count_nonzero(price < _HYSTERESIS * need[bidding[: len(price)]])
+            price *= bend_per_loss
+            bought = int(np.sum(price < _HYSTERESIS * need[bidding[: len(price)]]))
             count, first, second = count + bought, first[: _ADDED * bought], second[: _ADDED * bought]
         if not count:
             break
@@ -67,16 +71,24 @@ def reduced(clouds: Mixture, deviation: Floats, most: int) -> Mixture:
 
 
 def _steps(clouds: Mixture, bends: Bends, sizes: tuple[int, ...]) -> Floats:
-    """The step of each cloud's split: shorter where a part would lose most of its size, and zero if too short."""
+    """The step of each cloud's split: shorter where a part's size would come near zero, and zero if too short."""
     length = np.full(len(clouds.weight), np.sqrt(_STRENGTH))
     for state in sizes:
         reach = np.maximum(OFFSETS[-1] * np.abs(bends.direction[:, state]), 1e-300)
-        length = np.minimum(length, 0.75 * np.maximum(clouds.packed[:, state], 0) / reach)
+        size, variance = clouds.packed[:, state], clouds.packed[:, slots(bends.direction.shape[1])[state, state]]
+        spare = np.maximum(size - np.maximum(size / 4, np.sqrt(np.abs(variance))), 0)
+        length = np.minimum(length, np.where(reach > 0.01 * size, spare / reach, np.inf))
     steps: Floats = bends.direction * np.where(length > 0.4, length, 0)[:, None]
     return steps
 
 
-def _bend_per_loss(clouds: Mixture, share: Floats, bends: Bends, scale: Floats) -> float:
-    """The flow's mean square curvature, which turns a fourth power of width into a bend."""
-    variance = clouds.packed[:, np.diagonal(slots(len(scale)))] @ scale**2
-    return float(share @ bends.error / max(share @ variance**2, 1e-300))
+def _metric(clouds: Mixture, share: Floats, bends: Bends, deviation: Floats) -> tuple[Floats, float]:
+    """A scale (n,) for each state by how much its spread bends clouds, and the bend of a unit fourth power of width.
+
+    Where drag is nearly linear, this merges clouds that differ in velocity before those that differ in position.
+    """
+    variances = np.abs(clouds.packed[:, np.diagonal(slots(len(deviation)))])
+    blame = share @ bends.blame
+    width = np.sqrt(share @ variances + (1e-3 * deviation) ** 2)
+    scale = np.sqrt(np.maximum(blame / (blame.max() + 1e-300), _LEAST_BLAME)) * reciprocal(width)
+    return scale, float(share @ bends.error / max(share @ (variances @ scale**2) ** 2, 1e-300))

@@ -3,15 +3,17 @@
 Tracing ahead, unlike a derivative of the rates, sees walls and the edge of a field, and is not misled by stiff drag.
 """
 
+from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from sparse_rt._types import Floats, Integers
+from sparse_rt._types import Floats
 from sparse_rt.clouds.packing import chunks, unpack
 from sparse_rt.refinement.adapt.mixture import Mixture
 from sparse_rt.refinement.factoring import cholesky
+from sparse_rt.refinement.rows import Flags, Rows
 from sparse_rt.refinement.trials import Trials
 
 # In deviations. They are lopsided so that a flow that is odd about the mean does not look straight.
@@ -19,18 +21,15 @@ _BEHIND, _AHEAD, _ACROSS = -1.3, 1.9, 1.2
 _THINNEST = 0.01  # of a cloud's width: thinner directions are not probed
 
 
-class Bends(NamedTuple):
+@dataclass(frozen=True)
+class Bends(Rows):
     """For M clouds, in units of the joined deviations."""
 
     error: Floats  # (M,) the variance that the bending adds, which a cloud leaves out
     extent: Floats  # (M,) the variance that it keeps
+    straddles: Flags  # (M,) whether some of its particles stop or leave and others do not
+    blame: Floats  # (M, n) the bend, shared among the states whose spread causes it
     direction: Floats  # (M, n) one deviation along the direction that bends most, in the states' own units
-
-    def take(self, index: Integers) -> Self:
-        return self._make(field[index] for field in self)
-
-    def followed_by(self, *others: Self) -> Self:
-        return self._make(map(np.concatenate, zip(self, *others, strict=True)))
 
 
 class Shapes(NamedTuple):
@@ -40,6 +39,7 @@ class Shapes(NamedTuple):
     centre: Floats  # (M, n)
     slopes: Floats  # (M, r, n)
     curvatures: Floats  # (M, r, r, n)
+    straddles: Flags  # (M,)
 
     def variances(self) -> Floats:
         """Each cloud's variances (M, n) at the end, without the bending."""
@@ -50,7 +50,7 @@ class Shapes(NamedTuple):
         """The bends, in units of `deviation` (n,)."""
         count, r, n = self.directions.shape
         if not r:
-            return Bends(np.zeros(count), np.zeros(count), np.zeros((count, n)))
+            return Bends(np.zeros(count), np.zeros(count), self.straddles, *np.zeros((2, count, n)))
         curvatures = np.clip(self.curvatures * reciprocal(deviation), -1e10, 1e10).reshape(count, r, r * n)
         squares = curvatures @ curvatures.swapaxes(1, 2)
         error = np.trace(squares, axis1=1, axis2=2)
@@ -60,8 +60,12 @@ class Shapes(NamedTuple):
             power = power @ power
         leading = power[np.arange(count), np.diagonal(power, axis1=1, axis2=2).argmax(axis=1)]
         leading /= np.maximum(np.linalg.norm(leading, axis=1, keepdims=True), 1e-300)
+        # Regress the coordinate along that direction on the states, with a ridge for those that move together.
+        standard = self.directions * reciprocal(np.linalg.norm(self.directions, axis=1))[:, None]
+        weights = np.linalg.solve(standard @ standard.swapaxes(1, 2) + 0.05 * np.eye(r), leading[..., None])
+        blame = np.sqrt(error)[:, None] * (weights.swapaxes(1, 2) @ standard)[:, 0] ** 2
         extent = self.variances() @ reciprocal(deviation) ** 2
-        return Bends(error / 2, extent, np.einsum("mr,mrn->mn", leading, self.directions))
+        return Bends(error / 2, extent, self.straddles, blame, np.einsum("mr,mrn->mn", leading, self.directions))
 
 
 def reciprocal(deviation: Floats) -> Floats:
@@ -84,16 +88,18 @@ def look_ahead(trials: Trials, clouds: Mixture, deviation: Floats) -> Shapes:
         deepest = np.maximum(-offsets[..., state].min(axis=1), 1e-300)
         reach = np.minimum(reach, np.maximum(0.9 * mean[:, state], 1e-3 * deepest) / deepest)
     points = mean[:, None] + reach[:, None, None] * offsets
+    straddles = np.zeros(count, bool)
     for part in chunks(len(moving)):
-        ends = trials.trace(points[moving[part]].reshape(-1, n)).history[0]
-        points[moving[part]] = np.clip(ends, -1e100, 1e100).reshape(-1, len(nodes), n)
+        passage = trials.trace(points[moving[part]].reshape(-1, n))
+        points[moving[part]] = np.clip(passage.history, -1e100, 1e100).reshape(-1, len(nodes), n)
+        straddles[moving[part]] = np.ptp(passage.status.reshape(-1, len(nodes)), axis=1) > 0
 
     coefficients = to_coefficients @ (points - points[:, :1])
     curvatures = coefficients[:, r:].reshape(count, r, r, n)
     # Particles take steps of their own, and their errors are no bend.
     noise = 5 * (trials.stepping.atol + trials.stepping.rtol * np.abs(points[:, None, :1]))
     curvatures = (curvatures - np.clip(curvatures, -noise, noise)) / reach[:, None, None, None] ** 2
-    return Shapes(directions, points[:, 0], coefficients[:, :r] / reach[:, None, None], curvatures)
+    return Shapes(directions, points[:, 0], coefficients[:, :r] / reach[:, None, None], curvatures, straddles)
 
 
 @cache

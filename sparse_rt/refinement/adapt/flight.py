@@ -117,13 +117,15 @@ class _Flight:
                 self._clouds.weight @ bends.error > tolerance(self._most) * self._clouds.weight.sum()
             ):
                 self._clouds = Mixture.of(in_cells(self._given, self._model._size_states, self._most // 3))
+        # A flow that never looks straight, however short the stretch, must not hold the run up for ever.
+        shortest = _SHORTEST * self._span + (self._span - abs(self._end - self.t)) / 2000
         for _ in range(5):
             self._until = self._end_of_stretch()
             trials, shapes, bends, deviation = self._look(self._until)
             length = abs(self._until - self.t)
             excess = overreach(self._model, length, self._clouds, shapes, bends)
-            self._length = min(max(length / min(max(0.5, excess), 4), _SHORTEST * self._span), _LONGEST * self._span)
-            if excess < 1.6:
+            self._length = min(max(length / min(max(0.5, excess), 4), shortest), _LONGEST * self._span)
+            if excess < 1.6 or length < 1.5 * shortest:
                 break
         trials.nfev = 0
         clouds, bends = balance(trials, self._clouds, bends, deviation, self._most)

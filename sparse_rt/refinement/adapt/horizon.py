@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sparse_rt._types import Floats
-from sparse_rt.clouds.packing import slots
 from sparse_rt.refinement.adapt.bending import Bends, Shapes
 from sparse_rt.refinement.adapt.mixture import Mixture
 
@@ -31,7 +30,7 @@ def overreach(model: "Model", length: float, clouds: Mixture, shapes: Shapes, be
     if not weight.any():
         return 0.0
     share, variances = weight / weight.sum(), shapes.variances()
-    before = np.abs(clouds.packed[:, np.diagonal(slots(len(model.names)))[:dim]]).sum(axis=1) + 1e-280
+    before = (shapes.directions[..., :dim] ** 2).sum(axis=(1, 2)) + 1e-280
     after = variances[:, :dim].sum(axis=1) + 1e-280
     stretch = np.sqrt(share @ np.clip(np.log(after / before) / 2, -3, 3) ** 2)
     diffusion = 2 * sum(model._diffusivity) * length / (share @ before) if model._diffuses else 0.0

@@ -1,12 +1,14 @@
 """Clouds as a mixture that can be split and merged without changing its weight, mean or covariance."""
 
-from typing import NamedTuple, Self
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from sparse_rt._types import Floats, Integers
 from sparse_rt.clouds import Clouds
-from sparse_rt.clouds.packing import pack, triangle
+from sparse_rt.clouds.packing import triangle
+from sparse_rt.refinement.rows import Rows
 
 # Equal Gaussians on the five nodes of Gauss and Hermite's rule keep a Gaussian's moments up to the ninth. Three nodes
 # keep only the fifth, and with as many clouds in all, the errors in the ABC flow were two to four times as large.
@@ -14,7 +16,8 @@ OFFSETS = np.array([-1, -1, 0, 1, 1]) * np.sqrt(5 + np.sqrt(10) * np.array([1, -
 _FRACTIONS = 4.8 / (OFFSETS**4 - 6 * OFFSETS**2 + 3) ** 2
 
 
-class Mixture(NamedTuple):
+@dataclass(frozen=True)
+class Mixture(Rows):
     """M clouds."""
 
     packed: Floats
@@ -28,14 +31,15 @@ class Mixture(NamedTuple):
         return cls(clouds._as_clouds()._packed, clouds.weight, clouds.status, clouds.stop_time, clouds.stopped_by)
 
     def clouds(self, names: tuple[str, ...]) -> Clouds:
-        fates = {"status": self.status, "stop_time": self.stop_time, "stopped_by": self.stopped_by}
-        return Clouds._from_packed(self.packed, len(names), self.weight, names=names, **fates)
-
-    def take(self, index: Integers) -> Self:
-        return self._make(field[index] for field in self)
-
-    def followed_by(self, *others: Self) -> Self:
-        return self._make(map(np.concatenate, zip(self, *others, strict=True)))
+        return Clouds._from_packed(
+            self.packed,
+            len(names),
+            self.weight,
+            status=self.status,
+            stop_time=self.stop_time,
+            stopped_by=self.stopped_by,
+            names=names,
+        )
 
 
 def split(clouds: Mixture, step: Floats) -> Mixture:
@@ -49,16 +53,17 @@ def split(clouds: Mixture, step: Floats) -> Mixture:
     packed = parts.packed.reshape(len(step), len(OFFSETS), clouds.packed.shape[1])
     packed[..., :n] += OFFSETS[:, None] * step[:, None]
     packed[..., n:] -= (step[:, rows] * step[:, columns])[:, None]
-    return parts._replace(weight=np.outer(clouds.weight, _FRACTIONS).ravel())
+    return replace(parts, weight=np.outer(clouds.weight, _FRACTIONS).ravel())
 
 
 def merge(first: Mixture, second: Mixture, n: int) -> Mixture:
     """One cloud for each pair, which must share their fate."""
+    rows, columns = triangle(n)
     weight = first.weight + second.weight
     part = np.divide(second.weight, weight, out=np.zeros_like(weight), where=weight > 0)
     change = second.packed - first.packed
     packed = first.packed + part[:, None] * change
     offset = change[:, :n] * np.sqrt(part * (1 - part))[:, None]
-    packed[:, n:] += pack(offset, offset[:, :, None] * offset[:, None])[:, n:]
+    packed[:, n:] += offset[:, rows] * offset[:, columns]
     stop_time = first.stop_time + part * (second.stop_time - first.stop_time)
-    return first._replace(packed=packed, weight=weight, stop_time=stop_time)
+    return replace(first, packed=packed, weight=weight, stop_time=stop_time)

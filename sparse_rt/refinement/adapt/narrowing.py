@@ -4,6 +4,8 @@ Such a cloud's equations would widen it without bound. It is replaced by one of 
 fixed seed, so the error of a long run levels off at that of as many random particles.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from sparse_rt._types import Floats
@@ -28,13 +30,14 @@ def narrowed(clouds: Mixture, bends: Bends, deviation: Floats, dim: int, least_n
     mean, cov = unpack(clouds.packed[grown], n)
     left = _MOST_BEND**2 * bends.extent[grown] / bends.error[grown]
     directions = cholesky(cov, deviation, 1e-6, others)[:, len(others) :] * np.sqrt(1 - left)[:, None, None]
+    directions[..., 2 * dim :] = 0  # but for rounding, they are
     draws = np.random.default_rng(seed).standard_normal(directions.shape[:2])
     packed = clouds.packed.copy()
     packed[grown] = pack(
         mean + np.einsum("mr,mrn->mn", draws, directions), cov - directions.swapaxes(1, 2) @ directions
     )
     packed[moving] = _matched(packed[moving], clouds.packed[moving], clouds.weight[moving], deviation, 2 * dim)
-    return clouds._replace(packed=packed)
+    return replace(clouds, packed=packed)
 
 
 def _matched(packed: Floats, model: Floats, weight: Floats, deviation: Floats, free: int) -> Floats:

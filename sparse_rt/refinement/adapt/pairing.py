@@ -46,7 +46,8 @@ def cheapest_pairs(clouds: Mixture, scale: Floats, free: Integers) -> Pairs:
     part = clouds.weight[second] / np.maximum(weight, 1e-300)
     apart, unlike = _squared(mean[first] - mean[second]), _squared(cov[first] - cov[second])
     width = (1 - part) * variance[first] + part * variance[second]
-    loss = weight / clouds.weight.sum() * part * (1 - part) * (apart * (apart + 2 * width) + 3 * unlike)
+    # The growth in width⁴, and the change in shape. The divisor is fitted, on diffusion in eddies.
+    loss = weight / clouds.weight.sum() * part * (1 - part) * (apart * (part * (1 - part) * apart + width) + unlike) / 3
     order = np.argsort(loss, kind="stable")
     chosen = order[_matching(first[order], second[order], len(mean))]
     return Pairs(first[chosen], second[chosen], loss[chosen])

@@ -56,7 +56,10 @@ class BoxRelease:
         table = self._tree.table
         mass, unit = table.mass[halves], np.eye(cells.key.shape[1], dtype=bool)
         numbers = np.where(unit[:, None], halves[..., None], cells.key[:, None, None])
-        possible = (cells.deviation > 0) & (table.mean[halves[..., 0]] > self.frame.of(cells.root).vanishing)
+        # The lowest bin of a size that reaches below zero must keep its mean well above it.
+        lower, vanishing = halves[..., 0], self.frame.of(cells.root).vanishing
+        positive = (cells.low >= vanishing) | (table.mean[lower] - np.sqrt(table.central[lower, 0]) > vanishing)
+        possible = (cells.deviation > 0) & positive
         fractions = mass / mass.sum(axis=2, keepdims=True) * possible[..., None]
         return fractions, table.mean[numbers], table.central[numbers, :1] * unit
 

@@ -1,6 +1,7 @@
 """Cells: the parts into which a release is cut, each of which becomes a cloud."""
 
-from typing import NamedTuple, Protocol, Self
+from dataclasses import dataclass
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -8,9 +9,11 @@ from sparse_rt._types import Floats, Integers
 from sparse_rt.clouds import Clouds
 from sparse_rt.clouds.packing import pack
 from sparse_rt.refinement.releases.monomials import Monomials
+from sparse_rt.refinement.rows import Rows
 
 
-class Cells(NamedTuple):
+@dataclass(frozen=True)
+class Cells(Rows):
     """C cells, in the d coordinates of their release."""
 
     key: Integers  # (C, any): what the release knows a cell by
@@ -24,14 +27,9 @@ class Cells(NamedTuple):
     high: Floats
     packed: Floats  # (C, N) its cloud
 
-    def take(self, index: Integers | slice) -> Self:
-        return self._make(field[index] for field in self)
 
-    def followed_by(self, other: Self) -> Self:
-        return self._make(map(np.concatenate, zip(self, other, strict=True)))
-
-
-class Frame(NamedTuple):
+@dataclass(frozen=True)
+class Frame(Rows):
     """How coordinates give states: base + coordinates @ directions. The leading axis is 1, or one a root."""
 
     base: Floats  # (R, n)
@@ -47,14 +45,15 @@ class Frame(NamedTuple):
 
     def of(self, root: Integers) -> Self:
         """The frames of cells with these roots."""
-        return self if len(self.base) == 1 else self._make(field[root] for field in self)
+        return self if len(self.base) == 1 else self.take(root)
 
     def states(self, coordinates: Floats) -> Floats:
         """Coordinates (C, K, d) as states (C, K, n)."""
-        if len(self.base) == 1:
-            count, each, d = coordinates.shape
-            return (coordinates.reshape(count * each, d) @ self.directions[0] + self.base).reshape(count, each, -1)
-        return coordinates @ self.directions + self.base[:, None]
+        count, each, d = coordinates.shape
+        if len(self.base) == 1:  # one large product is far quicker than many small ones
+            coordinates = coordinates.reshape(1, count * each, d)
+        states: Floats = coordinates @ self.directions + self.base[:, None]
+        return states.reshape(count, each, self.base.shape[1])
 
     def clouds(self, mean: Floats, cov: Floats) -> Floats:
         """Moments (C, K, d) and (C, K, d, d) as packed clouds (C, K, N)."""
@@ -102,6 +101,7 @@ def spread_evenly(counts: Integers, d: int) -> Floats:
     ratio = 2.0
     for _ in range(40):
         ratio = (1 + ratio) ** (1 / (d + 1))
-    points: Floats = (0.5 + ratio ** -np.arange(1.0, d + 1)[:, None] * np.arange(1, len(group) + 1)) % 1
+    strides = np.array([ratio**-k for k in range(1, d + 1)])
+    points: Floats = (0.5 + strides[:, None] * np.arange(1, len(group) + 1)) % 1
     points[0] = (place + points[0]) / counts[group]
     return points

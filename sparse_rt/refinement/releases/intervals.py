@@ -32,12 +32,13 @@ class IntervalTree:
 
     def halves(self, numbers: Integers) -> Integers:
         """The two halves (..., 2) of each interval, cut at its mean. One is empty where it cannot be cut."""
-        whole = np.unique(numbers[self._lower_half[numbers] == _UNKNOWN])
-        for marginal in np.unique(self._marginal[whole]):
-            cut = whole[self._marginal[whole] == marginal]
-            edges = np.stack([self._edges[cut, 0], self.table.mean[cut], self._edges[cut, 1]], axis=1)
-            added = self.add(marginal, edges[:, :2].ravel(), edges[:, 1:].ravel())
-            self._lower_half[cut] = added[::2]
+        if len(whole := numbers[self._lower_half[numbers] == _UNKNOWN]):
+            whole = np.unique(whole)
+            for marginal in set(self._marginal[whole].tolist()):
+                cut = whole[self._marginal[whole] == marginal]
+                edges = np.stack([self._edges[cut, 0], self.table.mean[cut], self._edges[cut, 1]], axis=1)
+                added = self.add(marginal, edges[:, :2].ravel(), edges[:, 1:].ravel())
+                self._lower_half[cut] = added[::2]
         return self._lower_half[numbers][..., None] + np.arange(2)
 
 
