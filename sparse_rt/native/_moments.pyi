@@ -12,6 +12,11 @@ def power_sums(
 def partition(values: Floats, weight: Floats, spans: Integers, axis: Integers, cut: Floats) -> Integers:
     """Move each cell's particles below its `cut` to the front, in place, and return where the others start."""
 
+def draw(
+    values: Floats, weight: Floats, spans: Integers, centre: Floats, scale: Floats, counts: Integers, fractions: Floats
+) -> tuple[Integers, Floats]:
+    """The indices and weights (S,) of `counts` particles of each cell, favouring those far from `centre`."""
+
 def join(packed: Floats, n: int, weight: Floats, starts: Integers) -> Floats:
     """Clouds or points (T, M, rows), joined in the G groups between `starts` (G + 1,), as (G, T, N)."""
 

@@ -23,6 +23,7 @@ cdef extern from "moments.h" nogil:
     void sparse_extents(int, const sparse_cells *, double *)
     void sparse_power_sums(int, const sparse_cells *, double *, double *, int64_t *, int64_t, int64_t, double *)
     void sparse_partition(int, const sparse_cells *, int64_t *, double *, double *, int64_t *)
+    void sparse_draw(int, const sparse_cells *, double *, double *, int64_t *, double *, double *, int64_t *, double *)
     void sparse_join(int, const sparse_history *, double *, int64_t *, int64_t, double *)
     void sparse_gaps(int, double *, double *, int64_t, int64_t, int64_t, double *, double *, double *)
 
@@ -73,6 +74,16 @@ def partition(values, weight, spans, axis, cut):
     return middle
 
 
+def draw(values, weight, spans, centre, scale, counts, fractions):
+    cdef sparse_cells cells = cells_of(values, weight, spans)
+    scratch, index, out = np.empty(np.diff(spans).max()), np.empty(len(fractions), np.int64), np.empty(len(fractions))
+    sparse_draw(
+        <int> current_isa(), &cells, floats(centre), floats(scale), integers(counts), floats(fractions),
+        floats(scratch), integers(index), floats(out),
+    )
+    return index, out
+
+
 def join(packed, int64_t n, weight, starts):
     if packed.dtype != np.float64 or packed.strides[2] != 8:
         packed = np.ascontiguousarray(packed, np.float64)
@@ -88,5 +99,6 @@ def join(packed, int64_t n, weight, starts):
 def gaps(a, b, centre, scale):
     out = np.empty((2, len(a)))
     cdef int isa = current_isa()
-    sparse_gaps(isa, floats(a), floats(b), len(a), len(centre), states(len(scale)), floats(centre), floats(scale), floats(out))
+    cdef int64_t n = states(len(scale))
+    sparse_gaps(isa, floats(a), floats(b), len(a), len(centre), n, floats(centre), floats(scale), floats(out))
     return out

@@ -36,6 +36,11 @@ typedef void sparse_power_sums_fn(const sparse_cells *cells, const double *centr
 typedef void sparse_partition_fn(const sparse_cells *cells, const int64_t *axis, const double *cut, double *scratch,
                                  int64_t *middle);
 
+/* For cell c, counts[c] particles at ascending `fractions` of its cumulative importance, and their weights. Importance
+   is weight times (3 + the sum of fourth powers of (value - centre) * scale). scratch fits any cell. */
+typedef void sparse_draw_fn(const sparse_cells *cells, const double *centre, const double *scale, const int64_t *counts,
+                            const double *fractions, double *scratch, int64_t *index, double *weight);
+
 /* joined (groups, outputs, N): the moments of members starts[g] up to starts[g + 1]. Weights may be negative. */
 typedef void sparse_join_fn(const sparse_history *history, const double *weight, const int64_t *starts, int64_t groups,
                             double *joined);
@@ -48,12 +53,14 @@ typedef void sparse_gaps_fn(const double *a, const double *b, int64_t count, int
 DECLARE_FOR_EACH_ISA(sparse_extents_fn, sparse_extents);
 DECLARE_FOR_EACH_ISA(sparse_power_sums_fn, sparse_power_sums);
 DECLARE_FOR_EACH_ISA(sparse_partition_fn, sparse_partition);
+DECLARE_FOR_EACH_ISA(sparse_draw_fn, sparse_draw);
 DECLARE_FOR_EACH_ISA(sparse_join_fn, sparse_join);
 DECLARE_FOR_EACH_ISA(sparse_gaps_fn, sparse_gaps);
 
 #define sparse_extents(isa, ...) PICK_FOR_ISA(sparse_extents, isa)(__VA_ARGS__)
 #define sparse_power_sums(isa, ...) PICK_FOR_ISA(sparse_power_sums, isa)(__VA_ARGS__)
 #define sparse_partition(isa, ...) PICK_FOR_ISA(sparse_partition, isa)(__VA_ARGS__)
+#define sparse_draw(isa, ...) PICK_FOR_ISA(sparse_draw, isa)(__VA_ARGS__)
 #define sparse_join(isa, ...) PICK_FOR_ISA(sparse_join, isa)(__VA_ARGS__)
 #define sparse_gaps(isa, ...) PICK_FOR_ISA(sparse_gaps, isa)(__VA_ARGS__)
 

@@ -119,6 +119,20 @@ def test_the_parts_of_a_gaussian_keep_positive_sizes(eddies):
         np.testing.assert_allclose([result.mean[-1, -1], result.std[-1, -1]], [1, 0.4], rtol=1e-12)
 
 
+def test_outliers_that_go_astray_are_found(eddies, truth, holds):
+    """One particle in ten thousand starts in the next eddy."""
+    model, marginals, times = eddies(St=0.1), [stats.lognorm(0.6, scale=0.05, loc=2.65), 0.05, 0, 0], TIMES[:2]
+    z = sample(marginals, 100_000)
+    holds(model, Clouds.from_particles(z), truth(model, times, z), 2e-3)
+    holds(model, Clouds.from_distributions(marginals), truth(model, times, marginals, count=2000), 2e-3)
+
+
+def test_a_height_that_ends_without_spread_is_left_out(eddies):
+    clouds = Clouds.from_distributions([0, 1, 0, stats.uniform(0, 1)])
+    result = trace(eddies(eddy=0, shear=1, g=1), (0, 9), clouds, stop="y", accuracy=1e-2)
+    assert result.clouds[-1].status.all() and len(result.clouds[-1]) < 100
+
+
 def test_a_coarse_cloud_that_blows_up_is_split(truth, holds):
     model, times = Model(["10"], 10, "ax"), np.linspace(0, 1.9, 5)
     holds(model, Clouds.from_distributions(PAPER_BOX), truth(model, times, PAPER_BOX), 1e-3)

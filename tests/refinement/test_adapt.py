@@ -120,7 +120,7 @@ def test_a_cloud_lands_by_parts(eddies, truth, worst_error):
     model, marginals = eddies(eddy=0, shear=1, g=1), [0, stats.norm(1.1, 0.2), 0, 0]
     times = np.linspace(0, 2.7, 4)
     clouds = Clouds.from_distributions(marginals)
-    result = trace(model, (0, 2.7), clouds, t_eval=times, stop="y", adapt=True, max_clouds=100)
+    result = trace(model, (0, 2.7), clouds, t_eval=times, stop="y", adapt=True)
     expected = truth(model, times, marginals, count=2000, stop="y")
     landed = [
         each.clouds[-1].weight @ each.clouds[-1].status / each.clouds[-1].weight.sum() for each in (result, expected)

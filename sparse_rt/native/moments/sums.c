@@ -95,6 +95,30 @@ void FOR_THIS_ISA(sparse_partition)(const sparse_cells *cells, const int64_t *ax
     }
 }
 
+void FOR_THIS_ISA(sparse_draw)(const sparse_cells *cells, const double *centre, const double *scale,
+                               const int64_t *counts, const double *fractions, double *scratch, int64_t *index,
+                               double *weight) {
+    for (int64_t c = 0; c < cells->cells; c++, centre += cells->d, scale += cells->d) {
+        const int64_t start = cells->spans[2 * c], size = cells->spans[2 * c + 1] - start;
+        const double *own = cells->weight + start;
+        double mass = 0, total = 0;
+        for (int64_t p = 0; p < size; p++) {
+            double factor = 3;
+            for (int64_t a = 0; a < cells->d; a++) {
+                const double x = (cells->values[a * cells->count + start + p] - centre[a]) * scale[a];
+                factor += x * x * (x * x);
+            }
+            scratch[p] = factor, mass += own[p], total += own[p] * factor;
+        }
+        double below = own[0] * scratch[0];
+        for (int64_t k = 0, p = 0; k < counts[c]; k++, fractions++) {
+            while (below < *fractions * total && p + 1 < size) p++, below += own[p] * scratch[p];
+            *index++ = start + p;
+            *weight++ = total / (mass * scratch[p] * (double)counts[c]);
+        }
+    }
+}
+
 /* Offsets of the outputs from `first` on; spare lanes repeat the last. */
 INLINE void lane_offsets(int64_t first, int64_t outputs, int64_t stride, int64_t *offsets) {
     EACH_LANE(l) offsets[l] = (first + l < outputs ? first + l : outputs - 1) * stride;

@@ -49,9 +49,9 @@ def probe(trials: Trials, release: Release, cells: Cells, scouts: Integers, accu
     return Probed(reference, exact, failed, lost, failure)
 
 
-def sample_states(release: Release, cells: Cells, counts: Integers) -> tuple[Floats, Floats, Floats]:
+def sample_states(release: Release, cells: Cells, counts: Integers, tails: bool) -> tuple[Floats, Floats, Floats]:
     """The coordinates (d, S), states (S, n) and weights (S,) of `counts` particles of each cell."""
-    values, weight = release.sample(cells, counts)
+    values, weight = release.sample(cells, counts, tails)
     cell = ragged(counts)[0]
     if np.isfinite(release.frame.vanishing).any():
         # A given particle is what it is, but a distribution's tail may reach sizes that no particle has.
@@ -78,7 +78,7 @@ def _probes(
     if samples.any():
         cell, place = ragged(samples)
         slot = starts[cell] + place
-        values, points[slot], sampled = sample_states(release, cells, samples)
+        values, points[slot], sampled = sample_states(release, cells, samples, tails=True)
         weight[slot], is_sample[slot] = sampled, True
         ends = np.cumsum(samples)
         spans = np.stack([ends - samples, ends], axis=1)

@@ -120,7 +120,7 @@ def _pilot(release: Release, given: Clouds) -> Clouds:
     heavy = np.minimum(np.searchsorted(np.cumsum(cells.share), (np.arange(_PILOTS) + 0.5) / _PILOTS), len(given) - 1)
     places, picks = np.unique(heavy, return_counts=True)
     counts = np.minimum(picks, cells.count[places]).astype(np.int64)
-    _, states, weight = sample_states(release, cells.take(places), counts)
+    _, states, weight = sample_states(release, cells.take(places), counts, tails=False)
     status = np.repeat(given.status[places], counts)
     return Clouds._from_packed(states, given._n, weight * np.repeat(picks, counts), status=status)
 

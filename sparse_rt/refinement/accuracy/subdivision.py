@@ -69,9 +69,11 @@ class Subdivision:
                 self._probe(new, failed.ravel())
 
     def scout(self) -> bool:
-        """Send scouts into the heavy cells that have had none, and say whether there were any."""
+        """Send scouts into the heavy or long-tailed cells that have had none, and say whether there were any."""
         ledger = self.ledger
         scouts = (ledger.cells.share * np.clip(4 / self._accuracy, 1000, _MOST_SCOUTS)).astype(np.int64)
+        # A few outliers that go astray can outweigh the bulk in a variance.
+        scouts += 2 * _FEWEST_SCOUTS * (ledger.cells.long_tails().any(axis=1) & (ledger.cells.share > self._accuracy / 100))
         places = np.flatnonzero((scouts >= _FEWEST_SCOUTS) & ~ledger.scouted & (ledger.standing == TRUSTED))
         if len(places):
             self._probe(places, np.zeros(len(places), bool), scouts[places])

@@ -85,13 +85,18 @@ class BoxRelease:
         means: Floats = np.stack(raw, axis=2)[:, np.arange(shift.shape[1]), monomials.powers].prod(axis=2)
         return means
 
-    def sample(self, cells: Cells, counts: Integers) -> tuple[Floats, Floats]:
+    def sample(self, cells: Cells, counts: Integers, tails: bool) -> tuple[Floats, Floats]:
         cell, _ = ragged(counts)
-        values = spread_evenly(counts, cells.key.shape[1])
+        values, weight = spread_evenly(counts, cells.key.shape[1]), 1 / counts[cell]
+        if tails:
+            # A smooth step crowds the points towards both ends, and its slope weighs them.
+            is_long, u = cells.long_tails()[cell].T, values
+            values = np.where(is_long, u**3 * (10 + u * (6 * u - 15)), u)
+            weight *= np.where(is_long, 30 * (u * (1 - u)) ** 2, 1).prod(axis=0)
         for axis, row in enumerate(values):
             low, high, mass = cells.low[:, axis], cells.high[:, axis], self._tree.table.mass[cells.key[:, axis]]
             row[:] = self._quantiles[axis % len(self._quantiles)].within(low[cell], high[cell], mass[cell], row)
-        return values, 1 / counts[cell]
+        return np.ascontiguousarray(values), weight
 
     @cached_property
     def _quantiles(self) -> list[Quantiles]:

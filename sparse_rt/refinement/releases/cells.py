@@ -9,7 +9,7 @@ from sparse_rt._types import Floats, Integers
 from sparse_rt.clouds import Clouds
 from sparse_rt.clouds.packing import pack
 from sparse_rt.refinement.releases.monomials import Monomials
-from sparse_rt.refinement.rows import Rows
+from sparse_rt.refinement.rows import Flags, Rows
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,10 @@ class Cells(Rows):
     low: Floats
     high: Floats
     packed: Floats  # (C, N) its cloud
+
+    def long_tails(self) -> Flags:
+        """Whether each cell reaches far beyond its bulk along each axis, (C, d)."""
+        return np.maximum(self.high - self.mean, self.mean - self.low) > 4 * self.deviation + 1e-9 * np.abs(self.mean)
 
 
 @dataclass(frozen=True)
@@ -79,8 +83,11 @@ class Release(Protocol):
     def moments(self, cells: Cells, centre: Floats, scale: Floats, monomials: Monomials) -> Floats:
         """Each cell's means (C, K) of monomials of (coordinates - centre) * scale."""
 
-    def sample(self, cells: Cells, counts: Integers) -> tuple[Floats, Floats]:
-        """Coordinates (d, S) and weights (S,) of `counts` particles spread evenly over each cell, or of all it has."""
+    def sample(self, cells: Cells, counts: Integers, tails: bool) -> tuple[Floats, Floats]:
+        """Coordinates (d, S) and weights (S,) of `counts` particles spread over each cell, or of all that it has.
+
+        With `tails`, long tails get more than their share, at less weight. A cell's weights sum to about 1.
+        """
 
 
 def release_scale(clouds: Clouds) -> Floats:

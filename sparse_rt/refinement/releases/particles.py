@@ -55,17 +55,20 @@ class ParticleRelease:
         sums = _moments.power_sums(self._values, self._weight, cells.key, centre, scale, monomials.recipe)
         return sums / sums[:, :1]
 
-    def sample(self, cells: Cells, counts: Integers) -> tuple[Floats, Floats]:
+    def sample(self, cells: Cells, counts: Integers, tails: bool) -> tuple[Floats, Floats]:
         cell, place = ragged(counts)
-        start, end = cells.key[cell].T
-        index = start + place
+        index = cells.key[cell, 0] + place
         weight = self._weight[index] / cells.share[cell]
-        if (some := (counts < cells.count)[cell]).any():
-            below = np.concatenate([[0], np.cumsum(self._weight)])
-            target = below[start] + spread_evenly(counts, 1)[0] * cells.share[cell]
-            index[some] = np.clip(np.searchsorted(below, target) - 1, start, end - 1)[some]
-            weight[some] = 1 / counts[cell[some]]
+        if len(some := np.flatnonzero((counts > 0) & (counts < cells.count))):
+            drawn = (counts < cells.count)[cell]
+            index[drawn], weight[drawn] = self._draw(cells.take(some), counts[some], tails)
         return np.take(self._values, index, axis=1), weight
+
+    def _draw(self, cells: Cells, counts: Integers, tails: bool) -> tuple[Integers, Floats]:
+        """The indices and weights of particles drawn by weight, and with `tails` by the fourth power of distance."""
+        scale = np.divide(cells.long_tails() * tails, cells.deviation, out=0 * cells.mean, where=cells.deviation > 0)
+        fractions = spread_evenly(counts, 1)[0]
+        return _moments.draw(self._values, self._weight, cells.key, cells.mean, scale, counts, fractions)
 
     def _describe(self, start: Integers, end: Integers, root: Integers) -> Cells:
         key, d = np.stack([start, end], axis=1), self._d
