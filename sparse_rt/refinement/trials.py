@@ -22,11 +22,18 @@ class Trials:
         self.model, self.t_span, self.times, self.stepping = model, t_span, times, stepping
         self.n = len(model.names)
         self.nfev = 0
+        # A coarse cloud that crawls is better split than waited for, so it may take only this many steps.
+        self.patience = stepping.max_steps
 
     def trace(self, packed: Floats, status: Integers | None = None) -> Passage:
         """The history of packed clouds or points."""
         clouds = Clouds._from_packed(packed, self.n, np.ones(len(packed)), status=status)
-        return self._march(clouds, self.stepping, 0)
+        if clouds._is_points or self.patience >= self.stepping.max_steps:
+            return self._march(clouds, self.stepping, 0)
+        passage = self._march(clouds, self.stepping._replace(max_steps=self.patience), 0)
+        if passage.failure is not None:  # it may be the particles there that are slow
+            self.patience += self.patience // 4
+        return passage
 
     def joined(self, clouds: Clouds, stepping: Stepping) -> Passage:
         """A run for its joined moments alone."""

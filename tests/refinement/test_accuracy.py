@@ -130,7 +130,7 @@ def test_outliers_that_go_astray_are_found(eddies, truth, holds):
 def test_a_height_that_ends_without_spread_is_left_out(eddies):
     clouds = Clouds.from_distributions([0, 1, 0, stats.uniform(0, 1)])
     result = trace(eddies(eddy=0, shear=1, g=1), (0, 9), clouds, stop="y", accuracy=1e-2)
-    assert result.clouds[-1].status.all() and len(result.clouds[-1]) < 100
+    assert result.clouds[-1].status.all() and result.error < 1e-2 and len(result.clouds[-1]) < 2000
 
 
 def test_a_coarse_cloud_that_blows_up_is_split(truth, holds):

@@ -116,7 +116,7 @@ def test_a_diffusing_point_matches_a_random_walk(eddies):
     assert np.abs((result.cov[-1] - np.cov(z)) / np.outer(deviation, deviation)).max() < 0.04
 
 
-def test_a_cloud_lands_by_parts(eddies, truth, worst_error):
+def test_a_cloud_lands_by_parts(eddies, truth):
     model, marginals = eddies(eddy=0, shear=1, g=1), [0, stats.norm(1.1, 0.2), 0, 0]
     times = np.linspace(0, 2.7, 4)
     clouds = Clouds.from_distributions(marginals)
@@ -125,7 +125,10 @@ def test_a_cloud_lands_by_parts(eddies, truth, worst_error):
     landed = [
         each.clouds[-1].weight @ each.clouds[-1].status / each.clouds[-1].weight.sum() for each in (result, expected)
     ]
-    assert landed[0] == pytest.approx(landed[1], abs=0.03) and worst_error(result, expected) < 2e-2
+    assert landed[0] == pytest.approx(landed[1], abs=0.02)
+    deviation = expected.std[-1, :2]
+    assert np.abs((result.mean - expected.mean)[:, :2] / deviation).max() < 1e-2
+    assert np.abs((result.cov - expected.cov)[:, :2, :2] / np.outer(deviation, deviation)).max() < 1e-2
 
 
 def test_a_run_goes_on_from_its_result(eddies, truth):

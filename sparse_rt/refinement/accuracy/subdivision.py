@@ -73,7 +73,9 @@ class Subdivision:
         ledger = self.ledger
         scouts = (ledger.cells.share * np.clip(4 / self._accuracy, 1000, _MOST_SCOUTS)).astype(np.int64)
         # A few outliers that go astray can outweigh the bulk in a variance.
-        scouts += 2 * _FEWEST_SCOUTS * (ledger.cells.long_tails().any(axis=1) & (ledger.cells.share > self._accuracy / 100))
+        scouts += (
+            2 * _FEWEST_SCOUTS * (ledger.cells.long_tails().any(axis=1) & (ledger.cells.share > self._accuracy / 100))
+        )
         places = np.flatnonzero((scouts >= _FEWEST_SCOUTS) & ~ledger.scouted & (ledger.standing == TRUSTED))
         if len(places):
             self._probe(places, np.zeros(len(places), bool), scouts[places])
@@ -139,8 +141,12 @@ class Subdivision:
                 ledger.reference[wide[found.failed]] = ledger.cloud[wide[found.failed]]
                 self._look_for_lost_particles(cells.take(np.flatnonzero(found.failed)))
         ledger.standing[places[cloud_failed]] = CLOUD_FAILED
-        if (cloud_failed & (is_point | (ledger.cells.share[places] < 1e-15))).any():
-            self.failure = self.failure or "a cloud fails however small it is"
+        if len(hopeless := places[cloud_failed & (is_point | (ledger.cells.share[places] < 1e-15))]):
+            if self._trials.patience < self._trials.stepping.max_steps:
+                self._trials.patience = self._trials.stepping.max_steps
+                self._trace(hopeless)
+            else:
+                self.failure = self.failure or "a cloud fails however small it is"
 
     def _look_for_lost_particles(self, cells: Cells) -> None:
         """A node may fail where the release has no particle. If particles fail too, no cut will help."""

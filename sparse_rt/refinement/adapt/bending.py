@@ -17,7 +17,8 @@ from sparse_rt.refinement.rows import Flags, Rows
 from sparse_rt.refinement.trials import Trials
 
 # In deviations. They are lopsided so that a flow that is odd about the mean does not look straight.
-_BEHIND, _AHEAD, _ACROSS = -1.3, 1.9, 1.2
+_TO_FLANKS, _ACROSS = (-1.3, 1.9), 1.2
+_TO_WALLS = (-3.0, 3.6)  # a cloud must be split before its outer parts would start beyond a wall
 _THINNEST = 0.01  # of a cloud's width: thinner directions are not probed
 
 
@@ -81,7 +82,7 @@ def look_ahead(trials: Trials, clouds: Mixture, deviation: Floats) -> Shapes:
     moving = np.flatnonzero(clouds.status == 0)
     directions = cholesky(cov * (clouds.status == 0)[:, None, None], deviation, _THINNEST)
     count, r, _ = directions.shape
-    nodes, to_coefficients = _stencil(r)
+    nodes, to_coefficients = _stencil(r, _TO_WALLS if trials.stepping.stop else _TO_FLANKS)
     offsets = nodes @ directions
     reach = np.ones(count)
     for state in trials.model._size_states:  # a probe keeps a tenth of the mean size
@@ -103,11 +104,11 @@ def look_ahead(trials: Trials, clouds: Mixture, deviation: Floats) -> Shapes:
 
 
 @cache
-def _stencil(r: int) -> tuple[Floats, Floats]:
+def _stencil(r: int, along: tuple[float, float]) -> tuple[Floats, Floats]:
     """The fewest nodes (K, r) that fix a quadratic, and the map from values there to its gradient and Hessian."""
     unit = np.eye(r)
     first, second = np.triu_indices(r, 1)
-    nodes = np.vstack([np.zeros((1, r)), _BEHIND * unit, _AHEAD * unit, _ACROSS * (unit[first] + unit[second])])
+    nodes = np.vstack([np.zeros((1, r)), along[0] * unit, along[1] * unit, _ACROSS * (unit[first] + unit[second])])
     # The least solution shares each mixed term equally between its two places in the Hessian.
     terms = np.hstack([nodes, (nodes[:, :, None] * nodes[:, None] / 2).reshape(len(nodes), r * r)])
     return nodes, np.linalg.pinv(terms).astype(np.float64) if r else terms.T
