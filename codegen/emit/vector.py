@@ -15,6 +15,7 @@ from codegen.symbolic.system import particle_system
 
 # Beyond this many calls, inlining costs more in compile time than it saves in run time.
 _MOST_INLINED_CALLS = 16
+_MOST_PAIRED_ROWS, _MOST_PAIRED_OPERATIONS = 14, 300
 _CALLS = ("exp", "log", "sin_of", "cos_of", "tanh", "sinh", "cosh", "tan", "pow")
 
 
@@ -25,10 +26,12 @@ class Kernel(NamedTuple):
     purpose: str
     program: Program
     jet_rows: int
+    copies: tuple[str, ...]
+    """A suffix for each of the vectors that it works on at once."""
 
     @property
     def lines(self) -> Printer:
-        return Printer(self.program, VECTOR, hoisted=True)
+        return Printer(self.program, VECTOR, hoisted=True, copies=self.copies)
 
 
 def kernel_program(spec: Spec, kind: str, formulas: Sequence[Formula] = ()) -> Program:
@@ -65,4 +68,8 @@ def shipped_files() -> dict[str, str]:
 def _kernel(name: str, spec: Spec, kind: str, formulas: Sequence[Formula] = ()) -> Kernel:
     program = kernel_program(spec, kind, formulas)
     what = {"clouds": f"cloud equations, {spec.closure} closure", "points": "particle equations", "values": "formulas"}
-    return Kernel(name, f"{len(program.outputs)} {what[kind]}", program, len(spec.outside) * jet_rows(spec.dim))
+    # A small kernel is one chain of operations that wait for each other, and a second vector fills the gaps.
+    # An outside carrier takes most of the time anyway.
+    paired = len(program.outputs) <= _MOST_PAIRED_ROWS and program.operation_count < _MOST_PAIRED_OPERATIONS
+    copies = ("_a", "_b") if paired and kind != "values" and not spec.outside else ("",)
+    return Kernel(name, f"{len(program.outputs)} {what[kind]}", program, len(spec.outside) * jet_rows(spec.dim), copies)

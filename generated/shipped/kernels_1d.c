@@ -102,272 +102,280 @@ void FOR_THIS_ISA(smooth_1d_prepare)(const double *parameters, double *constants
     constants[33] = c51[0];
 }
 
-void FOR_THIS_ISA(smooth_1d)(
-    long count, const double *times, const double *states, long state_rows, const double *carrier,
-    const double *restrict constants, double *results, long spacing
+/* Apart from its loop, or every constant would be loaded and spilled in advance. */
+static __attribute__((noinline)) void smooth_1d_vector(
+    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
+    const double *restrict constants, long spacing
 ) {
-    for (long vector = 0; vector < count; vector++) {
-        const vd *restrict t = (const vd *)times + vector;
-        const vd *restrict y = (const vd *)states + vector * state_rows;
-        const vd *restrict jets = (const vd *)carrier + vector * 3;
-        vd *restrict out = (vd *)results + vector * 5 * spacing;
-        (void)t, (void)y, (void)jets, (void)constants;
-        vd v18 = {0};
-        vd v21 = {0};
-        vd v22 = {0};
-        vd v23 = {0};
-        vd v24 = {0};
-        vd v25 = {0};
-        vd v26 = {0};
-        vd v27 = {0};
-        vd v29 = {0};
-        vd v32 = {0};
-        vd v30 = {0};
-        vd v31 = {0};
-        vd v33 = {0};
-        vd v36 = {0};
-        vd v37 = {0};
-        vd v38 = {0};
-        vd v39 = {0};
-        vd v40 = {0};
-        vd v41 = {0};
-        vd v42 = {0};
-        vd v43 = {0};
-        vd v45 = {0};
-        vd v46 = {0};
-        vd v47 = {0};
-        vd v48 = {0};
-        vd v49 = {0};
-        vd v50 = {0};
-        vd v51 = {0};
-        vd v52 = {0};
-        vd v53 = {0};
-        vd v54 = {0};
-        vd v56 = {0};
-        vd v59 = {0};
-        vd v90 = {0};
-        vd v57 = {0};
-        vd v58 = {0};
-        vd v89 = {0};
-        vd v60 = {0};
-        vd v61 = {0};
-        vd v91 = {0};
-        vd v92 = {0};
-        vd v62 = {0};
-        vd v93 = {0};
-        vd v63 = {0};
-        vd v94 = {0};
-        vd v64 = {0};
-        vd v65 = {0};
-        vd v95 = {0};
-        vd v66 = {0};
-        vd v67 = {0};
-        vd v96 = {0};
-        vd v97 = {0};
-        vd v68 = {0};
-        vd v98 = {0};
-        vd v69 = {0};
-        vd v99 = {0};
-        vd v70 = {0};
-        vd v71 = {0};
-        vd v72 = {0};
-        vd v73 = {0};
-        vd v100 = {0};
-        vd v101 = {0};
-        vd v102 = {0};
-        vd v103 = {0};
-        vd v74 = {0};
-        vd v104 = {0};
-        vd v75 = {0};
-        vd v76 = {0};
-        vd v77 = {0};
-        vd v78 = {0};
-        vd v79 = {0};
-        vd v105 = {0};
-        vd v106 = {0};
-        vd v107 = {0};
-        vd v108 = {0};
-        vd v80 = {0};
-        vd v109 = {0};
-        vd v81 = {0};
-        vd v110 = {0};
-        const vd mean_up = y[1];
-        const vd cov_x_x = y[2];
-        const vd cov_x_up = y[3];
-        const vd cov_up_up = y[4];
-        const vd jet_u_dx_dx = jets[2];
-        const vd jet_u = jets[0];
-        const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
-        const vd mean_ax = mean_u - mean_up;
-        const vd v8 = mean_ax * mean_ax;
-        const vd jet_u_dx = jets[1];
-        const vd cov_up_u = cov_x_up * jet_u_dx;
-        const vd cov_up_ax = cov_up_u - cov_up_up;
-        const vd cov_x_u = cov_x_x * jet_u_dx;
-        const vd cov_x_ax = cov_x_u - cov_x_up;
-        const vd cov_u_ax = jet_u_dx * cov_x_ax;
-        const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-        const vd v16 = v_max(cov_ax_ax, v_all(0.0));
-        const vd mean_q = v_max(v8 + v16, v_all(1e-60));
-        const vmask v19 = v_lt(mean_q, v_all(constants[3]));
-        if (!v_every(v19)) {
-            v18 = v_sqrt(mean_q);
-            v21 = v_log(mean_q);
+(void)t, (void)y, (void)jets, (void)constants;
+    vd v18 = {0};
+    vd v21 = {0};
+    vd v22 = {0};
+    vd v23 = {0};
+    vd v24 = {0};
+    vd v25 = {0};
+    vd v26 = {0};
+    vd v27 = {0};
+    vd v29 = {0};
+    vd v32 = {0};
+    vd v30 = {0};
+    vd v31 = {0};
+    vd v33 = {0};
+    vd v36 = {0};
+    vd v37 = {0};
+    vd v38 = {0};
+    vd v39 = {0};
+    vd v40 = {0};
+    vd v41 = {0};
+    vd v42 = {0};
+    vd v43 = {0};
+    vd v45 = {0};
+    vd v46 = {0};
+    vd v47 = {0};
+    vd v48 = {0};
+    vd v49 = {0};
+    vd v50 = {0};
+    vd v51 = {0};
+    vd v52 = {0};
+    vd v53 = {0};
+    vd v54 = {0};
+    vd v56 = {0};
+    vd v59 = {0};
+    vd v90 = {0};
+    vd v57 = {0};
+    vd v58 = {0};
+    vd v89 = {0};
+    vd v60 = {0};
+    vd v61 = {0};
+    vd v91 = {0};
+    vd v92 = {0};
+    vd v62 = {0};
+    vd v93 = {0};
+    vd v63 = {0};
+    vd v94 = {0};
+    vd v64 = {0};
+    vd v65 = {0};
+    vd v95 = {0};
+    vd v66 = {0};
+    vd v67 = {0};
+    vd v96 = {0};
+    vd v97 = {0};
+    vd v68 = {0};
+    vd v98 = {0};
+    vd v69 = {0};
+    vd v99 = {0};
+    vd v70 = {0};
+    vd v71 = {0};
+    vd v72 = {0};
+    vd v73 = {0};
+    vd v100 = {0};
+    vd v101 = {0};
+    vd v102 = {0};
+    vd v103 = {0};
+    vd v74 = {0};
+    vd v104 = {0};
+    vd v75 = {0};
+    vd v76 = {0};
+    vd v77 = {0};
+    vd v78 = {0};
+    vd v79 = {0};
+    vd v105 = {0};
+    vd v106 = {0};
+    vd v107 = {0};
+    vd v108 = {0};
+    vd v80 = {0};
+    vd v109 = {0};
+    vd v81 = {0};
+    vd v110 = {0};
+    const vd mean_up = y[1];
+    const vd cov_x_x = y[2];
+    const vd cov_x_up = y[3];
+    const vd cov_up_up = y[4];
+    const vd jet_u_dx_dx = jets[2];
+    const vd jet_u = jets[0];
+    const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
+    const vd mean_ax = mean_u - mean_up;
+    const vd v8 = mean_ax * mean_ax;
+    const vd jet_u_dx = jets[1];
+    const vd cov_up_u = cov_x_up * jet_u_dx;
+    const vd cov_up_ax = cov_up_u - cov_up_up;
+    const vd cov_x_u = cov_x_x * jet_u_dx;
+    const vd cov_x_ax = cov_x_u - cov_x_up;
+    const vd cov_u_ax = jet_u_dx * cov_x_ax;
+    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+    const vd v16 = v_max(cov_ax_ax, v_all(0.0));
+    const vd mean_q = v_max(v8 + v16, v_all(1e-60));
+    const vmask v19 = v_lt(mean_q, v_all(constants[3]));
+    if (!v_every(v19)) {
+        v18 = v_sqrt(mean_q);
+        v21 = v_log(mean_q);
+    }
+    const vmask v20 = v_eq(v_all(constants[0]), v_all(4.0));
+    if (!v_every(v19)) {
+        if (v_any(v20)) {
+            v22 = v_exp(0.25 * v21);
+            v23 = 1.0 + v_all(constants[4]) * v18 + v_all(constants[5]) * v22;
+            v24 = v_exp(-(2.335 * v21));
+            v25 = v_exp(-(v_all(constants[6]) * v24));
+            v26 = 1.0 + v25;
+            v27 = v23 * v26;
         }
-        const vmask v20 = v_eq(v_all(constants[0]), v_all(4.0));
-        if (!v_every(v19)) {
-            if (v_any(v20)) {
-                v22 = v_exp(0.25 * v21);
-                v23 = 1.0 + v_all(constants[4]) * v18 + v_all(constants[5]) * v22;
-                v24 = v_exp(-(2.335 * v21));
-                v25 = v_exp(-(v_all(constants[6]) * v24));
-                v26 = 1.0 + v25;
-                v27 = v23 * v26;
+    }
+    const vmask v28 = v_eq(v_all(constants[0]), v_all(3.0));
+    if (!v_every(v19)) {
+        if (!v_every(v20)) {
+            v29 = v_exp(0.3435 * v21);
+            v32 = 1.0 + v_all(constants[9]) * v29;
+            if (v_any(v28)) {
+                v30 = v_exp(-(0.58 * v21));
+                v31 = v_reciprocal(1.0 + v_all(constants[7]) * v30);
+                v33 = v32 + 0.041666666666666664 * v31 * (v_all(constants[8]) * v18);
             }
         }
-        const vmask v28 = v_eq(v_all(constants[0]), v_all(3.0));
-        if (!v_every(v19)) {
-            if (!v_every(v20)) {
-                v29 = v_exp(0.3435 * v21);
-                v32 = 1.0 + v_all(constants[9]) * v29;
-                if (v_any(v28)) {
-                    v30 = v_exp(-(0.58 * v21));
-                    v31 = v_reciprocal(1.0 + v_all(constants[7]) * v30);
-                    v33 = v32 + 0.041666666666666664 * v31 * (v_all(constants[8]) * v18);
-                }
-            }
-        }
-        const vmask v34 = v_eq(v_all(constants[0]), v_all(2.0));
-        const vmask v35 = v_lt(mean_q, v_all(constants[10]));
-        if (!v_every(v19)) {
-            if (!v_every(v20)) {
-                if (!v_every(v28)) {
-                    if (v_any(v34)) {
-                        v36 = v_exp(0.3333333333333333 * v21);
-                        v37 = 1.0 + v_all(constants[11]) * v36;
-                        if (!v_every(v35)) {
-                            v38 = 3.0303030303030303 * (v_all(constants[12]) * v18 - v37);
-                            v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
-                            v40 = 1.0 - v39 * v39;
-                            v41 = 0.5 + v39 * (0.5 + 0.25 * v40);
-                            v42 = v37 + 0.33 * (v38 * v41 + 0.1875 * (v40 * v40));
-                        }
-                        v43 = v_where(v35, v37, v42);
+    }
+    const vmask v34 = v_eq(v_all(constants[0]), v_all(2.0));
+    const vmask v35 = v_lt(mean_q, v_all(constants[10]));
+    if (!v_every(v19)) {
+        if (!v_every(v20)) {
+            if (!v_every(v28)) {
+                if (v_any(v34)) {
+                    v36 = v_exp(0.3333333333333333 * v21);
+                    v37 = 1.0 + v_all(constants[11]) * v36;
+                    if (!v_every(v35)) {
+                        v38 = 3.0303030303030303 * (v_all(constants[12]) * v18 - v37);
+                        v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
+                        v40 = 1.0 - v39 * v39;
+                        v41 = 0.5 + v39 * (0.5 + 0.25 * v40);
+                        v42 = v37 + 0.33 * (v38 * v41 + 0.1875 * (v40 * v40));
                     }
+                    v43 = v_where(v35, v37, v42);
                 }
             }
         }
-        const vmask v44 = v_eq(v_all(constants[0]), v_all(1.0));
+    }
+    const vmask v44 = v_eq(v_all(constants[0]), v_all(1.0));
+    if (!v_every(v19)) {
+        if (!v_every(v20)) {
+            if (!v_every(v28)) {
+                if (!v_every(v34)) {
+                    if (v_any(v44)) {
+                        if (!v_every(v35)) {
+                            v45 = 2.941176470588235 * (v_all(constants[13]) * v18 - v32);
+                            v46 = v_min(v_max(v45, v_all(-1.0)), v_all(1.0));
+                            v47 = 1.0 - v46 * v46;
+                            v48 = 0.5 + v46 * (0.5 + 0.25 * v47);
+                            v49 = v32 + 0.34 * (v45 * v48 + 0.1875 * (v47 * v47));
+                        }
+                        v50 = v_where(v35, v32, v49);
+                    }
+                    v51 = v_where(v44, v50, v_all(1.0));
+                }
+                v52 = v_where(v34, v43, v51);
+            }
+            v53 = v_where(v28, v33, v52);
+        }
+        v54 = v_where(v20, v27, v53);
+    }
+    const vd jet_f1 = v_where(v19, v_all(1.0), v54);
+    const vmask v82 = v_le(mean_q, v_all(1e-60));
+    if (!v_every(v82)) {
         if (!v_every(v19)) {
+            v56 = v_reciprocal(mean_q);
+            v59 = v18 * v56;
+            v90 = v56 * v59;
             if (!v_every(v20)) {
+                v57 = v29 * v56;
+                v58 = v_all(constants[14]) * v57;
+                v89 = v_all(constants[24]) * (v56 * v57);
                 if (!v_every(v28)) {
                     if (!v_every(v34)) {
                         if (v_any(v44)) {
                             if (!v_every(v35)) {
-                                v45 = 2.941176470588235 * (v_all(constants[13]) * v18 - v32);
-                                v46 = v_min(v_max(v45, v_all(-1.0)), v_all(1.0));
-                                v47 = 1.0 - v46 * v46;
-                                v48 = 0.5 + v46 * (0.5 + 0.25 * v47);
-                                v49 = v32 + 0.34 * (v45 * v48 + 0.1875 * (v47 * v47));
+                                v60 = v_all(constants[15]) * v59 - v58;
+                                v61 = v58 + v48 * v60;
+                                v91 = v48 * (v89 - v_all(constants[25]) * v90) + 2.941176470588235 * (v60 * (0.75 * v47 * v60));
+                                v92 = v91 - v89;
                             }
-                            v50 = v_where(v35, v32, v49);
+                            v62 = v_where(v35, v58, v61);
+                            v93 = v_where(v35, -v89, v92);
                         }
-                        v51 = v_where(v44, v50, v_all(1.0));
+                        v63 = v_where(v44, v62, v_all(0.0));
+                        v94 = v_where(v44, v93, v_all(0.0));
                     }
-                    v52 = v_where(v34, v43, v51);
+                    if (v_any(v34)) {
+                        v64 = v36 * v56;
+                        v65 = v_all(constants[16]) * v64;
+                        v95 = v_all(constants[26]) * (v56 * v64);
+                        if (!v_every(v35)) {
+                            v66 = v_all(constants[17]) * v59 - v65;
+                            v67 = v65 + v41 * v66;
+                            v96 = v41 * (v95 - v_all(constants[27]) * v90) + 3.0303030303030303 * (v66 * (0.75 * v40 * v66));
+                            v97 = v96 - v95;
+                        }
+                        v68 = v_where(v35, v65, v67);
+                        v98 = v_where(v35, -v95, v97);
+                    }
+                    v69 = v_where(v34, v68, v63);
+                    v99 = v_where(v34, v98, v94);
                 }
-                v53 = v_where(v28, v33, v52);
+                if (v_any(v28)) {
+                    v70 = v30 * v56;
+                    v71 = v31 * v31;
+                    v72 = v70 * v71;
+                    v73 = v58 + (v_all(constants[19]) * (v18 * v72) + v_all(constants[20]) * (v31 * v59));
+                    v100 = v59 * v72;
+                    v101 = v_all(constants[28]) * (v70 * (v70 * (v31 * v71))) - 1.58 * (v71 * (v56 * v70));
+                    v102 = v_all(constants[20]) * (v_all(constants[18]) * v100 - 0.5 * (v31 * v90)) + v_all(constants[19]) * (0.5 * v100 + v18 * v101);
+                    v103 = v102 - v89;
+                }
+                v74 = v_where(v28, v73, v69);
+                v104 = v_where(v28, v103, v99);
             }
-            v54 = v_where(v20, v27, v53);
-        }
-        const vd jet_f1 = v_where(v19, v_all(1.0), v54);
-        const vmask v82 = v_le(mean_q, v_all(1e-60));
-        if (!v_every(v82)) {
-            if (!v_every(v19)) {
-                v56 = v_reciprocal(mean_q);
-                v59 = v18 * v56;
-                v90 = v56 * v59;
-                if (!v_every(v20)) {
-                    v57 = v29 * v56;
-                    v58 = v_all(constants[14]) * v57;
-                    v89 = v_all(constants[24]) * (v56 * v57);
-                    if (!v_every(v28)) {
-                        if (!v_every(v34)) {
-                            if (v_any(v44)) {
-                                if (!v_every(v35)) {
-                                    v60 = v_all(constants[15]) * v59 - v58;
-                                    v61 = v58 + v48 * v60;
-                                    v91 = v48 * (v89 - v_all(constants[25]) * v90) + 2.941176470588235 * (v60 * (0.75 * v47 * v60));
-                                    v92 = v91 - v89;
-                                }
-                                v62 = v_where(v35, v58, v61);
-                                v93 = v_where(v35, -v89, v92);
-                            }
-                            v63 = v_where(v44, v62, v_all(0.0));
-                            v94 = v_where(v44, v93, v_all(0.0));
-                        }
-                        if (v_any(v34)) {
-                            v64 = v36 * v56;
-                            v65 = v_all(constants[16]) * v64;
-                            v95 = v_all(constants[26]) * (v56 * v64);
-                            if (!v_every(v35)) {
-                                v66 = v_all(constants[17]) * v59 - v65;
-                                v67 = v65 + v41 * v66;
-                                v96 = v41 * (v95 - v_all(constants[27]) * v90) + 3.0303030303030303 * (v66 * (0.75 * v40 * v66));
-                                v97 = v96 - v95;
-                            }
-                            v68 = v_where(v35, v65, v67);
-                            v98 = v_where(v35, -v95, v97);
-                        }
-                        v69 = v_where(v34, v68, v63);
-                        v99 = v_where(v34, v98, v94);
-                    }
-                    if (v_any(v28)) {
-                        v70 = v30 * v56;
-                        v71 = v31 * v31;
-                        v72 = v70 * v71;
-                        v73 = v58 + (v_all(constants[19]) * (v18 * v72) + v_all(constants[20]) * (v31 * v59));
-                        v100 = v59 * v72;
-                        v101 = v_all(constants[28]) * (v70 * (v70 * (v31 * v71))) - 1.58 * (v71 * (v56 * v70));
-                        v102 = v_all(constants[20]) * (v_all(constants[18]) * v100 - 0.5 * (v31 * v90)) + v_all(constants[19]) * (0.5 * v100 + v18 * v101);
-                        v103 = v102 - v89;
-                    }
-                    v74 = v_where(v28, v73, v69);
-                    v104 = v_where(v28, v103, v99);
-                }
-                if (v_any(v20)) {
-                    v75 = v24 * v56;
-                    v76 = v25 * v75;
-                    v77 = v22 * v56;
-                    v78 = v_all(constants[22]) * v77 + v_all(constants[23]) * v59;
-                    v79 = v26 * v78 + v_all(constants[21]) * (v23 * v76);
-                    v105 = v76 * v78;
-                    v106 = v23 * (v_all(constants[21]) * (v75 * v76) - 3.335 * (v25 * (v56 * v75)));
-                    v107 = v_all(constants[21]) * v105 - v26 * (v_all(constants[29]) * v90 + v_all(constants[30]) * (v56 * v77));
-                    v108 = v_all(constants[21]) * (v105 + v106) + v107;
-                }
-                v80 = v_where(v20, v79, v74);
-                v109 = v_where(v20, v108, v104);
+            if (v_any(v20)) {
+                v75 = v24 * v56;
+                v76 = v25 * v75;
+                v77 = v22 * v56;
+                v78 = v_all(constants[22]) * v77 + v_all(constants[23]) * v59;
+                v79 = v26 * v78 + v_all(constants[21]) * (v23 * v76);
+                v105 = v76 * v78;
+                v106 = v23 * (v_all(constants[21]) * (v75 * v76) - 3.335 * (v25 * (v56 * v75)));
+                v107 = v_all(constants[21]) * v105 - v26 * (v_all(constants[29]) * v90 + v_all(constants[30]) * (v56 * v77));
+                v108 = v_all(constants[21]) * (v105 + v106) + v107;
             }
-            v81 = v_where(v19, v_all(0.0), v80);
-            v110 = v_where(v19, v_all(0.0), v109);
+            v80 = v_where(v20, v79, v74);
+            v109 = v_where(v20, v108, v104);
         }
-        const vd jet_f1_dq = v_where(v82, v_all(0.0), v81);
-        const vd v84 = 2.0 * mean_ax;
-        const vd cov_up_q = cov_up_ax * v84;
-        const vd cov_x_q = cov_x_ax * v84;
-        const vd cov_u_q = jet_u_dx * cov_x_q;
-        const vd cov_ax_q = cov_u_q - cov_up_q;
-        const vd jet_f1_dq_dq = v_where(v82, v_all(0.0), v110);
-        const vd cov_q_q = v_min(v_max(v84 * cov_ax_q, v_all(0.0)), v16 * (4.0 * v8));
-        const vd v113 = v_all(constants[2]) * jet_f1;
-        const vd v114 = v_all(constants[2]) * jet_f1_dq;
-        const vd v115 = v_all(constants[1]) + (mean_ax * (v113 + cov_q_q * (v_all(constants[31]) * jet_f1_dq_dq)) + cov_ax_q * v114);
-        out[0 * spacing] = mean_up; /* rate_mean_x */
-        out[1 * spacing] = v115; /* rate_mean_up */
-        out[2 * spacing] = v_all(constants[32]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-        out[3 * spacing] = cov_up_up + (cov_x_ax * v113 + cov_x_q * (mean_ax * v114)); /* rate_cov_x_up */
-        out[4 * spacing] = cov_up_ax * (v_all(constants[33]) * jet_f1) + cov_up_q * (mean_ax * (v_all(constants[33]) * jet_f1_dq)); /* rate_cov_up_up */
+        v81 = v_where(v19, v_all(0.0), v80);
+        v110 = v_where(v19, v_all(0.0), v109);
+    }
+    const vd jet_f1_dq = v_where(v82, v_all(0.0), v81);
+    const vd v84 = 2.0 * mean_ax;
+    const vd cov_up_q = cov_up_ax * v84;
+    const vd cov_x_q = cov_x_ax * v84;
+    const vd cov_u_q = jet_u_dx * cov_x_q;
+    const vd cov_ax_q = cov_u_q - cov_up_q;
+    const vd jet_f1_dq_dq = v_where(v82, v_all(0.0), v110);
+    const vd cov_q_q = v_min(v_max(v84 * cov_ax_q, v_all(0.0)), v16 * (4.0 * v8));
+    const vd v113 = v_all(constants[2]) * jet_f1;
+    const vd v114 = v_all(constants[2]) * jet_f1_dq;
+    const vd v115 = v_all(constants[1]) + (mean_ax * (v113 + cov_q_q * (v_all(constants[31]) * jet_f1_dq_dq)) + cov_ax_q * v114);
+    *out = mean_up, out += spacing; /* rate_mean_x */
+    *out = v115, out += spacing; /* rate_mean_up */
+    *out = v_all(constants[32]) + 2.0 * cov_x_up, out += spacing; /* rate_cov_x_x */
+    *out = cov_up_up + (cov_x_ax * v113 + cov_x_q * (mean_ax * v114)), out += spacing; /* rate_cov_x_up */
+    *out = cov_up_ax * (v_all(constants[33]) * jet_f1) + cov_up_q * (mean_ax * (v_all(constants[33]) * jet_f1_dq)), out += spacing; /* rate_cov_up_up */
+}
+
+void FOR_THIS_ISA(smooth_1d)(
+    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
+    double *out, long spacing
+) {
+    for (long first = 0; first < count; first += 1) {
+        smooth_1d_vector(
+            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 3,
+            (vd *)out + first * 5 * spacing,
+            constants, spacing
+        );
     }
 }
 
@@ -419,121 +427,129 @@ void FOR_THIS_ISA(points_1d_prepare)(const double *parameters, double *constants
     constants[13] = c29[0];
 }
 
-void FOR_THIS_ISA(points_1d)(
-    long count, const double *times, const double *states, long state_rows, const double *carrier,
-    const double *restrict constants, double *results, long spacing
+/* Apart from its loop, or every constant would be loaded and spilled in advance. */
+static __attribute__((noinline)) void points_1d_vector(
+    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
+    const double *restrict constants, long spacing
 ) {
-    for (long vector = 0; vector < count; vector++) {
-        const vd *restrict t = (const vd *)times + vector;
-        const vd *restrict y = (const vd *)states + vector * state_rows;
-        const vd *restrict jets = (const vd *)carrier + vector * 3;
-        vd *restrict out = (vd *)results + vector * 2 * spacing;
-        (void)t, (void)y, (void)jets, (void)constants;
-        vd v4 = {0};
-        vd v7 = {0};
-        vd v8 = {0};
-        vd v9 = {0};
-        vd v10 = {0};
-        vd v11 = {0};
-        vd v13 = {0};
-        vd v16 = {0};
-        vd v14 = {0};
-        vd v15 = {0};
-        vd v17 = {0};
-        vd v20 = {0};
-        vd v21 = {0};
-        vd v22 = {0};
-        vd v23 = {0};
-        vd v24 = {0};
-        vd v25 = {0};
-        vd v26 = {0};
-        vd v27 = {0};
-        vd v29 = {0};
-        vd v30 = {0};
-        vd v31 = {0};
-        vd v32 = {0};
-        vd v33 = {0};
-        vd v34 = {0};
-        vd v35 = {0};
-        vd v36 = {0};
-        vd v37 = {0};
-        vd v38 = {0};
-        const vd p_up = y[1];
-        const vd jet_u = jets[0];
-        const vd p_ax = jet_u - p_up;
-        const vd p_q = v_max(p_ax * p_ax, v_all(1e-60));
-        const vmask v5 = v_lt(p_q, v_all(constants[3]));
-        if (!v_every(v5)) {
-            v4 = v_sqrt(p_q);
-            v7 = v_log(p_q);
+(void)t, (void)y, (void)jets, (void)constants;
+    vd v4 = {0};
+    vd v7 = {0};
+    vd v8 = {0};
+    vd v9 = {0};
+    vd v10 = {0};
+    vd v11 = {0};
+    vd v13 = {0};
+    vd v16 = {0};
+    vd v14 = {0};
+    vd v15 = {0};
+    vd v17 = {0};
+    vd v20 = {0};
+    vd v21 = {0};
+    vd v22 = {0};
+    vd v23 = {0};
+    vd v24 = {0};
+    vd v25 = {0};
+    vd v26 = {0};
+    vd v27 = {0};
+    vd v29 = {0};
+    vd v30 = {0};
+    vd v31 = {0};
+    vd v32 = {0};
+    vd v33 = {0};
+    vd v34 = {0};
+    vd v35 = {0};
+    vd v36 = {0};
+    vd v37 = {0};
+    vd v38 = {0};
+    const vd p_up = y[1];
+    const vd jet_u = jets[0];
+    const vd p_ax = jet_u - p_up;
+    const vd p_q = v_max(p_ax * p_ax, v_all(1e-60));
+    const vmask v5 = v_lt(p_q, v_all(constants[3]));
+    if (!v_every(v5)) {
+        v4 = v_sqrt(p_q);
+        v7 = v_log(p_q);
+    }
+    const vmask v6 = v_eq(v_all(constants[0]), v_all(4.0));
+    if (!v_every(v5)) {
+        if (v_any(v6)) {
+            v8 = v_exp(0.25 * v7);
+            v9 = v_exp(-(2.335 * v7));
+            v10 = v_exp(-(v_all(constants[6]) * v9));
+            v11 = (1.0 + v_all(constants[4]) * v4 + v_all(constants[5]) * v8) * (1.0 + v10);
         }
-        const vmask v6 = v_eq(v_all(constants[0]), v_all(4.0));
-        if (!v_every(v5)) {
-            if (v_any(v6)) {
-                v8 = v_exp(0.25 * v7);
-                v9 = v_exp(-(2.335 * v7));
-                v10 = v_exp(-(v_all(constants[6]) * v9));
-                v11 = (1.0 + v_all(constants[4]) * v4 + v_all(constants[5]) * v8) * (1.0 + v10);
+    }
+    const vmask v12 = v_eq(v_all(constants[0]), v_all(3.0));
+    if (!v_every(v5)) {
+        if (!v_every(v6)) {
+            v13 = v_exp(0.3435 * v7);
+            v16 = 1.0 + v_all(constants[9]) * v13;
+            if (v_any(v12)) {
+                v14 = v_exp(-(0.58 * v7));
+                v15 = v_reciprocal(1.0 + v_all(constants[7]) * v14);
+                v17 = v16 + 0.041666666666666664 * v15 * (v_all(constants[8]) * v4);
             }
         }
-        const vmask v12 = v_eq(v_all(constants[0]), v_all(3.0));
-        if (!v_every(v5)) {
-            if (!v_every(v6)) {
-                v13 = v_exp(0.3435 * v7);
-                v16 = 1.0 + v_all(constants[9]) * v13;
-                if (v_any(v12)) {
-                    v14 = v_exp(-(0.58 * v7));
-                    v15 = v_reciprocal(1.0 + v_all(constants[7]) * v14);
-                    v17 = v16 + 0.041666666666666664 * v15 * (v_all(constants[8]) * v4);
+    }
+    const vmask v18 = v_eq(v_all(constants[0]), v_all(2.0));
+    const vmask v19 = v_lt(p_q, v_all(constants[10]));
+    if (!v_every(v5)) {
+        if (!v_every(v6)) {
+            if (!v_every(v12)) {
+                if (v_any(v18)) {
+                    v20 = v_exp(0.3333333333333333 * v7);
+                    v21 = 1.0 + v_all(constants[11]) * v20;
+                    if (!v_every(v19)) {
+                        v22 = 3.0303030303030303 * (v_all(constants[12]) * v4 - v21);
+                        v23 = v_min(v_max(v22, v_all(-1.0)), v_all(1.0));
+                        v24 = 1.0 - v23 * v23;
+                        v25 = v22 * (0.5 + v23 * (0.5 + 0.25 * v24)) + 0.1875 * (v24 * v24);
+                        v26 = v21 + 0.33 * v25;
+                    }
+                    v27 = v_where(v19, v21, v26);
                 }
             }
         }
-        const vmask v18 = v_eq(v_all(constants[0]), v_all(2.0));
-        const vmask v19 = v_lt(p_q, v_all(constants[10]));
-        if (!v_every(v5)) {
-            if (!v_every(v6)) {
-                if (!v_every(v12)) {
-                    if (v_any(v18)) {
-                        v20 = v_exp(0.3333333333333333 * v7);
-                        v21 = 1.0 + v_all(constants[11]) * v20;
+    }
+    const vmask v28 = v_eq(v_all(constants[0]), v_all(1.0));
+    if (!v_every(v5)) {
+        if (!v_every(v6)) {
+            if (!v_every(v12)) {
+                if (!v_every(v18)) {
+                    if (v_any(v28)) {
                         if (!v_every(v19)) {
-                            v22 = 3.0303030303030303 * (v_all(constants[12]) * v4 - v21);
-                            v23 = v_min(v_max(v22, v_all(-1.0)), v_all(1.0));
-                            v24 = 1.0 - v23 * v23;
-                            v25 = v22 * (0.5 + v23 * (0.5 + 0.25 * v24)) + 0.1875 * (v24 * v24);
-                            v26 = v21 + 0.33 * v25;
+                            v29 = 2.941176470588235 * (v_all(constants[13]) * v4 - v16);
+                            v30 = v_min(v_max(v29, v_all(-1.0)), v_all(1.0));
+                            v31 = 1.0 - v30 * v30;
+                            v32 = v29 * (0.5 + v30 * (0.5 + 0.25 * v31)) + 0.1875 * (v31 * v31);
+                            v33 = v16 + 0.34 * v32;
                         }
-                        v27 = v_where(v19, v21, v26);
+                        v34 = v_where(v19, v16, v33);
                     }
+                    v35 = v_where(v28, v34, v_all(1.0));
                 }
+                v36 = v_where(v18, v27, v35);
             }
+            v37 = v_where(v12, v17, v36);
         }
-        const vmask v28 = v_eq(v_all(constants[0]), v_all(1.0));
-        if (!v_every(v5)) {
-            if (!v_every(v6)) {
-                if (!v_every(v12)) {
-                    if (!v_every(v18)) {
-                        if (v_any(v28)) {
-                            if (!v_every(v19)) {
-                                v29 = 2.941176470588235 * (v_all(constants[13]) * v4 - v16);
-                                v30 = v_min(v_max(v29, v_all(-1.0)), v_all(1.0));
-                                v31 = 1.0 - v30 * v30;
-                                v32 = v29 * (0.5 + v30 * (0.5 + 0.25 * v31)) + 0.1875 * (v31 * v31);
-                                v33 = v16 + 0.34 * v32;
-                            }
-                            v34 = v_where(v19, v16, v33);
-                        }
-                        v35 = v_where(v28, v34, v_all(1.0));
-                    }
-                    v36 = v_where(v18, v27, v35);
-                }
-                v37 = v_where(v12, v17, v36);
-            }
-            v38 = v_where(v6, v11, v37);
-        }
-        const vd jet_f1 = v_where(v5, v_all(1.0), v38);
-        out[0 * spacing] = p_up; /* rate_x */
-        out[1 * spacing] = v_all(constants[1]) + p_ax * (v_all(constants[2]) * jet_f1); /* rate_up */
+        v38 = v_where(v6, v11, v37);
+    }
+    const vd jet_f1 = v_where(v5, v_all(1.0), v38);
+    *out = p_up, out += spacing; /* rate_x */
+    *out = v_all(constants[1]) + p_ax * (v_all(constants[2]) * jet_f1), out += spacing; /* rate_up */
+}
+
+void FOR_THIS_ISA(points_1d)(
+    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
+    double *out, long spacing
+) {
+    for (long first = 0; first < count; first += 1) {
+        points_1d_vector(
+            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 3,
+            (vd *)out + first * 2 * spacing,
+            constants, spacing
+        );
     }
 }
 
@@ -615,269 +631,277 @@ void FOR_THIS_ISA(paper_1d_prepare)(const double *parameters, double *constants)
     constants[27] = c45[0];
 }
 
-void FOR_THIS_ISA(paper_1d)(
-    long count, const double *times, const double *states, long state_rows, const double *carrier,
-    const double *restrict constants, double *results, long spacing
+/* Apart from its loop, or every constant would be loaded and spilled in advance. */
+static __attribute__((noinline)) void paper_1d_vector(
+    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
+    const double *restrict constants, long spacing
 ) {
-    for (long vector = 0; vector < count; vector++) {
-        const vd *restrict t = (const vd *)times + vector;
-        const vd *restrict y = (const vd *)states + vector * state_rows;
-        const vd *restrict jets = (const vd *)carrier + vector * 3;
-        vd *restrict out = (vd *)results + vector * 5 * spacing;
-        (void)t, (void)y, (void)jets, (void)constants;
-        vd v10 = {0};
-        vd v13 = {0};
-        vd v50 = {0};
-        vd v53 = {0};
-        vd v14 = {0};
-        vd v15 = {0};
-        vd v16 = {0};
-        vd v17 = {0};
-        vd v18 = {0};
-        vd v19 = {0};
-        vd v71 = {0};
-        vd v74 = {0};
-        vd v21 = {0};
-        vd v24 = {0};
-        vd v51 = {0};
-        vd v22 = {0};
-        vd v23 = {0};
-        vd v25 = {0};
-        vd v65 = {0};
-        vd v67 = {0};
-        vd v28 = {0};
-        vd v29 = {0};
-        vd v59 = {0};
-        vd v30 = {0};
-        vd v31 = {0};
-        vd v32 = {0};
-        vd v33 = {0};
-        vd v34 = {0};
-        vd v35 = {0};
-        vd v37 = {0};
-        vd v38 = {0};
-        vd v39 = {0};
-        vd v40 = {0};
-        vd v41 = {0};
-        vd v42 = {0};
-        vd v43 = {0};
-        vd v44 = {0};
-        vd v45 = {0};
-        vd v46 = {0};
-        vd v49 = {0};
-        vd v54 = {0};
-        vd v86 = {0};
-        vd v88 = {0};
-        vd v52 = {0};
-        vd v87 = {0};
-        vd v55 = {0};
-        vd v56 = {0};
-        vd v89 = {0};
-        vd v90 = {0};
-        vd v57 = {0};
-        vd v91 = {0};
-        vd v58 = {0};
-        vd v92 = {0};
-        vd v60 = {0};
-        vd v93 = {0};
-        vd v61 = {0};
-        vd v62 = {0};
-        vd v94 = {0};
-        vd v95 = {0};
-        vd v63 = {0};
-        vd v96 = {0};
-        vd v64 = {0};
-        vd v97 = {0};
-        vd v66 = {0};
-        vd v68 = {0};
-        vd v69 = {0};
-        vd v98 = {0};
-        vd v99 = {0};
-        vd v100 = {0};
-        vd v101 = {0};
-        vd v70 = {0};
-        vd v102 = {0};
-        vd v72 = {0};
-        vd v73 = {0};
-        vd v75 = {0};
-        vd v76 = {0};
-        vd v103 = {0};
-        vd v104 = {0};
-        vd v105 = {0};
-        vd v106 = {0};
-        vd v77 = {0};
-        vd v107 = {0};
-        const vd mean_up = y[1];
-        const vd cov_x_x = y[2];
-        const vd cov_x_up = y[3];
-        const vd cov_up_up = y[4];
-        const vd jet_u_dx_dx = jets[2];
-        const vd jet_u = jets[0];
-        const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
-        const vd mean_ax = mean_u - mean_up;
-        const vd v8 = mean_ax * mean_ax;
-        const vd v9 = v_max(v8, v_all(1e-60));
-        const vmask v11 = v_lt(v9, v_all(constants[3]));
-        if (!v_every(v11)) {
-            v10 = v_sqrt(v9);
-            v13 = v_log(v9);
-            v50 = v_reciprocal(v9);
-            v53 = v10 * v50;
+(void)t, (void)y, (void)jets, (void)constants;
+    vd v10 = {0};
+    vd v13 = {0};
+    vd v50 = {0};
+    vd v53 = {0};
+    vd v14 = {0};
+    vd v15 = {0};
+    vd v16 = {0};
+    vd v17 = {0};
+    vd v18 = {0};
+    vd v19 = {0};
+    vd v71 = {0};
+    vd v74 = {0};
+    vd v21 = {0};
+    vd v24 = {0};
+    vd v51 = {0};
+    vd v22 = {0};
+    vd v23 = {0};
+    vd v25 = {0};
+    vd v65 = {0};
+    vd v67 = {0};
+    vd v28 = {0};
+    vd v29 = {0};
+    vd v59 = {0};
+    vd v30 = {0};
+    vd v31 = {0};
+    vd v32 = {0};
+    vd v33 = {0};
+    vd v34 = {0};
+    vd v35 = {0};
+    vd v37 = {0};
+    vd v38 = {0};
+    vd v39 = {0};
+    vd v40 = {0};
+    vd v41 = {0};
+    vd v42 = {0};
+    vd v43 = {0};
+    vd v44 = {0};
+    vd v45 = {0};
+    vd v46 = {0};
+    vd v49 = {0};
+    vd v54 = {0};
+    vd v86 = {0};
+    vd v88 = {0};
+    vd v52 = {0};
+    vd v87 = {0};
+    vd v55 = {0};
+    vd v56 = {0};
+    vd v89 = {0};
+    vd v90 = {0};
+    vd v57 = {0};
+    vd v91 = {0};
+    vd v58 = {0};
+    vd v92 = {0};
+    vd v60 = {0};
+    vd v93 = {0};
+    vd v61 = {0};
+    vd v62 = {0};
+    vd v94 = {0};
+    vd v95 = {0};
+    vd v63 = {0};
+    vd v96 = {0};
+    vd v64 = {0};
+    vd v97 = {0};
+    vd v66 = {0};
+    vd v68 = {0};
+    vd v69 = {0};
+    vd v98 = {0};
+    vd v99 = {0};
+    vd v100 = {0};
+    vd v101 = {0};
+    vd v70 = {0};
+    vd v102 = {0};
+    vd v72 = {0};
+    vd v73 = {0};
+    vd v75 = {0};
+    vd v76 = {0};
+    vd v103 = {0};
+    vd v104 = {0};
+    vd v105 = {0};
+    vd v106 = {0};
+    vd v77 = {0};
+    vd v107 = {0};
+    const vd mean_up = y[1];
+    const vd cov_x_x = y[2];
+    const vd cov_x_up = y[3];
+    const vd cov_up_up = y[4];
+    const vd jet_u_dx_dx = jets[2];
+    const vd jet_u = jets[0];
+    const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
+    const vd mean_ax = mean_u - mean_up;
+    const vd v8 = mean_ax * mean_ax;
+    const vd v9 = v_max(v8, v_all(1e-60));
+    const vmask v11 = v_lt(v9, v_all(constants[3]));
+    if (!v_every(v11)) {
+        v10 = v_sqrt(v9);
+        v13 = v_log(v9);
+        v50 = v_reciprocal(v9);
+        v53 = v10 * v50;
+    }
+    const vmask v12 = v_eq(v_all(constants[0]), v_all(4.0));
+    if (!v_every(v11)) {
+        if (v_any(v12)) {
+            v14 = v_exp(0.25 * v13);
+            v15 = 1.0 + v_all(constants[4]) * v10 + v_all(constants[5]) * v14;
+            v16 = v_exp(-(2.335 * v13));
+            v17 = v_exp(-(v_all(constants[6]) * v16));
+            v18 = 1.0 + v17;
+            v19 = v15 * v18;
+            v71 = v16 * v50;
+            v74 = v14 * v50;
         }
-        const vmask v12 = v_eq(v_all(constants[0]), v_all(4.0));
-        if (!v_every(v11)) {
-            if (v_any(v12)) {
-                v14 = v_exp(0.25 * v13);
-                v15 = 1.0 + v_all(constants[4]) * v10 + v_all(constants[5]) * v14;
-                v16 = v_exp(-(2.335 * v13));
-                v17 = v_exp(-(v_all(constants[6]) * v16));
-                v18 = 1.0 + v17;
-                v19 = v15 * v18;
-                v71 = v16 * v50;
-                v74 = v14 * v50;
+    }
+    const vmask v20 = v_eq(v_all(constants[0]), v_all(3.0));
+    if (!v_every(v11)) {
+        if (!v_every(v12)) {
+            v21 = v_exp(0.3435 * v13);
+            v24 = 1.0 + v_all(constants[9]) * v21;
+            v51 = v21 * v50;
+            if (v_any(v20)) {
+                v22 = v_exp(-(0.58 * v13));
+                v23 = v_reciprocal(1.0 + v_all(constants[7]) * v22);
+                v25 = v24 + 0.041666666666666664 * v23 * (v_all(constants[8]) * v10);
+                v65 = v22 * v50;
+                v67 = v23 * v23;
             }
         }
-        const vmask v20 = v_eq(v_all(constants[0]), v_all(3.0));
-        if (!v_every(v11)) {
-            if (!v_every(v12)) {
-                v21 = v_exp(0.3435 * v13);
-                v24 = 1.0 + v_all(constants[9]) * v21;
-                v51 = v21 * v50;
-                if (v_any(v20)) {
-                    v22 = v_exp(-(0.58 * v13));
-                    v23 = v_reciprocal(1.0 + v_all(constants[7]) * v22);
-                    v25 = v24 + 0.041666666666666664 * v23 * (v_all(constants[8]) * v10);
-                    v65 = v22 * v50;
-                    v67 = v23 * v23;
+    }
+    const vmask v26 = v_eq(v_all(constants[0]), v_all(2.0));
+    const vmask v27 = v_lt(v9, v_all(constants[10]));
+    if (!v_every(v11)) {
+        if (!v_every(v12)) {
+            if (!v_every(v20)) {
+                if (v_any(v26)) {
+                    v28 = v_exp(0.3333333333333333 * v13);
+                    v29 = 1.0 + v_all(constants[11]) * v28;
+                    v59 = v28 * v50;
+                    if (!v_every(v27)) {
+                        v30 = 3.0303030303030303 * (v_all(constants[12]) * v10 - v29);
+                        v31 = v_min(v_max(v30, v_all(-1.0)), v_all(1.0));
+                        v32 = 1.0 - v31 * v31;
+                        v33 = 0.5 + v31 * (0.5 + 0.25 * v32);
+                        v34 = v29 + 0.33 * (v30 * v33 + 0.1875 * (v32 * v32));
+                    }
+                    v35 = v_where(v27, v29, v34);
                 }
             }
         }
-        const vmask v26 = v_eq(v_all(constants[0]), v_all(2.0));
-        const vmask v27 = v_lt(v9, v_all(constants[10]));
-        if (!v_every(v11)) {
-            if (!v_every(v12)) {
-                if (!v_every(v20)) {
-                    if (v_any(v26)) {
-                        v28 = v_exp(0.3333333333333333 * v13);
-                        v29 = 1.0 + v_all(constants[11]) * v28;
-                        v59 = v28 * v50;
+    }
+    const vmask v36 = v_eq(v_all(constants[0]), v_all(1.0));
+    if (!v_every(v11)) {
+        if (!v_every(v12)) {
+            if (!v_every(v20)) {
+                if (!v_every(v26)) {
+                    if (v_any(v36)) {
                         if (!v_every(v27)) {
-                            v30 = 3.0303030303030303 * (v_all(constants[12]) * v10 - v29);
-                            v31 = v_min(v_max(v30, v_all(-1.0)), v_all(1.0));
-                            v32 = 1.0 - v31 * v31;
-                            v33 = 0.5 + v31 * (0.5 + 0.25 * v32);
-                            v34 = v29 + 0.33 * (v30 * v33 + 0.1875 * (v32 * v32));
+                            v37 = 2.941176470588235 * (v_all(constants[13]) * v10 - v24);
+                            v38 = v_min(v_max(v37, v_all(-1.0)), v_all(1.0));
+                            v39 = 1.0 - v38 * v38;
+                            v40 = 0.5 + v38 * (0.5 + 0.25 * v39);
+                            v41 = v24 + 0.34 * (v37 * v40 + 0.1875 * (v39 * v39));
                         }
-                        v35 = v_where(v27, v29, v34);
+                        v42 = v_where(v27, v24, v41);
                     }
+                    v43 = v_where(v36, v42, v_all(1.0));
                 }
+                v44 = v_where(v26, v35, v43);
             }
+            v45 = v_where(v20, v25, v44);
         }
-        const vmask v36 = v_eq(v_all(constants[0]), v_all(1.0));
-        if (!v_every(v11)) {
-            if (!v_every(v12)) {
-                if (!v_every(v20)) {
-                    if (!v_every(v26)) {
-                        if (v_any(v36)) {
-                            if (!v_every(v27)) {
-                                v37 = 2.941176470588235 * (v_all(constants[13]) * v10 - v24);
-                                v38 = v_min(v_max(v37, v_all(-1.0)), v_all(1.0));
-                                v39 = 1.0 - v38 * v38;
-                                v40 = 0.5 + v38 * (0.5 + 0.25 * v39);
-                                v41 = v24 + 0.34 * (v37 * v40 + 0.1875 * (v39 * v39));
-                            }
-                            v42 = v_where(v27, v24, v41);
-                        }
-                        v43 = v_where(v36, v42, v_all(1.0));
-                    }
-                    v44 = v_where(v26, v35, v43);
-                }
-                v45 = v_where(v20, v25, v44);
-            }
-            v46 = v_where(v12, v19, v45);
-        }
-        const vd jet_f1 = v_where(v11, v_all(1.0), v46);
-        const vmask v48 = v_lt(v8, v_all(1e-60));
-        if (!v_every(v11)) {
-            v49 = v_where(v48, v_all(0.0), 2.0 * mean_ax);
-            v54 = v49 * v53;
-            v86 = v_where(v48, v_all(0.0), v_all(2.0));
-            v88 = v53 * v86 - 0.5 * (v49 * (v49 * (v50 * v53)));
-            if (!v_every(v12)) {
-                v52 = v_all(constants[14]) * (v49 * v51);
-                v87 = v_all(constants[14]) * (v51 * v86 - 0.6565 * (v49 * (v49 * (v50 * v51))));
-                if (!v_every(v20)) {
-                    if (!v_every(v26)) {
-                        if (v_any(v36)) {
-                            if (!v_every(v27)) {
-                                v55 = v_all(constants[15]) * v54 - v52;
-                                v56 = v52 + v40 * v55;
-                                v89 = v40 * (v_all(constants[15]) * v88 - v87) + 2.941176470588235 * (v55 * (0.75 * v39 * v55));
-                                v90 = v87 + v89;
-                            }
-                            v57 = v_where(v27, v52, v56);
-                            v91 = v_where(v27, v87, v90);
-                        }
-                        v58 = v_where(v36, v57, v_all(0.0));
-                        v92 = v_where(v36, v91, v_all(0.0));
-                    }
-                    if (v_any(v26)) {
-                        v60 = v_all(constants[16]) * (v49 * v59);
-                        v93 = v_all(constants[16]) * (v59 * v86 - 0.6666666666666667 * (v49 * (v49 * (v50 * v59))));
+        v46 = v_where(v12, v19, v45);
+    }
+    const vd jet_f1 = v_where(v11, v_all(1.0), v46);
+    const vmask v48 = v_lt(v8, v_all(1e-60));
+    if (!v_every(v11)) {
+        v49 = v_where(v48, v_all(0.0), 2.0 * mean_ax);
+        v54 = v49 * v53;
+        v86 = v_where(v48, v_all(0.0), v_all(2.0));
+        v88 = v53 * v86 - 0.5 * (v49 * (v49 * (v50 * v53)));
+        if (!v_every(v12)) {
+            v52 = v_all(constants[14]) * (v49 * v51);
+            v87 = v_all(constants[14]) * (v51 * v86 - 0.6565 * (v49 * (v49 * (v50 * v51))));
+            if (!v_every(v20)) {
+                if (!v_every(v26)) {
+                    if (v_any(v36)) {
                         if (!v_every(v27)) {
-                            v61 = v_all(constants[17]) * v54 - v60;
-                            v62 = v60 + v33 * v61;
-                            v94 = v33 * (v_all(constants[17]) * v88 - v93) + 3.0303030303030303 * (v61 * (0.75 * v32 * v61));
-                            v95 = v93 + v94;
+                            v55 = v_all(constants[15]) * v54 - v52;
+                            v56 = v52 + v40 * v55;
+                            v89 = v40 * (v_all(constants[15]) * v88 - v87) + 2.941176470588235 * (v55 * (0.75 * v39 * v55));
+                            v90 = v87 + v89;
                         }
-                        v63 = v_where(v27, v60, v62);
-                        v96 = v_where(v27, v93, v95);
+                        v57 = v_where(v27, v52, v56);
+                        v91 = v_where(v27, v87, v90);
                     }
-                    v64 = v_where(v26, v63, v58);
-                    v97 = v_where(v26, v96, v92);
+                    v58 = v_where(v36, v57, v_all(0.0));
+                    v92 = v_where(v36, v91, v_all(0.0));
                 }
-                if (v_any(v20)) {
-                    v66 = v49 * v65;
-                    v68 = v66 * v67;
-                    v69 = v52 + (v_all(constants[19]) * (v10 * v68) + v_all(constants[20]) * (v23 * v54));
-                    v98 = v54 * v68;
-                    v99 = v67 * (v65 * v86 - 1.58 * (v49 * (v49 * (v50 * v65))));
-                    v100 = 0.5 * v98 + v10 * (v99 + v_all(constants[24]) * (v66 * (v66 * (v23 * v67))));
-                    v101 = v87 + (v_all(constants[20]) * (v_all(constants[18]) * v98 + v23 * v88) + v_all(constants[19]) * v100);
+                if (v_any(v26)) {
+                    v60 = v_all(constants[16]) * (v49 * v59);
+                    v93 = v_all(constants[16]) * (v59 * v86 - 0.6666666666666667 * (v49 * (v49 * (v50 * v59))));
+                    if (!v_every(v27)) {
+                        v61 = v_all(constants[17]) * v54 - v60;
+                        v62 = v60 + v33 * v61;
+                        v94 = v33 * (v_all(constants[17]) * v88 - v93) + 3.0303030303030303 * (v61 * (0.75 * v32 * v61));
+                        v95 = v93 + v94;
+                    }
+                    v63 = v_where(v27, v60, v62);
+                    v96 = v_where(v27, v93, v95);
                 }
-                v70 = v_where(v20, v69, v64);
-                v102 = v_where(v20, v101, v97);
+                v64 = v_where(v26, v63, v58);
+                v97 = v_where(v26, v96, v92);
             }
-            if (v_any(v12)) {
-                v72 = v49 * v71;
-                v73 = v17 * v72;
-                v75 = v_all(constants[22]) * (v49 * v74) + v_all(constants[23]) * v54;
-                v76 = v18 * v75 + v_all(constants[21]) * (v15 * v73);
-                v103 = v17 * (v71 * v86 - 3.335 * (v49 * (v49 * (v50 * v71))));
-                v104 = v73 * v75;
-                v105 = v_all(constants[22]) * (v74 * v86 - 0.75 * (v49 * (v49 * (v50 * v74))));
-                v106 = v_all(constants[21]) * (v104 + v15 * (v_all(constants[21]) * (v72 * v73) + v103)) + (v_all(constants[21]) * v104 + v18 * (v_all(constants[23]) * v88 + v105));
+            if (v_any(v20)) {
+                v66 = v49 * v65;
+                v68 = v66 * v67;
+                v69 = v52 + (v_all(constants[19]) * (v10 * v68) + v_all(constants[20]) * (v23 * v54));
+                v98 = v54 * v68;
+                v99 = v67 * (v65 * v86 - 1.58 * (v49 * (v49 * (v50 * v65))));
+                v100 = 0.5 * v98 + v10 * (v99 + v_all(constants[24]) * (v66 * (v66 * (v23 * v67))));
+                v101 = v87 + (v_all(constants[20]) * (v_all(constants[18]) * v98 + v23 * v88) + v_all(constants[19]) * v100);
             }
-            v77 = v_where(v12, v76, v70);
-            v107 = v_where(v12, v106, v102);
+            v70 = v_where(v20, v69, v64);
+            v102 = v_where(v20, v101, v97);
         }
-        const vd jet_f1_dax = v_where(v11, v_all(0.0), v77);
-        const vd jet_u_dx = jets[1];
-        const vd cov_up_u = cov_x_up * jet_u_dx;
-        const vd cov_up_ax = cov_up_u - cov_up_up;
-        const vd cov_x_u = cov_x_x * jet_u_dx;
-        const vd cov_x_ax = cov_x_u - cov_x_up;
-        const vd cov_u_ax = jet_u_dx * cov_x_ax;
-        const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-        const vd jet_f1_dax_dax = v_where(v11, v_all(0.0), v107);
-        const vd v109 = v_all(constants[2]) * jet_f1;
-        const vd v110 = v_all(constants[2]) * jet_f1_dax;
-        const vd v111 = v_all(constants[1]) + (mean_ax * v109 + cov_ax_ax * (v110 + jet_f1_dax_dax * (v_all(constants[25]) * mean_ax)));
-        out[0 * spacing] = mean_up; /* rate_mean_x */
-        out[1 * spacing] = v111; /* rate_mean_up */
-        out[2 * spacing] = v_all(constants[26]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-        out[3 * spacing] = cov_up_up + cov_x_ax * (v109 + mean_ax * v110); /* rate_cov_x_up */
-        out[4 * spacing] = cov_up_ax * (v_all(constants[27]) * jet_f1 + mean_ax * (v_all(constants[27]) * jet_f1_dax)); /* rate_cov_up_up */
+        if (v_any(v12)) {
+            v72 = v49 * v71;
+            v73 = v17 * v72;
+            v75 = v_all(constants[22]) * (v49 * v74) + v_all(constants[23]) * v54;
+            v76 = v18 * v75 + v_all(constants[21]) * (v15 * v73);
+            v103 = v17 * (v71 * v86 - 3.335 * (v49 * (v49 * (v50 * v71))));
+            v104 = v73 * v75;
+            v105 = v_all(constants[22]) * (v74 * v86 - 0.75 * (v49 * (v49 * (v50 * v74))));
+            v106 = v_all(constants[21]) * (v104 + v15 * (v_all(constants[21]) * (v72 * v73) + v103)) + (v_all(constants[21]) * v104 + v18 * (v_all(constants[23]) * v88 + v105));
+        }
+        v77 = v_where(v12, v76, v70);
+        v107 = v_where(v12, v106, v102);
+    }
+    const vd jet_f1_dax = v_where(v11, v_all(0.0), v77);
+    const vd jet_u_dx = jets[1];
+    const vd cov_up_u = cov_x_up * jet_u_dx;
+    const vd cov_up_ax = cov_up_u - cov_up_up;
+    const vd cov_x_u = cov_x_x * jet_u_dx;
+    const vd cov_x_ax = cov_x_u - cov_x_up;
+    const vd cov_u_ax = jet_u_dx * cov_x_ax;
+    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+    const vd jet_f1_dax_dax = v_where(v11, v_all(0.0), v107);
+    const vd v109 = v_all(constants[2]) * jet_f1;
+    const vd v110 = v_all(constants[2]) * jet_f1_dax;
+    const vd v111 = v_all(constants[1]) + (mean_ax * v109 + cov_ax_ax * (v110 + jet_f1_dax_dax * (v_all(constants[25]) * mean_ax)));
+    *out = mean_up, out += spacing; /* rate_mean_x */
+    *out = v111, out += spacing; /* rate_mean_up */
+    *out = v_all(constants[26]) + 2.0 * cov_x_up, out += spacing; /* rate_cov_x_x */
+    *out = cov_up_up + cov_x_ax * (v109 + mean_ax * v110), out += spacing; /* rate_cov_x_up */
+    *out = cov_up_ax * (v_all(constants[27]) * jet_f1 + mean_ax * (v_all(constants[27]) * jet_f1_dax)), out += spacing; /* rate_cov_up_up */
+}
+
+void FOR_THIS_ISA(paper_1d)(
+    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
+    double *out, long spacing
+) {
+    for (long first = 0; first < count; first += 1) {
+        paper_1d_vector(
+            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 3,
+            (vd *)out + first * 5 * spacing,
+            constants, spacing
+        );
     }
 }
 
@@ -1000,412 +1024,420 @@ void FOR_THIS_ISA(smooth_1d_heat_prepare)(const double *parameters, double *cons
     constants[43] = c70[0];
 }
 
-void FOR_THIS_ISA(smooth_1d_heat)(
-    long count, const double *times, const double *states, long state_rows, const double *carrier,
-    const double *restrict constants, double *results, long spacing
+/* Apart from its loop, or every constant would be loaded and spilled in advance. */
+static __attribute__((noinline)) void smooth_1d_heat_vector(
+    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
+    const double *restrict constants, long spacing
 ) {
-    for (long vector = 0; vector < count; vector++) {
-        const vd *restrict t = (const vd *)times + vector;
-        const vd *restrict y = (const vd *)states + vector * state_rows;
-        const vd *restrict jets = (const vd *)carrier + vector * 6;
-        vd *restrict out = (vd *)results + vector * 9 * spacing;
-        (void)t, (void)y, (void)jets, (void)constants;
-        vd v25 = {0};
-        vd v26 = {0};
-        vd v27 = {0};
-        vd v35 = {0};
-        vd v36 = {0};
-        vd v37 = {0};
-        vd v38 = {0};
-        vd v39 = {0};
-        vd v41 = {0};
-        vd v44 = {0};
-        vd v42 = {0};
-        vd v43 = {0};
-        vd v45 = {0};
-        vd v48 = {0};
-        vd v49 = {0};
-        vd v50 = {0};
-        vd v51 = {0};
-        vd v52 = {0};
-        vd v53 = {0};
-        vd v54 = {0};
-        vd v55 = {0};
-        vd v57 = {0};
-        vd v58 = {0};
-        vd v59 = {0};
-        vd v60 = {0};
-        vd v61 = {0};
-        vd v62 = {0};
-        vd v63 = {0};
-        vd v64 = {0};
-        vd v65 = {0};
-        vd v66 = {0};
-        vd v68 = {0};
-        vd v69 = {0};
-        vd v70 = {0};
-        vd v130 = {0};
-        vd v72 = {0};
-        vd v73 = {0};
-        vd v74 = {0};
-        vd v75 = {0};
-        vd v76 = {0};
-        vd v120 = {0};
-        vd v129 = {0};
-        vd v78 = {0};
-        vd v79 = {0};
-        vd v80 = {0};
-        vd v81 = {0};
-        vd v131 = {0};
-        vd v132 = {0};
-        vd v82 = {0};
-        vd v133 = {0};
-        vd v86 = {0};
-        vd v89 = {0};
-        vd v108 = {0};
-        vd v138 = {0};
-        vd v155 = {0};
-        vd v87 = {0};
-        vd v88 = {0};
-        vd v137 = {0};
-        vd v90 = {0};
-        vd v91 = {0};
-        vd v139 = {0};
-        vd v140 = {0};
-        vd v92 = {0};
-        vd v141 = {0};
-        vd v93 = {0};
-        vd v142 = {0};
-        vd v94 = {0};
-        vd v95 = {0};
-        vd v143 = {0};
-        vd v96 = {0};
-        vd v97 = {0};
-        vd v144 = {0};
-        vd v145 = {0};
-        vd v98 = {0};
-        vd v146 = {0};
-        vd v99 = {0};
-        vd v147 = {0};
-        vd v100 = {0};
-        vd v101 = {0};
-        vd v102 = {0};
-        vd v103 = {0};
-        vd v148 = {0};
-        vd v149 = {0};
-        vd v150 = {0};
-        vd v151 = {0};
-        vd v104 = {0};
-        vd v152 = {0};
-        vd v105 = {0};
-        vd v106 = {0};
-        vd v107 = {0};
-        vd v109 = {0};
-        vd v110 = {0};
-        vd v154 = {0};
-        vd v111 = {0};
-        vd v112 = {0};
-        vd v121 = {0};
-        vd v122 = {0};
-        vd v123 = {0};
-        vd v124 = {0};
-        vd v153 = {0};
-        vd v156 = {0};
-        vd v157 = {0};
-        vd v125 = {0};
-        vd v158 = {0};
-        vd v126 = {0};
-        vd v159 = {0};
-        vd v167 = {0};
-        vd v170 = {0};
-        vd v177 = {0};
-        vd v171 = {0};
-        vd v178 = {0};
-        const vd mean_up = y[1];
-        const vd mean_Tp = y[2];
-        const vd cov_x_x = y[3];
-        const vd cov_x_up = y[4];
-        const vd cov_x_Tp = y[5];
-        const vd cov_up_up = y[6];
-        const vd cov_up_Tp = y[7];
-        const vd cov_Tp_Tp = y[8];
-        const vd jet_u_dx_dx = jets[2];
-        const vd jet_u = jets[0];
-        const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
-        const vd mean_ax = mean_u - mean_up;
-        const vd v12 = mean_ax * mean_ax;
-        const vd jet_u_dx = jets[1];
-        const vd cov_up_u = cov_x_up * jet_u_dx;
-        const vd cov_up_ax = cov_up_u - cov_up_up;
-        const vd cov_x_u = cov_x_x * jet_u_dx;
-        const vd cov_x_ax = cov_x_u - cov_x_up;
-        const vd cov_u_ax = jet_u_dx * cov_x_ax;
-        const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-        const vd v20 = v_max(cov_ax_ax, v_all(0.0));
-        const vd mean_q = v_max(v12 + v20, v_all(1e-60));
-        const vd v22 = v_sqrt(mean_q);
-        const vmask v23 = v_lt(mean_q, v_all(constants[5]));
-        const vmask v24 = v_eq(v_all(constants[0]), v_all(4.0));
-        if (!v_every(v23)) {
-            v25 = v_log(mean_q);
-            v26 = v_exp(0.25 * v25);
-            if (v_any(v24)) {
-                v27 = 1.0 + v_all(constants[6]) * v22 + v_all(constants[7]) * v26;
+(void)t, (void)y, (void)jets, (void)constants;
+    vd v25 = {0};
+    vd v26 = {0};
+    vd v27 = {0};
+    vd v35 = {0};
+    vd v36 = {0};
+    vd v37 = {0};
+    vd v38 = {0};
+    vd v39 = {0};
+    vd v41 = {0};
+    vd v44 = {0};
+    vd v42 = {0};
+    vd v43 = {0};
+    vd v45 = {0};
+    vd v48 = {0};
+    vd v49 = {0};
+    vd v50 = {0};
+    vd v51 = {0};
+    vd v52 = {0};
+    vd v53 = {0};
+    vd v54 = {0};
+    vd v55 = {0};
+    vd v57 = {0};
+    vd v58 = {0};
+    vd v59 = {0};
+    vd v60 = {0};
+    vd v61 = {0};
+    vd v62 = {0};
+    vd v63 = {0};
+    vd v64 = {0};
+    vd v65 = {0};
+    vd v66 = {0};
+    vd v68 = {0};
+    vd v69 = {0};
+    vd v70 = {0};
+    vd v130 = {0};
+    vd v72 = {0};
+    vd v73 = {0};
+    vd v74 = {0};
+    vd v75 = {0};
+    vd v76 = {0};
+    vd v120 = {0};
+    vd v129 = {0};
+    vd v78 = {0};
+    vd v79 = {0};
+    vd v80 = {0};
+    vd v81 = {0};
+    vd v131 = {0};
+    vd v132 = {0};
+    vd v82 = {0};
+    vd v133 = {0};
+    vd v86 = {0};
+    vd v89 = {0};
+    vd v108 = {0};
+    vd v138 = {0};
+    vd v155 = {0};
+    vd v87 = {0};
+    vd v88 = {0};
+    vd v137 = {0};
+    vd v90 = {0};
+    vd v91 = {0};
+    vd v139 = {0};
+    vd v140 = {0};
+    vd v92 = {0};
+    vd v141 = {0};
+    vd v93 = {0};
+    vd v142 = {0};
+    vd v94 = {0};
+    vd v95 = {0};
+    vd v143 = {0};
+    vd v96 = {0};
+    vd v97 = {0};
+    vd v144 = {0};
+    vd v145 = {0};
+    vd v98 = {0};
+    vd v146 = {0};
+    vd v99 = {0};
+    vd v147 = {0};
+    vd v100 = {0};
+    vd v101 = {0};
+    vd v102 = {0};
+    vd v103 = {0};
+    vd v148 = {0};
+    vd v149 = {0};
+    vd v150 = {0};
+    vd v151 = {0};
+    vd v104 = {0};
+    vd v152 = {0};
+    vd v105 = {0};
+    vd v106 = {0};
+    vd v107 = {0};
+    vd v109 = {0};
+    vd v110 = {0};
+    vd v154 = {0};
+    vd v111 = {0};
+    vd v112 = {0};
+    vd v121 = {0};
+    vd v122 = {0};
+    vd v123 = {0};
+    vd v124 = {0};
+    vd v153 = {0};
+    vd v156 = {0};
+    vd v157 = {0};
+    vd v125 = {0};
+    vd v158 = {0};
+    vd v126 = {0};
+    vd v159 = {0};
+    vd v167 = {0};
+    vd v170 = {0};
+    vd v177 = {0};
+    vd v171 = {0};
+    vd v178 = {0};
+    const vd mean_up = y[1];
+    const vd mean_Tp = y[2];
+    const vd cov_x_x = y[3];
+    const vd cov_x_up = y[4];
+    const vd cov_x_Tp = y[5];
+    const vd cov_up_up = y[6];
+    const vd cov_up_Tp = y[7];
+    const vd cov_Tp_Tp = y[8];
+    const vd jet_u_dx_dx = jets[2];
+    const vd jet_u = jets[0];
+    const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
+    const vd mean_ax = mean_u - mean_up;
+    const vd v12 = mean_ax * mean_ax;
+    const vd jet_u_dx = jets[1];
+    const vd cov_up_u = cov_x_up * jet_u_dx;
+    const vd cov_up_ax = cov_up_u - cov_up_up;
+    const vd cov_x_u = cov_x_x * jet_u_dx;
+    const vd cov_x_ax = cov_x_u - cov_x_up;
+    const vd cov_u_ax = jet_u_dx * cov_x_ax;
+    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+    const vd v20 = v_max(cov_ax_ax, v_all(0.0));
+    const vd mean_q = v_max(v12 + v20, v_all(1e-60));
+    const vd v22 = v_sqrt(mean_q);
+    const vmask v23 = v_lt(mean_q, v_all(constants[5]));
+    const vmask v24 = v_eq(v_all(constants[0]), v_all(4.0));
+    if (!v_every(v23)) {
+        v25 = v_log(mean_q);
+        v26 = v_exp(0.25 * v25);
+        if (v_any(v24)) {
+            v27 = 1.0 + v_all(constants[6]) * v22 + v_all(constants[7]) * v26;
+        }
+    }
+    const vd jet_T_dx_dx = jets[5];
+    const vd jet_T = jets[3];
+    const vd mean_T = jet_T + cov_x_x * (0.5 * jet_T_dx_dx);
+    const vd v31 = v_all(constants[8]) + v_all(constants[2]) * mean_T;
+    const vd v32 = v_sqrt(v31);
+    const vd v33 = v_reciprocal(v32);
+    const vd v34 = v22 * v33;
+    if (!v_every(v23)) {
+        if (v_any(v24)) {
+            v35 = v_log(v34);
+            v36 = v_exp(-(4.67 * v35));
+            v37 = v_exp(-(0.43 * v36));
+            v38 = 1.0 + v37;
+            v39 = v27 * v38;
+        }
+    }
+    const vmask v40 = v_eq(v_all(constants[0]), v_all(3.0));
+    if (!v_every(v23)) {
+        if (!v_every(v24)) {
+            v41 = v_exp(0.3435 * v25);
+            v44 = 1.0 + v_all(constants[11]) * v41;
+            if (v_any(v40)) {
+                v42 = v_exp(-(0.58 * v25));
+                v43 = v_reciprocal(1.0 + v_all(constants[9]) * v42);
+                v45 = v44 + 0.041666666666666664 * v43 * (v_all(constants[10]) * v22);
             }
         }
-        const vd jet_T_dx_dx = jets[5];
-        const vd jet_T = jets[3];
-        const vd mean_T = jet_T + cov_x_x * (0.5 * jet_T_dx_dx);
-        const vd v31 = v_all(constants[8]) + v_all(constants[2]) * mean_T;
-        const vd v32 = v_sqrt(v31);
-        const vd v33 = v_reciprocal(v32);
-        const vd v34 = v22 * v33;
-        if (!v_every(v23)) {
-            if (v_any(v24)) {
-                v35 = v_log(v34);
-                v36 = v_exp(-(4.67 * v35));
-                v37 = v_exp(-(0.43 * v36));
-                v38 = 1.0 + v37;
-                v39 = v27 * v38;
-            }
-        }
-        const vmask v40 = v_eq(v_all(constants[0]), v_all(3.0));
-        if (!v_every(v23)) {
-            if (!v_every(v24)) {
-                v41 = v_exp(0.3435 * v25);
-                v44 = 1.0 + v_all(constants[11]) * v41;
-                if (v_any(v40)) {
-                    v42 = v_exp(-(0.58 * v25));
-                    v43 = v_reciprocal(1.0 + v_all(constants[9]) * v42);
-                    v45 = v44 + 0.041666666666666664 * v43 * (v_all(constants[10]) * v22);
-                }
-            }
-        }
-        const vmask v46 = v_eq(v_all(constants[0]), v_all(2.0));
-        const vmask v47 = v_lt(mean_q, v_all(constants[12]));
-        if (!v_every(v23)) {
-            if (!v_every(v24)) {
-                if (!v_every(v40)) {
-                    if (v_any(v46)) {
-                        v48 = v_exp(0.3333333333333333 * v25);
-                        v49 = 1.0 + v_all(constants[13]) * v48;
-                        if (!v_every(v47)) {
-                            v50 = 3.0303030303030303 * (v_all(constants[14]) * v22 - v49);
-                            v51 = v_min(v_max(v50, v_all(-1.0)), v_all(1.0));
-                            v52 = 1.0 - v51 * v51;
-                            v53 = 0.5 + v51 * (0.5 + 0.25 * v52);
-                            v54 = v49 + 0.33 * (v50 * v53 + 0.1875 * (v52 * v52));
-                        }
-                        v55 = v_where(v47, v49, v54);
+    }
+    const vmask v46 = v_eq(v_all(constants[0]), v_all(2.0));
+    const vmask v47 = v_lt(mean_q, v_all(constants[12]));
+    if (!v_every(v23)) {
+        if (!v_every(v24)) {
+            if (!v_every(v40)) {
+                if (v_any(v46)) {
+                    v48 = v_exp(0.3333333333333333 * v25);
+                    v49 = 1.0 + v_all(constants[13]) * v48;
+                    if (!v_every(v47)) {
+                        v50 = 3.0303030303030303 * (v_all(constants[14]) * v22 - v49);
+                        v51 = v_min(v_max(v50, v_all(-1.0)), v_all(1.0));
+                        v52 = 1.0 - v51 * v51;
+                        v53 = 0.5 + v51 * (0.5 + 0.25 * v52);
+                        v54 = v49 + 0.33 * (v50 * v53 + 0.1875 * (v52 * v52));
                     }
+                    v55 = v_where(v47, v49, v54);
                 }
             }
         }
-        const vmask v56 = v_eq(v_all(constants[0]), v_all(1.0));
+    }
+    const vmask v56 = v_eq(v_all(constants[0]), v_all(1.0));
+    if (!v_every(v23)) {
+        if (!v_every(v24)) {
+            if (!v_every(v40)) {
+                if (!v_every(v46)) {
+                    if (v_any(v56)) {
+                        if (!v_every(v47)) {
+                            v57 = 2.941176470588235 * (v_all(constants[15]) * v22 - v44);
+                            v58 = v_min(v_max(v57, v_all(-1.0)), v_all(1.0));
+                            v59 = 1.0 - v58 * v58;
+                            v60 = 0.5 + v58 * (0.5 + 0.25 * v59);
+                            v61 = v44 + 0.34 * (v57 * v60 + 0.1875 * (v59 * v59));
+                        }
+                        v62 = v_where(v47, v44, v61);
+                    }
+                    v63 = v_where(v56, v62, v_all(1.0));
+                }
+                v64 = v_where(v46, v55, v63);
+            }
+            v65 = v_where(v40, v45, v64);
+        }
+        v66 = v_where(v24, v39, v65);
+    }
+    const vd jet_f1 = v_where(v23, v_all(1.0), v66);
+    const vmask v71 = v_eq(v31, v_all(0.0));
+    if (!v_every(v23)) {
+        if (v_any(v24)) {
+            if (!v_every(v71)) {
+                v68 = v_reciprocal(v31);
+                v69 = v33 * v68;
+                v70 = -(0.5 * v69);
+                v130 = -(v_all(constants[27]) * v_where(v71, v_all(0.0), -(1.5 * (v68 * v69))));
+            }
+            v72 = v_where(v71, v_all(0.0), v70);
+            v73 = v22 * v72;
+        }
+    }
+    const vmask v77 = v_eq(v34, v_all(0.0));
+    if (!v_every(v23)) {
+        if (v_any(v24)) {
+            if (!v_every(v77)) {
+                v74 = v_reciprocal(v34);
+                v75 = v36 * v74;
+                v76 = -(4.67 * v75);
+                v120 = v_where(v77, v_all(0.0), -(5.67 * (v74 * v75)));
+                v129 = -(v_all(constants[26]) * (v73 * v120));
+            }
+            v78 = v_where(v77, v_all(0.0), v76);
+            v79 = v73 * v78;
+            v80 = v37 * v79;
+            v81 = -(v_all(constants[16]) * (v27 * v80));
+            v131 = v37 * (v78 * (v22 * v_where(v71, v_all(0.0), v130)) + v73 * v_where(v77, v_all(0.0), v129));
+            v132 = -(v_all(constants[16]) * (v27 * (v131 - v_all(constants[16]) * (v79 * v80))));
+        }
+        v82 = v_where(v24, v81, v_all(0.0));
+        v133 = v_where(v24, v132, v_all(0.0));
+    }
+    const vd jet_f1_dT = v_where(v23, v_all(0.0), v82);
+    const vd jet_T_dx = jets[4];
+    const vd cov_T_ax = cov_x_ax * jet_T_dx;
+    const vmask v113 = v_le(mean_q, v_all(1e-60));
+    if (!v_every(v113)) {
         if (!v_every(v23)) {
+            v86 = v_reciprocal(mean_q);
+            v89 = v22 * v86;
+            v108 = v26 * v86;
+            v138 = v86 * v89;
+            v155 = v86 * v108;
             if (!v_every(v24)) {
+                v87 = v41 * v86;
+                v88 = v_all(constants[17]) * v87;
+                v137 = v_all(constants[29]) * (v86 * v87);
                 if (!v_every(v40)) {
                     if (!v_every(v46)) {
                         if (v_any(v56)) {
                             if (!v_every(v47)) {
-                                v57 = 2.941176470588235 * (v_all(constants[15]) * v22 - v44);
-                                v58 = v_min(v_max(v57, v_all(-1.0)), v_all(1.0));
-                                v59 = 1.0 - v58 * v58;
-                                v60 = 0.5 + v58 * (0.5 + 0.25 * v59);
-                                v61 = v44 + 0.34 * (v57 * v60 + 0.1875 * (v59 * v59));
+                                v90 = v_all(constants[18]) * v89 - v88;
+                                v91 = v88 + v60 * v90;
+                                v139 = v60 * (v137 - v_all(constants[30]) * v138) + 2.941176470588235 * (v90 * (0.75 * v59 * v90));
+                                v140 = v139 - v137;
                             }
-                            v62 = v_where(v47, v44, v61);
+                            v92 = v_where(v47, v88, v91);
+                            v141 = v_where(v47, -v137, v140);
                         }
-                        v63 = v_where(v56, v62, v_all(1.0));
+                        v93 = v_where(v56, v92, v_all(0.0));
+                        v142 = v_where(v56, v141, v_all(0.0));
                     }
-                    v64 = v_where(v46, v55, v63);
+                    if (v_any(v46)) {
+                        v94 = v48 * v86;
+                        v95 = v_all(constants[19]) * v94;
+                        v143 = v_all(constants[31]) * (v86 * v94);
+                        if (!v_every(v47)) {
+                            v96 = v_all(constants[20]) * v89 - v95;
+                            v97 = v95 + v53 * v96;
+                            v144 = v53 * (v143 - v_all(constants[32]) * v138) + 3.0303030303030303 * (v96 * (0.75 * v52 * v96));
+                            v145 = v144 - v143;
+                        }
+                        v98 = v_where(v47, v95, v97);
+                        v146 = v_where(v47, -v143, v145);
+                    }
+                    v99 = v_where(v46, v98, v93);
+                    v147 = v_where(v46, v146, v142);
                 }
-                v65 = v_where(v40, v45, v64);
+                if (v_any(v40)) {
+                    v100 = v42 * v86;
+                    v101 = v43 * v43;
+                    v102 = v100 * v101;
+                    v103 = v88 + (v_all(constants[22]) * (v22 * v102) + v_all(constants[23]) * (v43 * v89));
+                    v148 = v89 * v102;
+                    v149 = v_all(constants[33]) * (v100 * (v100 * (v43 * v101))) - 1.58 * (v101 * (v86 * v100));
+                    v150 = v_all(constants[23]) * (v_all(constants[21]) * v148 - 0.5 * (v43 * v138)) + v_all(constants[22]) * (0.5 * v148 + v22 * v149);
+                    v151 = v150 - v137;
+                }
+                v104 = v_where(v40, v103, v99);
+                v152 = v_where(v40, v151, v147);
             }
-            v66 = v_where(v24, v39, v65);
-        }
-        const vd jet_f1 = v_where(v23, v_all(1.0), v66);
-        const vmask v71 = v_eq(v31, v_all(0.0));
-        if (!v_every(v23)) {
             if (v_any(v24)) {
-                if (!v_every(v71)) {
-                    v68 = v_reciprocal(v31);
-                    v69 = v33 * v68;
-                    v70 = -(0.5 * v69);
-                    v130 = -(v_all(constants[27]) * v_where(v71, v_all(0.0), -(1.5 * (v68 * v69))));
-                }
-                v72 = v_where(v71, v_all(0.0), v70);
-                v73 = v22 * v72;
+                v105 = v33 * v89;
+                v106 = v78 * v105;
+                v107 = v37 * v106;
+                v109 = v_all(constants[24]) * v108 + v_all(constants[25]) * v89;
+                v110 = v38 * v109 - 0.215 * (v27 * v107);
+                v154 = v107 * v109;
             }
+            v111 = v_where(v24, v110, v104);
         }
-        const vmask v77 = v_eq(v34, v_all(0.0));
+        v112 = v_where(v23, v_all(0.0), v111);
+    }
+    const vd jet_f1_dq = v_where(v113, v_all(0.0), v112);
+    const vd v115 = 2.0 * mean_ax;
+    const vd cov_up_q = cov_up_ax * v115;
+    const vd cov_x_q = cov_x_ax * v115;
+    const vd cov_u_q = jet_u_dx * cov_x_q;
+    const vd cov_ax_q = cov_u_q - cov_up_q;
+    if (!v_every(v113)) {
         if (!v_every(v23)) {
             if (v_any(v24)) {
                 if (!v_every(v77)) {
-                    v74 = v_reciprocal(v34);
-                    v75 = v36 * v74;
-                    v76 = -(4.67 * v75);
-                    v120 = v_where(v77, v_all(0.0), -(5.67 * (v74 * v75)));
-                    v129 = -(v_all(constants[26]) * (v73 * v120));
+                    v121 = -(2.335 * (v105 * v120));
                 }
-                v78 = v_where(v77, v_all(0.0), v76);
-                v79 = v73 * v78;
-                v80 = v37 * v79;
-                v81 = -(v_all(constants[16]) * (v27 * v80));
-                v131 = v37 * (v78 * (v22 * v_where(v71, v_all(0.0), v130)) + v73 * v_where(v77, v_all(0.0), v129));
-                v132 = -(v_all(constants[16]) * (v27 * (v131 - v_all(constants[16]) * (v79 * v80))));
+                v122 = v_where(v77, v_all(0.0), v121);
+                v123 = v37 * (0.5 * (v78 * (v72 * v89)) + v73 * v122) - 0.215 * (v79 * v107);
+                v124 = -(v_all(constants[16]) * (v80 * v109 + v27 * v123));
+                v153 = v37 * (v105 * v122 - 0.5 * (v78 * (v33 * v138))) - 0.215 * (v106 * v107);
+                v156 = 0.215 * (v154 + v27 * v153) + (0.215 * v154 + v38 * (v_all(constants[34]) * v138 + v_all(constants[35]) * v155));
+                v157 = -v156;
             }
-            v82 = v_where(v24, v81, v_all(0.0));
-            v133 = v_where(v24, v132, v_all(0.0));
+            v125 = v_where(v24, v124, v_all(0.0));
+            v158 = v_where(v24, v157, v152);
         }
-        const vd jet_f1_dT = v_where(v23, v_all(0.0), v82);
-        const vd jet_T_dx = jets[4];
-        const vd cov_T_ax = cov_x_ax * jet_T_dx;
-        const vmask v113 = v_le(mean_q, v_all(1e-60));
-        if (!v_every(v113)) {
-            if (!v_every(v23)) {
-                v86 = v_reciprocal(mean_q);
-                v89 = v22 * v86;
-                v108 = v26 * v86;
-                v138 = v86 * v89;
-                v155 = v86 * v108;
-                if (!v_every(v24)) {
-                    v87 = v41 * v86;
-                    v88 = v_all(constants[17]) * v87;
-                    v137 = v_all(constants[29]) * (v86 * v87);
-                    if (!v_every(v40)) {
-                        if (!v_every(v46)) {
-                            if (v_any(v56)) {
-                                if (!v_every(v47)) {
-                                    v90 = v_all(constants[18]) * v89 - v88;
-                                    v91 = v88 + v60 * v90;
-                                    v139 = v60 * (v137 - v_all(constants[30]) * v138) + 2.941176470588235 * (v90 * (0.75 * v59 * v90));
-                                    v140 = v139 - v137;
-                                }
-                                v92 = v_where(v47, v88, v91);
-                                v141 = v_where(v47, -v137, v140);
-                            }
-                            v93 = v_where(v56, v92, v_all(0.0));
-                            v142 = v_where(v56, v141, v_all(0.0));
-                        }
-                        if (v_any(v46)) {
-                            v94 = v48 * v86;
-                            v95 = v_all(constants[19]) * v94;
-                            v143 = v_all(constants[31]) * (v86 * v94);
-                            if (!v_every(v47)) {
-                                v96 = v_all(constants[20]) * v89 - v95;
-                                v97 = v95 + v53 * v96;
-                                v144 = v53 * (v143 - v_all(constants[32]) * v138) + 3.0303030303030303 * (v96 * (0.75 * v52 * v96));
-                                v145 = v144 - v143;
-                            }
-                            v98 = v_where(v47, v95, v97);
-                            v146 = v_where(v47, -v143, v145);
-                        }
-                        v99 = v_where(v46, v98, v93);
-                        v147 = v_where(v46, v146, v142);
-                    }
-                    if (v_any(v40)) {
-                        v100 = v42 * v86;
-                        v101 = v43 * v43;
-                        v102 = v100 * v101;
-                        v103 = v88 + (v_all(constants[22]) * (v22 * v102) + v_all(constants[23]) * (v43 * v89));
-                        v148 = v89 * v102;
-                        v149 = v_all(constants[33]) * (v100 * (v100 * (v43 * v101))) - 1.58 * (v101 * (v86 * v100));
-                        v150 = v_all(constants[23]) * (v_all(constants[21]) * v148 - 0.5 * (v43 * v138)) + v_all(constants[22]) * (0.5 * v148 + v22 * v149);
-                        v151 = v150 - v137;
-                    }
-                    v104 = v_where(v40, v103, v99);
-                    v152 = v_where(v40, v151, v147);
-                }
-                if (v_any(v24)) {
-                    v105 = v33 * v89;
-                    v106 = v78 * v105;
-                    v107 = v37 * v106;
-                    v109 = v_all(constants[24]) * v108 + v_all(constants[25]) * v89;
-                    v110 = v38 * v109 - 0.215 * (v27 * v107);
-                    v154 = v107 * v109;
-                }
-                v111 = v_where(v24, v110, v104);
-            }
-            v112 = v_where(v23, v_all(0.0), v111);
-        }
-        const vd jet_f1_dq = v_where(v113, v_all(0.0), v112);
-        const vd v115 = 2.0 * mean_ax;
-        const vd cov_up_q = cov_up_ax * v115;
-        const vd cov_x_q = cov_x_ax * v115;
-        const vd cov_u_q = jet_u_dx * cov_x_q;
-        const vd cov_ax_q = cov_u_q - cov_up_q;
-        if (!v_every(v113)) {
-            if (!v_every(v23)) {
-                if (v_any(v24)) {
-                    if (!v_every(v77)) {
-                        v121 = -(2.335 * (v105 * v120));
-                    }
-                    v122 = v_where(v77, v_all(0.0), v121);
-                    v123 = v37 * (0.5 * (v78 * (v72 * v89)) + v73 * v122) - 0.215 * (v79 * v107);
-                    v124 = -(v_all(constants[16]) * (v80 * v109 + v27 * v123));
-                    v153 = v37 * (v105 * v122 - 0.5 * (v78 * (v33 * v138))) - 0.215 * (v106 * v107);
-                    v156 = 0.215 * (v154 + v27 * v153) + (0.215 * v154 + v38 * (v_all(constants[34]) * v138 + v_all(constants[35]) * v155));
-                    v157 = -v156;
-                }
-                v125 = v_where(v24, v124, v_all(0.0));
-                v158 = v_where(v24, v157, v152);
-            }
-            v126 = v_where(v23, v_all(0.0), v125);
-            v159 = v_where(v23, v_all(0.0), v158);
-        }
-        const vd jet_f1_dT_dq = v_where(v113, v_all(0.0), v126);
-        const vd cov_T_q = jet_T_dx * cov_x_q;
-        const vd jet_f1_dT_dT = v_where(v23, v_all(0.0), v133);
-        const vd cov_x_T = cov_x_x * jet_T_dx;
-        const vd cov_T_T = jet_T_dx * cov_x_T;
-        const vd jet_f1_dq_dq = v_where(v113, v_all(0.0), v159);
-        const vd cov_q_q = v_min(v_max(v115 * cov_ax_q, v_all(0.0)), v20 * (4.0 * v12));
-        const vd v162 = v_all(constants[4]) * jet_f1;
-        const vd v163 = v_all(constants[4]) * jet_f1_dT;
-        const vd v164 = v_all(constants[4]) * jet_f1_dq;
-        const vd v165 = cov_q_q * (v_all(constants[28]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[28]) * jet_f1_dT_dT) + (v162 + cov_T_q * (v_all(constants[4]) * jet_f1_dT_dq)));
-        const vmask v166 = v_eq(v_all(constants[1]), v_all(1.0));
+        v126 = v_where(v23, v_all(0.0), v125);
+        v159 = v_where(v23, v_all(0.0), v158);
+    }
+    const vd jet_f1_dT_dq = v_where(v113, v_all(0.0), v126);
+    const vd cov_T_q = jet_T_dx * cov_x_q;
+    const vd jet_f1_dT_dT = v_where(v23, v_all(0.0), v133);
+    const vd cov_x_T = cov_x_x * jet_T_dx;
+    const vd cov_T_T = jet_T_dx * cov_x_T;
+    const vd jet_f1_dq_dq = v_where(v113, v_all(0.0), v159);
+    const vd cov_q_q = v_min(v_max(v115 * cov_ax_q, v_all(0.0)), v20 * (4.0 * v12));
+    const vd v162 = v_all(constants[4]) * jet_f1;
+    const vd v163 = v_all(constants[4]) * jet_f1_dT;
+    const vd v164 = v_all(constants[4]) * jet_f1_dq;
+    const vd v165 = cov_q_q * (v_all(constants[28]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[28]) * jet_f1_dT_dT) + (v162 + cov_T_q * (v_all(constants[4]) * jet_f1_dT_dq)));
+    const vmask v166 = v_eq(v_all(constants[1]), v_all(1.0));
+    if (!v_every(v23)) {
+        v167 = v_where(v166, 1.0 + v_all(constants[36]) * v26, v_all(1.0));
+    }
+    const vd jet_f2 = v_where(v23, v_all(1.0), v167);
+    const vd mean_b = mean_T - mean_Tp;
+    if (!v_every(v113)) {
         if (!v_every(v23)) {
-            v167 = v_where(v166, 1.0 + v_all(constants[36]) * v26, v_all(1.0));
+            v170 = v_where(v166, v_all(constants[38]) * v108, v_all(0.0));
+            v177 = v_where(v166, -(v_all(constants[39]) * v155), v_all(0.0));
         }
-        const vd jet_f2 = v_where(v23, v_all(1.0), v167);
-        const vd mean_b = mean_T - mean_Tp;
-        if (!v_every(v113)) {
-            if (!v_every(v23)) {
-                v170 = v_where(v166, v_all(constants[38]) * v108, v_all(0.0));
-                v177 = v_where(v166, -(v_all(constants[39]) * v155), v_all(0.0));
-            }
-            v171 = v_where(v23, v_all(0.0), v170);
-            v178 = v_where(v23, v_all(0.0), v177);
-        }
-        const vd jet_f2_dq = v_where(v113, v_all(0.0), v171);
-        const vd cov_Tp_u = cov_x_Tp * jet_u_dx;
-        const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
-        const vd cov_Tp_q = v115 * cov_Tp_ax;
-        const vd cov_b_q = cov_T_q - cov_Tp_q;
-        const vd jet_f2_dq_dq = v_where(v113, v_all(0.0), v178);
-        const vd v180 = v_all(constants[37]) * jet_f2;
-        const vd v181 = v_all(constants[37]) * jet_f2_dq;
-        const vd v182 = mean_b * v180 + cov_b_q * v181 + cov_q_q * (mean_b * (v_all(constants[40]) * jet_f2_dq_dq));
-        const vd v183 = cov_x_ax * v162 + cov_x_T * (mean_ax * v163) + cov_x_q * (mean_ax * v164);
-        const vd cov_x_b = cov_x_T - cov_x_Tp;
-        const vd v185 = mean_b * v181;
-        const vd cov_up_T = cov_x_up * jet_T_dx;
-        const vd v187 = cov_up_ax * (v_all(constants[42]) * jet_f1) + cov_up_T * (mean_ax * (v_all(constants[42]) * jet_f1_dT)) + cov_up_q * (mean_ax * (v_all(constants[42]) * jet_f1_dq));
-        const vd cov_up_b = cov_up_T - cov_up_Tp;
-        const vd cov_Tp_T = cov_x_Tp * jet_T_dx;
-        const vd v190 = v162 * cov_Tp_ax + v180 * cov_up_b + mean_ax * (v163 * cov_Tp_T + v164 * cov_Tp_q);
-        const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-        out[0 * spacing] = mean_up; /* rate_mean_x */
-        out[1 * spacing] = v_all(constants[3]) + (mean_ax * v165 + cov_T_ax * v163 + cov_ax_q * v164); /* rate_mean_up */
-        out[2 * spacing] = v182; /* rate_mean_Tp */
-        out[3 * spacing] = v_all(constants[41]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-        out[4 * spacing] = cov_up_up + v183; /* rate_cov_x_up */
-        out[5 * spacing] = cov_up_Tp + (v180 * cov_x_b + cov_x_q * v185); /* rate_cov_x_Tp */
-        out[6 * spacing] = v187; /* rate_cov_up_up */
-        out[7 * spacing] = v190 + cov_up_q * v185; /* rate_cov_up_Tp */
-        out[8 * spacing] = cov_Tp_b * (v_all(constants[43]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[43]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
+        v171 = v_where(v23, v_all(0.0), v170);
+        v178 = v_where(v23, v_all(0.0), v177);
+    }
+    const vd jet_f2_dq = v_where(v113, v_all(0.0), v171);
+    const vd cov_Tp_u = cov_x_Tp * jet_u_dx;
+    const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
+    const vd cov_Tp_q = v115 * cov_Tp_ax;
+    const vd cov_b_q = cov_T_q - cov_Tp_q;
+    const vd jet_f2_dq_dq = v_where(v113, v_all(0.0), v178);
+    const vd v180 = v_all(constants[37]) * jet_f2;
+    const vd v181 = v_all(constants[37]) * jet_f2_dq;
+    const vd v182 = mean_b * v180 + cov_b_q * v181 + cov_q_q * (mean_b * (v_all(constants[40]) * jet_f2_dq_dq));
+    const vd v183 = cov_x_ax * v162 + cov_x_T * (mean_ax * v163) + cov_x_q * (mean_ax * v164);
+    const vd cov_x_b = cov_x_T - cov_x_Tp;
+    const vd v185 = mean_b * v181;
+    const vd cov_up_T = cov_x_up * jet_T_dx;
+    const vd v187 = cov_up_ax * (v_all(constants[42]) * jet_f1) + cov_up_T * (mean_ax * (v_all(constants[42]) * jet_f1_dT)) + cov_up_q * (mean_ax * (v_all(constants[42]) * jet_f1_dq));
+    const vd cov_up_b = cov_up_T - cov_up_Tp;
+    const vd cov_Tp_T = cov_x_Tp * jet_T_dx;
+    const vd v190 = v162 * cov_Tp_ax + v180 * cov_up_b + mean_ax * (v163 * cov_Tp_T + v164 * cov_Tp_q);
+    const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
+    *out = mean_up, out += spacing; /* rate_mean_x */
+    *out = v_all(constants[3]) + (mean_ax * v165 + cov_T_ax * v163 + cov_ax_q * v164), out += spacing; /* rate_mean_up */
+    *out = v182, out += spacing; /* rate_mean_Tp */
+    *out = v_all(constants[41]) + 2.0 * cov_x_up, out += spacing; /* rate_cov_x_x */
+    *out = cov_up_up + v183, out += spacing; /* rate_cov_x_up */
+    *out = cov_up_Tp + (v180 * cov_x_b + cov_x_q * v185), out += spacing; /* rate_cov_x_Tp */
+    *out = v187, out += spacing; /* rate_cov_up_up */
+    *out = v190 + cov_up_q * v185, out += spacing; /* rate_cov_up_Tp */
+    *out = cov_Tp_b * (v_all(constants[43]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[43]) * jet_f2_dq)), out += spacing; /* rate_cov_Tp_Tp */
+}
+
+void FOR_THIS_ISA(smooth_1d_heat)(
+    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
+    double *out, long spacing
+) {
+    for (long first = 0; first < count; first += 1) {
+        smooth_1d_heat_vector(
+            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 6,
+            (vd *)out + first * 9 * spacing,
+            constants, spacing
+        );
     }
 }
 
@@ -1472,137 +1504,145 @@ void FOR_THIS_ISA(points_1d_heat_prepare)(const double *parameters, double *cons
     constants[17] = c40[0];
 }
 
-void FOR_THIS_ISA(points_1d_heat)(
-    long count, const double *times, const double *states, long state_rows, const double *carrier,
-    const double *restrict constants, double *results, long spacing
+/* Apart from its loop, or every constant would be loaded and spilled in advance. */
+static __attribute__((noinline)) void points_1d_heat_vector(
+    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
+    const double *restrict constants, long spacing
 ) {
-    for (long vector = 0; vector < count; vector++) {
-        const vd *restrict t = (const vd *)times + vector;
-        const vd *restrict y = (const vd *)states + vector * state_rows;
-        const vd *restrict jets = (const vd *)carrier + vector * 6;
-        vd *restrict out = (vd *)results + vector * 3 * spacing;
-        (void)t, (void)y, (void)jets, (void)constants;
-        vd v5 = {0};
-        vd v8 = {0};
-        vd v9 = {0};
-        vd v11 = {0};
-        vd v12 = {0};
-        vd v13 = {0};
-        vd v14 = {0};
-        vd v15 = {0};
-        vd v16 = {0};
-        vd v18 = {0};
-        vd v21 = {0};
-        vd v19 = {0};
-        vd v20 = {0};
-        vd v22 = {0};
-        vd v25 = {0};
-        vd v26 = {0};
-        vd v27 = {0};
-        vd v28 = {0};
-        vd v29 = {0};
-        vd v30 = {0};
-        vd v31 = {0};
-        vd v32 = {0};
-        vd v34 = {0};
-        vd v35 = {0};
-        vd v36 = {0};
-        vd v37 = {0};
-        vd v38 = {0};
-        vd v39 = {0};
-        vd v40 = {0};
-        vd v41 = {0};
-        vd v42 = {0};
-        vd v43 = {0};
-        vd v47 = {0};
-        const vd p_up = y[1];
-        const vd p_Tp = y[2];
-        const vd jet_u = jets[0];
-        const vd p_ax = jet_u - p_up;
-        const vd p_q = v_max(p_ax * p_ax, v_all(1e-60));
-        const vmask v6 = v_lt(p_q, v_all(constants[5]));
-        if (!v_every(v6)) {
-            v5 = v_sqrt(p_q);
-            v8 = v_log(p_q);
-            v9 = v_exp(0.25 * v8);
+(void)t, (void)y, (void)jets, (void)constants;
+    vd v5 = {0};
+    vd v8 = {0};
+    vd v9 = {0};
+    vd v11 = {0};
+    vd v12 = {0};
+    vd v13 = {0};
+    vd v14 = {0};
+    vd v15 = {0};
+    vd v16 = {0};
+    vd v18 = {0};
+    vd v21 = {0};
+    vd v19 = {0};
+    vd v20 = {0};
+    vd v22 = {0};
+    vd v25 = {0};
+    vd v26 = {0};
+    vd v27 = {0};
+    vd v28 = {0};
+    vd v29 = {0};
+    vd v30 = {0};
+    vd v31 = {0};
+    vd v32 = {0};
+    vd v34 = {0};
+    vd v35 = {0};
+    vd v36 = {0};
+    vd v37 = {0};
+    vd v38 = {0};
+    vd v39 = {0};
+    vd v40 = {0};
+    vd v41 = {0};
+    vd v42 = {0};
+    vd v43 = {0};
+    vd v47 = {0};
+    const vd p_up = y[1];
+    const vd p_Tp = y[2];
+    const vd jet_u = jets[0];
+    const vd p_ax = jet_u - p_up;
+    const vd p_q = v_max(p_ax * p_ax, v_all(1e-60));
+    const vmask v6 = v_lt(p_q, v_all(constants[5]));
+    if (!v_every(v6)) {
+        v5 = v_sqrt(p_q);
+        v8 = v_log(p_q);
+        v9 = v_exp(0.25 * v8);
+    }
+    const vmask v7 = v_eq(v_all(constants[0]), v_all(4.0));
+    const vd jet_T = jets[3];
+    if (!v_every(v6)) {
+        if (v_any(v7)) {
+            v11 = v_sqrt(v_all(constants[8]) + v_all(constants[2]) * jet_T);
+            v12 = v_reciprocal(v11);
+            v13 = v_log(v5 * v12);
+            v14 = v_exp(-(4.67 * v13));
+            v15 = v_exp(-(0.43 * v14));
+            v16 = (1.0 + v_all(constants[6]) * v5 + v_all(constants[7]) * v9) * (1.0 + v15);
         }
-        const vmask v7 = v_eq(v_all(constants[0]), v_all(4.0));
-        const vd jet_T = jets[3];
-        if (!v_every(v6)) {
-            if (v_any(v7)) {
-                v11 = v_sqrt(v_all(constants[8]) + v_all(constants[2]) * jet_T);
-                v12 = v_reciprocal(v11);
-                v13 = v_log(v5 * v12);
-                v14 = v_exp(-(4.67 * v13));
-                v15 = v_exp(-(0.43 * v14));
-                v16 = (1.0 + v_all(constants[6]) * v5 + v_all(constants[7]) * v9) * (1.0 + v15);
+    }
+    const vmask v17 = v_eq(v_all(constants[0]), v_all(3.0));
+    if (!v_every(v6)) {
+        if (!v_every(v7)) {
+            v18 = v_exp(0.3435 * v8);
+            v21 = 1.0 + v_all(constants[11]) * v18;
+            if (v_any(v17)) {
+                v19 = v_exp(-(0.58 * v8));
+                v20 = v_reciprocal(1.0 + v_all(constants[9]) * v19);
+                v22 = v21 + 0.041666666666666664 * v20 * (v_all(constants[10]) * v5);
             }
         }
-        const vmask v17 = v_eq(v_all(constants[0]), v_all(3.0));
-        if (!v_every(v6)) {
-            if (!v_every(v7)) {
-                v18 = v_exp(0.3435 * v8);
-                v21 = 1.0 + v_all(constants[11]) * v18;
-                if (v_any(v17)) {
-                    v19 = v_exp(-(0.58 * v8));
-                    v20 = v_reciprocal(1.0 + v_all(constants[9]) * v19);
-                    v22 = v21 + 0.041666666666666664 * v20 * (v_all(constants[10]) * v5);
+    }
+    const vmask v23 = v_eq(v_all(constants[0]), v_all(2.0));
+    const vmask v24 = v_lt(p_q, v_all(constants[12]));
+    if (!v_every(v6)) {
+        if (!v_every(v7)) {
+            if (!v_every(v17)) {
+                if (v_any(v23)) {
+                    v25 = v_exp(0.3333333333333333 * v8);
+                    v26 = 1.0 + v_all(constants[13]) * v25;
+                    if (!v_every(v24)) {
+                        v27 = 3.0303030303030303 * (v_all(constants[14]) * v5 - v26);
+                        v28 = v_min(v_max(v27, v_all(-1.0)), v_all(1.0));
+                        v29 = 1.0 - v28 * v28;
+                        v30 = v27 * (0.5 + v28 * (0.5 + 0.25 * v29)) + 0.1875 * (v29 * v29);
+                        v31 = v26 + 0.33 * v30;
+                    }
+                    v32 = v_where(v24, v26, v31);
                 }
             }
         }
-        const vmask v23 = v_eq(v_all(constants[0]), v_all(2.0));
-        const vmask v24 = v_lt(p_q, v_all(constants[12]));
-        if (!v_every(v6)) {
-            if (!v_every(v7)) {
-                if (!v_every(v17)) {
-                    if (v_any(v23)) {
-                        v25 = v_exp(0.3333333333333333 * v8);
-                        v26 = 1.0 + v_all(constants[13]) * v25;
+    }
+    const vmask v33 = v_eq(v_all(constants[0]), v_all(1.0));
+    if (!v_every(v6)) {
+        if (!v_every(v7)) {
+            if (!v_every(v17)) {
+                if (!v_every(v23)) {
+                    if (v_any(v33)) {
                         if (!v_every(v24)) {
-                            v27 = 3.0303030303030303 * (v_all(constants[14]) * v5 - v26);
-                            v28 = v_min(v_max(v27, v_all(-1.0)), v_all(1.0));
-                            v29 = 1.0 - v28 * v28;
-                            v30 = v27 * (0.5 + v28 * (0.5 + 0.25 * v29)) + 0.1875 * (v29 * v29);
-                            v31 = v26 + 0.33 * v30;
+                            v34 = 2.941176470588235 * (v_all(constants[15]) * v5 - v21);
+                            v35 = v_min(v_max(v34, v_all(-1.0)), v_all(1.0));
+                            v36 = 1.0 - v35 * v35;
+                            v37 = v34 * (0.5 + v35 * (0.5 + 0.25 * v36)) + 0.1875 * (v36 * v36);
+                            v38 = v21 + 0.34 * v37;
                         }
-                        v32 = v_where(v24, v26, v31);
+                        v39 = v_where(v24, v21, v38);
                     }
+                    v40 = v_where(v33, v39, v_all(1.0));
                 }
+                v41 = v_where(v23, v32, v40);
             }
+            v42 = v_where(v17, v22, v41);
         }
-        const vmask v33 = v_eq(v_all(constants[0]), v_all(1.0));
-        if (!v_every(v6)) {
-            if (!v_every(v7)) {
-                if (!v_every(v17)) {
-                    if (!v_every(v23)) {
-                        if (v_any(v33)) {
-                            if (!v_every(v24)) {
-                                v34 = 2.941176470588235 * (v_all(constants[15]) * v5 - v21);
-                                v35 = v_min(v_max(v34, v_all(-1.0)), v_all(1.0));
-                                v36 = 1.0 - v35 * v35;
-                                v37 = v34 * (0.5 + v35 * (0.5 + 0.25 * v36)) + 0.1875 * (v36 * v36);
-                                v38 = v21 + 0.34 * v37;
-                            }
-                            v39 = v_where(v24, v21, v38);
-                        }
-                        v40 = v_where(v33, v39, v_all(1.0));
-                    }
-                    v41 = v_where(v23, v32, v40);
-                }
-                v42 = v_where(v17, v22, v41);
-            }
-            v43 = v_where(v7, v16, v42);
-        }
-        const vd jet_f1 = v_where(v6, v_all(1.0), v43);
-        const vd p_b = jet_T - p_Tp;
-        const vmask v46 = v_eq(v_all(constants[1]), v_all(1.0));
-        if (!v_every(v6)) {
-            v47 = v_where(v46, 1.0 + v_all(constants[16]) * v9, v_all(1.0));
-        }
-        const vd jet_f2 = v_where(v6, v_all(1.0), v47);
-        out[0 * spacing] = p_up; /* rate_x */
-        out[1 * spacing] = v_all(constants[3]) + p_ax * (v_all(constants[4]) * jet_f1); /* rate_up */
-        out[2 * spacing] = jet_f2 * (v_all(constants[17]) * p_b); /* rate_Tp */
+        v43 = v_where(v7, v16, v42);
+    }
+    const vd jet_f1 = v_where(v6, v_all(1.0), v43);
+    const vd p_b = jet_T - p_Tp;
+    const vmask v46 = v_eq(v_all(constants[1]), v_all(1.0));
+    if (!v_every(v6)) {
+        v47 = v_where(v46, 1.0 + v_all(constants[16]) * v9, v_all(1.0));
+    }
+    const vd jet_f2 = v_where(v6, v_all(1.0), v47);
+    *out = p_up, out += spacing; /* rate_x */
+    *out = v_all(constants[3]) + p_ax * (v_all(constants[4]) * jet_f1), out += spacing; /* rate_up */
+    *out = jet_f2 * (v_all(constants[17]) * p_b), out += spacing; /* rate_Tp */
+}
+
+void FOR_THIS_ISA(points_1d_heat)(
+    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
+    double *out, long spacing
+) {
+    for (long first = 0; first < count; first += 1) {
+        points_1d_heat_vector(
+            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 6,
+            (vd *)out + first * 3 * spacing,
+            constants, spacing
+        );
     }
 }
 
@@ -1705,332 +1745,340 @@ void FOR_THIS_ISA(paper_1d_heat_prepare)(const double *parameters, double *const
     constants[33] = c60[0];
 }
 
-void FOR_THIS_ISA(paper_1d_heat)(
-    long count, const double *times, const double *states, long state_rows, const double *carrier,
-    const double *restrict constants, double *results, long spacing
+/* Apart from its loop, or every constant would be loaded and spilled in advance. */
+static __attribute__((noinline)) void paper_1d_heat_vector(
+    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
+    const double *restrict constants, long spacing
 ) {
-    for (long vector = 0; vector < count; vector++) {
-        const vd *restrict t = (const vd *)times + vector;
-        const vd *restrict y = (const vd *)states + vector * state_rows;
-        const vd *restrict jets = (const vd *)carrier + vector * 6;
-        vd *restrict out = (vd *)results + vector * 9 * spacing;
-        (void)t, (void)y, (void)jets, (void)constants;
-        vd v17 = {0};
-        vd v18 = {0};
-        vd v61 = {0};
-        vd v64 = {0};
-        vd v90 = {0};
-        vd v19 = {0};
-        vd v26 = {0};
-        vd v27 = {0};
-        vd v28 = {0};
-        vd v29 = {0};
-        vd v30 = {0};
-        vd v32 = {0};
-        vd v35 = {0};
-        vd v62 = {0};
-        vd v33 = {0};
-        vd v34 = {0};
-        vd v36 = {0};
-        vd v76 = {0};
-        vd v78 = {0};
-        vd v39 = {0};
-        vd v40 = {0};
-        vd v70 = {0};
-        vd v41 = {0};
-        vd v42 = {0};
-        vd v43 = {0};
-        vd v44 = {0};
-        vd v45 = {0};
-        vd v46 = {0};
-        vd v48 = {0};
-        vd v49 = {0};
-        vd v50 = {0};
-        vd v51 = {0};
-        vd v52 = {0};
-        vd v53 = {0};
-        vd v54 = {0};
-        vd v55 = {0};
-        vd v56 = {0};
-        vd v57 = {0};
-        vd v60 = {0};
-        vd v65 = {0};
-        vd v91 = {0};
-        vd v103 = {0};
-        vd v105 = {0};
-        vd v123 = {0};
-        vd v63 = {0};
-        vd v104 = {0};
-        vd v66 = {0};
-        vd v67 = {0};
-        vd v106 = {0};
-        vd v107 = {0};
-        vd v68 = {0};
-        vd v108 = {0};
-        vd v69 = {0};
-        vd v109 = {0};
-        vd v71 = {0};
-        vd v110 = {0};
-        vd v72 = {0};
-        vd v73 = {0};
-        vd v111 = {0};
-        vd v112 = {0};
-        vd v74 = {0};
-        vd v113 = {0};
-        vd v75 = {0};
-        vd v114 = {0};
-        vd v77 = {0};
-        vd v79 = {0};
-        vd v80 = {0};
-        vd v115 = {0};
-        vd v116 = {0};
-        vd v117 = {0};
-        vd v118 = {0};
-        vd v81 = {0};
-        vd v119 = {0};
-        vd v82 = {0};
-        vd v92 = {0};
-        vd v83 = {0};
-        vd v84 = {0};
-        vd v85 = {0};
-        vd v120 = {0};
-        vd v87 = {0};
-        vd v88 = {0};
-        vd v89 = {0};
-        vd v93 = {0};
-        vd v121 = {0};
-        vd v122 = {0};
-        vd v124 = {0};
-        vd v94 = {0};
-        vd v125 = {0};
-        vd v131 = {0};
-        vd v134 = {0};
-        vd v143 = {0};
-        const vd mean_up = y[1];
-        const vd mean_Tp = y[2];
-        const vd cov_x_x = y[3];
-        const vd cov_x_up = y[4];
-        const vd cov_x_Tp = y[5];
-        const vd cov_up_up = y[6];
-        const vd cov_up_Tp = y[7];
-        const vd cov_Tp_Tp = y[8];
-        const vd jet_u_dx_dx = jets[2];
-        const vd jet_u = jets[0];
-        const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
-        const vd mean_ax = mean_u - mean_up;
-        const vd v12 = mean_ax * mean_ax;
-        const vd v13 = v_max(v12, v_all(1e-60));
-        const vd v14 = v_sqrt(v13);
-        const vmask v15 = v_lt(v13, v_all(constants[5]));
-        const vmask v16 = v_eq(v_all(constants[0]), v_all(4.0));
-        if (!v_every(v15)) {
-            v17 = v_log(v13);
-            v18 = v_exp(0.25 * v17);
-            v61 = v_reciprocal(v13);
-            v64 = v14 * v61;
-            v90 = v18 * v61;
-            if (v_any(v16)) {
-                v19 = 1.0 + v_all(constants[6]) * v14 + v_all(constants[7]) * v18;
+(void)t, (void)y, (void)jets, (void)constants;
+    vd v17 = {0};
+    vd v18 = {0};
+    vd v61 = {0};
+    vd v64 = {0};
+    vd v90 = {0};
+    vd v19 = {0};
+    vd v26 = {0};
+    vd v27 = {0};
+    vd v28 = {0};
+    vd v29 = {0};
+    vd v30 = {0};
+    vd v32 = {0};
+    vd v35 = {0};
+    vd v62 = {0};
+    vd v33 = {0};
+    vd v34 = {0};
+    vd v36 = {0};
+    vd v76 = {0};
+    vd v78 = {0};
+    vd v39 = {0};
+    vd v40 = {0};
+    vd v70 = {0};
+    vd v41 = {0};
+    vd v42 = {0};
+    vd v43 = {0};
+    vd v44 = {0};
+    vd v45 = {0};
+    vd v46 = {0};
+    vd v48 = {0};
+    vd v49 = {0};
+    vd v50 = {0};
+    vd v51 = {0};
+    vd v52 = {0};
+    vd v53 = {0};
+    vd v54 = {0};
+    vd v55 = {0};
+    vd v56 = {0};
+    vd v57 = {0};
+    vd v60 = {0};
+    vd v65 = {0};
+    vd v91 = {0};
+    vd v103 = {0};
+    vd v105 = {0};
+    vd v123 = {0};
+    vd v63 = {0};
+    vd v104 = {0};
+    vd v66 = {0};
+    vd v67 = {0};
+    vd v106 = {0};
+    vd v107 = {0};
+    vd v68 = {0};
+    vd v108 = {0};
+    vd v69 = {0};
+    vd v109 = {0};
+    vd v71 = {0};
+    vd v110 = {0};
+    vd v72 = {0};
+    vd v73 = {0};
+    vd v111 = {0};
+    vd v112 = {0};
+    vd v74 = {0};
+    vd v113 = {0};
+    vd v75 = {0};
+    vd v114 = {0};
+    vd v77 = {0};
+    vd v79 = {0};
+    vd v80 = {0};
+    vd v115 = {0};
+    vd v116 = {0};
+    vd v117 = {0};
+    vd v118 = {0};
+    vd v81 = {0};
+    vd v119 = {0};
+    vd v82 = {0};
+    vd v92 = {0};
+    vd v83 = {0};
+    vd v84 = {0};
+    vd v85 = {0};
+    vd v120 = {0};
+    vd v87 = {0};
+    vd v88 = {0};
+    vd v89 = {0};
+    vd v93 = {0};
+    vd v121 = {0};
+    vd v122 = {0};
+    vd v124 = {0};
+    vd v94 = {0};
+    vd v125 = {0};
+    vd v131 = {0};
+    vd v134 = {0};
+    vd v143 = {0};
+    const vd mean_up = y[1];
+    const vd mean_Tp = y[2];
+    const vd cov_x_x = y[3];
+    const vd cov_x_up = y[4];
+    const vd cov_x_Tp = y[5];
+    const vd cov_up_up = y[6];
+    const vd cov_up_Tp = y[7];
+    const vd cov_Tp_Tp = y[8];
+    const vd jet_u_dx_dx = jets[2];
+    const vd jet_u = jets[0];
+    const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
+    const vd mean_ax = mean_u - mean_up;
+    const vd v12 = mean_ax * mean_ax;
+    const vd v13 = v_max(v12, v_all(1e-60));
+    const vd v14 = v_sqrt(v13);
+    const vmask v15 = v_lt(v13, v_all(constants[5]));
+    const vmask v16 = v_eq(v_all(constants[0]), v_all(4.0));
+    if (!v_every(v15)) {
+        v17 = v_log(v13);
+        v18 = v_exp(0.25 * v17);
+        v61 = v_reciprocal(v13);
+        v64 = v14 * v61;
+        v90 = v18 * v61;
+        if (v_any(v16)) {
+            v19 = 1.0 + v_all(constants[6]) * v14 + v_all(constants[7]) * v18;
+        }
+    }
+    const vd jet_T_dx_dx = jets[5];
+    const vd jet_T = jets[3];
+    const vd mean_T = jet_T + cov_x_x * (0.5 * jet_T_dx_dx);
+    const vd v23 = v_sqrt(v_all(constants[8]) + v_all(constants[2]) * mean_T);
+    const vd v24 = v_reciprocal(v23);
+    const vd v25 = v14 * v24;
+    if (!v_every(v15)) {
+        if (v_any(v16)) {
+            v26 = v_log(v25);
+            v27 = v_exp(-(4.67 * v26));
+            v28 = v_exp(-(0.43 * v27));
+            v29 = 1.0 + v28;
+            v30 = v19 * v29;
+        }
+    }
+    const vmask v31 = v_eq(v_all(constants[0]), v_all(3.0));
+    if (!v_every(v15)) {
+        if (!v_every(v16)) {
+            v32 = v_exp(0.3435 * v17);
+            v35 = 1.0 + v_all(constants[11]) * v32;
+            v62 = v32 * v61;
+            if (v_any(v31)) {
+                v33 = v_exp(-(0.58 * v17));
+                v34 = v_reciprocal(1.0 + v_all(constants[9]) * v33);
+                v36 = v35 + 0.041666666666666664 * v34 * (v_all(constants[10]) * v14);
+                v76 = v33 * v61;
+                v78 = v34 * v34;
             }
         }
-        const vd jet_T_dx_dx = jets[5];
-        const vd jet_T = jets[3];
-        const vd mean_T = jet_T + cov_x_x * (0.5 * jet_T_dx_dx);
-        const vd v23 = v_sqrt(v_all(constants[8]) + v_all(constants[2]) * mean_T);
-        const vd v24 = v_reciprocal(v23);
-        const vd v25 = v14 * v24;
-        if (!v_every(v15)) {
-            if (v_any(v16)) {
-                v26 = v_log(v25);
-                v27 = v_exp(-(4.67 * v26));
-                v28 = v_exp(-(0.43 * v27));
-                v29 = 1.0 + v28;
-                v30 = v19 * v29;
-            }
-        }
-        const vmask v31 = v_eq(v_all(constants[0]), v_all(3.0));
-        if (!v_every(v15)) {
-            if (!v_every(v16)) {
-                v32 = v_exp(0.3435 * v17);
-                v35 = 1.0 + v_all(constants[11]) * v32;
-                v62 = v32 * v61;
-                if (v_any(v31)) {
-                    v33 = v_exp(-(0.58 * v17));
-                    v34 = v_reciprocal(1.0 + v_all(constants[9]) * v33);
-                    v36 = v35 + 0.041666666666666664 * v34 * (v_all(constants[10]) * v14);
-                    v76 = v33 * v61;
-                    v78 = v34 * v34;
+    }
+    const vmask v37 = v_eq(v_all(constants[0]), v_all(2.0));
+    const vmask v38 = v_lt(v13, v_all(constants[12]));
+    if (!v_every(v15)) {
+        if (!v_every(v16)) {
+            if (!v_every(v31)) {
+                if (v_any(v37)) {
+                    v39 = v_exp(0.3333333333333333 * v17);
+                    v40 = 1.0 + v_all(constants[13]) * v39;
+                    v70 = v39 * v61;
+                    if (!v_every(v38)) {
+                        v41 = 3.0303030303030303 * (v_all(constants[14]) * v14 - v40);
+                        v42 = v_min(v_max(v41, v_all(-1.0)), v_all(1.0));
+                        v43 = 1.0 - v42 * v42;
+                        v44 = 0.5 + v42 * (0.5 + 0.25 * v43);
+                        v45 = v40 + 0.33 * (v41 * v44 + 0.1875 * (v43 * v43));
+                    }
+                    v46 = v_where(v38, v40, v45);
                 }
             }
         }
-        const vmask v37 = v_eq(v_all(constants[0]), v_all(2.0));
-        const vmask v38 = v_lt(v13, v_all(constants[12]));
-        if (!v_every(v15)) {
-            if (!v_every(v16)) {
-                if (!v_every(v31)) {
-                    if (v_any(v37)) {
-                        v39 = v_exp(0.3333333333333333 * v17);
-                        v40 = 1.0 + v_all(constants[13]) * v39;
-                        v70 = v39 * v61;
+    }
+    const vmask v47 = v_eq(v_all(constants[0]), v_all(1.0));
+    if (!v_every(v15)) {
+        if (!v_every(v16)) {
+            if (!v_every(v31)) {
+                if (!v_every(v37)) {
+                    if (v_any(v47)) {
                         if (!v_every(v38)) {
-                            v41 = 3.0303030303030303 * (v_all(constants[14]) * v14 - v40);
-                            v42 = v_min(v_max(v41, v_all(-1.0)), v_all(1.0));
-                            v43 = 1.0 - v42 * v42;
-                            v44 = 0.5 + v42 * (0.5 + 0.25 * v43);
-                            v45 = v40 + 0.33 * (v41 * v44 + 0.1875 * (v43 * v43));
+                            v48 = 2.941176470588235 * (v_all(constants[15]) * v14 - v35);
+                            v49 = v_min(v_max(v48, v_all(-1.0)), v_all(1.0));
+                            v50 = 1.0 - v49 * v49;
+                            v51 = 0.5 + v49 * (0.5 + 0.25 * v50);
+                            v52 = v35 + 0.34 * (v48 * v51 + 0.1875 * (v50 * v50));
                         }
-                        v46 = v_where(v38, v40, v45);
+                        v53 = v_where(v38, v35, v52);
                     }
+                    v54 = v_where(v47, v53, v_all(1.0));
                 }
+                v55 = v_where(v37, v46, v54);
             }
+            v56 = v_where(v31, v36, v55);
         }
-        const vmask v47 = v_eq(v_all(constants[0]), v_all(1.0));
-        if (!v_every(v15)) {
-            if (!v_every(v16)) {
-                if (!v_every(v31)) {
-                    if (!v_every(v37)) {
-                        if (v_any(v47)) {
-                            if (!v_every(v38)) {
-                                v48 = 2.941176470588235 * (v_all(constants[15]) * v14 - v35);
-                                v49 = v_min(v_max(v48, v_all(-1.0)), v_all(1.0));
-                                v50 = 1.0 - v49 * v49;
-                                v51 = 0.5 + v49 * (0.5 + 0.25 * v50);
-                                v52 = v35 + 0.34 * (v48 * v51 + 0.1875 * (v50 * v50));
-                            }
-                            v53 = v_where(v38, v35, v52);
-                        }
-                        v54 = v_where(v47, v53, v_all(1.0));
-                    }
-                    v55 = v_where(v37, v46, v54);
-                }
-                v56 = v_where(v31, v36, v55);
-            }
-            v57 = v_where(v16, v30, v56);
-        }
-        const vd jet_f1 = v_where(v15, v_all(1.0), v57);
-        const vmask v59 = v_lt(v12, v_all(1e-60));
-        if (!v_every(v15)) {
-            v60 = v_where(v59, v_all(0.0), 2.0 * mean_ax);
-            v65 = v60 * v64;
-            v91 = v60 * v90;
-            v103 = v_where(v59, v_all(0.0), v_all(2.0));
-            v105 = v64 * v103 - 0.5 * (v60 * (v60 * (v61 * v64)));
-            v123 = v90 * v103 - 0.75 * (v60 * (v60 * (v61 * v90)));
-            if (!v_every(v16)) {
-                v63 = v_all(constants[16]) * (v60 * v62);
-                v104 = v_all(constants[16]) * (v62 * v103 - 0.6565 * (v60 * (v60 * (v61 * v62))));
-                if (!v_every(v31)) {
-                    if (!v_every(v37)) {
-                        if (v_any(v47)) {
-                            if (!v_every(v38)) {
-                                v66 = v_all(constants[17]) * v65 - v63;
-                                v67 = v63 + v51 * v66;
-                                v106 = v51 * (v_all(constants[17]) * v105 - v104) + 2.941176470588235 * (v66 * (0.75 * v50 * v66));
-                                v107 = v104 + v106;
-                            }
-                            v68 = v_where(v38, v63, v67);
-                            v108 = v_where(v38, v104, v107);
-                        }
-                        v69 = v_where(v47, v68, v_all(0.0));
-                        v109 = v_where(v47, v108, v_all(0.0));
-                    }
-                    if (v_any(v37)) {
-                        v71 = v_all(constants[18]) * (v60 * v70);
-                        v110 = v_all(constants[18]) * (v70 * v103 - 0.6666666666666667 * (v60 * (v60 * (v61 * v70))));
+        v57 = v_where(v16, v30, v56);
+    }
+    const vd jet_f1 = v_where(v15, v_all(1.0), v57);
+    const vmask v59 = v_lt(v12, v_all(1e-60));
+    if (!v_every(v15)) {
+        v60 = v_where(v59, v_all(0.0), 2.0 * mean_ax);
+        v65 = v60 * v64;
+        v91 = v60 * v90;
+        v103 = v_where(v59, v_all(0.0), v_all(2.0));
+        v105 = v64 * v103 - 0.5 * (v60 * (v60 * (v61 * v64)));
+        v123 = v90 * v103 - 0.75 * (v60 * (v60 * (v61 * v90)));
+        if (!v_every(v16)) {
+            v63 = v_all(constants[16]) * (v60 * v62);
+            v104 = v_all(constants[16]) * (v62 * v103 - 0.6565 * (v60 * (v60 * (v61 * v62))));
+            if (!v_every(v31)) {
+                if (!v_every(v37)) {
+                    if (v_any(v47)) {
                         if (!v_every(v38)) {
-                            v72 = v_all(constants[19]) * v65 - v71;
-                            v73 = v71 + v44 * v72;
-                            v111 = v44 * (v_all(constants[19]) * v105 - v110) + 3.0303030303030303 * (v72 * (0.75 * v43 * v72));
-                            v112 = v110 + v111;
+                            v66 = v_all(constants[17]) * v65 - v63;
+                            v67 = v63 + v51 * v66;
+                            v106 = v51 * (v_all(constants[17]) * v105 - v104) + 2.941176470588235 * (v66 * (0.75 * v50 * v66));
+                            v107 = v104 + v106;
                         }
-                        v74 = v_where(v38, v71, v73);
-                        v113 = v_where(v38, v110, v112);
+                        v68 = v_where(v38, v63, v67);
+                        v108 = v_where(v38, v104, v107);
                     }
-                    v75 = v_where(v37, v74, v69);
-                    v114 = v_where(v37, v113, v109);
+                    v69 = v_where(v47, v68, v_all(0.0));
+                    v109 = v_where(v47, v108, v_all(0.0));
                 }
-                if (v_any(v31)) {
-                    v77 = v60 * v76;
-                    v79 = v77 * v78;
-                    v80 = v63 + (v_all(constants[21]) * (v14 * v79) + v_all(constants[22]) * (v34 * v65));
-                    v115 = v65 * v79;
-                    v116 = v78 * (v76 * v103 - 1.58 * (v60 * (v60 * (v61 * v76))));
-                    v117 = 0.5 * v115 + v14 * (v116 + v_all(constants[25]) * (v77 * (v77 * (v34 * v78))));
-                    v118 = v104 + (v_all(constants[22]) * (v_all(constants[20]) * v115 + v34 * v105) + v_all(constants[21]) * v117);
+                if (v_any(v37)) {
+                    v71 = v_all(constants[18]) * (v60 * v70);
+                    v110 = v_all(constants[18]) * (v70 * v103 - 0.6666666666666667 * (v60 * (v60 * (v61 * v70))));
+                    if (!v_every(v38)) {
+                        v72 = v_all(constants[19]) * v65 - v71;
+                        v73 = v71 + v44 * v72;
+                        v111 = v44 * (v_all(constants[19]) * v105 - v110) + 3.0303030303030303 * (v72 * (0.75 * v43 * v72));
+                        v112 = v110 + v111;
+                    }
+                    v74 = v_where(v38, v71, v73);
+                    v113 = v_where(v38, v110, v112);
                 }
-                v81 = v_where(v31, v80, v75);
-                v119 = v_where(v31, v118, v114);
+                v75 = v_where(v37, v74, v69);
+                v114 = v_where(v37, v113, v109);
             }
-            if (v_any(v16)) {
-                v82 = v24 * v65;
-                v92 = v_all(constants[23]) * v91 + v_all(constants[24]) * v65;
+            if (v_any(v31)) {
+                v77 = v60 * v76;
+                v79 = v77 * v78;
+                v80 = v63 + (v_all(constants[21]) * (v14 * v79) + v_all(constants[22]) * (v34 * v65));
+                v115 = v65 * v79;
+                v116 = v78 * (v76 * v103 - 1.58 * (v60 * (v60 * (v61 * v76))));
+                v117 = 0.5 * v115 + v14 * (v116 + v_all(constants[25]) * (v77 * (v77 * (v34 * v78))));
+                v118 = v104 + (v_all(constants[22]) * (v_all(constants[20]) * v115 + v34 * v105) + v_all(constants[21]) * v117);
             }
+            v81 = v_where(v31, v80, v75);
+            v119 = v_where(v31, v118, v114);
         }
-        const vmask v86 = v_eq(v25, v_all(0.0));
-        if (!v_every(v15)) {
-            if (v_any(v16)) {
-                if (!v_every(v86)) {
-                    v83 = v_reciprocal(v25);
-                    v84 = v27 * v83;
-                    v85 = -(4.67 * v84);
-                    v120 = -(2.335 * (v82 * v_where(v86, v_all(0.0), -(5.67 * (v83 * v84)))));
-                }
-                v87 = v_where(v86, v_all(0.0), v85);
-                v88 = v82 * v87;
-                v89 = v28 * v88;
-                v93 = v29 * v92 - 0.215 * (v19 * v89);
-                v121 = v28 * (v87 * (v24 * v105) + v82 * v_where(v86, v_all(0.0), v120)) - 0.215 * (v88 * v89);
-                v122 = v89 * v92;
-                v124 = v29 * (v_all(constants[24]) * v105 + v_all(constants[23]) * v123) - 0.215 * v122 - 0.215 * (v122 + v19 * v121);
+        if (v_any(v16)) {
+            v82 = v24 * v65;
+            v92 = v_all(constants[23]) * v91 + v_all(constants[24]) * v65;
+        }
+    }
+    const vmask v86 = v_eq(v25, v_all(0.0));
+    if (!v_every(v15)) {
+        if (v_any(v16)) {
+            if (!v_every(v86)) {
+                v83 = v_reciprocal(v25);
+                v84 = v27 * v83;
+                v85 = -(4.67 * v84);
+                v120 = -(2.335 * (v82 * v_where(v86, v_all(0.0), -(5.67 * (v83 * v84)))));
             }
-            v94 = v_where(v16, v93, v81);
-            v125 = v_where(v16, v124, v119);
+            v87 = v_where(v86, v_all(0.0), v85);
+            v88 = v82 * v87;
+            v89 = v28 * v88;
+            v93 = v29 * v92 - 0.215 * (v19 * v89);
+            v121 = v28 * (v87 * (v24 * v105) + v82 * v_where(v86, v_all(0.0), v120)) - 0.215 * (v88 * v89);
+            v122 = v89 * v92;
+            v124 = v29 * (v_all(constants[24]) * v105 + v_all(constants[23]) * v123) - 0.215 * v122 - 0.215 * (v122 + v19 * v121);
         }
-        const vd jet_f1_dax = v_where(v15, v_all(0.0), v94);
-        const vd jet_u_dx = jets[1];
-        const vd cov_up_u = cov_x_up * jet_u_dx;
-        const vd cov_up_ax = cov_up_u - cov_up_up;
-        const vd cov_x_u = cov_x_x * jet_u_dx;
-        const vd cov_x_ax = cov_x_u - cov_x_up;
-        const vd cov_u_ax = jet_u_dx * cov_x_ax;
-        const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-        const vd jet_f1_dax_dax = v_where(v15, v_all(0.0), v125);
-        const vd v127 = v_all(constants[4]) * jet_f1;
-        const vd v128 = v_all(constants[4]) * jet_f1_dax;
-        const vd v129 = v_all(constants[3]) + (mean_ax * v127 + cov_ax_ax * (v128 + jet_f1_dax_dax * (v_all(constants[26]) * mean_ax)));
-        const vmask v130 = v_eq(v_all(constants[1]), v_all(1.0));
-        if (!v_every(v15)) {
-            v131 = v_where(v130, 1.0 + v_all(constants[27]) * v18, v_all(1.0));
-            v134 = v_where(v130, v_all(constants[29]) * v91, v_all(0.0));
-            v143 = v_where(v130, v_all(constants[29]) * v123, v_all(0.0));
-        }
-        const vd jet_f2 = v_where(v15, v_all(1.0), v131);
-        const vd mean_b = mean_T - mean_Tp;
-        const vd jet_f2_dax = v_where(v15, v_all(0.0), v134);
-        const vd jet_T_dx = jets[4];
-        const vd cov_up_T = cov_x_up * jet_T_dx;
-        const vd cov_up_b = cov_up_T - cov_up_Tp;
-        const vd cov_x_T = cov_x_x * jet_T_dx;
-        const vd cov_x_b = cov_x_T - cov_x_Tp;
-        const vd cov_u_b = jet_u_dx * cov_x_b;
-        const vd cov_ax_b = cov_u_b - cov_up_b;
-        const vd jet_f2_dax_dax = v_where(v15, v_all(0.0), v143);
-        const vd v145 = v_all(constants[28]) * jet_f2;
-        const vd v146 = mean_b * v145 + cov_ax_b * (v_all(constants[28]) * jet_f2_dax) + cov_ax_ax * (jet_f2_dax_dax * (v_all(constants[30]) * mean_b));
-        const vd v147 = v127 + mean_ax * v128;
-        const vd v148 = jet_f2_dax * (v_all(constants[28]) * mean_b);
-        const vd cov_Tp_u = cov_x_Tp * jet_u_dx;
-        const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
-        const vd cov_Tp_T = cov_x_Tp * jet_T_dx;
-        const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-        out[0 * spacing] = mean_up; /* rate_mean_x */
-        out[1 * spacing] = v129; /* rate_mean_up */
-        out[2 * spacing] = v146; /* rate_mean_Tp */
-        out[3 * spacing] = v_all(constants[31]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-        out[4 * spacing] = cov_up_up + cov_x_ax * v147; /* rate_cov_x_up */
-        out[5 * spacing] = cov_up_Tp + (cov_x_b * v145 + cov_x_ax * v148); /* rate_cov_x_Tp */
-        out[6 * spacing] = cov_up_ax * (v_all(constants[32]) * jet_f1 + mean_ax * (v_all(constants[32]) * jet_f1_dax)); /* rate_cov_up_up */
-        out[7 * spacing] = v147 * cov_Tp_ax + cov_up_b * v145 + cov_up_ax * v148; /* rate_cov_up_Tp */
-        out[8 * spacing] = cov_Tp_b * (v_all(constants[33]) * jet_f2) + cov_Tp_ax * (jet_f2_dax * (v_all(constants[33]) * mean_b)); /* rate_cov_Tp_Tp */
+        v94 = v_where(v16, v93, v81);
+        v125 = v_where(v16, v124, v119);
+    }
+    const vd jet_f1_dax = v_where(v15, v_all(0.0), v94);
+    const vd jet_u_dx = jets[1];
+    const vd cov_up_u = cov_x_up * jet_u_dx;
+    const vd cov_up_ax = cov_up_u - cov_up_up;
+    const vd cov_x_u = cov_x_x * jet_u_dx;
+    const vd cov_x_ax = cov_x_u - cov_x_up;
+    const vd cov_u_ax = jet_u_dx * cov_x_ax;
+    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+    const vd jet_f1_dax_dax = v_where(v15, v_all(0.0), v125);
+    const vd v127 = v_all(constants[4]) * jet_f1;
+    const vd v128 = v_all(constants[4]) * jet_f1_dax;
+    const vd v129 = v_all(constants[3]) + (mean_ax * v127 + cov_ax_ax * (v128 + jet_f1_dax_dax * (v_all(constants[26]) * mean_ax)));
+    const vmask v130 = v_eq(v_all(constants[1]), v_all(1.0));
+    if (!v_every(v15)) {
+        v131 = v_where(v130, 1.0 + v_all(constants[27]) * v18, v_all(1.0));
+        v134 = v_where(v130, v_all(constants[29]) * v91, v_all(0.0));
+        v143 = v_where(v130, v_all(constants[29]) * v123, v_all(0.0));
+    }
+    const vd jet_f2 = v_where(v15, v_all(1.0), v131);
+    const vd mean_b = mean_T - mean_Tp;
+    const vd jet_f2_dax = v_where(v15, v_all(0.0), v134);
+    const vd jet_T_dx = jets[4];
+    const vd cov_up_T = cov_x_up * jet_T_dx;
+    const vd cov_up_b = cov_up_T - cov_up_Tp;
+    const vd cov_x_T = cov_x_x * jet_T_dx;
+    const vd cov_x_b = cov_x_T - cov_x_Tp;
+    const vd cov_u_b = jet_u_dx * cov_x_b;
+    const vd cov_ax_b = cov_u_b - cov_up_b;
+    const vd jet_f2_dax_dax = v_where(v15, v_all(0.0), v143);
+    const vd v145 = v_all(constants[28]) * jet_f2;
+    const vd v146 = mean_b * v145 + cov_ax_b * (v_all(constants[28]) * jet_f2_dax) + cov_ax_ax * (jet_f2_dax_dax * (v_all(constants[30]) * mean_b));
+    const vd v147 = v127 + mean_ax * v128;
+    const vd v148 = jet_f2_dax * (v_all(constants[28]) * mean_b);
+    const vd cov_Tp_u = cov_x_Tp * jet_u_dx;
+    const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
+    const vd cov_Tp_T = cov_x_Tp * jet_T_dx;
+    const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
+    *out = mean_up, out += spacing; /* rate_mean_x */
+    *out = v129, out += spacing; /* rate_mean_up */
+    *out = v146, out += spacing; /* rate_mean_Tp */
+    *out = v_all(constants[31]) + 2.0 * cov_x_up, out += spacing; /* rate_cov_x_x */
+    *out = cov_up_up + cov_x_ax * v147, out += spacing; /* rate_cov_x_up */
+    *out = cov_up_Tp + (cov_x_b * v145 + cov_x_ax * v148), out += spacing; /* rate_cov_x_Tp */
+    *out = cov_up_ax * (v_all(constants[32]) * jet_f1 + mean_ax * (v_all(constants[32]) * jet_f1_dax)), out += spacing; /* rate_cov_up_up */
+    *out = v147 * cov_Tp_ax + cov_up_b * v145 + cov_up_ax * v148, out += spacing; /* rate_cov_up_Tp */
+    *out = cov_Tp_b * (v_all(constants[33]) * jet_f2) + cov_Tp_ax * (jet_f2_dax * (v_all(constants[33]) * mean_b)), out += spacing; /* rate_cov_Tp_Tp */
+}
+
+void FOR_THIS_ISA(paper_1d_heat)(
+    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
+    double *out, long spacing
+) {
+    for (long first = 0; first < count; first += 1) {
+        paper_1d_heat_vector(
+            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 6,
+            (vd *)out + first * 9 * spacing,
+            constants, spacing
+        );
     }
 }

@@ -14,8 +14,9 @@
 #include "control.h"
 
 #define POLL_SECONDS 0.03
-/* Independent vectors hide each other's latency, as long as all their stages stay in the first-level cache. */
-#define BLOCK_BYTES 2048
+/* Independent vectors hide each other's latency, as long as all their stages stay in the first-level cache.
+ * Small kernels take them in pairs. */
+#define BLOCK_BYTES 2304
 
 static double seconds(void) {
     struct timespec now;
@@ -78,7 +79,7 @@ int FOR_THIS_ISA(sparse_advance)(const sparse_system *system, const sparse_plan 
     block b = {.system = system, .plan = plan, .chunk = chunk, .direction = plan->t_final < plan->t_start ? -1 : 1};
     const method *m = METHODS + plan->method;
     const int stiff = plan->may_turn_stiff || plan->method == SPARSE_STIFF;
-    long width = plan->width ? plan->width : BLOCK_BYTES / (system->rows * (long)sizeof(vd));
+    long width = plan->width ? plan->width : BLOCK_BYTES / (system->rows * (long)sizeof(vd)) & ~1L;
     width = width < 1 ? 1 : width < whole_vectors(chunk->count) ? width : whole_vectors(chunk->count);
     if (allocate(&b, width, 1, stiff)) return SPARSE_NO_MEMORY;
     if (!chunk->started) release(&b, m);
