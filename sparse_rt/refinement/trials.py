@@ -22,18 +22,18 @@ class Trials:
         self.model, self.t_span, self.times, self.stepping = model, t_span, times, stepping
         self.n = len(model.names)
         self.nfev = 0
-        # A coarse cloud that crawls is better split than waited for, so it may take only this many steps.
-        self.patience = stepping.max_steps
+        self._most_per_point = 0
 
-    def trace(self, packed: Floats, status: Integers | None = None) -> Passage:
-        """The history of packed clouds or points."""
-        clouds = Clouds._from_packed(packed, self.n, np.ones(len(packed)), status=status)
-        if clouds._is_points or self.patience >= self.stepping.max_steps:
-            return self._march(clouds, self.stepping, 0)
-        passage = self._march(clouds, self.stepping._replace(max_steps=self.patience), 0)
-        if passage.failure is not None:  # it may be the particles there that are slow
-            self.patience += self.patience // 4
-        return passage
+    def trace(self, packed: Floats, status: Integers | None = None, *, patient: bool = True) -> Passage:
+        """The history of packed clouds or points.
+
+        Unless `patient`, a cloud fails after some twenty times the steps that points have needed: a coarse cloud that
+        crawls is better split than waited for.
+        """
+        clouds, stepping = Clouds._from_packed(packed, self.n, np.ones(len(packed)), status=status), self.stepping
+        if not patient and stepping.method != "RK4":
+            stepping = stepping._replace(max_steps=min(stepping.max_steps, 200 + 2 * self._most_per_point))
+        return self._march(clouds, stepping, 0)
 
     def joined(self, clouds: Clouds, stepping: Stepping) -> Passage:
         """A run for its joined moments alone."""
@@ -42,4 +42,6 @@ class Trials:
     def _march(self, clouds: Clouds, stepping: Stepping, keep_from: int) -> Passage:
         passage = march(self.model, self.t_span, clouds, self.times, stepping, keep_from=keep_from)
         self.nfev += passage.nfev
+        if clouds._is_points:
+            self._most_per_point = max(self._most_per_point, passage.nfev // len(clouds))
         return passage

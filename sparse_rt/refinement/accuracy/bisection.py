@@ -34,7 +34,9 @@ def choose_axes(
     possible = fractions.min(axis=2) > 0
     halves = frame.clouds(mean.reshape(count, 2 * d, d), cov.reshape(count, 2 * d, d, d))
     # What cannot be cut is marked as stopped, and so costs no steps.
-    passage = trials.trace(halves.reshape(2 * d * count, -1), np.repeat(~possible.ravel(), 2).astype(np.int8))
+    passage = trials.trace(
+        halves.reshape(2 * d * count, -1), np.repeat(~possible.ravel(), 2).astype(np.int8), patient=False
+    )
     failed = passage.status.reshape(count, d, 2) < 0
 
     weight = np.where(possible[..., None], fractions, 0.5).ravel()

@@ -40,7 +40,6 @@ def calibrate(trials: Trials, pilot: Clouds, accuracy: float) -> Calibration:
         return Calibration(math.inf, np.zeros(n), loose.failure)
 
     tight = trials.joined(pilot, tighter(tighter(stepping)))
-    trials.patience = 200 + 2 * tight.nfev // len(pilot)
     deviation, size = largest_deviation(tight.joined, n), np.abs(tight.joined[:, :n]).max(axis=0)
     rounding, is_real = _spread(trials, loose.joined, tight.joined)
     noise = 10 * np.maximum(largest_deviation(loose.joined, n), stepping.atol + stepping.rtol * size)
@@ -100,7 +99,7 @@ def _settle(trials: Trials, points: Clouds, least: Floats, accuracy: float, devi
         exhausted = not left or (stepping.method != "RK4" and stepping.rtol <= _LEAST_RTOL)
         if error <= SHARE * accuracy or exhausted or (tight.failure is not None and stepping.method != "RK4"):
             break
-        trials.stepping, trials.patience, loose = stepping, 2 * trials.patience, tight
+        trials.stepping, loose = stepping, tight
     return error
 
 

@@ -117,15 +117,17 @@ class Subdivision:
     def _batch(self, clouds_each: int) -> int:
         return max(1, BATCH // (clouds_each * self.ledger.cloud[0].size))
 
-    def _trace(self, places: Integers) -> None:
+    def _trace(self, places: Integers, *, patient: bool = False) -> None:
         for part in chunks(len(places), self._batch(1)):
             cells = self.ledger.cells.take(places[part])
             before = self._given.status[cells.root]
-            passage = self._trials.trace(cells.packed, before)
+            passage = self._trials.trace(cells.packed, before, patient=patient)
             self.ledger.cloud[places[part]] = passage.history.swapaxes(0, 1)
-            self._probe(places[part], (passage.status < 0) & (before == 0))
+            self._probe(places[part], (passage.status < 0) & (before == 0), patient=patient)
 
-    def _probe(self, places: Integers, cloud_failed: Flags, scouts: Integers | None = None) -> None:
+    def _probe(
+        self, places: Integers, cloud_failed: Flags, scouts: Integers | None = None, *, patient: bool = False
+    ) -> None:
         ledger = self.ledger
         # A cell without spread is its own reference.
         is_point = ~ledger.cells.deviation[places].any(axis=1)
@@ -141,12 +143,11 @@ class Subdivision:
                 ledger.reference[wide[found.failed]] = ledger.cloud[wide[found.failed]]
                 self._look_for_lost_particles(cells.take(np.flatnonzero(found.failed)))
         ledger.standing[places[cloud_failed]] = CLOUD_FAILED
-        if len(hopeless := places[cloud_failed & (is_point | (ledger.cells.share[places] < 1e-15))]):
-            if self._trials.patience < self._trials.stepping.max_steps:
-                self._trials.patience = self._trials.stepping.max_steps
-                self._trace(hopeless)
-            else:
+        if len(small := places[cloud_failed & (is_point | (ledger.cells.share[places] < 1e-15))]):
+            if patient:
                 self.failure = self.failure or "a cloud fails however small it is"
+            else:
+                self._trace(small, patient=True)
 
     def _look_for_lost_particles(self, cells: Cells) -> None:
         """A node may fail where the release has no particle. If particles fail too, no cut will help."""
