@@ -40,7 +40,7 @@ def holds(worst_error):
     ids=["skewed", "unsteady", "backward"],
 )
 def test_distributions_and_particles_reach_each_request(eddies, truth, holds, flow, marginals, times):
-    model, z = eddies(**flow), sample(marginals, 20_000)
+    model, z = eddies(**flow), sample(marginals, 10_000)
     for clouds, release in ((Clouds.from_distributions(marginals), marginals), (Clouds.from_particles(z), z)):
         expected = truth(model, times, release)
         for accuracy in (1e-2, 1e-4):

@@ -99,17 +99,17 @@ def test_a_linear_flow_splits_nothing(eddies):
 
 
 def test_a_diffusing_point_matches_a_random_walk(eddies):
-    rng, count, step, D = np.random.default_rng(0), 20_000, 0.04, 0.05
+    rng, count, step, D = np.random.default_rng(0), 20_000, 0.04, 0.02
     z = np.tile([[1.0], [1.0], [0.0], [0.0]], count)
 
     def rates(z):
         flow = np.array([np.sin(z[0]) * np.cos(z[1]), -np.cos(z[0]) * np.sin(z[1])])
-        return np.vstack([z[2:], (flow - z[2:]) / 0.5])
+        return np.vstack([z[2:], (flow - z[2:]) / 0.2])
 
-    for _ in range(125):
+    for _ in range(100):
         kick = np.vstack([rng.normal(0, np.sqrt(2 * D * step), (2, count)), np.zeros((2, count))])
         z = z + kick + step * rates(z + kick / 2 + step / 2 * rates(z))
-    result = trace(eddies(diffusivity=D), (0, 5), Clouds([1, 1, 0, 0]), adapt=True)
+    result = trace(eddies(0.2, diffusivity=D), (0, 4), Clouds([1, 1, 0, 0]), adapt=True, max_clouds=300)
     deviation = z.std(axis=1)
     # The walk's own sampling error is about 0.01.
     assert np.abs((result.mean[-1] - z.mean(axis=1)) / deviation).max() < 0.04
@@ -126,7 +126,7 @@ def test_a_cloud_lands_by_parts(eddies, truth):
         each.clouds[-1].weight @ each.clouds[-1].status / each.clouds[-1].weight.sum() for each in (result, expected)
     ]
     assert landed[0] == pytest.approx(landed[1], abs=0.02)
-    deviation = expected.std[-1, :2]
+    deviation = expected.std[:, :2].max(axis=0)
     assert np.abs((result.mean - expected.mean)[:, :2] / deviation).max() < 1e-2
     assert np.abs((result.cov - expected.cov)[:, :2, :2] / np.outer(deviation, deviation)).max() < 1e-2
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 DEFAULT_MAX_CLOUDS = 200_000
 _PILOTS = 128
+_NET_OF_GROSS = 0.3  # about what is left of many cells' errors, once they have partly cancelled
 _INDIVISIBLE = "the release reaches sizes below zero; give sizes a distribution that does not, such as a log-normal"
 
 
@@ -79,7 +80,7 @@ def _subdivide(
         stuck = scores[ledger.indivisible].sum()
         target = max(0.999 * (accuracy - step_error), min(step_error, 1.0), min(2 * stuck, 1e30))
         gains, room = subdivision.gains(), most - len(ledger)
-        chosen = _worst(np.where(ledger.indivisible, 0, scores), gains, room, estimate / target)
+        chosen = _worst(np.where(ledger.indivisible, 0, scores), gains, room, estimate, target)
         if len(chosen) and len(ledger) < 8 * max(checked, 64):
             subdivision.cut(chosen, yardstick)
         elif not len(chosen) and subdivision.scout():
@@ -125,14 +126,20 @@ def _pilot(release: Release, given: Clouds) -> Clouds:
     return Clouds._from_packed(states, given._n, weight * np.repeat(picks, counts), status=status)
 
 
-def _worst(scores: Floats, gains: Integers, room: int, excess: float) -> Integers:
+def _worst(scores: Floats, gains: Integers, room: int, estimate: float, target: float) -> Integers:
     """The cells to cut in one round: those with most error, and fewer as the goal or the limit comes near."""
     order = np.argsort(-scores, kind="stable")
     order = order[(scores[order] > 0) & (gains[order] <= room)]
-    if excess <= 1 or not len(order):
+    if estimate <= target or not len(order):
         return order[:0]
-    # A few cells with a huge error must not hold up the rest.
-    ranked = np.cumsum(np.minimum(np.minimum(scores[order], scores[order[len(order) // 16]]), 1e30))
-    wanted = np.searchsorted(ranked, ranked[-1] * min(0.75, 0.1 + 1.5 * (1 - 1 / excess))) + 1
-    allowed = np.searchsorted(np.cumsum(gains[order]), max(room // 2, min(room, 8)), "right")
+    # A few cells with a huge error must neither hold up the rest, nor have them cut for nothing.
+    ranked = np.minimum(scores[order], 1e30)
+    bulk = np.cumsum(np.minimum(ranked, ranked[len(order) // 16]))
+    if bulk[-1] < ranked.sum() / 2:
+        estimate = min(estimate, _NET_OF_GROSS * float(bulk[-1]))
+    if estimate > target:
+        wanted = int(np.searchsorted(bulk, bulk[-1] * min(0.75, 0.1 + 1.5 * (1 - target / estimate)))) + 1
+    else:
+        wanted = min(int(np.sum(ranked > min(target, ranked[0]) / 10)), len(order) // 16 + 1)
+    allowed = int(np.searchsorted(np.cumsum(gains[order]), max(room // 2, min(room, 8)), "right"))
     return order[: min(wanted, allowed)]
