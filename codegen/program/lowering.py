@@ -71,7 +71,7 @@ class Lowering:
         return constant, [node for node in nodes if g.levels[node] == Level.VARYING]
 
     def _sum(self, terms: list[tuple[int, list[int]]]) -> int:
-        """A sum of products, with shared last factors taken out, and a shared literal that first factors cannot take."""
+        """A sum of products. Shared last factors come out, and so does a literal that first factors cannot take."""
         g = self._graph
         terms = [term for term in terms if term[0] != g.zero]
         sizes = {g.signed(constant)[1] for constant, _ in terms}
