@@ -5,7 +5,8 @@ from typing import Any
 from codegen.model.parser import MAX_LENGTH, MAX_NESTING
 from codegen.model.tree import FUNCTIONS
 
-_INFIX = {"Add": " + ", "Mul": "*", "Pow": "**", "And": "*"}
+_INFIX = {"Add": (" + ", 2), "Mul": ("*", 3), "And": ("*", 3), "Pow": ("**", 4)}
+_TIGHTEST = 4
 _CALLS = {"Abs": "abs", "Max": "max", "Min": "min", "Or": "max", **{name: name for name in FUNCTIONS}}
 _PATTERNS = {
     "Not": "({0} == 0)",
@@ -16,6 +17,11 @@ _PATTERNS = {
     "sec": "(1/cos({0}))",
     "csc": "(1/sin({0}))",
     "sech": "(1/cosh({0}))",
+    "csch": "(1/sinh({0}))",
+    "coth": "(1/tanh({0}))",
+    "UnevaluatedExpr": "{0}",
+    "re": "{0}",
+    "conjugate": "{0}",
     "ITE": "where({0}, {1}, {2})",
     "BooleanTrue": "1",
     "BooleanFalse": "0",
@@ -50,15 +56,29 @@ def as_text(argument: str, expression: Any, depth: int = 0) -> str:
         for value, test in reversed(cases):
             text = f"where({as_text(argument, test, depth + 1)}, {as_text(argument, value, depth + 1)}, {text})"
         return text
+    if kind == "Derivative":
+        raise ValueError(
+            f"{argument}: the formula holds a Derivative that is not worked out; use real symbols and .doit()"
+        )
     parts = [as_text(argument, arg, depth + 1) for arg in expression.args]
     if sum(map(len, parts)) > MAX_LENGTH:
         raise ValueError(f"{argument}: the formula is longer than the limit of {MAX_LENGTH:,} characters")
-    if expression.is_Relational:
-        return f"({parts[0]} {expression.rel_op} {parts[1]})"
-    if kind in _INFIX:
-        return f"({_INFIX[kind].join(parts)})"
     if kind in _CALLS:
         return f"{_CALLS[kind]}({', '.join(parts)})"
+    # Brackets count as nesting, so they stand only where the text would have them.
+    binding = _binding(expression) or _TIGHTEST
+    parts = [
+        f"({part})" if 0 < _binding(arg) <= binding else part for part, arg in zip(parts, expression.args, strict=True)
+    ]
+    if expression.is_Relational:
+        return f"{parts[0]} {expression.rel_op} {parts[1]}"
+    if kind in _INFIX:
+        return _INFIX[kind][0].join(parts)
     if kind in _PATTERNS:
         return _PATTERNS[kind].format(*parts)
     raise ValueError(f"{argument}: SymPy's {kind} is not supported; a formula may use {' '.join(FUNCTIONS)}")
+
+
+def _binding(expression: Any) -> int:
+    """How tightly the expression's operator binds, or 0 if its text needs no brackets anywhere."""
+    return 1 if expression.is_Relational else _INFIX.get(type(expression).__name__, ("", 0))[1]

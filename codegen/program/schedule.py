@@ -16,6 +16,8 @@ _INFIX = ("add", "sub", "mul", "neg", "max", "min", "abs", "where")
 _CHEAP = (*_FREE, *_INFIX, *TESTS)
 _LONGEST_EXPRESSION = 7
 _SMALLEST_BRANCH = 12
+# Deeper branches are not skipped: the code for a long chain of choices would grow with its square.
+_DEEPEST_BRANCH = 8
 
 
 class Statement(NamedTuple):
@@ -87,7 +89,7 @@ def _guards(graph: Graph, body: Sequence[int], roots: Iterable[int]) -> dict[int
             for place, arg in enumerate(args):
                 branch = (args[0], place == 1)
                 waits = op == "where" and place > 0 and branch not in unprofitable and branch not in guard
-                demand = (*guard, branch) if waits else guard
+                demand = (*guard, branch) if waits and len(guard) < _DEEPEST_BRANCH else guard
                 guards[arg] = tuple(each for each in guards.get(arg, demand) if each in demand)
         costs: Counter[tuple[int, bool]] = Counter()
         for node in body:

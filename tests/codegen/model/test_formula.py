@@ -68,6 +68,20 @@ def test_sympy_expressions_keep_their_value(point):
     assert value(expression, x=point) == pytest.approx(float(expression.subs(x, point)))
 
 
+def test_sympy_expressions_keep_their_precedence_and_may_nest_as_deep_as_text():
+    x, y = sp.symbols("x y")
+    deep = x
+    for _ in range(60):
+        deep = 1 + x * deep / 2
+    assert value(deep, x=1.0) == pytest.approx(2)
+    for each in (
+        (x**y) ** x - x ** (y**x) + (x * y) ** x / (x - y) ** 3 + (-2) ** (4 * x) + 2 ** (-x),
+        sp.sign(x - y) * sp.coth(x + y) * sp.Heaviside(y - x) - sp.Abs(sp.exp(x - y)) ** 2,
+        sp.Piecewise((x + y, ~((x < y) & (x + y > 3)) & sp.Ne(x, 2 * y)), (0, True)) ** 2,
+    ):
+        assert value(each, x=0.75, y=1.5) == pytest.approx(float(each.subs({x: 0.75, y: 1.5})))
+
+
 @pytest.mark.parametrize(
     ("source", "message"),
     [

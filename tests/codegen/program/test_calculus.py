@@ -67,3 +67,12 @@ def test_cost_is_linear_in_the_nesting():
     rows, program = jets("sin(1 + 0.5*" * 100 + "x" + ")" * 100, [(0.5, 0)])
     np.testing.assert_allclose(rows[:2, 0], [value, slope], rtol=1e-11)
     assert program.operation_count < 15 * 100
+
+
+def test_a_long_chain_of_choices_makes_a_short_program():
+    text = "0"
+    for k in range(60, 0, -1):
+        text = f"where(x < {k}, sin({k}*y), {text})"
+    rows, program = jets(text, [[0.5, 1], [39.5, 1]])
+    np.testing.assert_allclose(rows[2], [np.cos(1), 40 * np.cos(40)])
+    assert max(len(statement.guard) for statement in program.body) < 10
