@@ -10,8 +10,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sparse_rt.compiler import Formula, Spec, generator_files, kernel_source
+from sparse_rt.kernels.lock import ForkSafeLock
 from sparse_rt.kernels.toolchain import HEADERS, Compiler, NoCompiler, build, find_compiler
 from sparse_rt.native import flags
+
+# Threads that want the same kernel build it once, and none lowers the recursion limit that another has raised.
+_ONE_BUILD_AT_A_TIME = ForkSafeLock()
 
 
 class Addresses(NamedTuple):
@@ -24,7 +28,8 @@ class Addresses(NamedTuple):
 
 def fused_kernel(spec: Spec, kind: str, formulas: tuple[Formula, ...], isa: int) -> Addresses:
     """The kernel for `clouds`, for `points` or for the `values` of formulas. Raises NoCompiler if it cannot be had."""
-    return _kernel(spec, kind, formulas, find_compiler(isa), cache_folder())
+    with _ONE_BUILD_AT_A_TIME():
+        return _kernel(spec, kind, formulas, find_compiler(isa), cache_folder())
 
 
 def cache_folder() -> Path:

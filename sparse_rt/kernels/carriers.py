@@ -1,6 +1,5 @@
 """Carriers that a kernel takes from outside: gridded fields, users' `jet` objects, and formulas run by NumPy."""
 
-import threading
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,9 +9,10 @@ from sparse_rt._types import Floats
 from sparse_rt.clouds.packing import triangle
 from sparse_rt.compiler import Description, jet_rows, numpy_jets
 from sparse_rt.fields import Field
+from sparse_rt.kernels.lock import ForkSafeLock
 
 # One lock for all, since one object may serve several models.
-_ONE_THREAD_AT_A_TIME = threading.RLock()
+_ONE_THREAD_AT_A_TIME = ForkSafeLock()
 
 
 class Carrier(NamedTuple):
@@ -34,7 +34,7 @@ class Carrier(NamedTuple):
 
     def jet(self, t: Floats, points: Floats) -> list[Floats]:
         """The object's value, gradient and Hessian, with their shapes checked."""
-        with _ONE_THREAD_AT_A_TIME:
+        with _ONE_THREAD_AT_A_TIME():
             answer = self.given.jet(t, points)
             wanted = [(len(points), len(self.components), *[points.shape[1]] * level) for level in range(3)]
             parts = [np.array(part, float) for part in answer] if isinstance(answer, Sequence) else []
