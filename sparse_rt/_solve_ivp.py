@@ -35,6 +35,7 @@ def solve_ivp(
     from sparse_rt.ivp import CompiledSolver
 
     check_model(model)
+    span = checked_span(t_span, open_ended=events is not None)
     start = numbers("y0", y0)
     if start.shape != (size := packed_size(len(model.names)),):
         raise ValueError(f"y0 must have shape ({size},), like a row of `Clouds.pack()`, not {start.shape}")
@@ -44,4 +45,4 @@ def solve_ivp(
     def rates(t: float, y: ArrayLike, *arguments_of_events: Any) -> Any:
         return model.rhs(t, y)
 
-    return integrate.solve_ivp(rates, checked_span(t_span), start, method, t_eval, dense_output, events, **options)
+    return integrate.solve_ivp(rates, span, start, method, t_eval, dense_output, events, **options)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from sparse_rt._types import ArrayLike
 from sparse_rt.clouds import Clouds
 from sparse_rt.model import Model
@@ -54,7 +56,8 @@ def trace(
         method: "RK45", "DOP853", "RK4" (equal steps of at most `max_step`), "stiff" (Rodas5P, for small St), or
             "auto", which chooses for each cloud.
         rtol, atol: The error of each cloud's steps. `atol`, one number or one a state, applies to means and
-            deviations. A covariance is held relative to its cloud's own σ_i σ_j.
+            deviations. A covariance is held relative to its cloud's own σ_i σ_j. A single `atol` leaves out a state
+            that sets the particles' size, such as d², which is then held to `rtol` however small it is.
         first_step, max_step: The first and the longest step. By default the method chooses.
         max_steps: A cloud fails after this many steps, or as soon as it is clear that it would.
         stop: A formula, or a list of them: a cloud stops where one, taken at its mean, falls below zero.
@@ -78,7 +81,7 @@ def trace(
     check_memory(release, len(times), keep_clouds)
     keep_from = 0 if keep_clouds else len(times) - 1
     with progress_bar(progress) as report:
-        if accuracy is None and adapt is False and max_clouds is None:
+        if accuracy is None and max_clouds is None and isinstance(adapt, (bool, np.bool_)) and not adapt:
             passage = march(model, span, release, times, stepping, keep_from=keep_from, report=report)
             result = Result(
                 times, passage.joined, passage.clouds_at, keep_from, model.names,

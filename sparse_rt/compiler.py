@@ -13,7 +13,7 @@ from codegen.model.formula import Formula, built_in, checked
 from codegen.model.laws import DRAG, HEAT
 from codegen.model.si import describe_si
 from codegen.model.spec import FLOW, SLIP, Spec, jet_rows
-from codegen.model.tree import COMPARISONS
+from codegen.model.tree import COMPARISONS, Tree
 from codegen.paths import PACKAGE, TEMPLATES
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "Description",
     "Formula",
     "Spec",
+    "Tree",
     "array_value",
     "built_in",
     "checked",

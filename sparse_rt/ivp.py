@@ -12,7 +12,7 @@ from sparse_rt._types import Floats
 from sparse_rt.clouds import Clouds
 from sparse_rt.clouds.packing import unpack
 from sparse_rt.model import Model
-from sparse_rt.tracing.checks import SMALLEST_RTOL, checked_atol, checked_release, checked_stepping
+from sparse_rt.tracing.checks import SMALLEST_RTOL, checked_atol, checked_release, checked_stepping, numbers
 from sparse_rt.tracing.failures import failure_message
 from sparse_rt.tracing.local import Job, new_records
 from sparse_rt.tracing.stepping import leg_ends, make_plan
@@ -20,6 +20,8 @@ from sparse_rt.tracing.stepping import leg_ends, make_plan
 _TERMS = 7
 # The stepper runs this far ahead of SciPy, which a terminal event wastes.
 _STEPS_AT_A_TIME = 32
+# SciPy's norm bounds the error of one step, and errors add up over a run.
+_STEPS_OF_ERROR = 10
 
 
 class CompiledSolver(OdeSolver):
@@ -48,15 +50,19 @@ class CompiledSolver(OdeSolver):
         super().__init__(fun, t0, y0, t_bound, vectorized)
         if unused:
             warnings.warn(f"these arguments have no effect on {scheme}: {', '.join(unused)}", stacklevel=4)
+        if np.ndim(rtol) == 1:
+            # SciPy allows one for each equation, and the stepper takes the strictest.
+            rtol = float(numbers("rtol", rtol).min())
         if isinstance(rtol, int | float) and 0 <= rtol < SMALLEST_RTOL:
             warnings.warn(f"rtol is too small, and was raised to {SMALLEST_RTOL:.3g}", stacklevel=4)
             rtol = SMALLEST_RTOL
         stepping = checked_stepping(model, scheme, rtol, 0.0, first_step, max_step, max_steps, None, 1, None)
         if first_step is not None and first_step > abs(t_bound - t0):
             raise ValueError(f"first_step, {first_step:g}, is longer than t_span")
-        span = float(t0), float(t_bound)
-        self._job = Job(model, span, np.empty(0), stepping._replace(atol=checked_atol(atol, len(y0))), 0, 1)
-        self._records = new_records(self._job, checked_release(model, span, Clouds(*unpack(y0, len(model.names)))))
+        span, stepping = (float(t0), float(t_bound)), stepping._replace(atol=checked_atol(atol, len(y0)))
+        self._job = Job(model, span, np.empty(0), stepping, 0, 1)
+        cloud = _checked_cloud(y0, len(model.names), stepping.atol + stepping.rtol * np.abs(y0))
+        self._records = new_records(self._job, checked_release(model, span, cloud))
         self._steps = self._logged_steps()
 
     def _logged_steps(self) -> Iterator[Floats]:
@@ -87,6 +93,13 @@ class CompiledSolver(OdeSolver):
 
     def _dense_output_impl(self) -> DenseOutput:
         return _Interpolant(self.t_old, self.t, *self._last)
+
+
+def _checked_cloud(y0: Floats, n: int, tolerance: Floats) -> Clouds:
+    """The cloud as it is given, if its covariance is valid but for the error that an earlier run may have left."""
+    mean, cov = unpack(y0, n)
+    Clouds(mean, cov + np.diag(_STEPS_OF_ERROR * unpack(tolerance, n)[1].sum(axis=1)))
+    return Clouds._from_packed(y0[None], n, np.ones(1))
 
 
 class _Interpolant(DenseOutput):

@@ -23,6 +23,7 @@ Y = [0.3, 0.2, 0.1, 0.02, 0.05]
         ({"Re": 18, "diameter": 1, "density_ratio": 1.02}, "disagree with St"),
         ({"St": "d**2", "diameter": "d", "states": {"d": 0}, "Re": 9, "density_ratio": 1}, "disagree with St"),
         ({"diameter": -1e-5}, "diameter must be positive"),
+        ({"density": "k", "parameters": {"k": -1}}, "density must be positive"),
         ({"velocity": []}, "1 to 3"),
         ({"velocity": ["x"] * 4}, "1 to 3"),
         ({"velocity": ["y"]}, "unknown name 'y'"),
@@ -76,6 +77,11 @@ def test_any_two_of_re_diameter_and_density_ratio_give_the_same_model(waves):
     rates = [Model(waves(1, 1), 0.5, "putnam", **three | {name: None}).rhs(0, Y) for name in three]
     for each in rates:
         np.testing.assert_allclose(each, Model(waves(1, 1), 0.5, "putnam", **three).rhs(0, Y), rtol=1e-13)
+
+
+def test_a_diameter_given_by_a_parameter_is_as_good_as_a_number(waves):
+    by_name = Model.from_si(waves(1, 1), "2*r", 1000, parameters={"r": sp.pi / 10**5})
+    np.testing.assert_allclose(by_name.rhs(0, Y), Model.from_si(waves(1, 1), 2e-5 * np.pi, 1000).rhs(0, Y), rtol=1e-13)
 
 
 def test_a_sympy_expression_is_as_good_as_text():

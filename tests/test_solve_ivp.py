@@ -61,6 +61,20 @@ def test_scipys_other_methods_run_on_the_compiled_rates(both):
     np.testing.assert_array_equal(ours.y, theirs.y)
 
 
+def test_a_terminal_event_may_end_an_endless_span(both):
+    ours, theirs = both((0, np.inf), events=ending, rtol=np.full(27, 1e-5))
+    np.testing.assert_allclose(ours.y, theirs.y, atol=1e-8)
+
+
+def test_a_run_can_start_from_any_step_of_another_but_not_from_a_negative_variance():
+    model = Model(Field([[-9, 9]], [[90], [-90]]), 1)
+    first = solve_ivp(model, (0, 9), [1, 0, 1e-6, 0, 0])
+    assert np.any(first.y[3] ** 2 > 1.1 * first.y[2] * first.y[4])
+    assert all(solve_ivp(model, (0, 1), y).success for y in first.y.T)
+    with pytest.raises(ValueError, match="positive semi-definite"):
+        solve_ivp(model, (0, 1), [1, 0, -1e-3, 0, 0])
+
+
 def test_a_blow_up_returns_what_it_had():
     solution = solve_ivp(Model([10], 10, "ax"), (0, 3), [0, 15, 0, 0, 0], rtol=1e-8)
     assert (solution.status, solution.success) == (-1, False)

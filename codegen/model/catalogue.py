@@ -46,7 +46,7 @@ def shipped_values(model: Description) -> list[float] | None:
     for name, formula in spec.definitions:
         if name in ("Re_p", "Ma_p") or "@gas" in formula.names:
             continue
-        if (value := formula.value(model.values | values)) is None:
+        if (value := spec.value_of(formula, model.values)) is None:
             return None
         values[name] = value
     values["@c0"] = values.pop("@c", model.values.get("@c", 0.0 if values["@gas"] else 1.0))

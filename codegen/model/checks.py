@@ -25,11 +25,13 @@ def one_of(argument: str, value: object, known: Iterable[str]) -> str:
 
 
 def is_number(value: object) -> bool:
-    """Whether this is a real number of Python's or NumPy's, and no bool."""
+    """Whether this is a real number of Python's, NumPy's or SymPy's, and no bool."""
     if type(value) is int or type(value) is float:
         return True
     if getattr(value, "shape", None) == () and hasattr(value, "item"):
         value = value.item()
+    if getattr(value, "is_number", False) is True:  # a SymPy constant, such as 2*pi
+        return bool(getattr(value, "is_extended_real", False))
     return isinstance(value, Real) and not isinstance(value, bool)
 
 

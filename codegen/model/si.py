@@ -81,7 +81,8 @@ def describe_si(
     if gravity is not None:
         pull = [finite("gravity", g) for g in for_each_axis("gravity", gravity, dim)]
         acceleration = _with_gravity(acceleration, pull, values, solid, None if dense else fluid)
-    ratio = solid / values.get("@rho0", fluid)
+    density = dict(plain.spec.carrier).get("@rho")
+    ratio = solid / ((density and density.value(values)) or fluid)
     caution = (
         f"the particles are only {ratio:.3g} times as dense as the fluid: added mass, the pressure gradient and the "
         "history force matter for such light particles, and the model leaves them out"

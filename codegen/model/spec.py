@@ -1,5 +1,6 @@
 """The structure of a model: all that its code depends on, and none of its numbers."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from codegen.model.formula import Formula
@@ -48,6 +49,11 @@ class Spec(NamedTuple):
     def with_outside_carrier(self) -> "Spec":
         """The same particles, in a carrier that the caller supplies."""
         return self._replace(carrier=tuple((name, None) for name, _ in self.carrier))
+
+    def value_of(self, formula: Formula, known: Mapping[str, float]) -> float | None:
+        """The formula's value through any definitions, or None if it needs a name that is not `known`."""
+        defined = {name: self.value_of(each, known) for name, each in self.definitions if name in formula.names}
+        return formula.value({**known, **{name: value for name, value in defined.items() if value is not None}})
 
     def names_behind(self, *formulas: Formula) -> set[str]:
         """Every name that the formulas use, directly or through a definition."""

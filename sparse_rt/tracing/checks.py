@@ -1,6 +1,7 @@
 """Check the arguments of a run before any work. Plain floats pass first, so that a short run stays short."""
 
 import math
+import warnings
 from functools import cache
 from numbers import Integral
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from sparse_rt._types import Floats
 from sparse_rt.clouds import Clouds
 from sparse_rt.clouds.packing import packed_size
-from sparse_rt.compiler import COMPARISONS, Formula, checked, finite, is_number, one_of, positive, require_defined
+from sparse_rt.compiler import COMPARISONS, Formula, Tree, checked, finite, is_number, one_of, positive, require_defined
 from sparse_rt.memory import require_memory
 from sparse_rt.model import Model
 from sparse_rt.tracing.march import MOST_CHUNKS
@@ -25,11 +26,14 @@ def check_model(model: object) -> None:
         raise TypeError(f"model must be a Model, not {type(model).__name__}")
 
 
-def checked_span(t_span: Any) -> tuple[float, float]:
+def checked_span(t_span: Any, *, open_ended: bool = False) -> tuple[float, float]:
+    """The start and the end, which may be infinite if the run is `open_ended`."""
     try:
         start, end = t_span
     except (TypeError, ValueError):
         raise ValueError(f"t_span must be a start and an end, such as (0, 1), not {t_span!r:.60}") from None
+    if open_ended and is_number(end) and abs(end) == math.inf:
+        return finite("t_span", start), float(end)
     return finite("t_span", start), finite("t_span", end)
 
 
@@ -67,6 +71,12 @@ def checked_release(model: Model, t_span: tuple[float, float], clouds: object) -
                     f"clouds: {argument} must be positive, but is {values[bad[0]]:g} for {len(bad)} of them, as at "
                     f"{state}; release only positive sizes"
                 )
+    if model._diffuses and t_span[1] < t_span[0]:
+        warnings.warn(
+            "t_span runs backward, so diffusivity takes 2 D of variance away per unit time, and none is left once a "
+            "cloud is back at its source. For a cloud that spreads towards the past, reverse the flow and run forward",
+            stacklevel=3,
+        )
     return clouds._as_clouds() if model._diffuses else clouds
 
 
@@ -97,7 +107,7 @@ def checked_stepping(
     return Stepping(
         method,
         rtol,
-        checked_atol(atol, len(model.names)),
+        _atol_of_states(model, atol),
         None if first_step is None else positive("first_step", first_step),
         max_step,
         max_steps if type(max_steps) is int and 0 < max_steps < 2**53 else _count("max_steps", max_steps),
@@ -123,7 +133,7 @@ def check_memory(clouds: Clouds, outputs: int, keep_clouds: bool) -> None:
     kept = count * rows * (outputs if keep_clouds else 1)
     joined = 8 * outputs * packed_size(clouds._n) * min(1 + count // 32, MOST_CHUNKS)
     if kept + joined > 1 << 22:
-        remedy = "ask for fewer outputs or clouds" + ", or set keep_clouds=False" * keep_clouds
+        remedy = "ask for fewer outputs or clouds" + ", or set keep_clouds=False" * bool(keep_clouds)
         require_memory(8 * (kept + joined // 2), f"{count:,} clouds at {outputs:,} outputs", remedy)
 
 
@@ -145,6 +155,15 @@ def _uniform_atol(atol: float, size: int) -> Floats:
     return np.full(size, positive("atol", atol, or_zero=True))
 
 
+def _atol_of_states(model: Model, atol: Any) -> Floats:
+    each = checked_atol(atol, len(model.names))
+    if model._scale_states and np.ndim(atol) == 0:
+        # A droplet's d² in m² lies far below any one atol that suits its position. It never passes zero, so needs none.
+        each = each.copy()
+        each[list(model._scale_states)] = 0
+    return each
+
+
 def _count(argument: str, value: Any) -> int:
     if not is_number(value) or not (isinstance(value, Integral) or float(value).is_integer()) or value < 1:
         raise ValueError(f"{argument} must be a whole number of at least 1, not {value!r:.60}")
@@ -153,13 +172,21 @@ def _count(argument: str, value: Any) -> int:
 
 def _checked_stops(model: Model, stop: Any) -> tuple[Formula, ...]:
     description, stops = model._description, []
-    for index, source in enumerate(stop if isinstance(stop, list | tuple) else [stop]):
-        argument = f"stop[{index}]" if isinstance(stop, list | tuple) else "stop"
+    several = isinstance(stop, list | tuple) or (isinstance(stop, np.ndarray) and stop.ndim == 1)
+    for index, source in enumerate(stop if several else [stop]):
+        argument = f"stop[{index}]" if several else "stop"
         stops.append(checked(argument, source, description.scopes.law))
         require_defined(argument, stops[-1], dict(description.spec.definitions))
-        if stops[-1].tree.op in COMPARISONS:
+        if _is_a_condition(stops[-1].tree):
             raise ValueError(
                 f"{argument}: a cloud stops when the formula falls below zero, which a comparison never does; "
                 "for y < 0.1, write 'y - 0.1'"
             )
     return tuple(stops)
+
+
+def _is_a_condition(tree: Tree) -> bool:
+    """Whether this is a comparison, or several that are chained or joined by "and" or "or"."""
+    return tree.op in COMPARISONS or (
+        tree.op in ("product", "sum", "max", "min") and all(map(_is_a_condition, tree.args))
+    )

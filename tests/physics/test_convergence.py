@@ -58,11 +58,12 @@ def test_fourth_order_in_bin_width(name):
     assert fine < 1e-4
 
 
+@pytest.mark.parametrize("size", [1e-9, 1e-11])
 @pytest.mark.parametrize("method", ["auto", "stiff"])
-def test_a_droplet_that_evaporates_ends_cleanly(method):
-    model = Model.from_si([1], "sqrt(d2)", 1000, gravity=[9.81], states={"d2": "-K"}, parameters={"K": 1e-9})
-    clouds = Clouds.from_distributions({"x": 0, "d2": stats.uniform(1e-9, 1e-9)}, 4)
+def test_a_droplet_that_evaporates_ends_cleanly(method, size):
+    model = Model.from_si([1], "sqrt(d2)", 1000, gravity=[9.81], states={"d2": "-K"}, parameters={"K": size})
+    clouds = Clouds.from_distributions({"x": 0, "d2": stats.uniform(size, size)}, 4)
     for release in (clouds, Clouds({"x": clouds.mean[:, 0], "d2": clouds.mean[:, 1]})):
-        result = trace(model, (0, 3), release, stop="d2 - 1e-12", method=method)
+        result = trace(model, (0, 3), release, stop="d2 - K/1e4", method=method)
         assert result.success, result.message
-        np.testing.assert_allclose(result.clouds[-1].stop_time, clouds.mean[:, 1] / 1e-9 - 1e-3, rtol=1e-9)
+        np.testing.assert_allclose(result.clouds[-1].stop_time, clouds.mean[:, 1] / size - 1e-4, rtol=1e-9)

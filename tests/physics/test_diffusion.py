@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from scipy import stats
 
 from sparse_rt import Clouds, Model, trace
@@ -13,6 +14,9 @@ def test_a_point_in_shear_spreads_with_the_exact_variance():
     response = ((t - St) ** 3 + St**3) / 3 - 2 * St**2 * t * decay + St**3 * (1 - decay**2) / 2
     np.testing.assert_allclose(result.cov[:, 0, 0], 2 * D * (t + shear**2 * response), rtol=1e-7, atol=1e-14)
     np.testing.assert_allclose(result.cov[:, 1, 1], 2 * D * t, rtol=1e-10)
+    with pytest.warns(UserWarning, match="backward"):
+        back = trace(model, (5, 4), result.clouds[-1], rtol=1e-10)
+    np.testing.assert_allclose(back.cov[-1], result.cov[4], atol=1e-7)
 
 
 def test_diffusion_in_a_curved_flow_matches_a_random_walk():

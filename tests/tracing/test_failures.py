@@ -99,6 +99,7 @@ def test_a_fault_in_a_jet_reaches_the_caller():
         ({"workers": 1.5}, "workers"),
         ({"executor": 4}, "executor"),
         ({"stop": "x < 0"}, "a comparison never does"),
+        ({"stop": np.array(["x", "0 < x < 1"])}, r"stop\[1\].*a comparison never does"),
         ({"stop": ["x", "z"]}, r"stop\[1\].*unknown name 'z'"),
         ({"stop": "1 - Re_p"}, "needs two of Re"),
         ({"clouds": np.zeros((1, 2))}, "must be a Clouds"),
@@ -112,3 +113,10 @@ def test_bad_arguments_are_refused_before_any_work(options, message):
     arguments = {"model": Model(Faulty(pytest.fail), 1), "t_span": (0, 1), "clouds": Clouds([0, 0])} | options
     with pytest.raises((ValueError, TypeError), match=message):
         trace(**arguments)
+
+
+def test_numpy_scalars_and_integer_arrays_are_good_arguments(waves):
+    model, clouds = Model(waves(1, 1), 1), Clouds([0, 1])
+    given = {"t_eval": np.arange(3), "max_step": np.int8(1), "adapt": np.False_, "keep_clouds": np.False_}
+    result = trace(model, np.array([0, 2]), clouds, **given)
+    np.testing.assert_array_equal(result.mean, trace(model, (0, 2), clouds, t_eval=[0.0, 1.0, 2.0], max_step=1.0).mean)
