@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-PIP = $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --prefer-binary
+PIP = $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --prefer-binary --no-compile
 NATIVE = $(shell find generated sparse_rt/native -name '*.[ch]' -o -name '*.pyx') sparse_rt/native/flags.py
 
 .PHONY: demo test lint bench generate sanitize clean

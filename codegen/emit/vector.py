@@ -16,6 +16,7 @@ from codegen.symbolic.system import particle_system
 # Beyond this many calls, inlining costs more in compile time than it saves in run time.
 _MOST_INLINED_CALLS = 16
 _MOST_PAIRED_ROWS, _MOST_PAIRED_OPERATIONS = 14, 300
+_MOST_OPTIMISED_STATEMENTS = 5000
 _CALLS = ("exp", "log", "sin_of", "cos_of", "tanh", "sinh", "cosh", "tan", "pow")
 
 
@@ -28,6 +29,11 @@ class Kernel(NamedTuple):
     jet_rows: int
     copies: tuple[str, ...]
     """A suffix for each of the vectors that it works on at once."""
+
+    @property
+    def is_huge(self) -> bool:
+        """Whether optimising it would take minutes: a compiler's time grows faster than one function's length."""
+        return len(self.program.body) > _MOST_OPTIMISED_STATEMENTS
 
     @property
     def lines(self) -> Printer:

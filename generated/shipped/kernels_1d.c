@@ -359,11 +359,11 @@ static __attribute__((noinline)) void smooth_1d_vector(
     const vd v113 = v_all(constants[2]) * jet_f1;
     const vd v114 = v_all(constants[2]) * jet_f1_dq;
     const vd v115 = v_all(constants[1]) + (mean_ax * (v113 + cov_q_q * (v_all(constants[31]) * jet_f1_dq_dq)) + cov_ax_q * v114);
-    *out = mean_up, out += spacing; /* rate_mean_x */
-    *out = v115, out += spacing; /* rate_mean_up */
-    *out = v_all(constants[32]) + 2.0 * cov_x_up, out += spacing; /* rate_cov_x_x */
-    *out = cov_up_up + (cov_x_ax * v113 + cov_x_q * (mean_ax * v114)), out += spacing; /* rate_cov_x_up */
-    *out = cov_up_ax * (v_all(constants[33]) * jet_f1) + cov_up_q * (mean_ax * (v_all(constants[33]) * jet_f1_dq)), out += spacing; /* rate_cov_up_up */
+    out[0 * spacing] = mean_up; /* rate_mean_x */
+    out[1 * spacing] = v115; /* rate_mean_up */
+    out[2 * spacing] = v_all(constants[32]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+    out[3 * spacing] = cov_up_up + (cov_x_ax * v113 + cov_x_q * (mean_ax * v114)); /* rate_cov_x_up */
+    out[4 * spacing] = cov_up_ax * (v_all(constants[33]) * jet_f1) + cov_up_q * (mean_ax * (v_all(constants[33]) * jet_f1_dq)); /* rate_cov_up_up */
 }
 
 void FOR_THIS_ISA(smooth_1d)(
@@ -536,8 +536,8 @@ static __attribute__((noinline)) void points_1d_vector(
         v38 = v_where(v6, v11, v37);
     }
     const vd jet_f1 = v_where(v5, v_all(1.0), v38);
-    *out = p_up, out += spacing; /* rate_x */
-    *out = v_all(constants[1]) + p_ax * (v_all(constants[2]) * jet_f1), out += spacing; /* rate_up */
+    out[0 * spacing] = p_up; /* rate_x */
+    out[1 * spacing] = v_all(constants[1]) + p_ax * (v_all(constants[2]) * jet_f1); /* rate_up */
 }
 
 void FOR_THIS_ISA(points_1d)(
@@ -885,11 +885,11 @@ static __attribute__((noinline)) void paper_1d_vector(
     const vd v109 = v_all(constants[2]) * jet_f1;
     const vd v110 = v_all(constants[2]) * jet_f1_dax;
     const vd v111 = v_all(constants[1]) + (mean_ax * v109 + cov_ax_ax * (v110 + jet_f1_dax_dax * (v_all(constants[25]) * mean_ax)));
-    *out = mean_up, out += spacing; /* rate_mean_x */
-    *out = v111, out += spacing; /* rate_mean_up */
-    *out = v_all(constants[26]) + 2.0 * cov_x_up, out += spacing; /* rate_cov_x_x */
-    *out = cov_up_up + cov_x_ax * (v109 + mean_ax * v110), out += spacing; /* rate_cov_x_up */
-    *out = cov_up_ax * (v_all(constants[27]) * jet_f1 + mean_ax * (v_all(constants[27]) * jet_f1_dax)), out += spacing; /* rate_cov_up_up */
+    out[0 * spacing] = mean_up; /* rate_mean_x */
+    out[1 * spacing] = v111; /* rate_mean_up */
+    out[2 * spacing] = v_all(constants[26]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+    out[3 * spacing] = cov_up_up + cov_x_ax * (v109 + mean_ax * v110); /* rate_cov_x_up */
+    out[4 * spacing] = cov_up_ax * (v_all(constants[27]) * jet_f1 + mean_ax * (v_all(constants[27]) * jet_f1_dax)); /* rate_cov_up_up */
 }
 
 void FOR_THIS_ISA(paper_1d)(
@@ -1417,15 +1417,15 @@ static __attribute__((noinline)) void smooth_1d_heat_vector(
     const vd cov_Tp_T = cov_x_Tp * jet_T_dx;
     const vd v190 = v162 * cov_Tp_ax + v180 * cov_up_b + mean_ax * (v163 * cov_Tp_T + v164 * cov_Tp_q);
     const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-    *out = mean_up, out += spacing; /* rate_mean_x */
-    *out = v_all(constants[3]) + (mean_ax * v165 + cov_T_ax * v163 + cov_ax_q * v164), out += spacing; /* rate_mean_up */
-    *out = v182, out += spacing; /* rate_mean_Tp */
-    *out = v_all(constants[41]) + 2.0 * cov_x_up, out += spacing; /* rate_cov_x_x */
-    *out = cov_up_up + v183, out += spacing; /* rate_cov_x_up */
-    *out = cov_up_Tp + (v180 * cov_x_b + cov_x_q * v185), out += spacing; /* rate_cov_x_Tp */
-    *out = v187, out += spacing; /* rate_cov_up_up */
-    *out = v190 + cov_up_q * v185, out += spacing; /* rate_cov_up_Tp */
-    *out = cov_Tp_b * (v_all(constants[43]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[43]) * jet_f2_dq)), out += spacing; /* rate_cov_Tp_Tp */
+    out[0 * spacing] = mean_up; /* rate_mean_x */
+    out[1 * spacing] = v_all(constants[3]) + (mean_ax * v165 + cov_T_ax * v163 + cov_ax_q * v164); /* rate_mean_up */
+    out[2 * spacing] = v182; /* rate_mean_Tp */
+    out[3 * spacing] = v_all(constants[41]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+    out[4 * spacing] = cov_up_up + v183; /* rate_cov_x_up */
+    out[5 * spacing] = cov_up_Tp + (v180 * cov_x_b + cov_x_q * v185); /* rate_cov_x_Tp */
+    out[6 * spacing] = v187; /* rate_cov_up_up */
+    out[7 * spacing] = v190 + cov_up_q * v185; /* rate_cov_up_Tp */
+    out[8 * spacing] = cov_Tp_b * (v_all(constants[43]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[43]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
 }
 
 void FOR_THIS_ISA(smooth_1d_heat)(
@@ -1628,9 +1628,9 @@ static __attribute__((noinline)) void points_1d_heat_vector(
         v47 = v_where(v46, 1.0 + v_all(constants[16]) * v9, v_all(1.0));
     }
     const vd jet_f2 = v_where(v6, v_all(1.0), v47);
-    *out = p_up, out += spacing; /* rate_x */
-    *out = v_all(constants[3]) + p_ax * (v_all(constants[4]) * jet_f1), out += spacing; /* rate_up */
-    *out = jet_f2 * (v_all(constants[17]) * p_b), out += spacing; /* rate_Tp */
+    out[0 * spacing] = p_up; /* rate_x */
+    out[1 * spacing] = v_all(constants[3]) + p_ax * (v_all(constants[4]) * jet_f1); /* rate_up */
+    out[2 * spacing] = jet_f2 * (v_all(constants[17]) * p_b); /* rate_Tp */
 }
 
 void FOR_THIS_ISA(points_1d_heat)(
@@ -2059,15 +2059,15 @@ static __attribute__((noinline)) void paper_1d_heat_vector(
     const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
     const vd cov_Tp_T = cov_x_Tp * jet_T_dx;
     const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-    *out = mean_up, out += spacing; /* rate_mean_x */
-    *out = v129, out += spacing; /* rate_mean_up */
-    *out = v146, out += spacing; /* rate_mean_Tp */
-    *out = v_all(constants[31]) + 2.0 * cov_x_up, out += spacing; /* rate_cov_x_x */
-    *out = cov_up_up + cov_x_ax * v147, out += spacing; /* rate_cov_x_up */
-    *out = cov_up_Tp + (cov_x_b * v145 + cov_x_ax * v148), out += spacing; /* rate_cov_x_Tp */
-    *out = cov_up_ax * (v_all(constants[32]) * jet_f1 + mean_ax * (v_all(constants[32]) * jet_f1_dax)), out += spacing; /* rate_cov_up_up */
-    *out = v147 * cov_Tp_ax + cov_up_b * v145 + cov_up_ax * v148, out += spacing; /* rate_cov_up_Tp */
-    *out = cov_Tp_b * (v_all(constants[33]) * jet_f2) + cov_Tp_ax * (jet_f2_dax * (v_all(constants[33]) * mean_b)), out += spacing; /* rate_cov_Tp_Tp */
+    out[0 * spacing] = mean_up; /* rate_mean_x */
+    out[1 * spacing] = v129; /* rate_mean_up */
+    out[2 * spacing] = v146; /* rate_mean_Tp */
+    out[3 * spacing] = v_all(constants[31]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+    out[4 * spacing] = cov_up_up + cov_x_ax * v147; /* rate_cov_x_up */
+    out[5 * spacing] = cov_up_Tp + (cov_x_b * v145 + cov_x_ax * v148); /* rate_cov_x_Tp */
+    out[6 * spacing] = cov_up_ax * (v_all(constants[32]) * jet_f1 + mean_ax * (v_all(constants[32]) * jet_f1_dax)); /* rate_cov_up_up */
+    out[7 * spacing] = v147 * cov_Tp_ax + cov_up_b * v145 + cov_up_ax * v148; /* rate_cov_up_Tp */
+    out[8 * spacing] = cov_Tp_b * (v_all(constants[33]) * jet_f2) + cov_Tp_ax * (jet_f2_dax * (v_all(constants[33]) * mean_b)); /* rate_cov_Tp_Tp */
 }
 
 void FOR_THIS_ISA(paper_1d_heat)(

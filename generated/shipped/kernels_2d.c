@@ -409,20 +409,20 @@ static __attribute__((noinline)) void smooth_2d_vector(
     const vd v158 = v_all(constants[35]) * jet_f1;
     const vd v159 = v_all(constants[35]) * jet_f1_dq;
     const vd v160 = cov_up_ay * v153 + cov_vp_ax * v153 + cov_vp_q * v156 + cov_up_q * v157;
-    *out = mean_up, out += spacing; /* rate_mean_x */
-    *out = mean_vp, out += spacing; /* rate_mean_y */
-    *out = v_all(constants[1]) + (mean_ax * v155 + cov_ax_q * v154), out += spacing; /* rate_mean_up */
-    *out = v_all(constants[2]) + (mean_ay * v155 + cov_ay_q * v154), out += spacing; /* rate_mean_vp */
-    *out = v_all(constants[33]) + 2.0 * cov_x_up, out += spacing; /* rate_cov_x_x */
-    *out = cov_x_vp + cov_y_up, out += spacing; /* rate_cov_x_y */
-    *out = cov_up_up + (cov_x_ax * v153 + cov_x_q * v156), out += spacing; /* rate_cov_x_up */
-    *out = cov_up_vp + (cov_x_ay * v153 + cov_x_q * v157), out += spacing; /* rate_cov_x_vp */
-    *out = v_all(constants[34]) + 2.0 * cov_y_vp, out += spacing; /* rate_cov_y_y */
-    *out = cov_up_vp + (cov_y_ax * v153 + cov_y_q * v156), out += spacing; /* rate_cov_y_up */
-    *out = cov_vp_vp + (cov_y_ay * v153 + cov_y_q * v157), out += spacing; /* rate_cov_y_vp */
-    *out = cov_up_ax * v158 + cov_up_q * (mean_ax * v159), out += spacing; /* rate_cov_up_up */
-    *out = v160, out += spacing; /* rate_cov_up_vp */
-    *out = cov_vp_ay * v158 + cov_vp_q * (mean_ay * v159), out += spacing; /* rate_cov_vp_vp */
+    out[0 * spacing] = mean_up; /* rate_mean_x */
+    out[1 * spacing] = mean_vp; /* rate_mean_y */
+    out[2 * spacing] = v_all(constants[1]) + (mean_ax * v155 + cov_ax_q * v154); /* rate_mean_up */
+    out[3 * spacing] = v_all(constants[2]) + (mean_ay * v155 + cov_ay_q * v154); /* rate_mean_vp */
+    out[4 * spacing] = v_all(constants[33]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+    out[5 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+    out[6 * spacing] = cov_up_up + (cov_x_ax * v153 + cov_x_q * v156); /* rate_cov_x_up */
+    out[7 * spacing] = cov_up_vp + (cov_x_ay * v153 + cov_x_q * v157); /* rate_cov_x_vp */
+    out[8 * spacing] = v_all(constants[34]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+    out[9 * spacing] = cov_up_vp + (cov_y_ax * v153 + cov_y_q * v156); /* rate_cov_y_up */
+    out[10 * spacing] = cov_vp_vp + (cov_y_ay * v153 + cov_y_q * v157); /* rate_cov_y_vp */
+    out[11 * spacing] = cov_up_ax * v158 + cov_up_q * (mean_ax * v159); /* rate_cov_up_up */
+    out[12 * spacing] = v160; /* rate_cov_up_vp */
+    out[13 * spacing] = cov_vp_ay * v158 + cov_vp_q * (mean_ay * v159); /* rate_cov_vp_vp */
 }
 
 void FOR_THIS_ISA(smooth_2d)(
@@ -601,10 +601,10 @@ static __attribute__((noinline)) void points_2d_vector(
     }
     const vd jet_f1 = v_where(v8, v_all(1.0), v41);
     const vd v43 = v_all(constants[3]) * jet_f1;
-    *out = p_up, out += spacing; /* rate_x */
-    *out = p_vp, out += spacing; /* rate_y */
-    *out = v_all(constants[1]) + p_ax * v43, out += spacing; /* rate_up */
-    *out = v_all(constants[2]) + p_ay * v43, out += spacing; /* rate_vp */
+    out[0 * spacing] = p_up; /* rate_x */
+    out[1 * spacing] = p_vp; /* rate_y */
+    out[2 * spacing] = v_all(constants[1]) + p_ax * v43; /* rate_up */
+    out[3 * spacing] = v_all(constants[2]) + p_ay * v43; /* rate_vp */
 }
 
 void FOR_THIS_ISA(points_2d)(
@@ -1117,20 +1117,20 @@ static __attribute__((noinline)) void paper_2d_vector(
     const vd cov_vp_ax = cov_vp_u - cov_up_vp;
     const vd v213 = jet_f1_dax * cov_vp_ax + jet_f1_day * cov_vp_ay;
     const vd v214 = v207 * v209 + v206 * v213 + cov_up_ay * v202 + v202 * cov_vp_ax;
-    *out = mean_up, out += spacing; /* rate_mean_x */
-    *out = mean_vp, out += spacing; /* rate_mean_y */
-    *out = v_all(constants[1]) + v203, out += spacing; /* rate_mean_up */
-    *out = v_all(constants[2]) + v204, out += spacing; /* rate_mean_vp */
-    *out = v_all(constants[27]) + 2.0 * cov_x_up, out += spacing; /* rate_cov_x_x */
-    *out = cov_x_vp + cov_y_up, out += spacing; /* rate_cov_x_y */
-    *out = cov_up_up + (v205 * v206 + cov_x_ax * v202), out += spacing; /* rate_cov_x_up */
-    *out = cov_up_vp + (v205 * v207 + cov_x_ay * v202), out += spacing; /* rate_cov_x_vp */
-    *out = v_all(constants[28]) + 2.0 * cov_y_vp, out += spacing; /* rate_cov_y_y */
-    *out = cov_up_vp + (v206 * v208 + cov_y_ax * v202), out += spacing; /* rate_cov_y_up */
-    *out = cov_vp_vp + (v207 * v208 + cov_y_ay * v202), out += spacing; /* rate_cov_y_vp */
-    *out = v209 * (v_all(constants[29]) * mean_ax) + cov_up_ax * v210, out += spacing; /* rate_cov_up_up */
-    *out = v214, out += spacing; /* rate_cov_up_vp */
-    *out = v213 * (v_all(constants[29]) * mean_ay) + cov_vp_ay * v210, out += spacing; /* rate_cov_vp_vp */
+    out[0 * spacing] = mean_up; /* rate_mean_x */
+    out[1 * spacing] = mean_vp; /* rate_mean_y */
+    out[2 * spacing] = v_all(constants[1]) + v203; /* rate_mean_up */
+    out[3 * spacing] = v_all(constants[2]) + v204; /* rate_mean_vp */
+    out[4 * spacing] = v_all(constants[27]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+    out[5 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+    out[6 * spacing] = cov_up_up + (v205 * v206 + cov_x_ax * v202); /* rate_cov_x_up */
+    out[7 * spacing] = cov_up_vp + (v205 * v207 + cov_x_ay * v202); /* rate_cov_x_vp */
+    out[8 * spacing] = v_all(constants[28]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+    out[9 * spacing] = cov_up_vp + (v206 * v208 + cov_y_ax * v202); /* rate_cov_y_up */
+    out[10 * spacing] = cov_vp_vp + (v207 * v208 + cov_y_ay * v202); /* rate_cov_y_vp */
+    out[11 * spacing] = v209 * (v_all(constants[29]) * mean_ax) + cov_up_ax * v210; /* rate_cov_up_up */
+    out[12 * spacing] = v214; /* rate_cov_up_vp */
+    out[13 * spacing] = v213 * (v_all(constants[29]) * mean_ay) + cov_vp_ay * v210; /* rate_cov_vp_vp */
 }
 
 void FOR_THIS_ISA(paper_2d)(
@@ -1726,26 +1726,26 @@ static __attribute__((noinline)) void smooth_2d_heat_vector(
     const vd cov_vp_b = cov_vp_T - cov_vp_Tp;
     const vd v253 = v209 * cov_Tp_ay + v230 * cov_vp_b + mean_ay * v249 + cov_vp_q * v238;
     const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-    *out = mean_up, out += spacing; /* rate_mean_x */
-    *out = mean_vp, out += spacing; /* rate_mean_y */
-    *out = v_all(constants[3]) + (mean_ax * v212 + cov_T_ax * v210 + cov_ax_q * v211), out += spacing; /* rate_mean_up */
-    *out = v_all(constants[4]) + (mean_ay * v212 + v210 * cov_T_ay + cov_ay_q * v211), out += spacing; /* rate_mean_vp */
-    *out = v232, out += spacing; /* rate_mean_Tp */
-    *out = v_all(constants[42]) + 2.0 * cov_x_up, out += spacing; /* rate_cov_x_x */
-    *out = cov_x_vp + cov_y_up, out += spacing; /* rate_cov_x_y */
-    *out = cov_up_up + (cov_x_ax * v209 + cov_x_T * v233 + cov_x_q * v234), out += spacing; /* rate_cov_x_up */
-    *out = cov_up_vp + (cov_x_ay * v209 + cov_x_T * v235 + cov_x_q * v236), out += spacing; /* rate_cov_x_vp */
-    *out = cov_up_Tp + (v230 * cov_x_b + cov_x_q * v238), out += spacing; /* rate_cov_x_Tp */
-    *out = v_all(constants[43]) + 2.0 * cov_y_vp, out += spacing; /* rate_cov_y_y */
-    *out = cov_up_vp + (cov_y_ax * v209 + cov_y_T * v233 + cov_y_q * v234), out += spacing; /* rate_cov_y_up */
-    *out = cov_vp_vp + (cov_y_ay * v209 + cov_y_T * v235 + cov_y_q * v236), out += spacing; /* rate_cov_y_vp */
-    *out = cov_vp_Tp + (v230 * cov_y_b + cov_y_q * v238), out += spacing; /* rate_cov_y_Tp */
-    *out = v244, out += spacing; /* rate_cov_up_up */
-    *out = v246 + cov_vp_q * v234 + cov_up_q * v236, out += spacing; /* rate_cov_up_vp */
-    *out = v250, out += spacing; /* rate_cov_up_Tp */
-    *out = v251, out += spacing; /* rate_cov_vp_vp */
-    *out = v253, out += spacing; /* rate_cov_vp_Tp */
-    *out = cov_Tp_b * (v_all(constants[45]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[45]) * jet_f2_dq)), out += spacing; /* rate_cov_Tp_Tp */
+    out[0 * spacing] = mean_up; /* rate_mean_x */
+    out[1 * spacing] = mean_vp; /* rate_mean_y */
+    out[2 * spacing] = v_all(constants[3]) + (mean_ax * v212 + cov_T_ax * v210 + cov_ax_q * v211); /* rate_mean_up */
+    out[3 * spacing] = v_all(constants[4]) + (mean_ay * v212 + v210 * cov_T_ay + cov_ay_q * v211); /* rate_mean_vp */
+    out[4 * spacing] = v232; /* rate_mean_Tp */
+    out[5 * spacing] = v_all(constants[42]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+    out[6 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+    out[7 * spacing] = cov_up_up + (cov_x_ax * v209 + cov_x_T * v233 + cov_x_q * v234); /* rate_cov_x_up */
+    out[8 * spacing] = cov_up_vp + (cov_x_ay * v209 + cov_x_T * v235 + cov_x_q * v236); /* rate_cov_x_vp */
+    out[9 * spacing] = cov_up_Tp + (v230 * cov_x_b + cov_x_q * v238); /* rate_cov_x_Tp */
+    out[10 * spacing] = v_all(constants[43]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+    out[11 * spacing] = cov_up_vp + (cov_y_ax * v209 + cov_y_T * v233 + cov_y_q * v234); /* rate_cov_y_up */
+    out[12 * spacing] = cov_vp_vp + (cov_y_ay * v209 + cov_y_T * v235 + cov_y_q * v236); /* rate_cov_y_vp */
+    out[13 * spacing] = cov_vp_Tp + (v230 * cov_y_b + cov_y_q * v238); /* rate_cov_y_Tp */
+    out[14 * spacing] = v244; /* rate_cov_up_up */
+    out[15 * spacing] = v246 + cov_vp_q * v234 + cov_up_q * v236; /* rate_cov_up_vp */
+    out[16 * spacing] = v250; /* rate_cov_up_Tp */
+    out[17 * spacing] = v251; /* rate_cov_vp_vp */
+    out[18 * spacing] = v253; /* rate_cov_vp_Tp */
+    out[19 * spacing] = cov_Tp_b * (v_all(constants[45]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[45]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
 }
 
 void FOR_THIS_ISA(smooth_2d_heat)(
@@ -1954,11 +1954,11 @@ static __attribute__((noinline)) void points_2d_heat_vector(
         v51 = v_where(v50, 1.0 + v_all(constants[17]) * v12, v_all(1.0));
     }
     const vd jet_f2 = v_where(v9, v_all(1.0), v51);
-    *out = p_up, out += spacing; /* rate_x */
-    *out = p_vp, out += spacing; /* rate_y */
-    *out = v_all(constants[3]) + p_ax * v48, out += spacing; /* rate_up */
-    *out = v_all(constants[4]) + p_ay * v48, out += spacing; /* rate_vp */
-    *out = jet_f2 * (v_all(constants[18]) * p_b), out += spacing; /* rate_Tp */
+    out[0 * spacing] = p_up; /* rate_x */
+    out[1 * spacing] = p_vp; /* rate_y */
+    out[2 * spacing] = v_all(constants[3]) + p_ax * v48; /* rate_up */
+    out[3 * spacing] = v_all(constants[4]) + p_ay * v48; /* rate_vp */
+    out[4 * spacing] = jet_f2 * (v_all(constants[18]) * p_b); /* rate_Tp */
 }
 
 void FOR_THIS_ISA(points_2d_heat)(
@@ -2579,26 +2579,26 @@ static __attribute__((noinline)) void paper_2d_heat_vector(
     const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy;
     const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
     const vd v278 = (jet_f2_dax * cov_Tp_ax + jet_f2_day * cov_Tp_ay) * (v_all(constants[35]) * mean_b) + cov_Tp_b * (v_all(constants[35]) * jet_f2);
-    *out = mean_up, out += spacing; /* rate_mean_x */
-    *out = mean_vp, out += spacing; /* rate_mean_y */
-    *out = v_all(constants[3]) + v226, out += spacing; /* rate_mean_up */
-    *out = v_all(constants[4]) + v227, out += spacing; /* rate_mean_vp */
-    *out = v255, out += spacing; /* rate_mean_Tp */
-    *out = v_all(constants[32]) + 2.0 * cov_x_up, out += spacing; /* rate_cov_x_x */
-    *out = cov_x_vp + cov_y_up, out += spacing; /* rate_cov_x_y */
-    *out = cov_up_up + (v256 * v257 + cov_x_ax * v225), out += spacing; /* rate_cov_x_up */
-    *out = cov_up_vp + (v256 * v258 + cov_x_ay * v225), out += spacing; /* rate_cov_x_vp */
-    *out = v260, out += spacing; /* rate_cov_x_Tp */
-    *out = v_all(constants[33]) + 2.0 * cov_y_vp, out += spacing; /* rate_cov_y_y */
-    *out = cov_up_vp + (v257 * v261 + cov_y_ax * v225), out += spacing; /* rate_cov_y_up */
-    *out = cov_vp_vp + (v258 * v261 + cov_y_ay * v225), out += spacing; /* rate_cov_y_vp */
-    *out = v262, out += spacing; /* rate_cov_y_Tp */
-    *out = v263 * (v_all(constants[34]) * mean_ax) + cov_up_ax * v264, out += spacing; /* rate_cov_up_up */
-    *out = v268, out += spacing; /* rate_cov_up_vp */
-    *out = v274 + cov_up_b * v254, out += spacing; /* rate_cov_up_Tp */
-    *out = v267 * (v_all(constants[34]) * mean_ay) + cov_vp_ay * v264, out += spacing; /* rate_cov_vp_vp */
-    *out = v275 + cov_vp_b * v254, out += spacing; /* rate_cov_vp_Tp */
-    *out = v278, out += spacing; /* rate_cov_Tp_Tp */
+    out[0 * spacing] = mean_up; /* rate_mean_x */
+    out[1 * spacing] = mean_vp; /* rate_mean_y */
+    out[2 * spacing] = v_all(constants[3]) + v226; /* rate_mean_up */
+    out[3 * spacing] = v_all(constants[4]) + v227; /* rate_mean_vp */
+    out[4 * spacing] = v255; /* rate_mean_Tp */
+    out[5 * spacing] = v_all(constants[32]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+    out[6 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+    out[7 * spacing] = cov_up_up + (v256 * v257 + cov_x_ax * v225); /* rate_cov_x_up */
+    out[8 * spacing] = cov_up_vp + (v256 * v258 + cov_x_ay * v225); /* rate_cov_x_vp */
+    out[9 * spacing] = v260; /* rate_cov_x_Tp */
+    out[10 * spacing] = v_all(constants[33]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+    out[11 * spacing] = cov_up_vp + (v257 * v261 + cov_y_ax * v225); /* rate_cov_y_up */
+    out[12 * spacing] = cov_vp_vp + (v258 * v261 + cov_y_ay * v225); /* rate_cov_y_vp */
+    out[13 * spacing] = v262; /* rate_cov_y_Tp */
+    out[14 * spacing] = v263 * (v_all(constants[34]) * mean_ax) + cov_up_ax * v264; /* rate_cov_up_up */
+    out[15 * spacing] = v268; /* rate_cov_up_vp */
+    out[16 * spacing] = v274 + cov_up_b * v254; /* rate_cov_up_Tp */
+    out[17 * spacing] = v267 * (v_all(constants[34]) * mean_ay) + cov_vp_ay * v264; /* rate_cov_vp_vp */
+    out[18 * spacing] = v275 + cov_vp_b * v254; /* rate_cov_vp_Tp */
+    out[19 * spacing] = v278; /* rate_cov_Tp_Tp */
 }
 
 void FOR_THIS_ISA(paper_2d_heat)(

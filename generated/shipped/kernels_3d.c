@@ -480,33 +480,33 @@ static __attribute__((noinline)) void smooth_3d_vector(
     const vd v224 = cov_up_ay * v216 + cov_vp_ax * v216 + cov_vp_q * v219 + cov_up_q * v220;
     const vd v225 = cov_up_az * v216 + cov_wp_ax * v216 + cov_wp_q * v219 + cov_up_q * v221;
     const vd v226 = cov_vp_az * v216 + cov_wp_ay * v216 + cov_wp_q * v220 + cov_vp_q * v221;
-    *out = mean_up, out += spacing; /* rate_mean_x */
-    *out = mean_vp, out += spacing; /* rate_mean_y */
-    *out = mean_wp, out += spacing; /* rate_mean_z */
-    *out = v_all(constants[1]) + (mean_ax * v218 + cov_ax_q * v217), out += spacing; /* rate_mean_up */
-    *out = v_all(constants[2]) + (mean_ay * v218 + cov_ay_q * v217), out += spacing; /* rate_mean_vp */
-    *out = v_all(constants[3]) + (mean_az * v218 + cov_az_q * v217), out += spacing; /* rate_mean_wp */
-    *out = v_all(constants[34]) + 2.0 * cov_x_up, out += spacing; /* rate_cov_x_x */
-    *out = cov_x_vp + cov_y_up, out += spacing; /* rate_cov_x_y */
-    *out = cov_x_wp + cov_z_up, out += spacing; /* rate_cov_x_z */
-    *out = cov_up_up + (cov_x_ax * v216 + cov_x_q * v219), out += spacing; /* rate_cov_x_up */
-    *out = cov_up_vp + (cov_x_ay * v216 + cov_x_q * v220), out += spacing; /* rate_cov_x_vp */
-    *out = cov_up_wp + (cov_x_az * v216 + cov_x_q * v221), out += spacing; /* rate_cov_x_wp */
-    *out = v_all(constants[35]) + 2.0 * cov_y_vp, out += spacing; /* rate_cov_y_y */
-    *out = cov_y_wp + cov_z_vp, out += spacing; /* rate_cov_y_z */
-    *out = cov_up_vp + (cov_y_ax * v216 + cov_y_q * v219), out += spacing; /* rate_cov_y_up */
-    *out = cov_vp_vp + (cov_y_ay * v216 + cov_y_q * v220), out += spacing; /* rate_cov_y_vp */
-    *out = cov_vp_wp + (cov_y_az * v216 + cov_y_q * v221), out += spacing; /* rate_cov_y_wp */
-    *out = v_all(constants[36]) + 2.0 * cov_z_wp, out += spacing; /* rate_cov_z_z */
-    *out = cov_up_wp + (cov_z_ax * v216 + cov_z_q * v219), out += spacing; /* rate_cov_z_up */
-    *out = cov_vp_wp + (cov_z_ay * v216 + cov_z_q * v220), out += spacing; /* rate_cov_z_vp */
-    *out = cov_wp_wp + (cov_z_az * v216 + cov_z_q * v221), out += spacing; /* rate_cov_z_wp */
-    *out = cov_up_ax * v222 + cov_up_q * (mean_ax * v223), out += spacing; /* rate_cov_up_up */
-    *out = v224, out += spacing; /* rate_cov_up_vp */
-    *out = v225, out += spacing; /* rate_cov_up_wp */
-    *out = cov_vp_ay * v222 + cov_vp_q * (mean_ay * v223), out += spacing; /* rate_cov_vp_vp */
-    *out = v226, out += spacing; /* rate_cov_vp_wp */
-    *out = cov_wp_az * v222 + cov_wp_q * (mean_az * v223), out += spacing; /* rate_cov_wp_wp */
+    out[0 * spacing] = mean_up; /* rate_mean_x */
+    out[1 * spacing] = mean_vp; /* rate_mean_y */
+    out[2 * spacing] = mean_wp; /* rate_mean_z */
+    out[3 * spacing] = v_all(constants[1]) + (mean_ax * v218 + cov_ax_q * v217); /* rate_mean_up */
+    out[4 * spacing] = v_all(constants[2]) + (mean_ay * v218 + cov_ay_q * v217); /* rate_mean_vp */
+    out[5 * spacing] = v_all(constants[3]) + (mean_az * v218 + cov_az_q * v217); /* rate_mean_wp */
+    out[6 * spacing] = v_all(constants[34]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+    out[7 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+    out[8 * spacing] = cov_x_wp + cov_z_up; /* rate_cov_x_z */
+    out[9 * spacing] = cov_up_up + (cov_x_ax * v216 + cov_x_q * v219); /* rate_cov_x_up */
+    out[10 * spacing] = cov_up_vp + (cov_x_ay * v216 + cov_x_q * v220); /* rate_cov_x_vp */
+    out[11 * spacing] = cov_up_wp + (cov_x_az * v216 + cov_x_q * v221); /* rate_cov_x_wp */
+    out[12 * spacing] = v_all(constants[35]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+    out[13 * spacing] = cov_y_wp + cov_z_vp; /* rate_cov_y_z */
+    out[14 * spacing] = cov_up_vp + (cov_y_ax * v216 + cov_y_q * v219); /* rate_cov_y_up */
+    out[15 * spacing] = cov_vp_vp + (cov_y_ay * v216 + cov_y_q * v220); /* rate_cov_y_vp */
+    out[16 * spacing] = cov_vp_wp + (cov_y_az * v216 + cov_y_q * v221); /* rate_cov_y_wp */
+    out[17 * spacing] = v_all(constants[36]) + 2.0 * cov_z_wp; /* rate_cov_z_z */
+    out[18 * spacing] = cov_up_wp + (cov_z_ax * v216 + cov_z_q * v219); /* rate_cov_z_up */
+    out[19 * spacing] = cov_vp_wp + (cov_z_ay * v216 + cov_z_q * v220); /* rate_cov_z_vp */
+    out[20 * spacing] = cov_wp_wp + (cov_z_az * v216 + cov_z_q * v221); /* rate_cov_z_wp */
+    out[21 * spacing] = cov_up_ax * v222 + cov_up_q * (mean_ax * v223); /* rate_cov_up_up */
+    out[22 * spacing] = v224; /* rate_cov_up_vp */
+    out[23 * spacing] = v225; /* rate_cov_up_wp */
+    out[24 * spacing] = cov_vp_ay * v222 + cov_vp_q * (mean_ay * v223); /* rate_cov_vp_vp */
+    out[25 * spacing] = v226; /* rate_cov_vp_wp */
+    out[26 * spacing] = cov_wp_az * v222 + cov_wp_q * (mean_az * v223); /* rate_cov_wp_wp */
 }
 
 void FOR_THIS_ISA(smooth_3d)(
@@ -690,12 +690,12 @@ static __attribute__((noinline)) void points_3d_vector(
     }
     const vd jet_f1 = v_where(v11, v_all(1.0), v44);
     const vd v46 = v_all(constants[4]) * jet_f1;
-    *out = p_up, out += spacing; /* rate_x */
-    *out = p_vp, out += spacing; /* rate_y */
-    *out = p_wp, out += spacing; /* rate_z */
-    *out = v_all(constants[1]) + p_ax * v46, out += spacing; /* rate_up */
-    *out = v_all(constants[2]) + p_ay * v46, out += spacing; /* rate_vp */
-    *out = v_all(constants[3]) + p_az * v46, out += spacing; /* rate_wp */
+    out[0 * spacing] = p_up; /* rate_x */
+    out[1 * spacing] = p_vp; /* rate_y */
+    out[2 * spacing] = p_wp; /* rate_z */
+    out[3 * spacing] = v_all(constants[1]) + p_ax * v46; /* rate_up */
+    out[4 * spacing] = v_all(constants[2]) + p_ay * v46; /* rate_vp */
+    out[5 * spacing] = v_all(constants[3]) + p_az * v46; /* rate_wp */
 }
 
 void FOR_THIS_ISA(points_3d)(
@@ -1357,33 +1357,33 @@ static __attribute__((noinline)) void paper_3d_vector(
     const vd v314 = jet_f1_dax * cov_wp_ax + jet_f1_day * cov_wp_ay + jet_f1_daz * cov_wp_az;
     const vd v315 = v301 * v304 + v299 * v314 + cov_up_az * v290 + v290 * cov_wp_ax;
     const vd v316 = v301 * v308 + v300 * v314 + v290 * cov_vp_az + v290 * cov_wp_ay;
-    *out = mean_up, out += spacing; /* rate_mean_x */
-    *out = mean_vp, out += spacing; /* rate_mean_y */
-    *out = mean_wp, out += spacing; /* rate_mean_z */
-    *out = v_all(constants[1]) + (v291 + v289 * (v_all(constants[27]) * mean_ax)), out += spacing; /* rate_mean_up */
-    *out = v_all(constants[2]) + (v296 + v289 * (v_all(constants[27]) * mean_ay)), out += spacing; /* rate_mean_vp */
-    *out = v_all(constants[3]) + (v297 + v289 * (v_all(constants[27]) * mean_az)), out += spacing; /* rate_mean_wp */
-    *out = v_all(constants[28]) + 2.0 * cov_x_up, out += spacing; /* rate_cov_x_x */
-    *out = cov_x_vp + cov_y_up, out += spacing; /* rate_cov_x_y */
-    *out = cov_x_wp + cov_z_up, out += spacing; /* rate_cov_x_z */
-    *out = cov_up_up + (v298 * v299 + cov_x_ax * v290), out += spacing; /* rate_cov_x_up */
-    *out = cov_up_vp + (v298 * v300 + cov_x_ay * v290), out += spacing; /* rate_cov_x_vp */
-    *out = cov_up_wp + (v298 * v301 + cov_x_az * v290), out += spacing; /* rate_cov_x_wp */
-    *out = v_all(constants[29]) + 2.0 * cov_y_vp, out += spacing; /* rate_cov_y_y */
-    *out = cov_y_wp + cov_z_vp, out += spacing; /* rate_cov_y_z */
-    *out = cov_up_vp + (v299 * v302 + cov_y_ax * v290), out += spacing; /* rate_cov_y_up */
-    *out = cov_vp_vp + (v300 * v302 + cov_y_ay * v290), out += spacing; /* rate_cov_y_vp */
-    *out = cov_vp_wp + (v301 * v302 + cov_y_az * v290), out += spacing; /* rate_cov_y_wp */
-    *out = v_all(constants[30]) + 2.0 * cov_z_wp, out += spacing; /* rate_cov_z_z */
-    *out = cov_up_wp + (v299 * v303 + cov_z_ax * v290), out += spacing; /* rate_cov_z_up */
-    *out = cov_vp_wp + (v300 * v303 + cov_z_ay * v290), out += spacing; /* rate_cov_z_vp */
-    *out = cov_wp_wp + (v301 * v303 + cov_z_az * v290), out += spacing; /* rate_cov_z_wp */
-    *out = v304 * (v_all(constants[31]) * mean_ax) + cov_up_ax * v305, out += spacing; /* rate_cov_up_up */
-    *out = v309, out += spacing; /* rate_cov_up_vp */
-    *out = v315, out += spacing; /* rate_cov_up_wp */
-    *out = v308 * (v_all(constants[31]) * mean_ay) + cov_vp_ay * v305, out += spacing; /* rate_cov_vp_vp */
-    *out = v316, out += spacing; /* rate_cov_vp_wp */
-    *out = v314 * (v_all(constants[31]) * mean_az) + cov_wp_az * v305, out += spacing; /* rate_cov_wp_wp */
+    out[0 * spacing] = mean_up; /* rate_mean_x */
+    out[1 * spacing] = mean_vp; /* rate_mean_y */
+    out[2 * spacing] = mean_wp; /* rate_mean_z */
+    out[3 * spacing] = v_all(constants[1]) + (v291 + v289 * (v_all(constants[27]) * mean_ax)); /* rate_mean_up */
+    out[4 * spacing] = v_all(constants[2]) + (v296 + v289 * (v_all(constants[27]) * mean_ay)); /* rate_mean_vp */
+    out[5 * spacing] = v_all(constants[3]) + (v297 + v289 * (v_all(constants[27]) * mean_az)); /* rate_mean_wp */
+    out[6 * spacing] = v_all(constants[28]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+    out[7 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+    out[8 * spacing] = cov_x_wp + cov_z_up; /* rate_cov_x_z */
+    out[9 * spacing] = cov_up_up + (v298 * v299 + cov_x_ax * v290); /* rate_cov_x_up */
+    out[10 * spacing] = cov_up_vp + (v298 * v300 + cov_x_ay * v290); /* rate_cov_x_vp */
+    out[11 * spacing] = cov_up_wp + (v298 * v301 + cov_x_az * v290); /* rate_cov_x_wp */
+    out[12 * spacing] = v_all(constants[29]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+    out[13 * spacing] = cov_y_wp + cov_z_vp; /* rate_cov_y_z */
+    out[14 * spacing] = cov_up_vp + (v299 * v302 + cov_y_ax * v290); /* rate_cov_y_up */
+    out[15 * spacing] = cov_vp_vp + (v300 * v302 + cov_y_ay * v290); /* rate_cov_y_vp */
+    out[16 * spacing] = cov_vp_wp + (v301 * v302 + cov_y_az * v290); /* rate_cov_y_wp */
+    out[17 * spacing] = v_all(constants[30]) + 2.0 * cov_z_wp; /* rate_cov_z_z */
+    out[18 * spacing] = cov_up_wp + (v299 * v303 + cov_z_ax * v290); /* rate_cov_z_up */
+    out[19 * spacing] = cov_vp_wp + (v300 * v303 + cov_z_ay * v290); /* rate_cov_z_vp */
+    out[20 * spacing] = cov_wp_wp + (v301 * v303 + cov_z_az * v290); /* rate_cov_z_wp */
+    out[21 * spacing] = v304 * (v_all(constants[31]) * mean_ax) + cov_up_ax * v305; /* rate_cov_up_up */
+    out[22 * spacing] = v309; /* rate_cov_up_vp */
+    out[23 * spacing] = v315; /* rate_cov_up_wp */
+    out[24 * spacing] = v308 * (v_all(constants[31]) * mean_ay) + cov_vp_ay * v305; /* rate_cov_vp_vp */
+    out[25 * spacing] = v316; /* rate_cov_vp_wp */
+    out[26 * spacing] = v314 * (v_all(constants[31]) * mean_az) + cov_wp_az * v305; /* rate_cov_wp_wp */
 }
 
 void FOR_THIS_ISA(paper_3d)(
@@ -2066,41 +2066,41 @@ static __attribute__((noinline)) void smooth_3d_heat_vector(
     const vd cov_wp_b = cov_wp_T - cov_wp_Tp;
     const vd v335 = v279 * cov_Tp_az + v303 * cov_wp_b + mean_az * v327 + cov_wp_q * v313;
     const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-    *out = mean_up, out += spacing; /* rate_mean_x */
-    *out = mean_vp, out += spacing; /* rate_mean_y */
-    *out = mean_wp, out += spacing; /* rate_mean_z */
-    *out = v_all(constants[3]) + (mean_ax * v282 + cov_T_ax * v280 + cov_ax_q * v281), out += spacing; /* rate_mean_up */
-    *out = v_all(constants[4]) + (mean_ay * v282 + v280 * cov_T_ay + cov_ay_q * v281), out += spacing; /* rate_mean_vp */
-    *out = v_all(constants[5]) + (mean_az * v282 + v280 * cov_T_az + cov_az_q * v281), out += spacing; /* rate_mean_wp */
-    *out = v305, out += spacing; /* rate_mean_Tp */
-    *out = v_all(constants[43]) + 2.0 * cov_x_up, out += spacing; /* rate_cov_x_x */
-    *out = cov_x_vp + cov_y_up, out += spacing; /* rate_cov_x_y */
-    *out = cov_x_wp + cov_z_up, out += spacing; /* rate_cov_x_z */
-    *out = cov_up_up + (cov_x_ax * v279 + cov_x_T * v306 + cov_x_q * v307), out += spacing; /* rate_cov_x_up */
-    *out = cov_up_vp + (cov_x_ay * v279 + cov_x_T * v308 + cov_x_q * v309), out += spacing; /* rate_cov_x_vp */
-    *out = cov_up_wp + (cov_x_az * v279 + cov_x_T * v310 + cov_x_q * v311), out += spacing; /* rate_cov_x_wp */
-    *out = cov_up_Tp + (v303 * cov_x_b + cov_x_q * v313), out += spacing; /* rate_cov_x_Tp */
-    *out = v_all(constants[44]) + 2.0 * cov_y_vp, out += spacing; /* rate_cov_y_y */
-    *out = cov_y_wp + cov_z_vp, out += spacing; /* rate_cov_y_z */
-    *out = cov_up_vp + (cov_y_ax * v279 + cov_y_T * v306 + cov_y_q * v307), out += spacing; /* rate_cov_y_up */
-    *out = cov_vp_vp + (cov_y_ay * v279 + cov_y_T * v308 + cov_y_q * v309), out += spacing; /* rate_cov_y_vp */
-    *out = cov_vp_wp + (cov_y_az * v279 + cov_y_T * v310 + cov_y_q * v311), out += spacing; /* rate_cov_y_wp */
-    *out = cov_vp_Tp + (v303 * cov_y_b + cov_y_q * v313), out += spacing; /* rate_cov_y_Tp */
-    *out = v_all(constants[45]) + 2.0 * cov_z_wp, out += spacing; /* rate_cov_z_z */
-    *out = cov_up_wp + (cov_z_ax * v279 + cov_z_T * v306 + cov_z_q * v307), out += spacing; /* rate_cov_z_up */
-    *out = cov_vp_wp + (cov_z_ay * v279 + cov_z_T * v308 + cov_z_q * v309), out += spacing; /* rate_cov_z_vp */
-    *out = cov_wp_wp + (cov_z_az * v279 + cov_z_T * v310 + cov_z_q * v311), out += spacing; /* rate_cov_z_wp */
-    *out = cov_wp_Tp + (v303 * cov_z_b + cov_z_q * v313), out += spacing; /* rate_cov_z_Tp */
-    *out = v320, out += spacing; /* rate_cov_up_up */
-    *out = v322 + cov_vp_q * v307 + cov_up_q * v309, out += spacing; /* rate_cov_up_vp */
-    *out = v324 + cov_wp_q * v307 + cov_up_q * v311, out += spacing; /* rate_cov_up_wp */
-    *out = v328, out += spacing; /* rate_cov_up_Tp */
-    *out = v329, out += spacing; /* rate_cov_vp_vp */
-    *out = v330 + cov_wp_q * v309 + cov_vp_q * v311, out += spacing; /* rate_cov_vp_wp */
-    *out = v332, out += spacing; /* rate_cov_vp_Tp */
-    *out = v333, out += spacing; /* rate_cov_wp_wp */
-    *out = v335, out += spacing; /* rate_cov_wp_Tp */
-    *out = cov_Tp_b * (v_all(constants[47]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[47]) * jet_f2_dq)), out += spacing; /* rate_cov_Tp_Tp */
+    out[0 * spacing] = mean_up; /* rate_mean_x */
+    out[1 * spacing] = mean_vp; /* rate_mean_y */
+    out[2 * spacing] = mean_wp; /* rate_mean_z */
+    out[3 * spacing] = v_all(constants[3]) + (mean_ax * v282 + cov_T_ax * v280 + cov_ax_q * v281); /* rate_mean_up */
+    out[4 * spacing] = v_all(constants[4]) + (mean_ay * v282 + v280 * cov_T_ay + cov_ay_q * v281); /* rate_mean_vp */
+    out[5 * spacing] = v_all(constants[5]) + (mean_az * v282 + v280 * cov_T_az + cov_az_q * v281); /* rate_mean_wp */
+    out[6 * spacing] = v305; /* rate_mean_Tp */
+    out[7 * spacing] = v_all(constants[43]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+    out[8 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+    out[9 * spacing] = cov_x_wp + cov_z_up; /* rate_cov_x_z */
+    out[10 * spacing] = cov_up_up + (cov_x_ax * v279 + cov_x_T * v306 + cov_x_q * v307); /* rate_cov_x_up */
+    out[11 * spacing] = cov_up_vp + (cov_x_ay * v279 + cov_x_T * v308 + cov_x_q * v309); /* rate_cov_x_vp */
+    out[12 * spacing] = cov_up_wp + (cov_x_az * v279 + cov_x_T * v310 + cov_x_q * v311); /* rate_cov_x_wp */
+    out[13 * spacing] = cov_up_Tp + (v303 * cov_x_b + cov_x_q * v313); /* rate_cov_x_Tp */
+    out[14 * spacing] = v_all(constants[44]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+    out[15 * spacing] = cov_y_wp + cov_z_vp; /* rate_cov_y_z */
+    out[16 * spacing] = cov_up_vp + (cov_y_ax * v279 + cov_y_T * v306 + cov_y_q * v307); /* rate_cov_y_up */
+    out[17 * spacing] = cov_vp_vp + (cov_y_ay * v279 + cov_y_T * v308 + cov_y_q * v309); /* rate_cov_y_vp */
+    out[18 * spacing] = cov_vp_wp + (cov_y_az * v279 + cov_y_T * v310 + cov_y_q * v311); /* rate_cov_y_wp */
+    out[19 * spacing] = cov_vp_Tp + (v303 * cov_y_b + cov_y_q * v313); /* rate_cov_y_Tp */
+    out[20 * spacing] = v_all(constants[45]) + 2.0 * cov_z_wp; /* rate_cov_z_z */
+    out[21 * spacing] = cov_up_wp + (cov_z_ax * v279 + cov_z_T * v306 + cov_z_q * v307); /* rate_cov_z_up */
+    out[22 * spacing] = cov_vp_wp + (cov_z_ay * v279 + cov_z_T * v308 + cov_z_q * v309); /* rate_cov_z_vp */
+    out[23 * spacing] = cov_wp_wp + (cov_z_az * v279 + cov_z_T * v310 + cov_z_q * v311); /* rate_cov_z_wp */
+    out[24 * spacing] = cov_wp_Tp + (v303 * cov_z_b + cov_z_q * v313); /* rate_cov_z_Tp */
+    out[25 * spacing] = v320; /* rate_cov_up_up */
+    out[26 * spacing] = v322 + cov_vp_q * v307 + cov_up_q * v309; /* rate_cov_up_vp */
+    out[27 * spacing] = v324 + cov_wp_q * v307 + cov_up_q * v311; /* rate_cov_up_wp */
+    out[28 * spacing] = v328; /* rate_cov_up_Tp */
+    out[29 * spacing] = v329; /* rate_cov_vp_vp */
+    out[30 * spacing] = v330 + cov_wp_q * v309 + cov_vp_q * v311; /* rate_cov_vp_wp */
+    out[31 * spacing] = v332; /* rate_cov_vp_Tp */
+    out[32 * spacing] = v333; /* rate_cov_wp_wp */
+    out[33 * spacing] = v335; /* rate_cov_wp_Tp */
+    out[34 * spacing] = cov_Tp_b * (v_all(constants[47]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[47]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
 }
 
 void FOR_THIS_ISA(smooth_3d_heat)(
@@ -2314,13 +2314,13 @@ static __attribute__((noinline)) void points_3d_heat_vector(
         v54 = v_where(v53, 1.0 + v_all(constants[18]) * v15, v_all(1.0));
     }
     const vd jet_f2 = v_where(v12, v_all(1.0), v54);
-    *out = p_up, out += spacing; /* rate_x */
-    *out = p_vp, out += spacing; /* rate_y */
-    *out = p_wp, out += spacing; /* rate_z */
-    *out = v_all(constants[3]) + p_ax * v51, out += spacing; /* rate_up */
-    *out = v_all(constants[4]) + p_ay * v51, out += spacing; /* rate_vp */
-    *out = v_all(constants[5]) + p_az * v51, out += spacing; /* rate_wp */
-    *out = jet_f2 * (v_all(constants[19]) * p_b), out += spacing; /* rate_Tp */
+    out[0 * spacing] = p_up; /* rate_x */
+    out[1 * spacing] = p_vp; /* rate_y */
+    out[2 * spacing] = p_wp; /* rate_z */
+    out[3 * spacing] = v_all(constants[3]) + p_ax * v51; /* rate_up */
+    out[4 * spacing] = v_all(constants[4]) + p_ay * v51; /* rate_vp */
+    out[5 * spacing] = v_all(constants[5]) + p_az * v51; /* rate_wp */
+    out[6 * spacing] = jet_f2 * (v_all(constants[19]) * p_b); /* rate_Tp */
 }
 
 void FOR_THIS_ISA(points_3d_heat)(
@@ -3118,41 +3118,41 @@ static __attribute__((noinline)) void paper_3d_heat_vector(
     const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy + cov_z_Tp * jet_T_dz;
     const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
     const vd v403 = (jet_f2_dax * cov_Tp_ax + jet_f2_day * cov_Tp_ay + jet_f2_daz * cov_Tp_az) * (v_all(constants[37]) * mean_b);
-    *out = mean_up, out += spacing; /* rate_mean_x */
-    *out = mean_vp, out += spacing; /* rate_mean_y */
-    *out = mean_wp, out += spacing; /* rate_mean_z */
-    *out = v_all(constants[3]) + (v321 + v319 * (v_all(constants[28]) * mean_ax)), out += spacing; /* rate_mean_up */
-    *out = v_all(constants[4]) + (v326 + v319 * (v_all(constants[28]) * mean_ay)), out += spacing; /* rate_mean_vp */
-    *out = v_all(constants[5]) + (v327 + v319 * (v_all(constants[28]) * mean_az)), out += spacing; /* rate_mean_wp */
-    *out = v366 + v367, out += spacing; /* rate_mean_Tp */
-    *out = v_all(constants[33]) + 2.0 * cov_x_up, out += spacing; /* rate_cov_x_x */
-    *out = cov_x_vp + cov_y_up, out += spacing; /* rate_cov_x_y */
-    *out = cov_x_wp + cov_z_up, out += spacing; /* rate_cov_x_z */
-    *out = cov_up_up + (v368 * v369 + cov_x_ax * v320), out += spacing; /* rate_cov_x_up */
-    *out = cov_up_vp + (v368 * v370 + cov_x_ay * v320), out += spacing; /* rate_cov_x_vp */
-    *out = cov_up_wp + (v368 * v371 + cov_x_az * v320), out += spacing; /* rate_cov_x_wp */
-    *out = cov_up_Tp + v373, out += spacing; /* rate_cov_x_Tp */
-    *out = v_all(constants[34]) + 2.0 * cov_y_vp, out += spacing; /* rate_cov_y_y */
-    *out = cov_y_wp + cov_z_vp, out += spacing; /* rate_cov_y_z */
-    *out = cov_up_vp + (v369 * v374 + cov_y_ax * v320), out += spacing; /* rate_cov_y_up */
-    *out = cov_vp_vp + (v370 * v374 + cov_y_ay * v320), out += spacing; /* rate_cov_y_vp */
-    *out = cov_vp_wp + (v371 * v374 + cov_y_az * v320), out += spacing; /* rate_cov_y_wp */
-    *out = cov_vp_Tp + v375, out += spacing; /* rate_cov_y_Tp */
-    *out = v_all(constants[35]) + 2.0 * cov_z_wp, out += spacing; /* rate_cov_z_z */
-    *out = cov_up_wp + (v369 * v376 + cov_z_ax * v320), out += spacing; /* rate_cov_z_up */
-    *out = cov_vp_wp + (v370 * v376 + cov_z_ay * v320), out += spacing; /* rate_cov_z_vp */
-    *out = cov_wp_wp + (v371 * v376 + cov_z_az * v320), out += spacing; /* rate_cov_z_wp */
-    *out = cov_wp_Tp + v377, out += spacing; /* rate_cov_z_Tp */
-    *out = v378 * (v_all(constants[36]) * mean_ax) + cov_up_ax * v379, out += spacing; /* rate_cov_up_up */
-    *out = v383, out += spacing; /* rate_cov_up_vp */
-    *out = v389, out += spacing; /* rate_cov_up_wp */
-    *out = v397 + cov_up_b * v365, out += spacing; /* rate_cov_up_Tp */
-    *out = v382 * (v_all(constants[36]) * mean_ay) + cov_vp_ay * v379, out += spacing; /* rate_cov_vp_vp */
-    *out = v398, out += spacing; /* rate_cov_vp_wp */
-    *out = v399 + cov_vp_b * v365, out += spacing; /* rate_cov_vp_Tp */
-    *out = v388 * (v_all(constants[36]) * mean_az) + cov_wp_az * v379, out += spacing; /* rate_cov_wp_wp */
-    *out = v400 + cov_wp_b * v365, out += spacing; /* rate_cov_wp_Tp */
-    *out = v403 + cov_Tp_b * (v_all(constants[37]) * jet_f2), out += spacing; /* rate_cov_Tp_Tp */
+    out[0 * spacing] = mean_up; /* rate_mean_x */
+    out[1 * spacing] = mean_vp; /* rate_mean_y */
+    out[2 * spacing] = mean_wp; /* rate_mean_z */
+    out[3 * spacing] = v_all(constants[3]) + (v321 + v319 * (v_all(constants[28]) * mean_ax)); /* rate_mean_up */
+    out[4 * spacing] = v_all(constants[4]) + (v326 + v319 * (v_all(constants[28]) * mean_ay)); /* rate_mean_vp */
+    out[5 * spacing] = v_all(constants[5]) + (v327 + v319 * (v_all(constants[28]) * mean_az)); /* rate_mean_wp */
+    out[6 * spacing] = v366 + v367; /* rate_mean_Tp */
+    out[7 * spacing] = v_all(constants[33]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+    out[8 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+    out[9 * spacing] = cov_x_wp + cov_z_up; /* rate_cov_x_z */
+    out[10 * spacing] = cov_up_up + (v368 * v369 + cov_x_ax * v320); /* rate_cov_x_up */
+    out[11 * spacing] = cov_up_vp + (v368 * v370 + cov_x_ay * v320); /* rate_cov_x_vp */
+    out[12 * spacing] = cov_up_wp + (v368 * v371 + cov_x_az * v320); /* rate_cov_x_wp */
+    out[13 * spacing] = cov_up_Tp + v373; /* rate_cov_x_Tp */
+    out[14 * spacing] = v_all(constants[34]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+    out[15 * spacing] = cov_y_wp + cov_z_vp; /* rate_cov_y_z */
+    out[16 * spacing] = cov_up_vp + (v369 * v374 + cov_y_ax * v320); /* rate_cov_y_up */
+    out[17 * spacing] = cov_vp_vp + (v370 * v374 + cov_y_ay * v320); /* rate_cov_y_vp */
+    out[18 * spacing] = cov_vp_wp + (v371 * v374 + cov_y_az * v320); /* rate_cov_y_wp */
+    out[19 * spacing] = cov_vp_Tp + v375; /* rate_cov_y_Tp */
+    out[20 * spacing] = v_all(constants[35]) + 2.0 * cov_z_wp; /* rate_cov_z_z */
+    out[21 * spacing] = cov_up_wp + (v369 * v376 + cov_z_ax * v320); /* rate_cov_z_up */
+    out[22 * spacing] = cov_vp_wp + (v370 * v376 + cov_z_ay * v320); /* rate_cov_z_vp */
+    out[23 * spacing] = cov_wp_wp + (v371 * v376 + cov_z_az * v320); /* rate_cov_z_wp */
+    out[24 * spacing] = cov_wp_Tp + v377; /* rate_cov_z_Tp */
+    out[25 * spacing] = v378 * (v_all(constants[36]) * mean_ax) + cov_up_ax * v379; /* rate_cov_up_up */
+    out[26 * spacing] = v383; /* rate_cov_up_vp */
+    out[27 * spacing] = v389; /* rate_cov_up_wp */
+    out[28 * spacing] = v397 + cov_up_b * v365; /* rate_cov_up_Tp */
+    out[29 * spacing] = v382 * (v_all(constants[36]) * mean_ay) + cov_vp_ay * v379; /* rate_cov_vp_vp */
+    out[30 * spacing] = v398; /* rate_cov_vp_wp */
+    out[31 * spacing] = v399 + cov_vp_b * v365; /* rate_cov_vp_Tp */
+    out[32 * spacing] = v388 * (v_all(constants[36]) * mean_az) + cov_wp_az * v379; /* rate_cov_wp_wp */
+    out[33 * spacing] = v400 + cov_wp_b * v365; /* rate_cov_wp_Tp */
+    out[34 * spacing] = v403 + cov_Tp_b * (v_all(constants[37]) * jet_f2); /* rate_cov_Tp_Tp */
 }
 
 void FOR_THIS_ISA(paper_3d_heat)(

@@ -15,6 +15,12 @@
 #define HOT INLINE
 #endif
 
+#ifdef __clang__
+#define UNOPTIMISED __attribute__((noinline, optnone))
+#else
+#define UNOPTIMISED __attribute__((noinline, optimize("O0")))
+#endif
+
 /* Adding this rounds a number below 2^51 to an integer, which then sits in the low bits. */
 #define ROUNDER 0x1.8p52
 #define LN2_HEAD 0x1.62e42fefa2p-1

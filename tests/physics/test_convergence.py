@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.integrate import solve_ivp
 
 from sparse_rt import Clouds, Model, trace
 from sparse_rt.paper.errors import worst_error
@@ -67,3 +68,19 @@ def test_a_droplet_that_evaporates_ends_cleanly(method, size):
         result = trace(model, (0, 3), release, stop="d2 - K/1e4", method=method)
         assert result.success, result.message
         np.testing.assert_allclose(result.clouds[-1].stop_time, clouds.mean[:, 1] / size - 1e-4, rtol=1e-9)
+
+
+def test_a_cloud_with_no_spread_in_size_dries_like_its_particles():
+    rate = "-K*(1 + 0.3*sqrt(Re_p))*(1 + 0.9*sin(20*x))"
+    model = Model.from_si([1], "sqrt(d2)", 1000, states={"d2": rate}, parameters={"K": 1e-9}, gravity=[-9.81])
+    clouds = Clouds.from_distributions({"x": stats.norm(0, 0.001), "d2": 1e-9}, 2)
+    result = trace(model, (0, 5), clouds, stop="d2 - K*1e-4")
+    assert result.success, result.message
+
+    def dry(t, y):
+        return y[2] - 1e-13
+
+    dry.terminal = True
+    y0 = np.append([clouds.mean[0, 0], 0, 1e-9], np.zeros(6))
+    point = solve_ivp(model.rhs, (0, 5), y0, "LSODA", events=dry, rtol=1e-8, atol=1e-20)
+    assert result.clouds[-1].stop_time[0] == pytest.approx(point.t[-1], abs=1e-4)

@@ -75,3 +75,8 @@ def test_a_cloud_leaves_a_jet_carrier_at_its_edge(options):
 def test_a_stop_may_read_an_outside_carrier():
     final = trace(Model(Slab(), 1), (0, 3), Clouds([-9, 0]), stop="slip - 0.25").clouds[-1]
     np.testing.assert_allclose(final.stop_time, np.log(4), atol=1e-5)
+
+
+def test_a_stop_is_found_though_its_formula_is_nan_soon_after():
+    final = trace(Model(Slab(), 1), (0, 1.9), Clouds([0, 1]), stop="log(100*(1 - x))").clouds[-1]
+    np.testing.assert_allclose(final.stop_time, 0.99, atol=1e-9)

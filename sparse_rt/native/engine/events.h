@@ -65,8 +65,9 @@ static void scan(block *b, const method *m, int samples) {
             lane->sure = v_where(crossed, previous, lane->sure);
             lane->unsure = v_where(crossed, lane->theta, lane->unsure);
             for (long s = v * stops; s < (v + 1) * stops; s++) {
-                const vd now = b->stop_values[s], then = b->earlier_values[s], least = v_min(now, then);
-                const vd ratio = least / v_abs(now - then);
+                const vd now = b->stop_values[s], then = b->earlier_values[s], least = v_min(then, now);
+                /* A root or a logarithm may pass zero and leave its domain between two samples. */
+                const vd ratio = v_where(v_eq(now, now), least / v_abs(now - then), v_all(0));
                 const vmask closer = open & v_lt(v_all(0), least) & v_lt(ratio, lane->closeness);
                 lane->closeness = v_where(closer, ratio, lane->closeness);
                 lane->centre = v_where(closer, v_where(v_lt(now, then), lane->theta, previous), lane->centre);

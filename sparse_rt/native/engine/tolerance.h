@@ -29,7 +29,8 @@ static void weigh_rows(const block *b, const vd *y, const vd *y_new) {
     if (rows == n) return;
     vd each[SPARSE_MOST_STATES];
     for (long i = 0, diagonal = n; i < n; diagonal += n - i, i++) {
-        const vd variance = v_max(v_max(y[diagonal], y_new[diagonal]), v_all(1e-200));
+        /* Stepping error can take a flat cloud's variance below zero. */
+        const vd variance = v_max(v_max(v_abs(y[diagonal]), v_abs(y_new[diagonal])), v_all(1e-200));
         each[i] = rough_reciprocal(plan->atol[i] + LEAST_TOLERANCE + rough_sqrt(plan->rtol * variance));
     }
     for (long i = 0, r = n; i < n; i++)

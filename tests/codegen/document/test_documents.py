@@ -81,7 +81,7 @@ def test_the_table_leads_to_the_equation_and_to_the_line_of_c():
     )
     assert len(rows) == 35
     for slot, paper, smooth, name in rows:
-        assert re.search(rf"out\[{slot}\] = .*/\* {name} \*/", code)
+        assert re.search(rf"out\[{slot} \* spacing\] = .*/\* {name} \*/", code)
         assert all(re.search(rf"^\({number}\) +{name} = ", markdown, re.MULTILINE) for number in (paper, smooth))
 
 
