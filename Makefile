@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 PIP = $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --prefer-binary --no-compile
+# pip would byte-compile on one core, the packages' own tests included, and take a minute over it.
+BYTECODE = $(VENV)/bin/python -m compileall -qq -j 0 -x /tests/ $(VENV)/lib codegen sparse_rt || true
 NATIVE = $(shell find generated sparse_rt/native -name '*.[ch]' -o -name '*.pyx') sparse_rt/native/flags.py
 
 .PHONY: demo test lint bench generate sanitize clean
@@ -38,10 +40,12 @@ $(VENV)/made:
 $(VENV)/built: $(VENV)/made pyproject.toml setup.py $(NATIVE)
 	@echo "Installing into $(VENV) and compiling, which takes a minute or two the first time."
 	$(PIP) --editable .
+	@$(BYTECODE)
 	touch $@
 
 # Installs an extra's packages without building the project again.
 $(VENV)/with-%: $(VENV)/made pyproject.toml
 	$(VENV)/bin/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
 	$(PIP) --requirement $@.txt
+	@$(BYTECODE)
 	touch $@

@@ -34,11 +34,10 @@ COMPARISONS: dict[str, Callable[..., float]] = {
 OPERATIONS: dict[str, Callable[..., float]] = {
     "sum": lambda *terms: sum(terms),
     "product": lambda *factors: math.prod(factors),
-    "negative": operator.neg,
+    "negative": lambda x: -x,
     "reciprocal": lambda x: 1 / x,
-    "power": math.pow,
-}
-OPERATIONS.update(FUNCTIONS | COMPARISONS)
+    }
+OPERATIONS.update(FUNCTIONS | COMPARISONS, power=math.pow)
 
 
 def walk(tree: Tree) -> Iterator[Tree]:

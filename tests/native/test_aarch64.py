@@ -19,7 +19,8 @@ DRIVER = """
 sparse_prepare fused_prepare;
 sparse_kernel fused;
 int main(void) {{
-    static double parameters[] = {{{parameters}}}, constants[99], state[] = {{{state}}}, rate[81], final[81], joined[54];
+    static double parameters[] = {{{parameters}}}, constants[99], state[] = {{{state}}};
+    double rate[81], final[81], joined[54];
     double weight[] = {{1, 1, 1}}, stop_time[3], times[] = {{0.7, 2}};
     double atol[] = {{1e-9, 1e-9, 1e-9, 1e-9, 1e-9, 1e-9}};
     sparse_progress progress[3];
