@@ -66,6 +66,10 @@ def checked_release(model: Model, t_span: tuple[float, float], clouds: object) -
         for argument, formula in model._sizes:
             values = model._evaluate([formula], t_span[0], moving)[:, 0]
             if (bad := np.flatnonzero(~(values > 0))).size:
+                # Outside a `jet` carrier a size that depends on the flow has no value, and the cloud has simply left.
+                carried = model._evaluate(["u + T" if "Tp" in model.names else "u"], t_span[0], moving[bad])[:, 0]
+                bad = bad[~np.isnan(carried)]
+            if bad.size:
                 state = ", ".join(f"{name} = {x:g}" for name, x in zip(model.names, moving[bad[0]], strict=True))
                 raise ValueError(
                     f"clouds: {argument} must be positive, but is {values[bad[0]]:g} for {len(bad)} of them, as at "

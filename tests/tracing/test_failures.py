@@ -70,6 +70,12 @@ class Faulty:
         self.jet = answer
 
 
+def test_a_release_outside_a_jet_has_left_even_if_its_size_depends_on_the_flow():
+    walled = Faulty(lambda t, x: (np.where(x < 1, 1, np.nan), 0 * x[..., None], 0 * x[..., None, None]))
+    result = trace(Model(walled, "1 + u**2"), (0, 0.1), Clouds([[0, 1], [2, 1]]))
+    assert result.clouds[-1].status.tolist() == [0, 2]
+
+
 def test_a_fault_in_a_jet_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         trace(Model(Faulty(lambda t, points: 1 / 0), 1), (0, 1), Clouds([0, 0]))
