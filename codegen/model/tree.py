@@ -31,10 +31,10 @@ COMPARISONS: dict[str, Callable[..., float]] = {
     "==": operator.eq,
     "!=": operator.ne,
 }
-OPERATIONS: dict[str, Callable[..., float]] = {
+OPERATIONS: dict[str, Any] = {
     "sum": lambda *terms: sum(terms),
     "product": lambda *factors: math.prod(factors),
-    "negative": lambda x: -x,
+    "negative": operator.neg,
     "reciprocal": lambda x: 1 / x,
     }
 OPERATIONS.update(FUNCTIONS | COMPARISONS, power=math.pow)
