@@ -1,25 +1,29 @@
 """`deposit` beside SciPy's bivariate normal distribution function, and its cost against a cloud's footprint."""
 
-import time
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from benchmarks.timing import Row, best_times, duration, table
 from sparse_rt import Clouds, Field, Model, deposit
+from sparse_rt._types import Floats
+
+EDGES = np.arange(-32.0, 33)
+# Principal deviations in cells, and enough clouds to outweigh the cost of a call.
+FOOTPRINTS = {
+    (0.02, 0.01): 50_000,
+    (1.5, 0.7): 2000,
+    (0.02, 0.01, 0.01): 50_000,
+    (0.3, 0.2, 0.1): 5000,
+    (2, 0.02, 0.01): 500,
+    (1.5, 1, 0.7): 200,
+}
 
 
-def fastest(function, repeats=3):
-    """The least CPU time of a few calls, and the result."""
-    seconds = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = function()
-        seconds.append(time.process_time() - start)
-    return min(seconds), result
-
-
-def tilted_clouds(count, deviations):
+def _tilted_clouds(count: int, deviations: Sequence[float]) -> Clouds:
     """Clouds at rest, turned at random, with these principal deviations."""
     dim, rng = len(deviations), np.random.default_rng(0)
     shape = np.zeros((count, 2 * dim, dim))
@@ -27,42 +31,43 @@ def tilted_clouds(count, deviations):
     return Clouds(np.hstack([rng.uniform(-10, 10, (count, dim)), np.zeros((count, dim))]), shape @ shape.swapaxes(1, 2))
 
 
-def time_deposit(clouds, cells):
-    """On a grid of unit cells."""
+def _ours(clouds: Clouds) -> Callable[[], Any]:
     dim = clouds.mean.shape[1] // 2
     model = Model(Field([np.linspace(-20, 20, 5)] * dim, np.ones((5,) * dim + (dim,))), St=1)
-    return fastest(partial(deposit, model, 0, clouds, [np.arange(cells + 1) - cells / 2] * dim))
+    return partial(deposit, model, 0, clouds, [EDGES] * dim)
 
 
-def by_scipy(clouds, cells):
+def _by_scipy(clouds: Clouds) -> Floats:
     """Only the weight, and only over each cloud's bounding box."""
-    edges, weight = np.arange(cells + 1) - cells / 2, np.zeros((cells, cells))
+    weight = np.zeros((len(EDGES) - 1,) * 2)
     for mean, cov, share in zip(clouds.mean[:, :2], clouds.cov[:, :2, :2], clouds.weight, strict=True):
         reach = 7 * np.sqrt(np.diag(cov))
-        (i, j), (k, m) = np.searchsorted(edges, mean - reach) - 1, np.searchsorted(edges, mean + reach)
-        corners = np.stack(np.meshgrid(edges[i : k + 1], edges[j : m + 1], indexing="ij"), axis=-1)
+        (i, j), (k, m) = np.searchsorted(EDGES, mean - reach) - 1, np.searchsorted(EDGES, mean + reach)
+        corners = np.stack(np.meshgrid(EDGES[i : k + 1], EDGES[j : m + 1], indexing="ij"), axis=-1)
         weight[i:k, j:m] += share * np.diff(np.diff(stats.multivariate_normal(mean, cov).cdf(corners), axis=0))
     return weight
 
 
-def main():
-    clouds = tilted_clouds(200, [1.5, 0.7])
-    (ours, grid), (theirs, expected) = time_deposit(clouds, 64), fastest(partial(by_scipy, clouds, 64), 1)
-    difference = np.abs(grid.weight.values - expected).max()
-    print(f"200 clouds in 2-D: {theirs / ours:.0f} times as fast as SciPy; cells differ by at most {difference:.0e}\n")
+def _against_scipy() -> Row:
+    clouds = _tilted_clouds(200, (1.5, 0.7))
+    ours, theirs = _ours(clouds), partial(_by_scipy, clouds)
+    np.testing.assert_allclose(ours().weight, theirs(), rtol=0, atol=1e-8)
+    seconds = best_times({"ours": ours, "theirs": theirs}, rounds=2)
+    return (
+        "2-D, 1.5 × 0.7 cells, against SciPy's `multivariate_normal.cdf` at the cells' corners",
+        f"{seconds['theirs'] / seconds['ours']:.0f} times as fast",
+    )
 
-    print("deviations in cells     µs a cloud on 64 cells an axis    on 128")
-    for count, deviations in [
-        (50_000, [0.02, 0.01]),
-        (2000, [1.5, 0.7]),
-        (50_000, [0.02, 0.01, 0.01]),
-        (5000, [0.3, 0.2, 0.1]),
-        (500, [2, 0.02, 0.01]),
-        (200, [1.5, 1, 0.7]),
-    ]:
-        coarse, fine = (1e6 * time_deposit(tilted_clouds(count, deviations), cells)[0] / count for cells in (64, 128))
-        print(f"{deviations!s:<24}{coarse:>30.1f}{fine:>10.1f}")
+
+def measure() -> list[Row]:
+    """The time for a cloud of each footprint, on one thread."""
+    runs = {shape: _ours(_tilted_clouds(count, shape)) for shape, count in FOOTPRINTS.items()}
+    rows = [
+        (f"{len(shape)}-D, {' × '.join(map(str, shape))} cells", f"{duration(seconds / FOOTPRINTS[shape])} a cloud")
+        for shape, seconds in best_times(runs, rounds=3).items()
+    ]
+    return [*rows, _against_scipy()]
 
 
 if __name__ == "__main__":
-    main()
+    print(table(measure()))

@@ -1,6 +1,6 @@
 """Two workers against one, on each kind of executor. Needs two idle cores.
 
-python benchmarks/executors.py [SECONDS]    # the length of the run on one worker; default 12
+python -m benchmarks.executors [SECONDS]    # the length of the run on one worker; default 12
 """
 
 import logging
@@ -15,9 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from sparse_rt import Clouds, Model, trace
+from benchmarks.timing import Row, table
+from benchmarks.workloads import abc_model, clouds_in_box
+from sparse_rt import Clouds, trace
 
-ABC = ["sqrt(3) * sin(z) + cos(y)", "sqrt(2) * sin(x) + sqrt(3) * cos(z)", "sin(y) + sqrt(2) * cos(x)"]
 CLOUDS = 200_000
 
 
@@ -42,16 +43,9 @@ def dask(workers: int) -> Iterator[Any]:
         yield client
 
 
-def release(count: int) -> Clouds:
-    mean = np.zeros((count, 6))
-    mean[:, :3] = np.random.default_rng(0).uniform(0, 2 * np.pi, (count, 3))
-    return Clouds(mean, np.broadcast_to(np.diag([1e-8] * 3 + [0] * 3), (count, 6, 6)))
-
-
-def measure(seconds: float = 12.0) -> list[tuple[str, str]]:
+def measure(seconds: float = 12.0) -> list[Row]:
     """Rows of (what, figure). Workers are started, and have loaded their kernels, before the clock starts."""
-    model = Model(ABC, St=2, drag="schiller_naumann", Re=1, density_ratio=4240)
-    clouds, few = release(CLOUDS), release(CLOUDS // 20)
+    model, clouds, few = abc_model(), clouds_in_box(CLOUDS), clouds_in_box(CLOUDS // 20)
 
     def timed(clouds: Clouds, step: float, **where: Any) -> tuple[float, bytes]:
         began = perf_counter()
@@ -82,5 +76,4 @@ def measure(seconds: float = 12.0) -> list[tuple[str, str]]:
 
 
 if __name__ == "__main__":
-    for what, figure in measure(*map(float, sys.argv[1:])):
-        print(f"{what}: {figure}")
+    print(table(measure(*map(float, sys.argv[1:]))))

@@ -1,26 +1,20 @@
-"""Peak memory against the number of frames, and reading time against the size of the file.
-
-python benchmarks/reading.py
-"""
+"""Peak memory against the number of frames, and reading time against the size of the file."""
 
 import importlib.util
 import multiprocessing
-import sys
 import tempfile
-import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-
+from benchmarks.timing import Row, best_times, duration, table
 from sparse_rt import Clouds, Field, Model, trace
 from sparse_rt.fields.reading import open_grid
 
 FRAME_SIDE = 256  # a frame of 1 MB, so that keeping 200 would triple the peak
-REPEATS = 3
 
 
 def _eddies(nx: int, ny: int, phase: float = 0.0) -> np.ndarray:
@@ -64,7 +58,7 @@ def _peak_while_tracing(path: Path) -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def _memory(folder: Path) -> tuple[str, str]:
+def _memory(folder: Path) -> Row:
     peaks = []
     for frames in (20, 200):
         _write_netcdf(path := folder / "series.nc", FRAME_SIDE, FRAME_SIDE, frames)
@@ -74,21 +68,20 @@ def _memory(folder: Path) -> tuple[str, str]:
     return what, f"{peaks[1] / peaks[0]:.2f}× ({peaks[1]:.0f} MB against {peaks[0]:.0f})"
 
 
-def _reading_time(kind: str, path: Path, write: Callable[[Path, int, int], None], side: int) -> tuple[str, str]:
-    seconds = []
-    for nx, ny in ((side, side), (2 * side, 5 * side)):
-        write(path, nx, ny)
-        runs = []
-        for _ in range(REPEATS):
-            start = time.process_time()
-            open_grid(path).frames.read(0)
-            runs.append(time.process_time() - start)
-        seconds.append(min(runs))
-    what = f"Reading {kind}, ten times the size ({path.stat().st_size / 1e6:.0f} MB)"
-    return what, f"{seconds[1] / seconds[0]:.1f}× the time ({1e3 * seconds[1]:.0f} ms against {1e3 * seconds[0]:.0f})"
+def _read(path: Path) -> None:
+    open_grid(path).frames.read(0)
 
 
-def measure() -> list[tuple[str, str]]:
+def _reading_time(kind: str, path: Path, write: Callable[[Path, int, int], None], side: int) -> Row:
+    larger = path.with_stem("larger")
+    write(path, side, side)
+    write(larger, 2 * side, 5 * side)
+    usual, long = best_times({file: partial(_read, file) for file in (path, larger)}, rounds=3).values()
+    what = f"Reading {kind}, ten times the size ({larger.stat().st_size / 1e6:.0f} MB)"
+    return what, f"{long / usual:.1f}× the time ({duration(long)} against {duration(usual)})"
+
+
+def measure() -> list[Row]:
     """Rows of what was measured, and the figure."""
     formats = [("a text table", "flow.txt", _write_text, 200), ("NetCDF", "flow.nc", _write_netcdf, 500)]
     if importlib.util.find_spec("vtkmodules"):
@@ -102,5 +95,4 @@ def measure() -> list[tuple[str, str]]:
 
 
 if __name__ == "__main__":
-    for what, figure in measure():
-        print(f"{what}: {figure}")
+    print(table(measure()))

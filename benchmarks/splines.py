@@ -1,19 +1,14 @@
-"""Splines on a 64³ grid: jets against SciPy's, and whole runs against a Numba loop on the same spline.
-
-python -m benchmarks.splines
-"""
+"""Splines on a 64³ grid: jets against SciPy's, and whole runs against a Numba loop on the same spline."""
 
 import importlib.util
-import time
-from collections.abc import Callable
 from functools import partial
 from itertools import combinations_with_replacement
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import NdBSpline, make_interp_spline
 
-from benchmarks.peers.solvers import Solver, ours
+from benchmarks.peers.solvers import Run, Solver, ours
+from benchmarks.timing import Row, best_times, duration, table
 from benchmarks.workloads import Workload, abc_model, clouds_in_box
 from sparse_rt import Field
 from sparse_rt._types import Floats
@@ -28,18 +23,7 @@ def _abc_on_the_grid() -> Floats:
     return np.stack([a * np.sin(z) + np.cos(y), b * np.sin(x) + a * np.cos(z), np.sin(y) + b * np.cos(x)], -1)
 
 
-def _seconds(*runs: Callable[[], Any]) -> Floats:
-    """The least CPU time of each run. They take turns, so that a busy spell slows them alike."""
-    best = np.full(len(runs), np.inf)
-    for _ in range(5):
-        for index, run in enumerate(runs):
-            start = time.thread_time()
-            run()
-            best[index] = min(best[index], time.thread_time() - start)
-    return best
-
-
-def _jets() -> tuple[str, str]:
+def _jets() -> Row:
     coefficients = _abc_on_the_grid()
     field = Field([NODES] * 3, coefficients)
     for axis in range(3):
@@ -55,23 +39,24 @@ def _jets() -> tuple[str, str]:
     jet = field.jet(0, points)
     for axes, expected in zip(derivatives, theirs(), strict=True):
         np.testing.assert_allclose(jet[len(axes)][..., *axes], expected, rtol=0, atol=1e-10)
-    own, peer = _seconds(partial(field.jet, 0, points), theirs)
+    own, peer = best_times({"ours": partial(field.jet, 0, points), "theirs": theirs}).values()
     return (
-        f"field.jet at {POINTS:,} random points on 64³, against NdBSpline's ten derivatives",
+        f"`field.jet` at {POINTS:,} random points on 64³, against the same ten derivatives from SciPy's `NdBSpline`",
         f"{peer / own:.0f} times as fast ({1e9 * own / POINTS:.0f} ns a point)",
     )
 
 
-def _at_equal_error(work: Workload, solver: Solver) -> Callable[[], Any]:
+def _at_equal_error(work: Workload, solver: Solver) -> Run:
     """The run at the loosest tolerance, in quarters of a decade, whose error is within ERROR."""
     for rtol in 10 ** -np.arange(5, 12, 0.25):
-        final = solver(rtol)()
+        run = solver.prepare(float(rtol))
+        final = run()
         if work.error(final() if callable(final) else final) <= ERROR:
-            return solver(rtol)
+            return run
     raise RuntimeError(f"no tolerance reaches an error of {ERROR}")
 
 
-def _whole_run() -> tuple[str, str]:
+def _whole_run() -> Row:
     from benchmarks.peers.numba_loop import numba_loop
     from benchmarks.peers.numba_spline import gridded_rates
 
@@ -81,21 +66,20 @@ def _whole_run() -> tuple[str, str]:
 
     def numba(method: str) -> Solver:
         loop = numba_loop(rates, method)
-        return lambda rtol: partial(loop, work.clouds.pack(), work.end, rtol, rtol * work.scales, data)
+        return Solver(lambda rtol: partial(loop, work.clouds.pack(), work.end, rtol, rtol * work.scales, data))
 
     solvers = [*ours(work), numba("RK45"), numba("DOP853")]
-    own, *peers = _seconds(*(_at_equal_error(work, solver) for solver in solvers))
+    own, *peers = best_times({solver: _at_equal_error(work, solver) for solver in solvers}).values()
     return (
         f"{CLOUDS:,} clouds through ABC on 64³ to an error of {ERROR:g}, against the faster of two Numba loops",
-        f"{min(peers) / own:.1f} times as fast ({1e3 * own:.0f} ms)",
+        f"{min(peers) / own:.1f} times as fast ({duration(own)})",
     )
 
 
-def measure() -> list[tuple[str, str]]:
+def measure() -> list[Row]:
     """Rows of what was measured and its figure, on one core."""
     return [_jets(), *([_whole_run()] if importlib.util.find_spec("numba") else [])]
 
 
 if __name__ == "__main__":
-    for what, figure in measure():
-        print(f"{what}: {figure}")
+    print(table(measure()))
