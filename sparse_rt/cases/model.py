@@ -1,5 +1,6 @@
 """The [model] section."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,15 @@ from sparse_rt.files.results.contents import Origin
 from sparse_rt.model import Model
 
 CARRIERS = ("velocity", "temperature", "density")
+# No formula has a letter after a point, except in a number such as 1.e3.
+_FILE_NAME = re.compile(r"[^()]*\.(?![eE][-+]?\d)[A-Za-z]\w*")
 
 
 def build_model(table: dict[str, Any], inputs: Inputs) -> Model:
     """The model that a [model] table describes, with its flow files opened."""
     si, arguments = model_arguments(table)
     for name in CARRIERS:
+        _refuse_bare_file_name(name, arguments.get(name))
         if isinstance(arguments.get(name), dict):
             with explained(name):
                 arguments[name] = _open_field(name, arguments[name], inputs)
@@ -29,6 +33,12 @@ def model_of(origin: Origin) -> Model:
     """The model of a saved result."""
     table = tomllib.loads(origin.case).get("model", {})
     return build_model(table, Inputs(origin.folder or Path.cwd()))
+
+
+def _refuse_bare_file_name(key: str, entry: object) -> None:
+    texts = entry if isinstance(entry, list) else [entry]
+    if texts and all(isinstance(text, str) and _FILE_NAME.fullmatch(text) for text in texts):
+        raise ValueError(f"{key}: text is taken for a formula; for a file, write {key} = {{ file = {entry!r} }}")
 
 
 def _open_field(key: str, entry: dict[str, Any], inputs: Inputs) -> Field:

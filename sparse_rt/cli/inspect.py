@@ -27,10 +27,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--times", nargs="+", metavar="T", help="the frames' times, their interval, or a name")
     parser.add_argument("--select", nargs="+", metavar="NAME=LEVEL", help="a level, as depth=0, or a range, as x=0:2.5")
     parser.add_argument("--origin", nargs=2, type=float, metavar=("LON", "LAT"), help="the centre of the local plane")
-    parser.add_argument("--units", nargs="+", metavar="NAME=UNIT", help="as length=mm velocity=m/s")
+    parser.add_argument(
+        "--units", nargs="+", metavar="NAME=UNIT", help="in place of the file's, as length=mm velocity=m/s"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
+    if case := next((name for name in args.files if name.lower().endswith(".toml")), None):
+        raise ValueError(f"{case} is a case file; inspect the flow file that it names, or trace it with `run`")
     arguments = _arguments(args)
     survey = survey_files(args.files, checked_request(**arguments))
     if len({contents.kind for _, contents in survey}) == 1:

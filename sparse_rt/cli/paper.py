@@ -24,7 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, metavar="DIR", help="draw the paper's figures in this folder, with an index.html"
     )
-    parser.add_argument("--resolution", type=int, metavar="N", help="grid points along each side of the turbulent box")
+    parser.add_argument(
+        "--resolution", type=int, metavar="N", help="grid points along each side of the turbulent box (default: 64)"
+    )
 
 
 def run(args: argparse.Namespace) -> int:

@@ -11,6 +11,7 @@ from typing import Any
 
 from sparse_rt._trace import trace
 from sparse_rt.cases import Case, load_case
+from sparse_rt.cli.outgrown import warn_if_outgrown
 from sparse_rt.cli.summary import summary
 from sparse_rt.files.results import check_result_path
 from sparse_rt.result import Result
@@ -82,6 +83,8 @@ def run(args: argparse.Namespace) -> int:
             report += f"\n\nWrote {' and '.join(written)}"
     finally:
         print(report, flush=True)
+    if result.error is None:
+        warn_if_outgrown(case.model, result.t[-1], result.clouds[-1])
     if not result.success:
         print(f"failed: {result.message}", file=sys.stderr)
     return 0 if result.success else 1

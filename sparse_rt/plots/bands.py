@@ -32,6 +32,7 @@ def plot_bands(result: Traced, names: Sequence[str], ax: Axes) -> Axes:
     ax.set_xlabel(axis_label("t", si))
     ax.set_ylabel(with_unit(quantity, first, si))
     ax.ticklabel_format(scilimits=(-3, 4))
+    ax.locator_params(axis="x", nbins=6)  # more would touch, in a narrow panel
     ax.margins(x=0)
     ax.grid(alpha=0.3)
     if len(names) > 1:

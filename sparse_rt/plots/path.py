@@ -78,6 +78,13 @@ def set_scene(result: Traced, snapshots: Sequence[Snapshot], ax: Any) -> Backdro
     return backdrop
 
 
+def _has_power_of_ten(ax: Any) -> bool:
+    """Whether a factor or an offset of the y axis stands above the axes, where the legend would cover it."""
+    formatter = ax.yaxis.get_major_formatter()
+    formatter.set_locs(ax.get_yticks())
+    return shown_axes(ax) == 2 and bool(formatter.get_offset())
+
+
 def plot_path(result: Traced, ax: Any) -> Any:
     """Draw the clouds at a few outputs, coloured by time, over the flow at the last of them."""
     snapshots = [take_snapshot(result, k, shown_axes(ax)) for k in evenly_picked(len(result.t), SNAPSHOTS)]
@@ -86,7 +93,10 @@ def plot_path(result: Traced, ax: Any) -> Any:
     coloured = list(zip(snapshots, TIME_COLOURS(np.linspace(0, 1, len(snapshots))), strict=True))
     for snapshot, colour in reversed(coloured):  # so that a cloud that has stopped keeps the colour of its arrival
         draw_snapshot(ax, snapshot, tuple(colour))
-    keys = [Patch(color=colour, label=f"{snapshot.t:.4g}") for snapshot, colour in coloured]
+    keys = [
+        Patch(color=colour, label=f"{snapshot.t:.{6 if abs(snapshot.t) >= 1000 else 4}g}")
+        for snapshot, colour in coloured
+    ]
     ax.legend(
         handles=keys,
         title=f"clouds at time {axis_label('t', in_si(result))}, out to {DEVIATIONS}σ",
@@ -98,5 +108,6 @@ def plot_path(result: Traced, ax: Any) -> Any:
         handlelength=1,
         handletextpad=0.4,
         columnspacing=1.2,
+        borderaxespad=1.5 if _has_power_of_ten(ax) else 0.5,
     )
     return ax

@@ -47,9 +47,10 @@ class Journal:
         if "fingerprint" not in stored.attrs:
             raise ValueError(f"cannot resume {self.path}: `closed-sparse run` did not write it for this case; {remedy}")
         if changed := differences(json.loads(stored.attrs["fingerprint"]), self._fingerprint):
-            raise ValueError(
-                f"cannot resume {self.path}: it comes from a different case ({', '.join(changed)} changed); {remedy}"
+            listed = (
+                ", ".join(changed) if len(changed) <= 6 else f"{', '.join(changed[:4])} and {len(changed) - 4} more"
             )
+            raise ValueError(f"cannot resume {self.path}: it comes from a different case ({listed} changed); {remedy}")
         self.saved, self._pieces, self._memo = (
             stored.contents,
             stored.pieces,

@@ -123,6 +123,9 @@ def test_flow_files_are_found_beside_the_case(tmp_path):
     [
         ("model", MODEL + "\ndarg = 1", "did you mean 'drag'"),
         ("model", 'velocity = { flie = "a.nc" }\nSt = 1', "velocity: unknown key 'flie'; did you mean 'file'"),
+        ("model", 'velocity = "piv/run 1.txt"\nSt = 1', "velocity = { file = 'piv/run 1.txt' }"),
+        ("model", 'velocity = ["u.nc", "v.nc"]\nSt = 1', r"velocity = { file = \['u.nc', 'v.nc'\] }"),
+        ("model", MODEL + '\ntemperature = "T.nc"', "temperature = { file = 'T.nc' }"),
         ("model", 'velocity = { file = "a.nc" }\nSt = 1', "no file 'a.nc'.*relative to the case"),
         ("release", "x = 1\ny = 1\ndivisons = 2", r"\[release\].*did you mean 'divisions'"),
         ("release", "x = 1\ny = { nromal = [0, 1] }", "y: unknown distribution 'nromal'; did you mean 'normal'"),

@@ -62,3 +62,9 @@ def test_units_and_ranges(inspect):
 def test_bad_input(inspect):
     assert inspect("x y u v", "--select", "depth")[0] == 2
     assert main(["inspect", "absent.nc"]) == 2
+
+
+def test_a_case_file_is_not_taken_for_a_table(inspect):
+    status, _, err = inspect("x y u v", "case.toml")
+    assert status == 2
+    assert "case.toml is a case file" in err
