@@ -44,6 +44,6 @@ def warn_if_outgrown(model: Model, t: float, clouds: Clouds) -> None:
     if share := (change > _BEYOND_BELIEF * fastest).any(axis=(0, 2)).mean():
         warnings.warn(
             f"by t = {t:g}, {100 * share:.3g}% of the clouds are much wider than the flow's features, so the "
-            "moments cannot be trusted; use more divisions, accuracy, adapt with enough max_clouds, or a shorter t_span",
+            "moments cannot be trusted; use more divisions, accuracy, adapt with more max_clouds, or a shorter t_span",
             stacklevel=1,
         )
