@@ -19,6 +19,7 @@ from sparse_rt.tracing.checks import (
     checked_span,
     checked_stepping,
     checked_times,
+    scaled_to_sizes,
 )
 from sparse_rt.tracing.ranges import warn_of_ranges
 
@@ -56,8 +57,8 @@ def trace(
         method: "RK45", "DOP853", "RK4" (equal steps of at most `max_step`), "stiff" (Rodas5P, for small St), or
             "auto", which chooses for each cloud.
         rtol, atol: The error of each cloud's steps. `atol`, one number or one a state, applies to means and
-            deviations. A covariance is held relative to its cloud's own σ_i σ_j. A single `atol` leaves out a state
-            that sets the particles' size, such as d², which is then held to `rtol` however small it is.
+            deviations. A covariance is held relative to its cloud's own σ_i σ_j. For a small state that sets
+            the particles' size, such as d² in m², a single `atol` is scaled down by the state's size at release.
         first_step, max_step: The first and the longest step. By default the method chooses.
         max_steps: A cloud fails after this many steps, or as soon as it is clear that it would.
         stop: A formula, or a list of them: a cloud stops where one, taken at its mean, falls below zero.
@@ -78,6 +79,7 @@ def trace(
     times = checked_times(t_eval, span)
     stepping = checked_stepping(model, method, rtol, atol, first_step, max_step, max_steps, stop, workers, executor)
     release = checked_release(model, span, clouds)
+    stepping = scaled_to_sizes(stepping, atol, model, release)
     check_memory(release, len(times), keep_clouds)
     keep_from = 0 if keep_clouds else len(times) - 1
     with progress_bar(progress) as report:

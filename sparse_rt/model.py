@@ -57,8 +57,6 @@ class Model:
     _fields: tuple[Field, ...]
     _diffuses: bool
     _sizes: tuple[tuple[str, Formula], ...]
-    _scale_states: tuple[int, ...]
-    """The places of the further states that make St or the diameter vanish with them, and so keep their sign."""
     _compiled: dict[tuple[bool, tuple[Formula, ...], int], Equations]
 
     def __init__(
@@ -180,7 +178,6 @@ class Model:
             _fields=tuple(carrier.given for carrier in carriers if isinstance(carrier.given, Field)),
             _diffuses=any(description.values.get(f"@D{axis}") for axis in (1, 2, 3)),
             _sizes=tuple((sizes[name], built_in(name)) for name in sizes if name in dict(spec.definitions)),
-            _scale_states=tuple(spec.names.index(name) for name, _ in spec.states if description.is_a_scale(name)),
             _compiled={},
         )
 

@@ -12,8 +12,6 @@ from codegen.model.spec import CLOSURES, FLOW, Spec
 from codegen.model.sympy_text import is_sympy
 
 PAPER_CUTOFF = 0.1
-# A value for every state, at which to probe a formula.
-_ARBITRARY = 0.7
 
 
 class Outside(NamedTuple):
@@ -38,14 +36,6 @@ class Description(NamedTuple):
     def users_parameters(self) -> list[str]:
         """The names in the argument `parameters`, in its order."""
         return [name for name in self.spec.parameters if name != "Pr" and not name.startswith("@")]
-
-    def is_a_scale(self, state: str) -> bool:
-        """Whether St or the diameter vanishes with this state, as with d, d² or a mass."""
-        known = dict.fromkeys(self.scopes.particle, _ARBITRARY) | self.values
-        sizes = [formula for name, formula in self.spec.definitions if name in ("@St", "@d")]
-        return any(
-            self.spec.value_of(size, known | {state: 0}) == 0 != self.spec.value_of(size, known) for size in sizes
-        )
 
 
 def describe(
@@ -243,7 +233,7 @@ def _define_reynolds(parts: _Parts, seen: Scopes, Re: Any, diameter: Any, densit
 
 def _check_agreement(parts: _Parts, seen: Scopes) -> None:
     # Formulas that agree do so for any state, so one arbitrary state will do.
-    known = dict.fromkeys(seen.particle, _ARBITRARY) | parts.values
+    known = dict.fromkeys(seen.particle, 0.7) | parts.values
     St, d = (parts.definitions.get(name, built_in(name)).value(known) or math.nan for name in ("@St", "@d"))
     implied = known["@Re"] * known["@rho_p"] * d * d / 18
     if abs(implied - St) > 0.01 * abs(St):

@@ -36,7 +36,7 @@ OPERATIONS: dict[str, Any] = {
     "product": lambda *factors: math.prod(factors),
     "negative": operator.neg,
     "reciprocal": lambda x: 1 / x,
-    }
+}
 OPERATIONS.update(FUNCTIONS | COMPARISONS, power=math.pow)
 
 

@@ -66,6 +66,7 @@ def checked_run(case: Case, executor: Any) -> Run:
     times = checks.checked_times(given["t_eval"], span)
     stepping = checks.checked_stepping(model, *(given[name] for name in Stepping._fields))
     release = checks.checked_release(model, span, case.clouds)
+    stepping = checks.scaled_to_sizes(stepping, given["atol"], model, release)
     checks.check_memory(release, 2, keep_clouds=True)
     require_memory(40 * len(times) * (release._n + 1) ** 2, f"{len(times):,} outputs", "ask for fewer")
     refinement = {name: given[name] for name in ("accuracy", "adapt", "max_clouds")}

@@ -10,7 +10,7 @@ import numpy as np
 
 from sparse_rt._types import Floats
 from sparse_rt.clouds import Clouds
-from sparse_rt.clouds.packing import packed_size
+from sparse_rt.clouds.packing import packed_size, slots
 from sparse_rt.compiler import COMPARISONS, Formula, Tree, checked, finite, is_number, one_of, positive, require_defined
 from sparse_rt.memory import require_memory
 from sparse_rt.model import Model
@@ -111,7 +111,7 @@ def checked_stepping(
     return Stepping(
         method,
         rtol,
-        _atol_of_states(model, atol),
+        checked_atol(atol, len(model.names)),
         None if first_step is None else positive("first_step", first_step),
         max_step,
         max_steps if type(max_steps) is int and 0 < max_steps < 2**53 else _count("max_steps", max_steps),
@@ -129,6 +129,19 @@ def checked_atol(atol: Any, size: int) -> Floats:
     if values.shape not in ((), (size,)) or (values < 0).any():
         raise ValueError(f"atol must be one number or {size}, none of them negative, not {atol!r:.60}")
     return np.full(size, values)
+
+
+def scaled_to_sizes(stepping: Stepping, atol: Any, model: Model, release: Clouds) -> Stepping:
+    """Scale a single `atol` down for small sizes: a droplet's d² in m² lies far below one that suits its position."""
+    if not model._sizes or np.ndim(atol):
+        return stepping
+    scaled = stepping.atol.copy()
+    for i in model._size_states:
+        variance = 0 if release._is_points else release._packed[:, slots(release._n)[i, i]].max()
+        if 0 < (size := max(np.abs(release.mean[:, i]).max(), math.sqrt(max(variance, 0)))) < 1:
+            # Rounded coarsely, so that a part of a release mostly takes the same steps as in the whole.
+            scaled[i] *= 1024.0 ** math.ceil(math.log(size, 1024))
+    return stepping._replace(atol=scaled)
 
 
 def check_memory(clouds: Clouds, outputs: int, keep_clouds: bool) -> None:
@@ -157,15 +170,6 @@ def numbers(argument: str, values: Any) -> Floats:
 @cache
 def _uniform_atol(atol: float, size: int) -> Floats:
     return np.full(size, positive("atol", atol, or_zero=True))
-
-
-def _atol_of_states(model: Model, atol: Any) -> Floats:
-    each = checked_atol(atol, len(model.names))
-    if model._scale_states and np.ndim(atol) == 0:
-        # A droplet's d² in m² lies far below any one atol that suits its position. It never passes zero, so needs none.
-        each = each.copy()
-        each[list(model._scale_states)] = 0
-    return each
 
 
 def _count(argument: str, value: Any) -> int:
