@@ -39,8 +39,7 @@ def read_case(path: str | os.PathLike[str]) -> dict[str, Any]:
     except (UnicodeDecodeError, RecursionError):
         raise ValueError(f"{name} is not a TOML text file; save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
-        hint = "; use straight quotes" if set("“”‘’") & set(text) else "; a formula or a name needs quotes"
-        raise ValueError(f"{name} is not valid TOML: {error}{hint if 'Invalid value' in str(error) else ''}") from None
+        raise ValueError(f"{name} is not valid TOML: {error}{_hint(str(error), text)}") from None
 
 
 def model_arguments(table: object) -> tuple[bool, dict[str, Any]]:
@@ -74,3 +73,9 @@ def _decoded(data: bytes) -> str:
     except UnicodeDecodeError:
         # Keys and formulas are ASCII in practice, so the code page shows only in comments and file names.
         return data.decode("cp1252", errors="replace")
+
+
+def _hint(error: str, text: str) -> str:
+    if "Invalid value" in error:
+        return "; use straight quotes" if set("“”‘’") & set(text) else "; a formula or a name needs quotes"
+    return "; write a path with /, or in single quotes" if "hex value" in error or "Unescaped" in error else ""

@@ -14,7 +14,13 @@ def test_a_case_reads_the_same_however_it_was_saved(tmp_path, encoding, newline)
 
 
 @pytest.mark.parametrize(
-    ("text", "message"), [("a = -x", "needs quotes"), ("a = “x”", "straight quotes"), ("[a", "line|end")]
+    ("text", "message"),
+    [
+        ("a = -x", "needs quotes"),
+        (r'a = "C:\Users"', "single quotes"),
+        ("a = “x”", "straight quotes"),
+        ("[a", "line|end"),
+    ],
 )
 def test_bad_toml_names_the_file_and_the_fault(tmp_path, text, message):
     (path := tmp_path / "case.toml").write_text(text, encoding="utf-8")
