@@ -20,7 +20,7 @@ lint: $(VENV)/built $(VENV)/with-lint  ## Check style, types, and that generated
 	$(VENV)/bin/python -m codegen --check
 
 bench: $(VENV)/built $(VENV)/with-bench  ## Measure, and rewrite the figures in docs/performance.md
-	$(VENV)/bin/python -m benchmarks
+	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m benchmarks
 
 generate: $(VENV)/built  ## Derive the equations again, and rebuild
 	$(VENV)/bin/python -m codegen

@@ -1,7 +1,10 @@
 """Our `trace` against other integrators, on one thread and at equal achieved error."""
 
 import sys
+from itertools import pairwise
 from pathlib import Path
+from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,34 +18,47 @@ Curve = list[tuple[float, float]]
 """Errors, and the times in which they were reached."""
 
 
-def sweep(work: Workload, solver: Solver, loosest: float, tightest: float) -> list[tuple[float, Run]]:
-    """Runs at ever tighter tolerances, and their errors, from just above `loosest` to just below `tightest`."""
-    found: list[tuple[float, Run]] = []
-    for tolerance in np.logspace(np.log10(loosest) + 1, -13, 2 * round(np.log10(loosest) + 14) + 1)[:: 1 + solver.slow]:
-        run = solver.prepare(float(tolerance))
+class Trial(NamedTuple):
+    run: Run
+    error: float
+    seconds: float
+
+
+def sweep(work: Workload, solver: Solver, loosest: float, tightest: float) -> list[Trial]:
+    """Runs at ever tighter tolerances, from an error just above `loosest` to one just below `tightest`."""
+    found: list[Trial] = []
+    for exponent in np.arange(np.log10(loosest) + 1, -13.1, -1 if solver.slow else -0.5):
+        run = solver.prepare(float(10**exponent))
+        start = perf_counter()
         final = run()
-        error = work.error(final() if callable(final) else final)
-        if found and error == found[-1][0]:
-            continue
-        found = [(error, run)] if error > loosest else [*found, (error, run)]
-        if error < tightest:
+        seconds = perf_counter() - start
+        trial = Trial(run, work.error(final() if callable(final) else final), seconds)
+        if not found or trial.error != found[-1].error:
+            found = [trial] if trial.error > loosest else [*found, trial]
+        if trial.error < tightest:
             break
     return found
 
 
 def curves(work: Workload, errors: tuple[float, ...]) -> dict[str, list[Curve]]:
-    """For each integrator, a curve for each of its settings."""
+    """For each integrator, a curve for each of its settings. The runs on either side of each error are timed again."""
     solvers = {name: make(work) for name, make in {OURS: ours, **PEERS}.items()}
     sweeps = {
         (name, setting): sweep(work, solver, max(errors), min(errors))
         for name in solvers
         for setting, solver in enumerate(solvers[name])
     }
-    runs = {(key, k): run for key, found in sweeps.items() for k, (_, run) in enumerate(found)}
-    times = best_times(runs, rounds=3, at_least=0.15)
+    runs = {
+        trial: trial.run
+        for found in sweeps.values()
+        for pair in pairwise(found)
+        for trial in pair
+        if any(pair[1].error <= error <= pair[0].error for error in errors)
+    }
+    times = best_times(runs, rounds=2, at_least=0.2)
     result: dict[str, list[Curve]] = {name: [] for name in solvers}
-    for key, found in sweeps.items():
-        result[key[0]].append([(error, times[key, k]) for k, (error, _) in enumerate(found)])
+    for (name, _), found in sweeps.items():
+        result[name].append([(trial.error, min(trial.seconds, times.get(trial, np.inf))) for trial in found])
     return result
 
 

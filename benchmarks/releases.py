@@ -17,6 +17,7 @@ from sparse_rt.paper.errors import worst_error
 SIGMAS = {"narrow": 0.02, "wide": 0.2}
 ERRORS = (1e-2, 1e-3, 1e-4)
 _DIVISIONS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
+_REFERENCE_DIVISIONS = 56
 
 
 def points(unit: Floats, sigma: float, weight: Floats | None = None) -> Clouds:
@@ -51,7 +52,7 @@ def curves(sigma: float) -> dict[str, Curve]:
         options = {"rtol": rtol, "atol": 1e-3 * rtol, "keep_clouds": False, "workers": 1}
         return trace(model, (0, 8), release, t_eval=np.linspace(0, 8, 21), **options)  # type: ignore[arg-type]
 
-    exact, measured = run(gauss_points(48, sigma), 1e-11), {}
+    exact, measured = run(gauss_points(_REFERENCE_DIVISIONS, sigma), 1e-11), {}
     for name, make in RELEASES.items():
         runs, errors = {}, {}
         for k in _DIVISIONS:

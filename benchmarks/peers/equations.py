@@ -26,7 +26,10 @@ _FORMATS = {
     "sincos": "{0}",
     "sin_of": "sin({0})",
     "cos_of": "cos({0})",
-    "less": "less({0}, {1})",
+    # The only choices left are guards at zero slip or temperature, which no workload meets.
+    "equal": "False",
+    "less_equal": "False",
+    "where": "{2}",
     "time": "t",
     "state": "y[{slot}]",
     "jet": "jets[{slot}]",

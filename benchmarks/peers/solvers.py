@@ -44,7 +44,7 @@ def numba_peer(work: Workload) -> list[Solver]:
     def prepare(atol_share: float, rtol: float) -> Run:
         return partial(run, packed, work.end, rtol, atol_share * rtol * work.scales, work.scales)
 
-    return [Solver(partial(prepare, share)) for share in (1, 0.01)]
+    return [Solver(partial(prepare, share), slow=True) for share in (1, 0.01)]
 
 
 def scipy_peer(work: Workload) -> list[Solver]:
