@@ -45,8 +45,9 @@ class Workload:
 
 def abc_model(St: float = 2, *, heat: bool = False) -> Model:
     if heat:
+        # With a stronger wave, the mean temperature of the few clouds that outgrow the box would fall below zero.
         return Model(
-            ABC, St, "boiko", temperature="1 + 0.1*sin(x)*cos(y)", heat="ranz_marshall", Re=1, density_ratio=4240
+            ABC, St, "boiko", temperature="1 + 0.005*sin(x)*cos(y)", heat="ranz_marshall", Re=1, density_ratio=4240
         )
     return Model(ABC, St, "schiller_naumann", Re=1, density_ratio=4240)
 

@@ -63,7 +63,7 @@ def scipy_peer(work: Workload) -> list[Solver]:
         atol = np.repeat(0.01 * rtol * work.scales, len(work.clouds))
         with np.errstate(all="ignore"):
             solution = solve_ivp(all_rates, (0, work.end), start.ravel(), method, [work.end], rtol=rtol, atol=atol)
-        return np.reshape(solution.y, start.shape).T
+        return np.reshape(solution.y if solution.success else start * np.nan, start.shape).T
 
     # RK45 can win only at loose tolerances, and takes minutes at tight ones.
     def prepare(rtol: float) -> Run:
