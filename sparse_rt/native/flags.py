@@ -1,7 +1,8 @@
 """Compiler flags for vector code. `setup.py` reads this file too, so it imports nothing."""
 
 # No -ffast-math: it breaks NaN checks and can flush subnormals in the whole process.
-COMMON = ("-O2", "-fPIC", "-std=gnu11", "-fno-math-errno", "-ffp-contract=fast")
+# No -ffp-contract=fast: it is gcc's default, and with it clang fuses the two vectors of a kernel in different ways.
+COMMON = ("-O2", "-fPIC", "-std=gnu11", "-fno-math-errno")
 
 
 def instruction_sets(machine: str) -> dict[str, tuple[str, ...]]:

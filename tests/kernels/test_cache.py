@@ -57,7 +57,7 @@ def test_an_unwritable_cache_is_no_error(tmp_path, monkeypatch):
 
 def test_cc_is_honoured_and_a_flag_that_it_refuses_is_dropped(tmp_path, monkeypatch):
     fussy = tmp_path / "my compiler"
-    fussy.write_text(f'#!/bin/sh\ncase "$*" in *-ffp-contract*) exit 1;; esac\nexec {shutil.which("cc")} "$@"\n')
+    fussy.write_text(f'#!/bin/sh\ncase "$*" in *-fno-math-errno*) exit 1;; esac\nexec {shutil.which("cc")} "$@"\n')
     fussy.chmod(0o755)
     monkeypatch.setenv("SPARSE_RT_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("SPARSE_RT_ISA", "baseline")
