@@ -7,7 +7,6 @@ from itertools import combinations_with_replacement
 import sympy as sp
 
 from codegen.model.formula import Formula
-from codegen.model.spec import jet_rows
 from codegen.program.calculus import Calculus
 from codegen.program.graph import Graph, Node
 from codegen.program.lowering import Lowering
@@ -41,9 +40,14 @@ def formula_values(system: ParticleSystem, formulas: Sequence[Formula]) -> Progr
 
 def carrier_jets(system: ParticleSystem, components: Sequence[str]) -> Program:
     """The rows of a jet block for these of the carrier's formulas, from a position."""
-    table, axes = symbol_table(system.spec), s.members(s.x, system.dim)
-    orders = [(), *((axis,) for axis in axes), *combinations_with_replacement(axes, 2)]
+    table, orders = symbol_table(system.spec), _jet_orders(system.dim)
     return _Builder(system).program((None, s.Jet(table[name], *by)) for name in components for by in orders)
+
+
+def _jet_orders(dim: int) -> list[tuple[Expr, ...]]:
+    """The axes that each row of a component's jet is differentiated by."""
+    axes = s.members(s.x, dim)
+    return [(), *((axis,) for axis in axes), *combinations_with_replacement(axes, 2)]
 
 
 class _Builder:
@@ -93,15 +97,9 @@ class _Builder:
         return self.formulas[False](e)
 
     def _jet(self, head: Expr, by: tuple[Expr, ...]) -> int:
-        dim = self.system.dim
         if head in self.outside:
-            axes = tuple(int(each.indices[0]) for each in by)
-            orders = [
-                (),
-                *((axis,) for axis in range(1, dim + 1)),
-                *combinations_with_replacement(range(1, dim + 1), 2),
-            ]
-            slot = self.outside.index(head) * jet_rows(dim) + orders.index(axes)
+            orders = _jet_orders(self.system.dim)
+            slot = self.outside.index(head) * len(orders) + orders.index(by)
             return self.graph.add_node(Node("jet", value=slot))
         function = self.system.functions[s.family(head)]
         if function.formulas is None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from codegen.program.graph import TESTS, Graph, Level, Node
+from codegen.program.graph import Graph, Level, Node
 
 _LARGEST_PRODUCT = 64
 
@@ -41,7 +41,7 @@ def _rebuilt(g: Graph, node: Node) -> int:
         return _ramp(g, args[0], node.order)
     if op in ("sin", "cos") and g.levels[args[0]] == Level.VARYING:
         return g.call(f"{op}_of", g.call("sincos", *args))
-    return g.call(op, *args) if args or op in TESTS else g.add_node(node)
+    return g.call(op, *args) if args else g.add_node(node)
 
 
 def _reciprocal(g: Graph, x: int) -> int:
