@@ -1,6 +1,7 @@
 """Run the benchmarks, all or those named, and rewrite their figures in the README and the manual.
 
 Each section runs in a process of its own and is written as soon as it ends, so one that fails loses no other.
+SPARSE_RT_ISA=avx2 holds us and the peers to AVX2, on a processor that has AVX-512.
 """
 
 import argparse

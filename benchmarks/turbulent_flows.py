@@ -18,6 +18,7 @@ REFERENCE = Path(__file__).with_suffix(".json")
 WALKERS = 500_000
 SIZES = stats.lognorm(0.3)
 # The few particles that reach other cells decide var(y), which one walk leaves uncertain by 6e-3.
+# Four walks leave 3e-3, and their steps make that variance about 4e-3 too low.
 WALKS = {"cells, mixed sizes": 4}
 RE_P = 30.0  # of the median size at a slip of 1
 

@@ -2,6 +2,10 @@
 
 The Langevin model is that of Wilson, Thurtell and Kidd (1981), with the drift for inertial particles of Bocksell and
 Loth (2006) and the crossing of eddies of Csanady (1963). docs/dispersion.md has the equations.
+
+The crossing of eddies uses the drift under the body force. The slip would not do, since it fluctuates with the carrier
+and would bias the variance that particles see. Where k vanishes, T_L is kept above 1e-9 St and β |w| / σ below 1e6. A
+cloud's mean k, ε and ω are kept above their deviations across it, which changes only a cloud that reaches their zero.
 """
 
 from collections.abc import Collection, Mapping

@@ -1,4 +1,9 @@
-"""Fused kernels: built at first use, and kept on disk under a key of all that shapes them."""
+"""Fused kernels: built at first use, and kept on disk under a key of all that shapes them.
+
+The key is a digest of the `Spec`, the generator's source, the compiler, its flags and the instruction set. A kernel is
+built in a scratch folder and published by one rename, with a checksum that is verified before it is loaded. So
+processes may race, builds may be killed, and machines may share a cache. With no compiler, any one's build is taken.
+"""
 
 import contextlib
 import ctypes

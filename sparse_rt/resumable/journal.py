@@ -3,6 +3,10 @@
 Nothing is ever appended in place. The clouds of new outputs go into a new piece in the folder OUT.nc.parts, and then
 a new OUT.nc, with the joined moments so far and the list of pieces, replaces the old one by a rename. So OUT.nc is a
 whole and true result at every instant. At the end the pieces are copied into it, and the folder is removed.
+
+A piece is itself a version-1 result. The attribute `pieces` has a line for each: the index of its first output, a
+space, and its path relative to OUT.nc. `memo` is what `--resume` needs besides the clouds. With `keep_clouds = false`
+there are no pieces, and OUT.nc holds the latest clouds itself.
 """
 
 import json

@@ -1,6 +1,8 @@
 """How far the steps shift the curve of a deposit, from the ranks of the same particles' landing places in two walks.
 
 Moments do not show it: a few centimetres are nothing beside a spray's deviation, and much where its deposit is dense.
+
+Steps are halved until the shift is at most 0.55 / √N of the release, or 0.3 `accuracy`. It is no part of the error.
 """
 
 import math

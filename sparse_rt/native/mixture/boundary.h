@@ -1,5 +1,9 @@
 /* Walls under noise. A stretch is stepped as if there were none. The part of each cloud that then lies beyond a wall is
- * cut off, and is mirrored or becomes an ended cloud on the wall. */
+ * cut off, and is mirrored or becomes an ended cloud on the wall.
+ *
+ * Diffusing paths take the method of images for a Robin boundary, which is exact for a constant drift and diffusivity.
+ * Smooth paths are mirrored, or taken back to where they arrived, and a partial image adds those that touched the wall
+ * and came back. */
 
 /* In deviations. A tail beyond this is left for a later stretch. */
 #define TAIL_REACH 4.5

@@ -1,4 +1,6 @@
-/* The size of each particle's next step: a stride, halved a whole number of times. */
+/* The size of each particle's next step: a stride, halved a whole number of times.
+ *
+ * No step is rejected, as that would favour mild noise. */
 
 /* A step is halved at most this often beyond the plan's: at the start, to follow a particle that relaxes, and later. */
 #define OPENING_HALVINGS 10

@@ -2,6 +2,9 @@
 
 The quantities of a path are, at each of T outputs, its n offsets from a fixed centre, their products as in a packed
 covariance, and whether it has each of F fates: an array (N + F, T). Their weighted sums are linear in the weights.
+
+A state is left out if its spread is only noise of the time steps, or if the release holds it fixed and it spreads less
+than 1e-9 as far as another axis does.
 """
 
 from typing import NamedTuple, Self
