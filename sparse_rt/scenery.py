@@ -48,7 +48,7 @@ def scenery_of(dynamics: Dynamics, walls: Sequence[Wall]) -> Scenery:
         shape = None if wall.formula else shapes.get(wall.name)
         return wall._replace(formula=built_in(shape)) if isinstance(shape, str) else wall
 
-    size, values = _size(dynamics), dynamics.description.values
+    size, values = size_of(dynamics), dynamics.description.values
     formulas = [wall.formula for wall in walls if wall.formula] + ([size[1]] if size else [])
     gravity = np.abs(np.array(given if (given := dynamics.arguments.get("gravity")) is not None else 0, float))
     return Scenery(
@@ -73,7 +73,13 @@ def scenery_named(fates: Iterable[str]) -> Scenery:
     return Scenery(tuple(walls), (), {}, None, {}, None)
 
 
-def _size(dynamics: Dynamics) -> tuple[str, Formula] | None:
+def is_diameter(state: str, size: tuple[str, Formula] | None) -> bool:
+    """Whether a further state is itself the particles' diameter, and so a length."""
+    return size is not None and size[0] != "St" and size[1].text.strip("()") == state
+
+
+def size_of(dynamics: Dynamics) -> tuple[str, Formula] | None:
+    """The name and the formula of the particles' size, if that depends on their state."""
     definitions, values = dict(dynamics.description.spec.definitions), dynamics.description.values
     for name, label in _SIZES.items():
         free = definitions[name].names - values.keys() if name in definitions else set()

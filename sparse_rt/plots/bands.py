@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from sparse_rt.plots.frame import label_panel
 from sparse_rt.plots.style import DEVIATIONS, PALETTE, axis_label, symbol, with_unit
 from sparse_rt.plots.traced import Traced, dimension
+from sparse_rt.scenery import is_diameter
 from sparse_rt.walls import WAITING
 
 LINE_STYLES = ("-", "--", "-.")
@@ -42,9 +43,8 @@ def plot_bands(result: Traced, names: Sequence[str], ax: Axes) -> Axes:
 
     first, si = names[0], result.si
     quantity = symbol(first) if len(names) == 1 else "position" if first == "x" else "velocity"
-    size = result.scenery.size
-    is_diameter = size is not None and size[0] != "St" and size[1].text.strip("()") == first
-    label_panel(ax, axis_label("t", si), with_unit(quantity, "x" if is_diameter else first, si))
+    unit_like = "x" if is_diameter(first, result.scenery.size) else first
+    label_panel(ax, axis_label("t", si), with_unit(quantity, unit_like, si))
     ax.set_title(f"all the weight: mean ± {DEVIATIONS}σ", fontsize="medium")
     if len(names) > 1:
         ax.legend(ncols=len(names), fontsize="small", columnspacing=1)

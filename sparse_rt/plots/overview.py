@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from sparse_rt.plots.bands import plot_bands, state_groups
 from sparse_rt.plots.concentration import concentration_of, plot_concentration
-from sparse_rt.plots.deposit import deposits_by_axis, plot_deposits
+from sparse_rt.plots.deposit import deposit_panels, plot_deposits
 from sparse_rt.plots.fates import fate_looks, plot_fates
 from sparse_rt.plots.path import path_scene, plot_path
 from sparse_rt.plots.style import DEVIATIONS
@@ -56,7 +56,7 @@ def draw_overview(result: Traced, figure: Figure) -> Axes:
     scene = path_scene(result, dim) if dim > 1 else None
     views: list[Panel] = [partial(plot_path, scene) if scene else partial(_plot_position, result)]
     graphs: list[Panel] = [partial(plot_fates, result, looks)] * (len(looks) > 1 and len(result.t) > 1)
-    graphs += [partial(plot_deposits, result, *each) for each in deposits_by_axis(result, looks).items()]
+    graphs += [partial(plot_deposits, result, *each) for each in deposit_panels(result, looks).items()]
     if result.exposure and (cells := concentration_of(result.exposure))[1].size:
         (views if len(cells[0]) == 2 else graphs).append(partial(plot_concentration, result, looks, *cells))
     graphs += [partial(plot_bands, result, names) for names in state_groups(result)[dim == 1 :]]

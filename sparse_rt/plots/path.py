@@ -13,7 +13,7 @@ from sparse_rt.plots.flow import Backdrop
 from sparse_rt.plots.frame import add_colour_bar, add_legend, region_round, set_region
 from sparse_rt.plots.shapes import draw_lines
 from sparse_rt.plots.snapshots import colours_of, draw_ended, draw_moving, size_scale, take_snapshot
-from sparse_rt.plots.style import DEVIATIONS, GREY, INK, SKY, TIME_COLOURS, at_time, axis_label
+from sparse_rt.plots.style import DEVIATIONS, GREY, INK, TIME_COLOURS, TRACKS, at_time, axis_label
 from sparse_rt.plots.traced import Traced, dimension, evenly_picked
 from sparse_rt.plots.walls import WallShapes
 from sparse_rt.walls import MOVING
@@ -115,7 +115,7 @@ def plot_path(scene: Scene, ax: Any) -> Any:
     else:
         moving = {at_time([each.t], si): Patch(color=colour) for each, colour in coloured} | scene.moving_key()
     if (scene.sizes or MEAN_PATH not in keys) and _draw_tracks(scene, ax):
-        moving["tracks"] = Line2D([], [], color=scene.sizes.cmap(0.5) if scene.sizes else SKY, linewidth=0.8)
+        moving["tracks"] = Line2D([], [], color=scene.sizes.cmap(0.5) if scene.sizes else TRACKS, linewidth=0.8)
     add_legend(ax, moving | keys | scene.with_fates(scene.walls.draw(ax, scene.region.limits, last.t)))
     return ax
 
@@ -131,6 +131,6 @@ def _draw_tracks(scene: Scene, ax: Any) -> bool:
         if snapshot.weight.shape != last.weight.shape or not np.allclose(snapshot.weight, last.weight, 1e-9, 0):
             return False
         centres.append(snapshot.mean[:MOST_TRACKS])
-    colours = colours_of(last, scene.sizes, SKY)[:MOST_TRACKS]
+    colours = colours_of(last, scene.sizes, TRACKS)[:MOST_TRACKS]
     draw_lines(ax, np.stack(centres, axis=1), colors=colours, linewidths=0.6, alpha=0.6, zorder=2)
     return True

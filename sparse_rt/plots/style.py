@@ -13,6 +13,7 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "
 
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 INK, GREY, OUTSIDE = "#222222", "#8a8a8a", "#efe8da"
+TRACKS = "#7a5c3a"  # a brown that no fate and no time has
 
 # The flow stays pale, so that every cloud is darker than it. Time runs from dark to bright.
 FLOW_COLOURS = ListedColormap(colormaps["Greys"](np.linspace(0.02, 0.34, 64)))

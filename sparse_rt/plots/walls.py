@@ -66,14 +66,19 @@ class WallShapes:
             else:
                 # Dashes start anew on each line, so short segments are joined first.
                 gap = np.full((1, 2), np.nan)
-                lines = chains(np.round(segments / np.ptp(limits, axis=1), 9) * np.ptp(limits, axis=1))
-                points = np.vstack([part for line in lines for part in (line, gap)])
+                points = np.vstack([part for line in _joined(segments, limits) for part in (line, gap)])
                 ax.add_artist(Line2D(*points.T, **style, linewidth=1.6, zorder=ABOVE_CLOUDS + 1))
             keys[look.label if look else label] = Line2D([], [], **style)
         if len(limits) == 2 and self._cover_formulas(ax, limits, t) | self._cover_patches(ax, limits):
             keys["outside the fluid"] = Patch(color=OUTSIDE)
             ax.spines[:].set_zorder(ABOVE_CLOUDS + 1)
         return keys
+
+    def lines_of(self, look: Look, limits: Floats, t: float) -> list[Floats]:
+        """The lines of points (P, 2) of a fate's walls: a formula's within the limits, and the whole of a patch."""
+        walls = [wall for wall in self._surfaces + self._patches if wall.fate in look.names]
+        lines = [line for wall in walls for line in _joined(self._segments(wall, limits, t), limits)]
+        return [line for line in lines if np.ptp(line, axis=0).any()]
 
     def _value(self, wall: Wall, t: float, points: Floats) -> Floats:
         assert wall.formula
@@ -121,6 +126,10 @@ class WallShapes:
         path = Path.make_compound_path(*(Path(loop, closed=True) for loop in loops))
         ax.add_artist(PathPatch(path, facecolor=OUTSIDE, linewidth=0, zorder=ABOVE_CLOUDS))
         return True
+
+
+def _joined(segments: Floats, limits: Floats) -> list[Floats]:
+    return chains(np.round(segments / np.ptp(limits, axis=1), 9) * np.ptp(limits, axis=1))
 
 
 def _kind(wall: Wall) -> tuple[str, str]:

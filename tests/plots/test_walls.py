@@ -73,6 +73,31 @@ def test_one_cloud_leaves_its_gaussian_on_the_wall():
     np.testing.assert_allclose(density, 100 * np.diff(stats.norm(1, 0.2).cdf(edges)) / np.diff(edges), rtol=1e-4)
 
 
+def test_a_deposit_on_a_cylinder_goes_along_its_arc():
+    # Straight paths, even over a height of 2, land with the density cos(angle) / 2. The arc starts at the rear.
+    y = (np.arange(2000) + 0.5) / 1000 - 1
+    release = Clouds(np.column_stack([-2 + 0 * y, y, 1 + 0 * y, 0 * y]))
+    ax = panel(trace(Model([1, 0], St=1), (0, 3), release, stop="x**2 + y**2 - 1").plot(), "deposit along the wall")
+    density, edges, _ = ax.patches[0].get_data()
+    np.testing.assert_allclose(density, 50 * np.diff(np.sin(edges - np.pi)) / np.diff(edges), atol=1)
+    assert "from (1, 0), heading" in legend(ax)[0]
+
+
+def test_a_cloud_on_a_slope_has_its_width_along_the_slope():
+    release = Clouds([0, 1, 0, -1], np.diag([0.01, 0, 0, 0]))
+    ax = panel(trace(Model([0, -1], St=1), (0, 3), release, stop="y - x").plot(), "deposit along the wall")
+    density, edges, _ = ax.patches[0].get_data()
+    exact = stats.norm(edges.mean(), 0.1 * np.sqrt(2))
+    np.testing.assert_allclose(density, 100 * np.diff(exact.cdf(edges)) / np.diff(edges), rtol=1e-3)
+
+
+def test_a_deposit_that_its_wall_has_left_is_projected():
+    x = np.linspace(0, 1, 50)
+    release = Clouds(np.column_stack([x, 2 + 0 * x, 0 * x, -1 + 0 * x]))
+    ax = trace(Model([0, -1], St=1), (0, 5), release, stop="y - x + t / 4").plot()
+    assert len([each for each in ax.figure.axes if each.get_title() in ("deposit along $x$", "deposit along $y$")]) == 1
+
+
 def test_sizes_have_colours_and_a_scale_in_micrometres():
     field = Field([np.linspace(-3, 3, 4)] * 2, np.ones((4, 4, 2)))
     model = Model.from_si(field, "2 * r", 1000, states={"r": 0})
