@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sparse_rt._types import Floats
+from sparse_rt.cli.inspect_rows import closing_rows, span, time_row
 from sparse_rt.fields.clock import ELAPSED
 from sparse_rt.fields.mesh.reading.formats import MeshFile
 from sparse_rt.fields.opening import grid_or_mesh
@@ -107,29 +107,14 @@ def _reading(grid: Grid, needs: dict[str, str]) -> Iterator[tuple[str, str]]:
     for name, axis, line in zip("xyz", grid.axes, grid.coords, strict=False):
         origin = f"from {axis.name}{f' [{axis.unit}]' if axis.unit else ''}"
         if "origin" in needs and is_degrees(axis.unit) and axis.values is not None:
-            yield f"axis {name}", f"{_span(np.sort(axis.values), ' degrees')}, {origin}"
+            yield f"axis {name}", f"{span(np.sort(axis.values), ' degrees')}, {origin}"
         else:
-            yield f"axis {name}", f"{_span(line, ' m' if grid.si and 'coords' not in needs else '')}, {origin}"
-    if grid.times is None:
-        yield "time", "steady"
-    elif "times" in needs:
-        yield "time", f"{len(grid.times)} frames"
-    else:
-        yield "time", f"{len(grid.times)} frames, {_span(grid.times, ' s' if grid.si else '')}"
+            yield f"axis {name}", f"{span(line, ' m' if grid.si and 'coords' not in needs else '')}, {origin}"
+    yield time_row(grid.times, grid.si, needs)
     if grid.start and grid.start.clock != ELAPSED:
         yield "date", f"t = 0 is {grid.start}"
     yield from _values(grid)
-    yield "units", "converted to SI" if grid.si else "none stated in SI; numbers are taken as they are"
-    yield from (("note", note) for note in grid.notes)
-    yield from (("warning", doubt) for doubt in grid.doubts)
-    yield from (("needs", need) for need in needs.values())
-
-
-def _span(line: Floats, unit: str) -> str:
-    steps = np.diff(line)
-    even = np.ptp(steps) <= 1e-3 * steps.max()
-    spacing = f"step {steps.mean():.6g}" if even else f"uneven steps of {steps.min():.4g} to {steps.max():.4g}"
-    return f"{line[0]:.6g} to {line[-1]:.6g}{unit}, {spacing}"
+    yield from closing_rows(grid.si, grid.notes, grid.doubts, needs)
 
 
 def _values(grid: Grid) -> Iterator[tuple[str, str]]:

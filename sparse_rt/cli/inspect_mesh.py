@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sparse_rt.cli.inspect_rows import closing_rows, time_row
 from sparse_rt.fields.mesh.reading.opening import Opened
 
 
@@ -22,12 +23,7 @@ def reading(opened: Opened, needs: dict[str, str]) -> Iterator[tuple[str, str]]:
     yield "field", f"{field.dim}-D {kind} on {len(mesh.cell_rows):,} cells and {mesh.node_count:,} nodes"
     for name, (low, high) in zip("xyz", field.bounds, strict=False):
         yield f"axis {name}", f"{low:.6g} to {high:.6g}{' m' if field.si else ''}"
-    if field.times is None:
-        yield "time", "steady"
-    elif "times" in needs:
-        yield "time", f"{len(field.times)} frames"
-    else:
-        yield "time", f"{len(field.times)} frames, {field.times[0]:.6g} to {field.times[-1]:.6g}{' s' * field.si}"
+    yield time_row(field.times, field.si, needs)
     scope = "" if field.times is None else " in the last frame"
     for column, values in zip(opened.columns, opened.last.values.T, strict=True):
         origin = f", from {column.unit}" if column.unit else ""
@@ -36,7 +32,4 @@ def reading(opened: Opened, needs: dict[str, str]) -> Iterator[tuple[str, str]]:
         yield "patch", f"{name}: {behaviour}, {np.count_nonzero(mesh.sides.patches == number):,} faces"
     for period in mesh.lattice.periods:
         yield "cyclic", f"repeats after ({', '.join(f'{x + 0:.6g}' for x in period[: field.dim])})"
-    yield "units", "converted to SI" if field.si else "none stated in SI; numbers are taken as they are"
-    yield from (("note", note) for note in opened.notes)
-    yield from (("warning", doubt) for doubt in opened.doubts)
-    yield from (("needs", need) for need in needs.values())
+    yield from closing_rows(field.si, opened.notes, opened.doubts, needs)

@@ -12,6 +12,7 @@ from sparse_rt.compiler import SI_UNITS
 from sparse_rt.dynamics import Dynamics
 from sparse_rt.model import dynamics_of
 from sparse_rt.result import Result
+from sparse_rt.scenery import is_diameter, size_of
 from sparse_rt.walls import FAILED, LEFT, MOVING, WAITING, Wall, fate_names, fate_places
 
 ARRIVALS = ["arrival: earliest", "median", "latest"]
@@ -29,12 +30,13 @@ def summary(result: Result, case: Case, walls: Sequence[Wall], seconds: float) -
     if result.error is not None:
         asked = f" (asked for {options['accuracy']:g})" if "accuracy" in options else ""
         lines.append(f"Estimated worst error: {result.error:.2g}{asked}.")
-    lines += ["", *_aligned(list(_moments(result, case.origin.si)))]
+    dynamics = dynamics_of(case.model)
+    lines += ["", *_aligned(list(_moments(result, _units(dynamics) if case.origin.si else {})))]
     if len(result.fates) > len(fate_names(())) or clouds.status.any():
-        lines += ["", *_aligned(list(_fates(result, walls)))]
+        lines += ["", *_aligned(list(_fates(result, walls, options.get("samples"))))]
     else:
         lines += ["", f"All the weight ({clouds.weight.sum():.6g}) is still moving."]
-    if label := size_label(dynamics := dynamics_of(case.model)):
+    if label := size_label(dynamics):
         lines += ["", *_aligned([[label, *MEASURES], *_sizes(result, walls, dynamics)])]
     if (exposure := result.exposure) is not None:
         error = ""
@@ -44,11 +46,16 @@ def summary(result: Result, case: Case, walls: Sequence[Wall], seconds: float) -
     return "\n".join(lines)
 
 
-def _moments(result: Result, si: bool) -> Iterator[list[str]]:
+def _units(dynamics: Dynamics) -> dict[str, str]:
+    diameters = [name for name in dynamics.names if is_diameter(name, size_of(dynamics))]
+    return {name: unit.replace(" s-1", "/s") for name, unit in SI_UNITS.items()} | dict.fromkeys(diameters, "m")
+
+
+def _moments(result: Result, units: dict[str, str]) -> Iterator[list[str]]:
     ends = sorted({0, len(result.t) - 1})
     yield ["state", *(heading for k in ends for heading in (f"mean at t = {result.t[k]:g}", "deviation"))]
     for i, name in enumerate(result.names):
-        unit = f" [{SI_UNITS[name].replace(' s-1', '/s')}]" if si and name in SI_UNITS else ""
+        unit = f" [{units[name]}]" if name in units else ""
         # Digits far below the deviation are rounding: a mean of zero should not read as 3e-19.
         means = np.where(abs(result.mean[:, i]) < 1e-12 * result.std[:, i], 0.0, result.mean[:, i])
         yield [name + unit, *(f"{values[k]:.6g}" for k in ends for values in (means, result.std[:, i]))]
@@ -68,12 +75,18 @@ def _by_fate(result: Result, walls: Sequence[Wall]) -> Iterator[tuple[str, float
             yield label, weights[name], clouds.take(fates == name)
 
 
-def _fates(result: Result, walls: Sequence[Wall]) -> Iterator[list[str]]:
+def _fates(result: Result, walls: Sequence[Wall], samples: float | None) -> Iterator[list[str]]:
     total = sum(weight[-1] for weight in result.fates.values())
     yield ["fate", "clouds", "weight", "share", *ARRIVALS]
     for label, weight, clouds in _by_fate(result, walls):
         arrivals = _arrivals(clouds.fates.stop_time, clouds.weight)
-        yield [label, f"{len(clouds):,}", f"{weight:.6g}", f"{weight / total:.1%}", *arrivals]
+        yield [label, f"{len(clouds):,}", f"{weight:.6g}", _percent(weight / total, samples), *arrivals]
+
+
+def _percent(share: float, samples: float | None) -> str:
+    """With a decimal, unless the standard error of so many random particles is larger than that digit."""
+    is_rough = samples and share * (1 - share) / samples > 1e-3**2 and 0.01 <= share <= 0.99
+    return f"{share:.{0 if is_rough else 1}%}"
 
 
 def _sizes(result: Result, walls: Sequence[Wall], dynamics: Dynamics) -> Iterator[list[str]]:

@@ -47,7 +47,9 @@ def test_a_nozzle_is_the_one_that_python_makes(tmp_path, release):
 
 def test_the_summary_gives_the_sizes_of_each_fate(tmp_path, capsys):
     main(["run", str(case_file(tmp_path, f"{NOZZLE}{SIZES}", "accuracy = 1e-3"))])
-    header, *rows = capsys.readouterr().out.split("\n\n")[-1].splitlines()
+    out = capsys.readouterr().out
+    assert "\nd [m] " in out
+    header, *rows = out.split("\n\n")[-1].splitlines()
     assert header.split() == ["diameter", "[µm]", "Dv10", "Dv50", "Dv90", "Sauter"]
     # By Stokes' law, all above this size have fallen 0.03 m in 2 s.
     viscosity, sizes = 1.81e-5, stats.weibull_min(3, scale=20)

@@ -56,6 +56,13 @@ def test_summary_tells_where_the_weight_went(command):
     assert re.search(r"still moving +1 +3 +30.0%", out)
 
 
+@pytest.mark.parametrize(("run", "share"), [("samples = 1000", r"[2-3]\d%"), ("accuracy = 1e-4", r"30\.0%")])
+def test_a_share_has_only_the_digits_that_sampling_supports(command, run, share):
+    release = "x = { uniform = [-2, 8] }\nup = 1"
+    case = write_case('velocity = ["1"]\nSt = 1', release, f't_span = [0, 2]\nstop = ["x + 9", "3 - x"]\n{run}')
+    assert re.search(rf"still moving .* {share}\n", command("run", case)[1])
+
+
 def test_failed_run_saves_all_it_had_unless_that_is_nothing(command):
     model = 'velocity = ["-sqrt(x) - 1"]\nSt = 1'
     for name in ("out.nc", "out.csv"):

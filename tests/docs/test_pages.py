@@ -1,7 +1,8 @@
 """Run every code block of the manual, and every example, and compare what they print with the page.
 
 A `text` block straight after a `python` block is what that prints, and a `console` block holds its commands' output.
-Spaces do not count, a number may be off by one in its last digit, and `...` stands for anything but a warning.
+Spaces do not count, a number that is no count may be off by one in its last digit, and `...` stands for anything but a
+warning.
 """
 
 import json
@@ -18,7 +19,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-NUMBER = r"-?\d+(?:,\d{3})*(?:\.(?!\.\.)\d*)?(?:e[-+]?\d+)?"
+NUMBER = r"-?\d+(?:,\d{3})*(?:\.(?!\.\.)\d*)?(?:e[-+]?\d+)?%?"
 TOKEN = re.compile(rf"\.\.\.|{NUMBER}|\w+|\S")
 WARNING = re.compile(r"^\w*[Ww]arning:", re.MULTILINE)
 # These differ from one machine, or one instruction set, to the next.
@@ -41,9 +42,11 @@ def steps_of(page):
 
 
 def same_token(shown, printed):
-    if not (re.fullmatch(NUMBER, shown) and re.fullmatch(NUMBER, printed)) or not set(shown + printed) & set(".e"):
+    if not (re.fullmatch(NUMBER, shown) and re.fullmatch(NUMBER, printed)) or not set(shown + printed) & set(".e%"):
         return shown == printed
-    shown, printed = Decimal(shown.replace(",", "")), Decimal(printed.replace(",", ""))
+    if shown.endswith("%") != printed.endswith("%"):
+        return False
+    shown, printed = (Decimal(number.replace(",", "").removesuffix("%")) for number in (shown, printed))
     last_digit = min(shown.as_tuple().exponent, printed.as_tuple().exponent)
     return abs(shown - printed) <= max(Decimal(10) ** last_digit, Decimal("1e-12"))
 
@@ -119,6 +122,9 @@ def test_links_lead_somewhere(page):
         ("at 12.71 m", "at -1.8e8 m", False),
         ("at 12.71 m", "at 12.73 m", False),
         ("share 0.5", "share 0.58", False),
+        ("74%", "75%", True),
+        ("74%", "76%", False),
+        ("7.4%", "7.4", False),
         ("16 clouds", "17 clouds", False),
         ("first ... last", "first second third last", True),
         ("first", "first second", False),
