@@ -58,7 +58,6 @@ theme:
 
 plugins:
   - search
-  - offline
   - mkdocstrings:
       handlers:
         python:
@@ -86,9 +85,4 @@ markdown_extensions:
           class: math
           format: !!python/name:pymdownx.superfences.fence_div_format
 
-extra_css:
-  - https://cdnjs.cloudflare.com/ajax/libs/KaTeX/0.16.9/katex.min.css
-  - site/equations.css
-extra_javascript:
-  - https://cdnjs.cloudflare.com/ajax/libs/KaTeX/0.16.9/katex.min.js
-  - site/equations.js
+extra_css: [site/equations.css]

@@ -1,13 +1,16 @@
 """MkDocs hooks that make a site of pages which are written to be read in the repository.
 
-They bring in the files outside docs/ and the API reference, point links at those, and mark GitHub's inline equations.
+They bring in the files outside docs/ and the API reference, point links at those, and turn equations into MathML,
+which a browser shows with no script and no network.
 """
 
 import ast
+import html
 import posixpath
 import re
 from pathlib import Path
 
+from latex2mathml.converter import convert
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
@@ -47,5 +50,13 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     return CODE_OR_LINK.sub(moved, markdown)
 
 
-def on_page_content(html: str, **_: object) -> str:
-    return re.sub(r"\$<code>([^<]*)</code>\$", r'<span class="math">\1</span>', html)
+def on_page_content(content: str, **_: object) -> str:
+    content = re.sub(r"\$<code>([^<]*)</code>\$", lambda match: mathml(match[1], "inline"), content)
+    return re.sub(r'(?<=<div class="math">)[^<]*', lambda match: mathml(match[0], "block"), content)
+
+
+def mathml(escaped: str, display: str) -> str:
+    converted = convert(html.unescape(escaped), display=display)
+    if unknown := re.search(r"\\[A-Za-z]+", converted):  # it would be shown as it is
+        raise ValueError(f"latex2mathml does not know {unknown[0]} in: {escaped}")
+    return converted
