@@ -10,7 +10,7 @@ import posixpath
 import re
 from pathlib import Path
 
-from latex2mathml.converter import convert
+from math_core import LatexToMathML
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
@@ -21,6 +21,12 @@ OUTSIDE = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md", "gener
 OUTSIDE |= {name: f"{name}.txt" for name in ("LICENSE", "CITATION.cff")}
 OUTSIDE |= {f"examples/{path.name}": f"examples/{path.name}.txt" for path in ROOT.glob("examples/*.*")}
 CODE_OR_LINK = re.compile(r"^```.*?^```|`[^`\n]+`|\]\((?!\w+:)([^)#\s]+)", re.MULTILINE | re.DOTALL)
+# Many fonts cannot stretch a bar, whose length tells a covariance from a product of means, and Chrome draws no box.
+DRAWN_BY_CSS = {
+    '<mo stretchy="true">\u0332</mo></mover>': '<mspace class="bar"></mspace></mover>',
+    '<menclose notation="box">': '<mrow class="box">',
+    "</menclose>": "</mrow>",
+}
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -51,12 +57,12 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
 
 
 def on_page_content(content: str, **_: object) -> str:
-    content = re.sub(r"\$<code>([^<]*)</code>\$", lambda match: mathml(match[1], "inline"), content)
-    return re.sub(r'(?<=<div class="math">)[^<]*', lambda match: mathml(match[0], "block"), content)
+    content = re.sub(r"\$<code>([^<]*)</code>\$", lambda match: mathml(match[1], False), content)
+    return re.sub(r'(?<=<div class="math">)[^<]*', lambda match: mathml(match[0], True), content)
 
 
-def mathml(escaped: str, display: str) -> str:
-    converted = convert(html.unescape(escaped), display=display)
-    if unknown := re.search(r"\\[A-Za-z]+", converted):  # it would be shown as it is
-        raise ValueError(f"latex2mathml does not know {unknown[0]} in: {escaped}")
-    return converted
+def mathml(escaped: str, display: bool) -> str:
+    text = LatexToMathML().convert_with_local_state(html.unescape(escaped), displaystyle=display)
+    for markup, styled in DRAWN_BY_CSS.items():
+        text = text.replace(markup, styled)
+    return text
