@@ -4,7 +4,7 @@ from sparse_rt._types import Floats, Integers
 from sparse_rt.native import Source
 
 def random_numbers(isa: int, key: int, counter: Sequence[int], count: int) -> tuple[list[int], Floats]:
-    """The generator's four words at a counter, and the normal numbers (count, 4) from that counter on."""
+    """The generator's four words at a counter, and the normal numbers (count, 6) from that counter on."""
 
 def stepper_addresses(isa: int) -> tuple[int, int]:
     """Where `sparse_advance` and `sparse_rates` are, for other compiled code to call."""

@@ -110,7 +110,7 @@ cdef np.ndarray empty(int kind, int axes, np.npy_intp first, np.npy_intp second=
 
 def random_numbers(int isa, uint64_t key, counter, long count):
     cdef uint32_t[4] at = counter, words
-    cdef np.ndarray normals = empty(np.NPY_DOUBLE, 2, count, 4)
+    cdef np.ndarray normals = empty(np.NPY_DOUBLE, 2, count, 6)
     draw(isa, key, at, words, count, doubles(normals, 0))
     return words, normals
 

@@ -23,7 +23,7 @@ typedef struct {
     int brevity; /* where flights are far shorter than the run, a young particle's strides are halved up to this often */
 } sparse_walk_plan;
 
-/* Four words of the generator, and four normal numbers for each of `count` particles, for the tests. */
+/* Four words of the generator, and six normal numbers for each of `count` particles, for the tests. */
 typedef void sparse_random_function(uint64_t key, const uint32_t counter[4], uint32_t words[4], long count, double *normals);
 
 DECLARE_FOR_EACH_ISA(sparse_advance_function, sparse_walk);

@@ -63,7 +63,12 @@ def test_the_generator_is_philox_and_its_numbers_are_independent_normals(each_is
     normals = random_numbers(current_isa(), 1, [0] * 4, 100_000)[1]
     assert stats.kstest(normals.ravel(), "norm").pvalue > 1e-3
     neighbours = np.hstack([normals[1:], normals[:-1]])
-    assert_allclose(np.corrcoef(np.hstack([neighbours, neighbours**2]).T), np.eye(16), atol=0.02)
+    assert_allclose(np.corrcoef(np.hstack([neighbours, neighbours**2]).T), np.eye(24), atol=0.02)
+    # A pair's direction borrows bits from its radius, which must not show even far out.
+    pairs = normals.reshape(-1, 2)
+    far = pairs[np.hypot(*pairs.T) > 3]
+    assert stats.kstest(np.arctan2(*far.T), stats.uniform(-np.pi, 2 * np.pi).cdf).pvalue > 1e-3
+    assert stats.kstest(np.sum(far**2, axis=1), stats.expon(9, 2).cdf).pvalue > 1e-3
 
 
 def test_the_bits_depend_on_the_seed_alone(stirred, monkeypatch):

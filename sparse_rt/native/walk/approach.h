@@ -48,7 +48,7 @@ static double steps_to_patches(const walker *w, long v, int l, double swirl, dou
 
 static void limit_approaches(const walker *w, int has_patches) {
     const long dim = w->dim;
-    const vd longest = v_all(LAST_STEP * w->walk->tolerance);
+    const vd longest = v_all(LAST_STEP * w->walk.tolerance);
     EACH_OF_TILE(v) {
         memory *m = w->memory + v;
         const step *s = w->steps + v;

@@ -30,7 +30,7 @@ static void limit_at_bends(const walker *w) {
             if (!v_any(bends)) continue;
             EACH_AXIS(i) square += gradient[i] * gradient[i];
             const vd far = value * value / (DEVIATIONS_TO_A_BEND * DEVIATIONS_TO_A_BEND * square), radius_over_slope = 0.5 * moved / miss;
-            const vd near = VARIANCE_AT_A_BEND * w->walk->tolerance * square * radius_over_slope * radius_over_slope;
+            const vd near = VARIANCE_AT_A_BEND * w->walk.tolerance * square * radius_over_slope * radius_over_slope;
             allowed = v_where(bends & v_lt(v_all(0), square), v_min(allowed, v_max(far, near)), allowed);
         }
         if (!v_any(v_finite(allowed))) continue;

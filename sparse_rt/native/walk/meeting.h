@@ -247,7 +247,7 @@ static flight flight_of(const walker *w, long v, int l, double *states) {
     for (long r = 0; r < n; r++) f.origin[r] = f.from[r] = w->before[v * n + r][l], f.to[r] = w->y[v * n + r][l];
     EACH_AXIS(i) {
         f.forcing[i] = values[i][l] + f.rate * (f.origin[dim + i] - f.sigma * f.origin[w->system->fluctuation + i]);
-        f.spread[i] = s->spread[i][l], f.diffusion[i] = w->walk->diffuses ? values[w->row.diffusivity + i][l] * f.h : 0;
+        f.spread[i] = s->spread[i][l], f.diffusion[i] = w->walk.diffuses ? values[w->row.diffusivity + i][l] * f.h : 0;
     }
     if (w->kinds && f.h > 0) {
         const double a = s->eddy[w->kinds - 1].x[l], b = s->velocity.x[l];

@@ -1,8 +1,11 @@
 /* Random numbers that are a function of a key and a counter: Philox4x32-7 (Salmon, Moraes, Dror and Shaw, SC11), made
- * normal by the Box-Muller transform in single precision. A normal number is good to 1e-5, and reaches to 6.6. */
+ * normal by the Box-Muller transform in single precision. A normal number is good to 1e-5, and reaches to 6.6.
+ *
+ * A counter's four words give six normal numbers. Single precision has twice the lanes, so two vectors draw at once. */
 #include "lanes.h"
 
 #define PHILOX_ROUNDS 7
+#define NORMALS_A_COUNTER 6
 #define LOW_WORD 0xffffffffu
 
 typedef float vfloat __attribute__((vector_size(8 * LANES)));
@@ -14,9 +17,9 @@ typedef struct {
     vbits of_round[PHILOX_ROUNDS][2];
 } philox_key;
 
-/* Four words in each lane, two to a vector, the earlier in the low half. */
+/* Four words in each lane. Each lies in the low half, and what gathers in the high halves never reaches a low one. */
 typedef struct {
-    vbits first, second;
+    vbits of[4];
 } vwords;
 
 static void set_key(philox_key *key, uint64_t seed) {
@@ -45,16 +48,15 @@ INLINE vbits times_low_word(vbits x, uint32_t factor) {
 #endif
 }
 
-/* Each word lies in the low half of a lane. What gathers in the high halves never reaches a low one. */
 INLINE vwords philox(const philox_key *key, vwords counter) {
-    vbits c0 = counter.first, c1 = counter.first >> 32, c2 = counter.second, c3 = counter.second >> 32;
+    vbits c0 = counter.of[0], c1 = counter.of[1], c2 = counter.of[2], c3 = counter.of[3];
 #pragma GCC unroll 8
     for (int round = 0; round < PHILOX_ROUNDS; round++) {
         const vbits p0 = times_low_word(c0, 0xd2511f53u), p1 = times_low_word(c2, 0xcd9e8d57u);
         c0 = p1 >> 32 ^ (c1 ^ key->of_round[round][0]), c1 = p1;
         c2 = p0 >> 32 ^ (c3 ^ key->of_round[round][1]), c3 = p0;
     }
-    return (vwords){(c0 & LOW_WORD) | c1 << 32, (c2 & LOW_WORD) | c3 << 32};
+    return (vwords){{c0, c1, c2, c3}};
 }
 
 INLINE vfloat float_sqrt(vfloat x) {
@@ -70,28 +72,51 @@ INLINE vfloat float_sqrt(vfloat x) {
 #endif
 }
 
-/* Numbers in units of 2^-27, two to a lane, as two vectors. Bits are moved, as a shuffle would differ by processor. */
-INLINE void widen(vfloat scaled, vd *low, vd *high) {
-    const vbits biased = (vbits)((vword)__builtin_convertvector(scaled, vint) ^ 0x80000000u), exponent = (vbits)v_all(0x1p25);
-    *low = (vd)((biased & LOW_WORD) | exponent) - (0x1p25 + 16);
-    *high = (vd)(biased >> 32 | exponent) - (0x1p25 + 16);
+/* The words of two vectors, side by side in each lane. Bits are moved, as a shuffle would differ by processor. */
+INLINE vword interleaved(vbits one, vbits other) {
+#if LANES == 4
+    return (vword)_mm256_blend_epi32((__m256i)one, (__m256i)(other << 32), 0xaa);
+#else
+    return (vword)((one & LOW_WORD) | other << 32);
+#endif
 }
 
-/* Four normal numbers in each lane. The polynomials are Chebyshev fits. */
-INLINE void box_muller(vwords words, vd normals[4]) {
+/* Part two vectors again. From 16 to 32 a float's bits count in units of 2^-19, as do a double's from 2^33 on. */
+INLINE void widen(vfloat x, vd *one, vd *other) {
+    const vbits counts = (vbits)(x + 24.0f), exponent = (vbits)v_all(0x1p33);
+    const double zero = 0x1p33 + 0x41c00000 * 0x1p-19;
+    *one = (vd)((counts & LOW_WORD) | exponent) - zero, *other = (vd)(counts >> 32 | exponent) - zero;
+}
+
+/* Two normal numbers in each lane of two vectors. The polynomials are Chebyshev fits. */
+INLINE void box_muller(vword for_radius, vword for_angle, vd one[2], vd other[2]) {
     /* The uniform number is (1 + m) 2^e, with 1 + m between √½ and √2. */
-    const vint bits = (vint)(__builtin_convertvector((vint)((vword)words.first >> 1), vfloat) + 0.5f) - 0x3f3504f3;
+    const vint bits = (vint)(__builtin_convertvector((vint)(for_radius >> 1), vfloat) + 0.5f) - 0x3f3504f3;
     const vfloat e = __builtin_convertvector((bits >> 23) - 31, vfloat), m = (vfloat)((bits & 0x7fffff) + 0x3f3504f3) - 1.0f;
     const vfloat m2 = m * m, upper = (-0.410508872f + 0.371476803f * m) - 0.233156123f * m2;
     const vfloat series = (-2.00000205f + 1.00001755f * m) + m2 * ((-0.666271266f + 0.498406725f * m) + m2 * upper);
-    const vfloat radius = float_sqrt(m * series - 1.38629436f * e) * 0x1p27f;
-    /* The angle covers half a turn, and the lowest bit chooses the half. */
-    const vfloat s = __builtin_convertvector((vint)words.second, vfloat) * 0x1p-31f, z = s * s, z2 = z * z;
-    const vfloat sine = s * ((1.57079513f - 0.645925721f * z) + z2 * (0.0795000068f - 0.00437058594f * z));
-    const vfloat cosine = (0.999999953f - 1.2336982f * z) + z2 * ((0.253650674f - 0.0208105152f * z) + 0.000858134467f * z2);
-    widen(radius * sine, normals, normals + 1);
-    widen((vfloat)((vword)(radius * cosine) ^ (vword)words.second << 31), normals + 2, normals + 3);
+    /* The highest bit chooses a half of the turn, and the others an angle within it. */
+    const vfloat radius = (vfloat)((vword)float_sqrt(m * series - 1.38629436f * e) ^ (for_angle & 0x80000000u));
+    const vfloat s = __builtin_convertvector((vint)(for_angle + for_angle), vfloat) * 0x1p-31f, z = s * s;
+    const vfloat sine = s * (1.57079513f + z * (-0.645925721f + z * (0.0795000068f - 0.00437058594f * z)));
+    const vfloat cosine = 0.999999953f + z * (-1.2336982f + z * (0.253650674f + z * (-0.0208105152f + 0.000858134467f * z)));
+    widen(radius * sine, one, other), widen(radius * cosine, one + 1, other + 1);
+}
+
+/* At least `count` normal numbers, up to six, from the words of each of two vectors.
+ *
+ * Each pair has a word for its radius, and ten bits of the fourth for its direction, which the radius's last bits turn
+ * a little further. Any 1,024 evenly spaced directions give the moments of a normal law, up to that order. */
+INLINE void make_normal(vwords first, vwords second, long count, vd *one, vd *other) {
+    const vword directions = interleaved(first.of[3], second.of[3]);
+    UNROLLED for (int pair = 0; pair < NORMALS_A_COUNTER / 2; pair++) {
+        if (2 * pair >= count) return;
+        const vword word = interleaved(first.of[pair], second.of[pair]);
+        box_muller(word, (directions << 10 * pair & 0xffc00000u) | (word & 0x3fffff), one + 2 * pair, other + 2 * pair);
+    }
 }
 
 /* The counter of one draw: a particle's number, which draw of its step this is, and the middle of that step. */
-INLINE vwords counter_of(vbits particle, uint64_t draw, vd middle) { return (vwords){particle | draw << 52, (vbits)middle}; }
+INLINE vwords counter_of(vbits particle, uint64_t draw, vd middle) {
+    return (vwords){{particle, particle >> 32 | draw << 20, (vbits)middle, (vbits)middle >> 32}};
+}

@@ -103,11 +103,11 @@ static void apply_walls(walker *w) {
         EACH_LANE_OF(l, near & v_finite(sum)) meet_walls(w, v, (int)l);
         if (!v_any(s->turned)) continue;
         forget_noise(m, s->turned);
-        if (isfinite(w->walk->tolerance)) m->size = v_where(s->confined, 0.25 * m->size, m->size);
+        if (isfinite(w->walk.tolerance)) m->size = v_where(s->confined, 0.25 * m->size, m->size);
     }
-    if (w->system->surface_count && isfinite(w->walk->tolerance)) limit_at_bends(w);
+    if (w->system->surface_count && isfinite(w->walk.tolerance)) limit_at_bends(w);
     note_heights(w);
-    if (w->kinds && isfinite(w->walk->tolerance)) limit_approaches(w, has_patches);
+    if (w->kinds && isfinite(w->walk.tolerance)) limit_approaches(w, has_patches);
 }
 
 /* Mirror a particle that is released beyond a wall that bounces, and end one beyond any other. */

@@ -10,14 +10,14 @@
 #define EDDIES_A_STEP 5.0
 
 /* A first step that resolves the quickest relaxation, as a release is seldom at rest in the flow. */
-static vd first_size(const walker *w, long v, vd longest) {
+INLINE vd first_size(const walker *w, long v, vd longest) {
     const vd *values = w->values + v * w->row.count;
     vd rate = values[w->row.rate], size = longest;
     for (long k = 0; k < w->scalars; k++) rate = v_max(rate, values[w->row.scalars + 2 * k + 1]);
     /* How a wall bends is only known after a step. */
-    if (w->walk->diffuses && w->system->surface_count) rate = v_all(INFINITY);
-    for (int k = 0; k < OPENING_HALVINGS && isfinite(w->walk->tolerance); k++)
-        size = v_where(v_lt(v_all(2 * w->walk->tolerance), size * w->stride * rate), 0.5 * size, size);
+    if (w->walk.diffuses && w->system->surface_count) rate = v_all(INFINITY);
+    for (int k = 0; k < OPENING_HALVINGS && isfinite(w->walk.tolerance); k++)
+        size = v_where(v_lt(v_all(2 * w->walk.tolerance), size * w->stride * rate), 0.5 * size, size);
     return size;
 }
 
@@ -25,7 +25,7 @@ INLINE vd power_below(vd x) { return (vd)((vbits)x & 0x7ff0000000000000u); }
 
 /* The power of two, up to 1, that makes a stride about an eighth of the particle's age. */
 INLINE vd stride_for_age(const walker *w, const memory *m, vd now) {
-    const vd length = v_max(0.125 * (time_of(w, now) - m->start), v_all(w->walk->stride / (double)(1L << w->walk->brevity)));
+    const vd length = v_max(0.125 * (time_of(w, now) - m->start), v_all(w->walk.stride / (double)(1L << w->walk.brevity)));
     return v_min(power_below(length * (1 / w->stride)), v_all(1));
 }
 
@@ -48,16 +48,16 @@ INLINE vd size_for_flutter(const walker *w, long v, vd longest) {
     const vd stiffening = (rate - m->rate) / (rate + m->rate + DBL_MIN), jerk = stiffening - m->stiffening;
     m->flutter = v_where(changed, 0.875 * m->flutter + 0.125 * jerk * jerk, m->flutter);
     m->stiffening = v_where(changed, stiffening, m->stiffening);
-    const vd memories = eddy_rate * w->stride * longest * (double)(1L << w->walk->halvings);
-    const double allowed = NEGLIGIBLE_SHIFT * w->walk->tolerance;
+    const vd memories = eddy_rate * w->stride * longest * (double)(1L << w->walk.halvings);
+    const double allowed = NEGLIGIBLE_SHIFT * w->walk.tolerance;
     const vmask matters = v_lt(allowed * allowed * (eddy_rate + rate), m->flutter * memories * eddy_rate);
-    return v_where(matters, power_below(EDDIES_A_STEP * w->walk->tolerance / (eddy_rate * w->stride)), v_all(INFINITY));
+    return v_where(matters, power_below(EDDIES_A_STEP * w->walk.tolerance / (eddy_rate * w->stride)), v_all(INFINITY));
 }
 
 /* Halve or double each step by the last one's correction. None is ever taken back, as that would favour mild noise.
  * Returns whether any particle has a step to take. */
-static int size_steps(const walker *w) {
-    const double of_a_stride = 1.0 / (double)(1L << w->walk->halvings);
+INLINE int size_steps(const walker *w) {
+    const double of_a_stride = 1.0 / (double)(1L << w->walk.halvings);
     int any = 0;
     EACH_OF_TILE(v) {
         memory *m = w->memory + v;
@@ -66,7 +66,7 @@ static int size_steps(const walker *w) {
         const vd now = v_where(s->stepping, m->now, v_all(0));
         const vmask opening = v_eq(m->size, v_all(0));
         vd longest = v_all(of_a_stride);
-        if (w->walk->brevity) longest *= stride_for_age(w, m, now);
+        if (w->walk.brevity) longest *= stride_for_age(w, m, now);
         vd size = longest;
         /* Most steps are as long as they may be, and good enough. */
         if (v_any(v_lt(m->size, size) | v_lt(m->travel, s->excess) | v_lt(v_all(0), m->limit))) {
@@ -75,7 +75,7 @@ static int size_steps(const walker *w) {
             size = v_where(v_lt(v_all(0), m->limit), v_min(size, m->limit), size);
             size = v_min(v_max(size, longest * (1.0 / (1 << MOST_HALVINGS))), longest);
         }
-        if (w->kinds && isfinite(w->walk->tolerance))
+        if (w->kinds && isfinite(w->walk.tolerance))
             size = v_min(size, v_max(size_for_flutter(w, v, longest), longest * (1.0 / (1 << MOST_HALVINGS))));
         size = v_where(v_lt(v_all(0), m->limit_at_bend), v_min(size, m->limit_at_bend), size);
         m->size = v_where(opening & v_not(s->stepping), m->size, size);

@@ -7,15 +7,20 @@
 
 #define TINY 1e-300
 
-/* Call a stage with its loops' lengths as constants. */
-#define FOR_THE_MODEL(function) \
-    switch (2 * w->dim + (w->kinds > 0)) { \
-        case 2: function(w, 1, 0); break; \
-        case 3: function(w, 1, 1); break; \
-        case 4: function(w, 2, 0); break; \
-        case 5: function(w, 2, 1); break; \
-        case 6: function(w, 3, 0); break; \
-        default: function(w, 3, 1); \
+/* Call a stage on a copy of the walker that the compiler knows: its loops' lengths are constants, and no store can
+ * change it. So the stage must be inlined, with all that it hands the copy to. */
+#define WITH_CONSTANTS(stage, axes, responses) \
+    case 3 * axes + responses: { \
+        walker known = *w; \
+        known.dim = axes, known.kinds = responses, known.row = rows_of_kernel(axes, w->scalars); \
+        known.fluctuation = responses ? 2 * axes + w->scalars : 0; \
+        return stage(&known); \
+    }
+#define WITH_AXES(stage, axes) WITH_CONSTANTS(stage, axes, 0) WITH_CONSTANTS(stage, axes, 1) WITH_CONSTANTS(stage, axes, 2)
+#define FOR_THE_MODEL(stage) \
+    switch (3 * w->dim + w->kinds) { \
+        WITH_AXES(stage, 1) WITH_AXES(stage, 2) WITH_AXES(stage, 3) \
+        default: __builtin_unreachable(); \
     }
 
 static void fetch_jets(walker *w) {
@@ -42,41 +47,54 @@ static void drop(const walker *w, long v, int l) {
     else end_particle(w, v, l, SPARSE_FAILED, finite ? SPARSE_NOT_FINITE : SPARSE_BLEW_UP, t);
 }
 
-/* Drop the particles whose rates are not finite, and remember the states of the others. */
-INLINE void accept_values(const walker *w, const long dim, const int turbulent) {
-    const kernel_rows row = rows_of_kernel(dim, w->scalars);
-    const long n = w->n, diffuses = w->walk->diffuses;
-    long evaluated = 0;
-    EACH_OF_TILE(v) {
-        const memory *m = w->memory + v;
-        const vd *values = w->values + v * row.count;
-        vd *y = w->y + v * n, *before = w->before + v * n, sum = values[row.rate];
-        UNROLLED EACH_AXIS(i) sum += values[i] + y[i];
-        if (turbulent) {
-            vd more = values[row.sigma] + (values[row.eddy_rate] + values[row.eddy_rate + 1]);
-            UNROLLED EACH_AXIS(i) more += values[row.drift + i] + values[row.direction + i];
-            sum += more;
-        }
-        if (diffuses) UNROLLED EACH_AXIS(i) sum += values[row.diffusivity + i] + values[row.divergence + i];
-        for (long r = row.scalars; r < row.count; r++) sum += values[r];
-        EACH_LANE_OF(l, v_lt(v_all(0), m->pending) & v_not(v_finite(sum))) drop(w, v, (int)l);
-        UNROLLED for (long r = 0; r < (2 + turbulent) * dim; r++) before[r] = y[r];
-        for (long r = (2 + turbulent) * dim; r < n; r++) before[r] = y[r];
-        evaluated += __builtin_popcount(v_lanes_of(w->steps[v].pending = v_lt(v_all(0), m->pending)));
+/* Not finite if any of a vector's rates or positions is not. */
+INLINE vd sum_of_values(const walker *w, long v) {
+    const long dim = w->dim;
+    const kernel_rows row = w->row;
+    const vd *values = w->values + v * row.count, *y = w->y + v * w->n;
+    vd sum = values[row.rate];
+    EACH_KNOWN_AXIS(i) sum += values[i] + y[i];
+    if (w->kinds) {
+        vd more = values[row.sigma] + values[row.eddy_rate];
+        EACH_KNOWN_AXIS(i) more += values[row.drift + i];
+        if (w->kinds > 1) more += values[row.eddy_rate + 1];
+        if (w->kinds > 1) EACH_KNOWN_AXIS(i) more += values[row.direction + i];
+        sum += more;
     }
-    w->chunk->nfev += evaluated;
+    if (w->walk.diffuses) EACH_KNOWN_AXIS(i) sum += values[row.diffusivity + i] + values[row.divergence + i];
+    for (long r = row.scalars; r < row.count; r++) sum += values[r];
+    return sum;
 }
 
-static void evaluate(walker *w) {
+INLINE int find_lost(const walker *w) {
+    vmask lost = {0};
+    EACH_OF_TILE(v) lost |= v_lt(v_all(0), w->memory[v].pending) & v_not(v_finite(sum_of_values(w, v)));
+    return v_any(lost);
+}
+
+STAGE int any_is_lost(const walker *w) { FOR_THE_MODEL(find_lost) }
+
+STAGE void evaluate(walker *restrict w) {
     EACH_OF_TILE(v) {
         const memory *m = w->memory + v;
         w->times[v] = time_of(w, m->now);
-        EACH_LANE_OF(l, v_not(v_finite(m->now)) & v_lt(v_all(0), m->pending)) w->times[v][l] = w->chunk->stop_time[(long)m->number[l]];
+        if (w->bounded) EACH_LANE_OF(l, v_not(v_finite(m->now)) & v_lt(v_all(0), m->pending)) w->times[v][l] = w->chunk->stop_time[(long)m->number[l]];
     }
     fetch_jets(w);
     if (w->abandoned) return;
     w->system->rates(w->count, (double *)w->times, (double *)w->y, w->n, (double *)w->jets, w->system->rate_constants, (double *)w->values, 1);
-    FOR_THE_MODEL(accept_values)
+    if (!any_is_lost(w)) return;
+    EACH_OF_TILE(v) EACH_LANE_OF(l, v_lt(v_all(0), w->memory[v].pending) & v_not(v_finite(sum_of_values(w, v)))) drop(w, v, (int)l);
+}
+
+/* Keep the state that was evaluated. Returns how many of the vector's particles are at work. */
+INLINE int remember(const walker *w, long v) {
+    const vd *y = w->y + v * w->n;
+    vd *before = w->before + v * w->n;
+    const long usual = (w->kinds ? 3 : 2) * w->dim;
+    UNROLLED for (long r = 0; r < usual; r++) before[r] = y[r];
+    for (long r = usual; r < usual + w->scalars; r++) before[r] = y[r];
+    return __builtin_popcount(v_lanes_of(w->steps[v].pending = v_lt(v_all(0), w->memory[v].pending)));
 }
 
 /* Reflect a vector in the plane that `mirror`, of length √2, is normal to. */
@@ -86,30 +104,26 @@ INLINE void reflect(vd *vector, const vd *mirror, long dim) {
     EACH_AXIS(i) vector[i] -= along * mirror[i];
 }
 
-/* Take all vectors into the frame whose last axis is the body force's, or out of it again. */
-static void turn(const walker *w) {
+/* Take all of a particle's vectors into the frame whose last axis is the body force's, or out of it again. */
+INLINE void turn(const walker *w, long v) {
     const long dim = w->dim;
-    EACH_OF_TILE(v) {
-        vd *y = w->y + v * w->n, *values = w->values + v * w->row.count;
-        vd *const vectors[] = {y + dim, y + w->system->fluctuation, values, values + w->row.drift, w->steps[v].move};
-        for (int k = 0; k < 5; k++) reflect(vectors[k], w->memory[v].mirror, dim);
-    }
+    vd *y = w->y + v * w->n, *values = w->values + v * w->row.count;
+    vd *const vectors[] = {y + dim, y + w->fluctuation, values, values + w->row.drift, w->steps[v].move};
+    for (int k = 0; k < 5; k++) reflect(vectors[k], w->memory[v].mirror, dim);
 }
 
-static void renew_frames(const walker *w) {
+INLINE void renew_frame(const walker *w, long v) {
     const long dim = w->dim;
-    EACH_OF_TILE(v) {
-        const vd *direction = w->values + v * w->row.count + w->row.direction;
-        vd *mirror = w->memory[v].mirror, square = {0};
-        EACH_AXIS(i) mirror[i] = direction[i];
-        mirror[dim - 1] += v_copysign(v_all(1), mirror[dim - 1]);
-        EACH_AXIS(i) square += mirror[i] * mirror[i];
-        EACH_AXIS(i) mirror[i] *= v_sqrt(2.0 / square);
-    }
+    const vd *direction = w->values + v * w->row.count + w->row.direction;
+    vd *mirror = w->memory[v].mirror, square = {0};
+    EACH_AXIS(i) mirror[i] = direction[i];
+    mirror[dim - 1] += v_copysign(v_all(1), mirror[dim - 1]);
+    EACH_AXIS(i) square += mirror[i] * mirror[i];
+    EACH_AXIS(i) mirror[i] *= v_sqrt(2.0 / square);
 }
 
 INLINE int kind_of(const walker *w, long axis) {
-    return axis == (w->walk->slow_axis == SPARSE_OBLIQUE ? w->dim - 1 : w->walk->slow_axis);
+    return w->kinds > 1 && axis == (w->walk.slow_axis == SPARSE_OBLIQUE ? w->dim - 1 : w->walk.slow_axis);
 }
 
 /* The forcing is taken to have changed evenly over the last step (Cox and Matthews' ETD2RK).
@@ -118,68 +132,70 @@ INLINE int kind_of(const walker *w, long axis) {
  * order in the gradients, well-mixed tracers stay so at any step, and any particle has the right drift at steps far
  * above St and T_L. The change of T_L is itself correlated with the noise, so it scales only the part of the noise in ξ
  * that has no bearing on the position. */
-INLINE void correct(const walker *w, const long dim, const int turbulent) {
-    const kernel_rows row = rows_of_kernel(dim, w->scalars);
-    const double tolerance = w->walk->tolerance;
-    EACH_OF_TILE(v) {
-        const memory *m = w->memory + v;
-        step *s = w->steps + v;
-        const vd *values = w->values + v * row.count;
-        vd *velocity = w->y + v * w->n + dim, *xi = w->y + v * w->n + w->system->fluctuation;
-        /* Where the drag has stiffened, the old rate alone would overshoot. */
-        const vd stiffer = v_max(values[row.rate] - m->rate, v_all(0)), damping = 1.0 / (1.0 + m->to_velocity * stiffer);
-        const vd sigma = values[row.sigma], more_sigma = sigma - m->sigma;
-        vd longer[2] = {0}, mean_square = {0}, random_square = {0};
-        for (long k = 0; turbulent && k < w->kinds; k++)
-            longer[k] = 2.0 * (m->eddy_rate[k] - values[row.eddy_rate + k]) / (m->eddy_rate[k] + values[row.eddy_rate + k] + TINY);
-        /* A drag law that varies makes the crossing of eddies follow ξ itself. To correct ξ for that would give
-         * Stratonovich's solution and not Itô's, however short the steps. */
-        const vd apart = w->kinds > 1 ? v_where(v_eq(values[row.rate], m->rate), v_all(1), v_all(0)) : v_all(1);
-        UNROLLED EACH_AXIS(i) {
-            vd relative = velocity[i];
-            if (turbulent) relative -= sigma * xi[i];
-            const vd change = (values[i] + m->rate * relative - m->forcing[i]) * damping;
-            vd faster = m->to_velocity * change, move = m->to_position * change;
-            mean_square += move * move;
-            if (turbulent) {
-                const int k = kind_of(w, i);
-                const vd more_xi = m->drift_to_xi[k] * (values[row.drift + i] - m->drift[i]) + apart * longer[k] * m->xi_by_time_scale[i];
-                const vd scaled = (more_sigma + longer[k] * m->x_by_time_scale[k]) * m->x_by_sigma[i];
-                faster += more_sigma * m->v_by_sigma[i] + sigma * m->xi_to_velocity * more_xi;
-                xi[i] = v_where(s->pending, xi[i] + more_xi, xi[i]);
-                move += scaled, random_square += scaled * scaled;
-            }
-            velocity[i] = v_where(s->pending, velocity[i] + faster, velocity[i]);
-            s->move[i] = move;
+INLINE void correct(const walker *w, long v) {
+    const long dim = w->dim, turbulent = w->kinds > 0;
+    const kernel_rows row = w->row;
+    const double tolerance = w->walk.tolerance;
+    const memory *m = w->memory + v;
+    step *s = w->steps + v;
+    const vd *values = w->values + v * row.count;
+    vd *velocity = w->y + v * w->n + dim, *xi = w->y + v * w->n + w->fluctuation;
+    /* Where the drag has stiffened, the old rate alone would overshoot. */
+    const vd stiffer = v_max(values[row.rate] - m->rate, v_all(0));
+    vd damping = v_all(1);
+    if (v_any(v_lt(v_all(0), stiffer))) damping = 1.0 / (1.0 + m->to_velocity * stiffer);
+    const vd sigma = values[row.sigma], more_sigma = sigma - m->sigma;
+    vd longer[2] = {0}, mean_square = {0}, random_square = {0};
+    for (long k = 0; turbulent && k < w->kinds; k++)
+        longer[k] = 2.0 * (m->eddy_rate[k] - values[row.eddy_rate + k]) / (m->eddy_rate[k] + values[row.eddy_rate + k] + TINY);
+    /* A drag law that varies makes the crossing of eddies follow ξ itself. To correct ξ for that would give
+     * Stratonovich's solution and not Itô's, however short the steps. */
+    vd apart = v_all(1);
+    if (w->kinds > 1) apart = v_where(v_eq(values[row.rate], m->rate), apart, v_all(0));
+    EACH_KNOWN_AXIS(i) {
+        vd relative = velocity[i];
+        if (turbulent) relative -= sigma * xi[i];
+        const vd change = (values[i] + m->rate * relative - m->forcing[i]) * damping;
+        vd faster = m->to_velocity * change, move = m->to_position * change;
+        mean_square += move * move;
+        if (turbulent) {
+            const int k = kind_of(w, i);
+            const vd more_xi = m->drift_to_xi[k] * (values[row.drift + i] - m->drift[i]) + apart * longer[k] * m->xi_by_time_scale[i];
+            const vd scaled = (more_sigma + longer[k] * m->x_by_time_scale[k]) * m->x_by_sigma[i];
+            faster += more_sigma * m->v_by_sigma[i] + sigma * m->xi_to_velocity * more_xi;
+            xi[i] = v_where(s->pending, xi[i] + more_xi, xi[i]);
+            move += scaled, random_square += scaled * scaled;
         }
-        /* Within the response time the correction goes as the step's square, and so must its bound, or halving the
-         * tolerance would not halve the steps of a drop that slows behind a nozzle. */
-        const vd allowed = tolerance * v_min(tolerance + m->rate * m->to_velocity, v_all(1));
-        /* A correction that is proportional to the noise spoils a mean only by its square. */
-        s->excess = mean_square / (allowed * allowed) + random_square * (4 / tolerance);
+        velocity[i] = v_where(s->pending, velocity[i] + faster, velocity[i]);
+        s->move[i] = move;
     }
+    s->excess = v_all(0);
+    if (isinf(tolerance)) return;
+    /* Within the response time the correction goes as the step's square, and so must its bound, or halving the
+     * tolerance would not halve the steps of a drop that slows behind a nozzle. */
+    const vd allowed = tolerance * v_min(tolerance + m->rate * m->to_velocity, v_all(1));
+    /* A correction that is proportional to the noise spoils a mean only by its square. */
+    s->excess = mean_square / (allowed * allowed) + random_square * (4 / tolerance);
 }
 
 /* Heun's rule for the position's diffusion, in Stratonovich's form, whose drift is half of ∇·D. */
-static void correct_diffusion(const walker *w) {
+INLINE void correct_diffusion(const walker *w, long v) {
     const long dim = w->dim;
-    EACH_OF_TILE(v) {
-        memory *m = w->memory + v;
-        step *s = w->steps + v;
-        const vd *values = w->values + v * w->row.count;
-        vd square = {0};
-        EACH_AXIS(i) {
-            const vd amplitude = v_sqrt(2.0 * values[w->row.diffusivity + i]), divergence = values[w->row.divergence + i];
-            const vd move = (amplitude - m->amplitude[i]) * m->half_wander[i] + m->diffusing * (0.25 * divergence - 0.75 * m->divergence[i]);
-            s->move[i] += move, square += move * move;
-            m->amplitude[i] = amplitude, m->divergence[i] = divergence;
-        }
-        s->excess += square * (4 / w->walk->tolerance);
+    memory *m = w->memory + v;
+    step *s = w->steps + v;
+    const vd *values = w->values + v * w->row.count;
+    vd square = {0};
+    EACH_AXIS(i) {
+        const vd amplitude = v_sqrt(2.0 * values[w->row.diffusivity + i]), divergence = values[w->row.divergence + i];
+        const vd move = (amplitude - m->amplitude[i]) * m->half_wander[i] + m->diffusing * (0.25 * divergence - 0.75 * m->divergence[i]);
+        s->move[i] += move, square += move * move;
+        m->amplitude[i] = amplitude, m->divergence[i] = divergence;
     }
+    s->excess += square * (4 / w->walk.tolerance);
 }
 
-static void correct_scalars(const walker *w) {
-    EACH_OF_TILE(v) for (long k = 0; k < w->scalars; k++) {
+INLINE void correct_scalars(const walker *w, long v) {
+    for (long k = 0; k < w->scalars; k++) {
         const scalar_memory *m = w->scalar_memory + v * w->scalars + k;
         step *s = w->steps + v;
         const vd *values = w->values + v * w->row.count + w->row.scalars + 2 * k;
@@ -189,7 +205,7 @@ static void correct_scalars(const walker *w) {
         const vd correction = change / (1.0 + m->weight * v_max(values[1] - m->rate, v_all(0)));
         /* An error in a state that relaxes quickly does not last. */
         const vd h = w->memory[v].h, scale = (v_abs(*state) + v_abs(h * values[0]) + TINY) * (1.0 + h * m->rate);
-        const vd ratio = v_min(v_abs(correction) / scale * (4 / w->walk->tolerance), v_all(1e3));
+        const vd ratio = v_min(v_abs(correction) / scale * (4 / w->walk.tolerance), v_all(1e3));
         s->excess = v_max(s->excess, ratio * ratio * w->memory[v].travel);
         *state = v_where(s->pending, *state + correction, *state);
     }
@@ -200,7 +216,7 @@ INLINE vd rounded(vd x) { return (vd)(((vbits)x + 0x8000) & ~(uint64_t)0xffff); 
 
 /* Stage by stage, so that the long chains of several vectors overlap. A vector's responses stand as long as its rates
  * and its steps are those of the last one in its place, as they mostly are with Stokes drag or a uniform T_L. */
-static void find_responses(const walker *w) {
+STAGE void find_responses(const walker *restrict w) {
     const long rows = w->row.count;
     step *stale[w->count];
     long count = 0;
@@ -220,69 +236,66 @@ static void find_responses(const walker *w) {
     }
 }
 
-INLINE void predict(const walker *w, const long dim, const int turbulent) {
-    const kernel_rows row = rows_of_kernel(dim, w->scalars);
-    EACH_OF_TILE(v) {
-        memory *m = w->memory + v;
-        step *s = w->steps + v;
-        const vd *values = w->values + v * row.count, *before = w->before + v * w->n;
-        vd *velocity = w->y + v * w->n + dim, *xi = w->y + v * w->n + w->system->fluctuation;
-        const vd h = s->h, sigma = values[row.sigma], rate = values[row.rate], coasting = h * s->velocity.phi1;
-        const vd to_velocity = h * s->velocity.phi2, late = 1.0 - s->velocity.phi2;
-        /* The forcing belongs to the state that was evaluated, from before its correction. */
-        vd relative[3], travel = v_all(TINY);
-        UNROLLED EACH_AXIS(i) relative[i] = before[dim + i];
-        if (turbulent) UNROLLED EACH_AXIS(i) relative[i] -= sigma * before[w->system->fluctuation + i];
-        if (turbulent && w->walk->slow_axis == SPARSE_OBLIQUE) reflect(relative, m->mirror, dim);
-        UNROLLED EACH_AXIS(i) {
-            const vd forcing = m->forcing[i] = values[i] + rate * relative[i];
-            vd next = s->velocity.decay * velocity[i] + coasting * forcing, move = coasting * velocity[i] + h * to_velocity * forcing;
-            if (turbulent) {
-                const response *r = s->response + kind_of(w, i);
-                const vd *normal = s->normals + 3 * i, drift = m->drift[i] = values[row.drift + i], push = h * drift;
-                const vd unrelated = r->x_2 * normal[1] + r->x_3 * normal[2];
-                const vd v_part = r->to_velocity * xi[i] + r->v_1 * normal[0] + r->v_2 * normal[1];
-                const vd x_part = h * (r->to_position * xi[i] + r->x_1 * normal[0] + unrelated);
-                next += sigma * (v_part + r->to_position * push), move += sigma * (x_part + h * r->drift_to_position * push);
-                m->v_by_sigma[i] = late * v_part, m->x_by_sigma[i] = r->x_by_sigma * x_part;
-                m->xi_by_time_scale[i] = r->xi_by_time_scale * xi[i] - r->noise_by_time_scale * (normal[0] - r->uncorrelating * unrelated);
-                xi[i] = v_where(s->stepping, r->decay * xi[i] + r->phi1 * push + r->xi_1 * normal[0], xi[i]);
-            }
-            velocity[i] = v_where(s->stepping, next, velocity[i]);
-            s->move[i] += move, travel += move * move;
-        }
-        m->rate = rate, m->to_velocity = to_velocity, m->to_position = h * h * s->velocity.phi3;
+INLINE void predict(const walker *w, long v) {
+    const long dim = w->dim, turbulent = w->kinds > 0;
+    const kernel_rows row = w->row;
+    memory *m = w->memory + v;
+    step *s = w->steps + v;
+    const vd *values = w->values + v * row.count, *before = w->before + v * w->n;
+    vd *velocity = w->y + v * w->n + dim, *xi = w->y + v * w->n + w->fluctuation;
+    const vd h = s->h, sigma = values[row.sigma], rate = values[row.rate], coasting = h * s->velocity.phi1;
+    const vd to_velocity = h * s->velocity.phi2, late = 1.0 - s->velocity.phi2;
+    /* The forcing belongs to the state that was evaluated, from before its correction. */
+    vd relative[3], travel = v_all(TINY);
+    EACH_KNOWN_AXIS(i) relative[i] = before[dim + i];
+    if (turbulent) EACH_KNOWN_AXIS(i) relative[i] -= sigma * before[w->fluctuation + i];
+    if (turbulent && w->walk.slow_axis == SPARSE_OBLIQUE) reflect(relative, m->mirror, dim);
+    EACH_KNOWN_AXIS(i) {
+        const vd forcing = m->forcing[i] = values[i] + rate * relative[i];
+        vd next = s->velocity.decay * velocity[i] + coasting * forcing, move = coasting * velocity[i] + h * to_velocity * forcing;
         if (turbulent) {
-            const response *r = s->response;
-            /* A step that is short by chance is judged against a usual one. */
-            travel += sigma * sigma * h * h * (r->to_position * r->to_position + r->x_2 * r->x_2 + r->x_3 * r->x_3);
-            m->sigma = sigma, m->xi_to_velocity = 1.0 - s->velocity.phi1;
-            for (long k = 0; k < w->kinds; k++) {
-                m->eddy_rate[k] = values[row.eddy_rate + k], m->drift_to_xi[k] = h * r[k].phi2;
-                m->x_by_time_scale[k] = sigma * r[k].x_by_time_scale;
-            }
+            const response *r = s->response + kind_of(w, i);
+            const vd *normal = s->normals + 3 * i, drift = m->drift[i] = values[row.drift + i], push = h * drift;
+            const vd unrelated = r->x_2 * normal[1] + r->x_3 * normal[2];
+            const vd v_part = r->to_velocity * xi[i] + r->v_1 * normal[0] + r->v_2 * normal[1];
+            const vd x_part = h * (r->to_position * xi[i] + r->x_1 * normal[0] + unrelated);
+            next += sigma * (v_part + r->to_position * push), move += sigma * (x_part + h * r->drift_to_position * push);
+            m->v_by_sigma[i] = late * v_part, m->x_by_sigma[i] = r->x_by_sigma * x_part;
+            m->xi_by_time_scale[i] = r->xi_by_time_scale * xi[i] - r->noise_by_time_scale * (normal[0] - r->uncorrelating * unrelated);
+            xi[i] = v_where(s->stepping, r->decay * xi[i] + r->phi1 * push + r->xi_1 * normal[0], xi[i]);
         }
-        m->travel = travel;
+        velocity[i] = v_where(s->stepping, next, velocity[i]);
+        s->move[i] += move, travel += move * move;
     }
+    m->rate = rate, m->to_velocity = to_velocity, m->to_position = h * h * s->velocity.phi3;
+    if (turbulent) {
+        const response *r = s->response;
+        /* A step that is short by chance is judged against a usual one. */
+        travel += sigma * sigma * h * h * (r->to_position * r->to_position + r->x_2 * r->x_2 + r->x_3 * r->x_3);
+        m->sigma = sigma, m->xi_to_velocity = 1.0 - s->velocity.phi1;
+        for (long k = 0; k < w->kinds; k++) {
+            m->eddy_rate[k] = values[row.eddy_rate + k], m->drift_to_xi[k] = h * r[k].phi2;
+            m->x_by_time_scale[k] = sigma * r[k].x_by_time_scale;
+        }
+    }
+    m->travel = travel;
 }
 
-static void predict_diffusion(const walker *w) {
+INLINE void predict_diffusion(const walker *w, long v) {
     const long dim = w->dim;
-    EACH_OF_TILE(v) {
-        memory *m = w->memory + v;
-        step *s = w->steps + v;
-        const vd root = v_sqrt(s->h), *normals = s->normals + 3 * dim * (w->kinds > 0);
-        EACH_AXIS(i) {
-            const vd wander = root * normals[i];
-            s->move[i] += m->amplitude[i] * wander + s->h * m->divergence[i];
-            m->half_wander[i] = 0.5 * wander, m->travel += m->amplitude[i] * m->amplitude[i] * s->h;
-        }
-        m->diffusing = s->h;
+    memory *m = w->memory + v;
+    step *s = w->steps + v;
+    const vd root = v_sqrt(s->h), *normals = s->normals + 3 * dim * (w->kinds > 0);
+    EACH_AXIS(i) {
+        const vd wander = root * normals[i];
+        s->move[i] += m->amplitude[i] * wander + s->h * m->divergence[i];
+        m->half_wander[i] = 0.5 * wander, m->travel += m->amplitude[i] * m->amplitude[i] * s->h;
     }
+    m->diffusing = s->h;
 }
 
-static void predict_scalars(const walker *w) {
-    EACH_OF_TILE(v) for (long k = 0; k < w->scalars; k++) {
+INLINE void predict_scalars(const walker *w, long v) {
+    for (long k = 0; k < w->scalars; k++) {
         scalar_memory *m = w->scalar_memory + v * w->scalars + k;
         const step *s = w->steps + v;
         const long r = v * w->n + 2 * w->dim + k;
@@ -298,11 +311,9 @@ static void predict_scalars(const walker *w) {
 }
 
 /* Below its dry size a droplet's rate points steeply back, and would heat it for the whole of the next step. */
-static void stop_drying(const walker *w) {
-    EACH_OF_TILE(v) {
-        const long r = v * w->n + w->walk->shrinking;
-        w->y[r] = v_max(w->y[r], v_min(w->before[r], v_all(w->walk->dry_size)));
-    }
+INLINE void stop_drying(const walker *w, long v) {
+    const long r = v * w->n + w->walk.shrinking;
+    w->y[r] = v_max(w->y[r], v_min(w->before[r], v_all(w->walk.dry_size)));
 }
 
 /* Leave nothing random to correct: at an output, or after a wall has turned the particles back. */
@@ -322,35 +333,56 @@ static void forget_steps(const walker *w) {
     }
 }
 
-INLINE void take_steps(const walker *w, const long dim, const int turbulent) {
-    (void)turbulent;
-    EACH_OF_TILE(v) {
-        memory *m = w->memory + v;
-        const step *s = w->steps + v;
-        vd *position = w->y + v * w->n;
-        UNROLLED EACH_AXIS(i) position[i] = v_where(s->pending & v_finite(m->now), position[i] + s->move[i], position[i]);
-        m->now = v_where(s->stepping, s->middle + 0.5 * m->size, m->now);
-        m->pending = v_where(s->stepping, v_all(1), v_all(0));
-    }
+INLINE void take_step(const walker *w, long v) {
+    const long dim = w->dim;
+    memory *m = w->memory + v;
+    const step *s = w->steps + v;
+    vd *position = w->y + v * w->n;
+    EACH_KNOWN_AXIS(i) position[i] = v_where(s->pending & v_finite(m->now), position[i] + s->move[i], position[i]);
+    m->now = v_where(s->stepping, s->middle + 0.5 * m->size, m->now);
+    m->pending = v_where(s->stepping, v_all(1), v_all(0));
 }
 
-/* Correct the last step, and predict the next as if there were no walls. */
-static void move_freely(const walker *w) {
-    const int oblique = w->walk->slow_axis == SPARSE_OBLIQUE;
-    if (oblique) turn(w);
-    FOR_THE_MODEL(correct)
-    if (oblique) turn(w);
-    if (w->walk->diffuses) correct_diffusion(w);
-    if (w->scalars) correct_scalars(w);
-    if (size_steps(w)) {
-        draw_normals(w);
-        find_responses(w);
-        if (oblique) renew_frames(w), turn(w);
-        FOR_THE_MODEL(predict)
-        if (oblique) turn(w);
-        if (w->walk->diffuses) predict_diffusion(w);
-        if (w->scalars) predict_scalars(w);
+INLINE int is_oblique(const walker *w) { return w->kinds > 1 && w->walk.slow_axis == SPARSE_OBLIQUE; }
+
+/* Returns whether any particle has a step to take. */
+INLINE int correct_and_size(const walker *w) {
+    long evaluated = 0;
+    EACH_OF_TILE(v) {
+        evaluated += remember(w, v);
+        if (is_oblique(w)) turn(w, v);
+        correct(w, v);
+        if (is_oblique(w)) turn(w, v);
+        if (w->walk.diffuses) correct_diffusion(w, v);
+        correct_scalars(w, v);
     }
-    if (w->walk->shrinking >= 0) stop_drying(w);
-    FOR_THE_MODEL(take_steps)
+    w->chunk->nfev += evaluated;
+    return size_steps(w);
+}
+
+/* Returns how many particles have taken a step. */
+INLINE int predict_and_take(const walker *w) {
+    int stepped = 0;
+    EACH_OF_TILE(v) {
+        if (v_any(w->steps[v].stepping)) {
+            if (is_oblique(w)) renew_frame(w, v), turn(w, v);
+            predict(w, v);
+            if (is_oblique(w)) turn(w, v);
+            if (w->walk.diffuses) predict_diffusion(w, v);
+            predict_scalars(w, v);
+        }
+        if (w->walk.shrinking >= 0) stop_drying(w, v);
+        take_step(w, v);
+        stepped += __builtin_popcount(v_lanes_of(w->steps[v].stepping));
+    }
+    return stepped;
+}
+
+STAGE int end_steps(const walker *w) { FOR_THE_MODEL(correct_and_size) }
+STAGE int begin_steps(const walker *w) { FOR_THE_MODEL(predict_and_take) }
+
+/* Correct the last step, and predict the next as if there were no walls. Returns how many particles took one. */
+static int move_freely(const walker *w) {
+    if (end_steps(w)) draw_normals(w), find_responses(w);
+    return begin_steps(w);
 }

@@ -6,9 +6,13 @@
 #include "walls.h"
 
 #define EACH_AXIS(i) for (long i = 0; i < dim; i++)
+#define EACH_KNOWN_AXIS(i) UNROLLED EACH_AXIS(i)
 #define EACH_OF_TILE(v) for (long v = 0; v < w->count; v++)
 /* Enough vectors to hide each other's latency, and few enough for the first-level cache. */
-#define TILE 4
+#define TILE 8
+#define MOST_NORMALS 12
+/* A part of a step that is compiled on its own, with all the registers to itself. */
+#define STAGE static __attribute__((noinline))
 
 /* What the particles of one vector remember. Time counts in strides from the last output, so that halves are exact. */
 typedef struct {
@@ -43,7 +47,7 @@ typedef struct {
     relaxation velocity, eddy[2];
     overlaps overlaps[2];
     response response[2];
-    vd normals[12];
+    vd normals[MOST_NORMALS];
     int drag_stands; /* whether `velocity` is still that of the last step here */
 } step;
 
@@ -53,13 +57,13 @@ typedef struct {
 } kernel_rows;
 
 typedef struct {
-    philox_key key;
+    philox_key *key;
     const sparse_system *system;
     const sparse_plan *plan;
-    const sparse_walk_plan *walk;
+    sparse_walk_plan walk;
     sparse_chunk *chunk;
     kernel_rows row;
-    long dim, n, scalars, vectors, kinds; /* `kinds` of response: 0 without turbulence, 2 if it is not isotropic */
+    long dim, n, scalars, fluctuation, vectors, kinds; /* `kinds` of response: 0 without turbulence, 2 if it is not isotropic */
     int bounded, abandoned;
     double start, end, stride, strides; /* of the time between two outputs */
     /* The whole chunk, or the tile of `count` vectors that is being stepped. */
@@ -77,8 +81,12 @@ INLINE kernel_rows rows_of_kernel(long dim, long scalars) {
 }
 
 INLINE vd v_floor(vd x) {
+#if LANES == 4
+    return _mm256_floor_pd(x);
+#else
     const vd nearest = v_round(x);
     return v_where(v_lt(x, nearest), nearest - 1.0, nearest);
+#endif
 }
 
 /* The reciprocal of a power of two. */
@@ -89,7 +97,7 @@ INLINE vd time_of(const walker *w, vd now) {
 }
 
 INLINE vbits particle_of(const walker *w, const memory *m) {
-    return ((vbits)(m->number + 0x1p52) & 0xfffffffffffffu) + (w->walk->first + (uint64_t)w->chunk->first);
+    return ((vbits)(m->number + 0x1p52) & 0xfffffffffffffu) + (w->walk.first + (uint64_t)w->chunk->first);
 }
 
 INLINE vd *aligned(void *memory) { return (vd *)(((uintptr_t)memory + 63) & ~(uintptr_t)63); }

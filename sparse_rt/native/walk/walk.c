@@ -77,10 +77,10 @@ INLINE int count_pending(const walker *w) {
 /* Several steps in a row, while the tile is in the first-level cache and few of its particles have finished. */
 static void step_tile(walker *w) {
     const int at_first = count_pending(w);
-    for (int k = 0; k < STEPS_IN_A_ROW && 4 * count_pending(w) > 3 * at_first; k++) {
+    for (int k = 0, pending = at_first; k < STEPS_IN_A_ROW && 4 * pending > 3 * at_first; k++) {
         evaluate(w);
         if (w->abandoned) return;
-        move_freely(w);
+        pending = move_freely(w);
         if (w->bounded) apply_walls(w);
     }
 }
@@ -88,8 +88,8 @@ static void step_tile(walker *w) {
 /* Take every particle from `start` to `end`, which may be the same. */
 static void walk_to(walker *w, double start, double end, long tile, double *last_poll) {
     union { double time; uint64_t bits; } of_end = {end + 0.0};
-    set_key(&w->key, scrambled(w->walk->key ^ scrambled(of_end.bits)));
-    w->start = start, w->end = end, w->strides = end > start ? fmax(ceil((end - start) / w->walk->stride * (1 - 1e-9)), 1) : 0;
+    set_key(w->key, scrambled(w->walk.key ^ scrambled(of_end.bits)));
+    w->start = start, w->end = end, w->strides = end > start ? fmax(ceil((end - start) / w->walk.stride * (1 - 1e-9)), 1) : 0;
     const double stride = end > start ? (end - start) / w->strides : w->stride;
     /* A particle keeps about the step that it had, although the strides may be of another length. */
     const double rescaled = w->stride > 0 ? exp2(round(log2(w->stride / stride))) : 1;
@@ -159,9 +159,11 @@ static void record(walker *w, long output) {
 int FOR_THIS_ISA(sparse_walk)(const sparse_system *system, const sparse_plan *plan, sparse_chunk *chunk) {
     const sparse_walk_plan *walk = plan->walk;
     const long dim = system->dim, scalars = (system->fluctuation ? system->fluctuation : system->n) - 2 * dim;
+    philox_key key;
     walker w = {
-        .system = system, .plan = plan, .walk = walk, .chunk = chunk, .row = rows_of_kernel(dim, scalars),
-        .dim = dim, .n = system->n, .scalars = scalars, .vectors = (chunk->count + LANES - 1) / LANES,
+        .key = &key, .system = system, .plan = plan, .walk = *walk, .chunk = chunk, .row = rows_of_kernel(dim, scalars),
+        .dim = dim, .n = system->n, .scalars = scalars, .fluctuation = system->fluctuation,
+        .vectors = (chunk->count + LANES - 1) / LANES,
         .kinds = !system->fluctuation ? 0 : walk->slow_axis == SPARSE_ISOTROPIC ? 1 : 2, .bounded = system->surface_count > 0,
     };
     for (int s = 0; s < system->source_count; s++) w.bounded |= system->patch_walls[s] != NULL;
@@ -186,13 +188,15 @@ int FOR_THIS_ISA(sparse_walk)(const sparse_system *system, const sparse_plan *pl
 void FOR_THIS_ISA(sparse_random)(uint64_t seed, const uint32_t counter[4], uint32_t words[4], long count, double *normals) {
     philox_key key;
     set_key(&key, seed);
-    vwords at = {(vbits){0} + (counter[0] | (uint64_t)counter[1] << 32), (vbits){0} + (counter[2] | (uint64_t)counter[3] << 32)};
-    const vwords first = philox(&key, at);
-    words[0] = (uint32_t)first.first[0], words[1] = (uint32_t)(first.first[0] >> 32);
-    words[2] = (uint32_t)first.second[0], words[3] = (uint32_t)(first.second[0] >> 32);
-    for (long particle = 0; particle < count; particle++, at.first += 1) {
-        vd four[4];
-        box_muller(philox(&key, at), four);
-        for (int k = 0; k < 4; k++) normals[4 * particle + k] = four[k][0];
+    vwords at;
+    for (int k = 0; k < 4; k++) at.of[k] = (vbits){0} + counter[k];
+    for (int k = 0; k < 4; k++) words[k] = (uint32_t)philox(&key, at).of[k][0];
+    for (long particle = 0; particle < count; particle += 2) {
+        vd drawn[2][NORMALS_A_COUNTER];
+        vwords two[2];
+        for (int k = 0; k < 2; k++, at.of[0] += 1) two[k] = philox(&key, at);
+        make_normal(two[0], two[1], NORMALS_A_COUNTER, drawn[0], drawn[1]);
+        for (int k = 0; k < 2 && particle + k < count; k++)
+            for (int j = 0; j < NORMALS_A_COUNTER; j++) *normals++ = drawn[k][j][0];
     }
 }
