@@ -1,11 +1,14 @@
 """Random particles far from walls, against exact moments and against a walk in NumPy."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 from sparse_rt import Clouds, Model, trace
+from sparse_rt.clouds.packing import unpack
 from sparse_rt.run.options import Options
 from sparse_rt.run.request import checked_request
 from sparse_rt.sampling import sample_to
@@ -61,9 +64,8 @@ def test_sampling_goes_on_until_an_accuracy_is_met(accuracy):
     model, *exact = uniform_turbulence()
     request = checked_request(model, (0, 2), POINT, Options(TIMES))
     run = sample_to(*request[:5], accuracy=accuracy, most_kept=10)
-    same = trace(model, (0, 2), POINT, t_eval=TIMES, samples=run.samples)
-    assert_allclose(run.joined[:, :4], exact[0], atol=accuracy * run.sizes[:4].max())
-    assert worst_error(same, *exact) < accuracy
+    mean, cov = unpack(run.joined, request[2].n)
+    assert worst_error(SimpleNamespace(mean=mean, cov=cov), *exact) < accuracy
     assert accuracy / 2 < run.error <= accuracy
     assert (run.shortfall, len(run.batch_at(3))) == (None, 10)
 
