@@ -79,6 +79,8 @@ def fate_history(walls: Sequence[Wall], last: Batch, times: Floats, direction: f
     """
     waits, order = last.start is not None, direction * times
     count, fates = len(fate_names(walls, waits)), last.fates
+    if not waits and not fates.status.any():
+        return np.tile(_sums(np.zeros(len(last), np.intp), last.weight, count), (len(times), 1))
     places = fate_places(walls, fates, waits)
     under_way = (fates.status == Status.MOVING) | (fates.status == Status.WAITING)
     ended_at = np.searchsorted(order, np.nan_to_num(direction * fates.stop_time, nan=-np.inf))

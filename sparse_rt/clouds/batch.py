@@ -132,6 +132,11 @@ class Batch:
         packed[:, : self.packed.shape[1]] = self.packed
         return packed
 
+    def evenly_by_weight(self, count: int) -> Integers:
+        """The indices of `count` clouds, each of which stands for an equal share of the weight. Some may repeat."""
+        below = np.cumsum(self.weight)
+        return np.searchsorted(below, (np.arange(count) + 0.5) / count * below[-1])
+
     def take(self, index: Any) -> Self:
         """The clouds that a slice, a mask or an array of indices picks, as Gaussians."""
         ended = self.ended and Fates._make(column[index] for column in self.ended)

@@ -55,7 +55,7 @@ def _too_few_clouds(request: Request, result: Result) -> str | None:
     """A warning if a run that adapts is off by more than about a tenth. A user's solver is not called again for it."""
     if not result.success or any(carrier.calls_python for carrier in request.dynamics.outside):
         return None
-    if (found := compared(request, result, near_walls=False)) is None or found.error <= TOO_LARGE:
+    if (found := compared(request, result)) is None or found.error <= TOO_LARGE:
         return None
     return (
         f"the result cannot be trusted from t = {found.t:g} on: against particles of the same release, {found.what}. "

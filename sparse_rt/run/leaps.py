@@ -22,8 +22,7 @@ def leapt(request: Request, result: Result) -> str | None:
     costly = any(carrier.calls_python or carrier.frame_times is not None for carrier in dynamics.outside)
     if not dynamics.may_hide_gusts or costly or not result.success or not len(result.t):
         return None
-    shares = (np.arange(_SCOUTS) + 0.5) / _SCOUTS
-    scouts = np.unique(np.searchsorted(np.cumsum(release.weight), shares * release.weight.sum()))
+    scouts = np.unique(release.evenly_by_weight(_SCOUTS))
     start, end, ended = request.t_span[0], result.t[-1], batch_of(result.clouds[-1]).take(scouts)
     lasted = np.where(ended.fates.status == Status.MOVING, end, np.nan_to_num(ended.fates.stop_time, nan=end))
     flight = float(np.abs(lasted - start).max())
@@ -41,7 +40,7 @@ def leapt(request: Request, result: Result) -> str | None:
     if not changed.any():
         return None
     cap = flight / _SHORTER_STEPS
-    found = compared(request._replace(stepping=stepping._replace(max_step=cap)), result, near_walls=False)
+    found = compared(request._replace(stepping=stepping._replace(max_step=cap)), result)
     if found is None or found.error <= TOO_LARGE:
         return None
     return (

@@ -11,11 +11,14 @@ import numpy as np
 
 from sparse_rt.clouds import batch_of
 from sparse_rt.result import Result
-from sparse_rt.run.comparison import TOO_LARGE, compared, tolerance
+from sparse_rt.run.comparison import GLANCE, THOROUGH, TOO_LARGE, USUAL, Rounds, compared, tolerance
 from sparse_rt.run.request import Request
 from sparse_rt.tracing.doubt import Doubt
 
-_WORTH_CHECKING = 0.02
+# Doubts, as shares of the release's variance. In surveys, runs under twice the second were close, or had run away.
+_WORTH_A_GLANCE, _WORTH_CHECKING = 0.02, 0.07
+# The mean of a cloud that runs away can outgrow its own deviation many times.
+_WORTH_A_GLANCE_IF_OUTGROWN = 1e-5
 # A few particles that stay behind on a wall can outweigh all the rest in a variance.
 _WORTH_CHECKING_AT_WALLS = 1e-4
 # Where particles cannot be traced, the doubt alone must be this large for a warning.
@@ -30,20 +33,20 @@ def distrust(request: Request, result: Result, memo: Sequence[Any] | None) -> st
     doubt = Doubt(*memo) if memo else Doubt(0, 0, 0, np.nan, 0, np.nan, [0] * len(result.names))
     if doubt.wall <= _WORTH_CHECKING_AT_WALLS and (share := _hemmed_in(request, result)):
         doubt = doubt._replace(wall=max(doubt.wall, _BEYOND_REACH * share), straddling=share, straddling_at=np.nan)
-    elif not memo and not _may_have_bounced(request, result):
+    bounced = _may_have_bounced(request, result)
+    if not result.success or not (memo or bounced or doubt.wall):
         return None
-    suspicion = _suspicion(request, result, doubt)
-    near_walls = doubt.wall > _WORTH_CHECKING_AT_WALLS
-    if not result.success or not (near_walls or suspicion > _WORTH_CHECKING or _may_have_bounced(request, result)):
+    share = _doubted_variance(request, result, doubt)
+    if not (rounds := _rounds(request, result, doubt, share, bounced)):
         return None
     try:
-        found = compared(request, result, near_walls)
+        found = compared(request, result, rounds)
     except Exception:  # a user's carrier may refuse a place that no cloud's mean visits
         if not any(carrier.calls_python for carrier in request.dynamics.outside):
             raise
         found = None
     if found is None:
-        unsure = suspicion > _SURELY_WRONG or doubt.wall > 0.02
+        unsure = share > _SURELY_WRONG or doubt.wall > 0.02
         return f"the result may be far off: {_cause(doubt)}. {_remedy(request)}" if unsure else None
     if found.error <= TOO_LARGE:
         return None
@@ -51,6 +54,25 @@ def distrust(request: Request, result: Result, memo: Sequence[Any] | None) -> st
         f"the result cannot be trusted from t = {found.t:g} on: {_cause(doubt)}. Against particles of the same "
         f"release, {found.what}. {_remedy(request)}"
     )
+
+
+def _rounds(request: Request, result: Result, doubt: Doubt, share: float, bounced: bool) -> Rounds:
+    """How many particles a run's doubt calls for, if any. `share` is that of its variance which is in doubt."""
+    if doubt.wall > _WORTH_CHECKING_AT_WALLS:
+        return USUAL if _all_on_the_only_wall(request, result) else THOROUGH
+    if bounced or share > _WORTH_CHECKING:
+        return USUAL
+    # A cloud that is wrong may also be far smaller than it should be.
+    doubted = max(share, 0.3 * doubt.closure) > _WORTH_A_GLANCE
+    return GLANCE if doubted or (doubt.outgrown and share > _WORTH_A_GLANCE_IF_OUTGROWN) else ()
+
+
+def _all_on_the_only_wall(request: Request, result: Result) -> bool:
+    """Whether every cloud has ended where its particles must, so that none of them has another fate."""
+    walls = request.stepping.walls
+    if len(walls) != 1 or walls[0].restitution is not None or request.dynamics.outside:
+        return False
+    return not any(weight[-1] for fate, weight in result.fates.items() if fate != walls[0].fate)
 
 
 def _may_have_bounced(request: Request, result: Result) -> bool:
@@ -71,24 +93,23 @@ def _hemmed_in(request: Request, result: Result) -> float:
     if not formulas or not result.success or (request.release.is_points and not dynamics.noisy):
         return 0.0
     clouds = batch_of(result.clouds[-1])
-    weights, count = np.cumsum(clouds.weight), min(len(clouds), _MOST_PROBED)
-    clouds = clouds.take(np.searchsorted(weights, (np.arange(count) + 0.5) / count * weights[-1]))
+    clouds = clouds.take(clouds.evenly_by_weight(min(len(clouds), _MOST_PROBED)))
     along = clouds.cov[:, : dynamics.dim]
     along = _REACH * along / np.sqrt(np.abs(np.diagonal(along, axis1=1, axis2=2)) + 1e-300)[..., None]
     probes = clouds.mean[:, None] + np.concatenate([np.zeros_like(along[:, :1]), along, -along], axis=1)
     times = np.repeat(np.nan_to_num(clouds.fates.stop_time, nan=result.t[-1]), probes.shape[1])
     with np.errstate(all="ignore"):
         values = dynamics.evaluate(list(formulas.values()), times, probes.reshape(-1, clouds.n))
-    values = values.reshape(count, -1, len(formulas))
+    values = values.reshape(len(clouds), -1, len(formulas))
     across = (values[:, 0] > 0) & (values < 0).any(axis=1) & (clouds.fates.stopped_by[:, None] != list(formulas))
     return float(across.any(axis=1).mean())
 
 
-def _suspicion(request: Request, result: Result, doubt: Doubt) -> float:
-    """The doubt against the whole release's size. A cloud that is wrong may also be far smaller than it should be."""
+def _doubted_variance(request: Request, result: Result, doubt: Doubt) -> float:
+    """The largest share of a state's variance that is in doubt."""
     kept = request.dynamics.fluctuation.start
     size = np.maximum(result.std.max(axis=0), tolerance(request, result.mean))
-    return max(0.3 * doubt.closure, float(np.max((np.array(doubt.variances) / size**2)[:kept])))
+    return float(np.max((np.array(doubt.variances) / size**2)[:kept]))
 
 
 def _cause(doubt: Doubt) -> str:

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from benchmarks import survey
+from benchmarks.workloads import abc_model
 from sparse_rt import Clouds, Field, Model, trace
 from sparse_rt.cli import main
 from sparse_rt.paper import cases
@@ -148,3 +149,13 @@ def test_a_cloud_that_is_caught_between_bounces_warns_although_it_ends_rightly()
     case = survey.random_case(38, 1, 64)
     with pytest.warns(UserWarning, match="cannot be trusted .* the mean of up"):
         trace(case.model, (0, case.times[-1]), case.clouds, t_eval=case.times, walls=case.walls)
+
+
+@pytest.mark.parametrize("points", [100, 1500])
+@pytest.mark.parametrize("seed", range(3))
+def test_one_cloud_that_runs_away_among_many_good_ones_warns(points, seed):
+    mean, cov = np.zeros((points + 1, 6)), np.zeros((points + 1, 6, 6))
+    mean[:, :3], cov[0, :3, :3] = np.random.default_rng(seed).uniform(0, 6, (points + 1, 3)), 0.5 * np.eye(3)
+    with pytest.warns(UserWarning, match="cannot be trusted"):
+        result = trace(abc_model(0.5), (0, 12), Clouds(mean, cov))
+    assert (result.std[-1] > 2 * trace(abc_model(0.5), (0, 12), Clouds(mean)).std[-1]).any()

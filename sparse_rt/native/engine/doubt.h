@@ -7,6 +7,9 @@
 
 /* The evaluations of the stepper between two looks, each of which costs about three. */
 #define EVALUATIONS_BETWEEN_LOOKS 72
+/* Only a run of a thousand clouds has chunks so large. Its doubt is a mean over them, which needs fewer looks at each. */
+#define MANY_CLOUDS 64
+#define EVALUATIONS_BETWEEN_LOOKS_AT_MANY 228
 /* A few clouds cost less than the call that starts them, and may take only a few steps, so each of those is looked at. */
 #define FEW_CLOUDS 32
 #define FEW_STEPS 12
@@ -22,7 +25,10 @@ INLINE double *suspicions_of(const block *b, long cloud) { return b->chunk->susp
 static void note_variances(const block *b, long cloud, const double *state) {
     const long n = b->system->n;
     double *largest = suspicions_of(b, cloud) + SUSPICION_ENTRIES + n;
-    for (long i = 0; i < n; i++) largest[i] = fmax(largest[i], state[covariance_row(n, i, i)]);
+    for (long i = 0; i < n; i++) {
+        const double variance = state[covariance_row(n, i, i)];
+        largest[i] = variance > largest[i] ? variance : largest[i];
+    }
 }
 
 static void begin_judging(block *b) {
@@ -66,7 +72,8 @@ static int is_time_to_judge(block *b, const method *m) {
     sparse_chunk *chunk = b->chunk;
     chunk->rounds++;
     if (chunk->count <= FEW_CLOUDS && chunk->rounds <= FEW_STEPS) return 1;
-    return chunk->rounds % (EVALUATIONS_BETWEEN_LOOKS / m->stages) == 0;
+    const long between = chunk->count < MANY_CLOUDS ? EVALUATIONS_BETWEEN_LOOKS : EVALUATIONS_BETWEEN_LOOKS_AT_MANY;
+    return chunk->rounds % (between / m->stages) == 0;
 }
 
 /* Move a vector's means by two deviations, in a direction that follows their correlations and changes with each look. */
@@ -168,8 +175,8 @@ static void sum_doubts(const block *b) {
         note_variances(b, cloud, chunk->state + cloud * b->rows);
         sums[SPARSE_CLOSURE_DOUBT] += weight * own[DOUBT], sums[SPARSE_WALL_DOUBT] += weight * own[BEYOND_WALL];
         sums[SPARSE_LARGEST_DOUBT] = fmax(sums[SPARSE_LARGEST_DOUBT], own[DOUBT] + own[IN_TRANSIT] + (own[BEYOND_WALL] > 0));
-        for (long i = 0; i < n; i++)
-            sums[SPARSE_DOUBT_ENTRIES + i] += weight * fmax(own[DOUBT], own[IN_TRANSIT]) * own[SUSPICION_ENTRIES + n + i];
+        const double doubted = weight * fmax(own[DOUBT], own[IN_TRANSIT]);
+        for (long i = 0; i < n; i++) sums[SPARSE_DOUBT_ENTRIES + i] += doubted * own[SUSPICION_ENTRIES + n + i];
         if (!isnan(own[DOUBTED_AT])) sums[SPARSE_OUTGROWN_WEIGHT] += weight, keep_earlier(b, sums + SPARSE_OUTGROWN_AT, own[DOUBTED_AT]);
         if (!isnan(own[BEYOND_WALL_AT])) sums[SPARSE_STRADDLING_WEIGHT] += weight, keep_earlier(b, sums + SPARSE_STRADDLING_AT, own[BEYOND_WALL_AT]);
     }
