@@ -70,5 +70,5 @@ def workloads() -> dict[str, Workload]:
         "b": Workload("(b) ABC, heat, Boiko", abc_model(heat=True), clouds_in_box(4096, heat=True), 8),
         "c": Workload("(c) Case 4", case4, boxes, 10),
         # A wider one outgrows the flow, and its time would be that of the particles that show it.
-        "d": Workload("(d) one narrow ABC cloud", abc_model(), clouds_in_box(1, sigma=2e-3), 8),
+        "d": Workload("(d) one narrow ABC cloud", abc_model(), clouds_in_box(1, sigma=1e-4), 8),
     }

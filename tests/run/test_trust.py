@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from benchmarks import survey
-from benchmarks.workloads import abc_model
+from benchmarks.workloads import abc_model, clouds_in_box
 from sparse_rt import Clouds, Field, Model, trace
 from sparse_rt.cli import main
 from sparse_rt.paper import cases
@@ -159,3 +159,12 @@ def test_one_cloud_that_runs_away_among_many_good_ones_warns(points, seed):
     with pytest.warns(UserWarning, match="cannot be trusted"):
         result = trace(abc_model(0.5), (0, 12), Clouds(mean, cov))
     assert (result.std[-1] > 2 * trace(abc_model(0.5), (0, 12), Clouds(mean)).std[-1]).any()
+
+
+@pytest.mark.parametrize(("method", "rtol"), [("auto", 1e-6), ("RK45", 1e-5), ("RK45", 1e-4), ("DOP853", 1e-8)])
+def test_a_cloud_that_outgrows_the_flow_only_at_the_very_end_warns(method, rtol):
+    release = clouds_in_box(1, sigma=2e-3)
+    points = Clouds(np.random.default_rng(0).multivariate_normal(release.mean[0], release.cov[0], 20_000))
+    with pytest.warns(UserWarning, match="cannot be trusted"):
+        result = trace(abc_model(), (0, 8), release, method=method, rtol=rtol)
+    assert np.abs(result.std[-1] ** 2 / trace(abc_model(), (0, 8), points).std[-1] ** 2 - 1).max() > 0.15

@@ -10,7 +10,8 @@
 /* Only a run of a thousand clouds has chunks so large. Its doubt is a mean over them, which needs fewer looks at each. */
 #define MANY_CLOUDS 64
 #define EVALUATIONS_BETWEEN_LOOKS_AT_MANY 228
-/* A few clouds cost less than the call that starts them, and may take only a few steps, so each of those is looked at. */
+/* A few clouds cost less than the call that starts them, and may take only a few steps, so each of those is looked at.
+ * So is the last step of each, where a cloud that grows is widest. Of more clouds, only the last to arrive get that look. */
 #define FEW_CLOUDS 32
 #define FEW_STEPS 12
 #define VARIANCE_NUDGE 1e-3
@@ -70,8 +71,13 @@ static void note_clearances(const block *b, double far) {
 
 static int is_time_to_judge(block *b, const method *m) {
     sparse_chunk *chunk = b->chunk;
+    int arrived = 0, under_way = b->waiting_count > 0;
+    EACH_VECTOR(v) {
+        const vmask at_end = v_eq(b->lanes[v].t, v_all(b->plan->t_final));
+        arrived |= v_any(b->lanes[v].active & at_end), under_way |= v_any(b->lanes[v].active & v_not(at_end));
+    }
     chunk->rounds++;
-    if (chunk->count <= FEW_CLOUDS && chunk->rounds <= FEW_STEPS) return 1;
+    if (chunk->count < FEW_CLOUDS ? arrived || chunk->rounds <= FEW_STEPS : arrived && !under_way) return 1;
     const long between = chunk->count < MANY_CLOUDS ? EVALUATIONS_BETWEEN_LOOKS : EVALUATIONS_BETWEEN_LOOKS_AT_MANY;
     return chunk->rounds % (between / m->stages) == 0;
 }
