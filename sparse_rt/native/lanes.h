@@ -6,10 +6,8 @@
 
 #if defined(__AVX512F__) && defined(__AVX512DQ__)
 #define LANES 8
-#include <immintrin.h>
 #elif defined(__AVX2__) && defined(__FMA__)
 #define LANES 4
-#include <immintrin.h>
 #elif defined(__x86_64__)
 #define LANES 2
 #include <emmintrin.h>
@@ -18,6 +16,22 @@
 #include <arm_neon.h>
 #else
 #define LANES 2
+#endif
+
+/* gcc takes longer to read all of immintrin.h than to compile a usual kernel, so it gets only the parts that we use.
+ * They refuse to be read without that header's guard, which is gcc's own affair, so later versions read it all. */
+#if LANES > 2 && !defined(__clang__) && __GNUC__ <= 14 && !defined(_IMMINTRIN_H_INCLUDED)
+#include <smmintrin.h>
+#define _IMMINTRIN_H_INCLUDED
+#include <avxintrin.h>
+#include <avx2intrin.h>
+#include <fmaintrin.h>
+#if LANES == 8
+#include <avx512fintrin.h>
+#endif
+#undef _IMMINTRIN_H_INCLUDED
+#elif LANES > 2
+#include <immintrin.h>
 #endif
 
 #define INLINE static inline __attribute__((always_inline))

@@ -1,4 +1,4 @@
-/* The evaluator is one translation unit because reading the intrinsics' headers takes longer than any of its parts. */
+/* The evaluator is one translation unit, so that the intrinsics' headers are read once. */
 #include "domain.h"
 #include "foresee.h"
 #include "jets.h"
