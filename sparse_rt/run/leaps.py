@@ -6,10 +6,12 @@ Step control cannot see a feature that lies wholly between two stages, so nothin
 import numpy as np
 
 from sparse_rt.clouds import Status, batch_of
+from sparse_rt.fields.fitting import FRAMES_KEPT
 from sparse_rt.result import Result
 from sparse_rt.run.comparison import TOO_LARGE, compared, least_sizes, tolerance
 from sparse_rt.run.request import Request
 from sparse_rt.tracing import advance
+from sparse_rt.tracing.stepping import leg_ends
 
 _SCOUTS, _SHORT_STEPS, _SHORTER_STEPS = 4, 128, 512
 _WORTH_CHECKING = 0.05
@@ -18,9 +20,11 @@ _WORTH_CHECKING = 0.05
 def leapt(request: Request, result: Result) -> str | None:
     """A warning if shorter steps change the result by more than about a tenth."""
     dynamics, release, stepping = request.dynamics, request.release, request.stepping
-    # Tracing again would call a user's solver, or read every frame a second time.
-    costly = any(carrier.calls_python or carrier.frame_times is not None for carrier in dynamics.outside)
-    if not dynamics.may_hide_gusts or costly or not result.success or not len(result.t):
+    # Tracing again must not call a user's solver, or read frames a second time.
+    costly = any(carrier.calls_python for carrier in dynamics.outside)
+    if not dynamics.may_hide_gusts or costly or len(leg_ends(dynamics, request.t_span)) >= FRAMES_KEPT:
+        return None
+    if not result.success or not len(result.t):
         return None
     scouts = np.unique(release.evenly_by_weight(_SCOUTS))
     start, end, ended = request.t_span[0], result.t[-1], batch_of(result.clouds[-1]).take(scouts)

@@ -96,14 +96,18 @@ def gust(at):
     return Model([1, "100*exp(-((t - at)/0.02)**2)"], St=5, parameters={"at": at})
 
 
-def jet_on_a_grid(at):
+def jet_on_a_grid(at, times=None):
     axes = [np.linspace(-1, 11, 2401), np.linspace(-1, 5, 4)]
     values = np.ones((2401, 4, 2))
     values[..., 1] = 100 * np.exp(-(((axes[0][:, None] - at) / 0.02) ** 2))
-    return Model(Field(axes, values), St=5)
+    return Model(Field(axes, np.stack([values] * len(times)), times=times) if times else Field(axes, values), St=5)
 
 
-@pytest.mark.parametrize("flow", [gust, jet_on_a_grid])
+def jet_in_frames(at):
+    return jet_on_a_grid(at, [0, 9.5, 10])
+
+
+@pytest.mark.parametrize("flow", [gust, jet_on_a_grid, jet_in_frames])
 @pytest.mark.parametrize("spread", [0, 1e-4], ids=["point", "cloud"])
 @pytest.mark.slow
 def test_a_run_warns_just_when_its_steps_leap_a_short_feature(flow, spread):
