@@ -9,6 +9,7 @@ from codegen.formula.formula import Formula
 from codegen.model.shipped import VARIANTS, shipped_spec
 from codegen.model.spec import Spec, jet_rows
 from codegen.program.kernels import cloud_rates, particle_rates, surface_jets
+from codegen.program.passes import Pass, passes
 from codegen.program.schedule import Program
 from codegen.program.walk import walk_terms
 from codegen.symbolic.stages import derive_stages
@@ -16,23 +17,30 @@ from codegen.symbolic.system import particle_system
 
 # Beyond this many calls, inlining costs more in compile time than it saves in run time.
 _MOST_INLINED_CALLS = 16
-_MOST_PAIRED_ROWS, _MOST_PAIRED_OPERATIONS = 14, 300
+# What passes hand on should take only a small part of the first-level cache.
+_MOST_VECTORS, _MOST_KEPT = 8, 256
 _MOST_OPTIMISED_STATEMENTS = 5000
 _CALLS = ("exp", "log", "sin_of", "cos_of", "tanh", "sinh", "cosh", "tan", "pow")
 
 
 class Kernel(NamedTuple):
-    """What a template needs to lay out one kernel.
-
-    Attributes:
-        copies: A suffix for each of the vectors that it works on at once.
-    """
+    """What a template needs to lay out one kernel."""
 
     name: str
     purpose: str
     program: Program
     jet_rows: int
-    copies: tuple[str, ...]
+    passes: list[Pass]
+
+    @property
+    def kept(self) -> list[int]:
+        """The nodes whose values go from pass to pass."""
+        return [node for part in self.passes for node in part.kept]
+
+    @property
+    def group(self) -> int:
+        """How many vectors go through a pass before the next begins."""
+        return max(1, min(_MOST_VECTORS, _MOST_KEPT // max(1, len(self.kept))))
 
     @property
     def is_huge(self) -> bool:
@@ -42,7 +50,7 @@ class Kernel(NamedTuple):
     @property
     def lines(self) -> Printer:
         """Its statements in vector C."""
-        return Printer(self.program, VECTOR, hoisted=True, copies=self.copies)
+        return Printer(self.program, VECTOR, hoisted=True)
 
 
 def kernel_program(spec: Spec, kind: str, formulas: Sequence[Formula] = ()) -> Program:
@@ -83,8 +91,5 @@ def _kernel(name: str, spec: Spec, kind: str, formulas: Sequence[Formula] = ()) 
         "walk": "terms of a random walk",
         "surfaces": "rows of the walls' formulas",
     }
-    # A small kernel is one chain of operations that wait for each other, and a second vector fills the gaps.
-    # An outside carrier takes most of the time anyway.
-    paired = len(program.outputs) <= _MOST_PAIRED_ROWS and program.operation_count < _MOST_PAIRED_OPERATIONS
-    copies = ("_a", "_b") if paired and kind != "surfaces" and not spec.outside else ("",)
-    return Kernel(name, f"{len(program.outputs)} {what[kind]}", program, len(spec.outside) * jet_rows(spec.dim), copies)
+    purpose = f"{len(program.outputs)} {what[kind]}"
+    return Kernel(name, purpose, program, len(spec.outside) * jet_rows(spec.dim), passes(program))

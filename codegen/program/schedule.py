@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from codegen.program.graph import INPUTS, TESTS, Graph, Level, Node
@@ -13,7 +13,7 @@ Guard = tuple[tuple[int, bool], ...]
 
 _FREE = ("number", "sincos", *INPUTS)
 _INFIX = ("add", "sub", "mul", "neg", "max", "min", "abs", "where")
-_CHEAP = (*_FREE, *_INFIX, *TESTS)
+CHEAP = (*_FREE, *_INFIX, *TESTS)
 _LONGEST_EXPRESSION = 7
 _SMALLEST_BRANCH = 12
 # Deeper branches are not skipped: the code for a long chain of choices would grow with its square.
@@ -80,6 +80,17 @@ def schedule(source: Graph, outputs: Sequence[tuple[str, int]], names: Mapping[i
     )
 
 
+def read_by(nodes: Sequence[Node], statements: Container[int], node: int) -> set[int]:
+    """The statements whose results the statement of this node reads."""
+    found, left = set(), list(nodes[node].args)
+    while left:
+        if (arg := left.pop()) in statements:
+            found.add(arg)
+        elif nodes[arg].op in _INFIX:
+            left += nodes[arg].args
+    return found
+
+
 def _guards(graph: Graph, body: Sequence[int], roots: Iterable[int]) -> dict[int, Guard]:
     """For each node, the outcomes of tests without which nothing reads it. Branches too small to pay get none."""
     unprofitable: set[tuple[int, bool]] = set()
@@ -96,7 +107,7 @@ def _guards(graph: Graph, body: Sequence[int], roots: Iterable[int]) -> dict[int
                 guards[arg] = tuple(each for each in guards.get(arg, demand) if each in demand)
         costs: Counter[tuple[int, bool]] = Counter()
         for node in body:
-            costs.update(dict.fromkeys(guards[node], 1 if graph.nodes[node].op in _CHEAP else _SMALLEST_BRANCH))
+            costs.update(dict.fromkeys(guards[node], 1 if graph.nodes[node].op in CHEAP else _SMALLEST_BRANCH))
         small = {branch for branch, cost in costs.items() if cost < _SMALLEST_BRANCH}
         if not small:
             return guards
@@ -126,12 +137,7 @@ def _with_own_statement(
 def _in_order(graph: Graph, own: Sequence[int], guards: Mapping[int, Guard]) -> list[int]:
     """The graph's order, except that a branch, once entered, does all that it can."""
     statements = set(own)
-
-    def read_by(node: int) -> set[int]:
-        args = [arg for arg in graph.nodes[node].args if arg in statements or graph.levels[arg] == Level.VARYING]
-        return {each for arg in args for each in ({arg} if arg in statements else read_by(arg))}
-
-    waiting = {node: read_by(node) | {test for test, _ in guards[node]} for node in own}
+    waiting = {node: read_by(graph.nodes, statements, node) | {test for test, _ in guards[node]} for node in own}
     readers = defaultdict(list)
     ready: dict[Guard, list[int]] = defaultdict(list)
     for node, needs in waiting.items():

@@ -12,6 +12,14 @@
 #include "elementary.h"
 #include "isa.h"
 
+/* The empty `asm` hides that `constants` stays the same, or each would be loaded and spilled ahead of the loop. */
+#define VECTOR_OF_PASS(jet_rows, out_rows) \
+    const vd *t = (const vd *)times + v, *y = (const vd *)states + v * y_rows, *jets = (const vd *)all_jets + v * jet_rows; \
+    vd *out = (vd *)results + v * out_rows * spacing; \
+    __typeof__(*group) *kept = group + (v - first); \
+    __asm__ volatile("" : "+r"(constants), "+r"(spacing)); \
+    (void)t, (void)y, (void)jets, (void)out, (void)kept
+
 void FOR_THIS_ISA(smooth_1d_diffusion_prepare)(const double *parameters, double *constants) {
     (void)parameters, (void)constants;
     const vd c0 = v_all(parameters[0]);
@@ -99,289 +107,435 @@ void FOR_THIS_ISA(smooth_1d_diffusion_prepare)(const double *parameters, double 
     constants[32] = c49[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_1d_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v24 = {0};
-    vd v27 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v35 = {0};
-    vd v38 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v39 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v54 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v57 = {0};
-    vd v58 = {0};
-    vd v59 = {0};
-    vd v60 = {0};
-    vd v62 = {0};
-    vd v65 = {0};
-    vd v96 = {0};
-    vd v63 = {0};
-    vd v64 = {0};
-    vd v95 = {0};
-    vd v66 = {0};
-    vd v67 = {0};
-    vd v97 = {0};
-    vd v98 = {0};
-    vd v68 = {0};
-    vd v99 = {0};
-    vd v69 = {0};
-    vd v100 = {0};
-    vd v70 = {0};
-    vd v71 = {0};
-    vd v101 = {0};
-    vd v72 = {0};
-    vd v73 = {0};
-    vd v102 = {0};
-    vd v103 = {0};
-    vd v74 = {0};
-    vd v104 = {0};
-    vd v75 = {0};
-    vd v105 = {0};
-    vd v76 = {0};
-    vd v77 = {0};
-    vd v78 = {0};
-    vd v79 = {0};
-    vd v106 = {0};
-    vd v107 = {0};
-    vd v108 = {0};
-    vd v109 = {0};
-    vd v80 = {0};
-    vd v110 = {0};
-    vd v81 = {0};
-    vd v82 = {0};
-    vd v83 = {0};
-    vd v84 = {0};
-    vd v85 = {0};
-    vd v111 = {0};
-    vd v112 = {0};
-    vd v113 = {0};
-    vd v114 = {0};
-    vd v86 = {0};
-    vd v115 = {0};
-    vd v87 = {0};
-    vd v116 = {0};
-    const vd mean_up = y[1];
-    const vd cov_x_x = y[2];
-    const vd cov_x_up = y[3];
-    const vd cov_up_up = y[4];
-    const vd jet_D_dx = jets[4];
-    const vd jet_D = jets[3];
-    const vd jet_D_dx_dx = jets[5];
-    const vmask v7 = v_lt(jet_D, v_all(0.0));
-    const vd jet_Vx = v_where(v7, v_all(0.0), jet_D_dx);
-    const vd jet_Vx_dx = v_where(v7, v_all(0.0), jet_D_dx_dx);
-    const vd jet_u_dx_dx = jets[2];
-    const vd jet_u = jets[0];
-    const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
-    const vd mean_ax = mean_u - mean_up;
-    const vd v14 = mean_ax * mean_ax;
-    const vd jet_u_dx = jets[1];
-    const vd cov_up_u = cov_x_up * jet_u_dx;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd v22 = v_max(cov_ax_ax, v_all(0.0));
-    const vd mean_q = v_max(v14 + v22, v_all(1e-60));
-    const vmask v25 = v_lt(mean_q, v_all(constants[3]));
-    if (!v_every(v25)) {
-        v24 = v_sqrt(mean_q);
-        v27 = v_log(mean_q);
-    }
-    const vmask v26 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v25)) {
-        if (v_any(v26)) {
-            v28 = v_exp(0.25 * v27);
-            v29 = 1.0 + v_all(constants[4]) * v24 + v_all(constants[5]) * v28;
-            v30 = v_exp(-(2.335 * v27));
-            v31 = v_exp(-(v_all(constants[6]) * v30));
-            v32 = 1.0 + v31;
-            v33 = v29 * v32;
-        }
-    }
-    const vmask v34 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v25)) {
-        if (!v_every(v26)) {
-            v35 = v_exp(0.3435 * v27);
-            v38 = 1.0 + v_all(constants[9]) * v35;
-            if (v_any(v34)) {
-                v36 = v_exp(-(0.58 * v27));
-                v37 = v_reciprocal(1.0 + v_all(constants[7]) * v36);
-                v39 = v38 + 0.041666666666666664 * v37 * (v_all(constants[8]) * v24);
-            }
-        }
-    }
-    const vmask v40 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v41 = v_lt(mean_q, v_all(constants[10]));
-    if (!v_every(v25)) {
-        if (!v_every(v26)) {
-            if (!v_every(v34)) {
-                if (v_any(v40)) {
-                    v42 = v_exp(0.3333333333333333 * v27);
-                    v43 = 1.0 + v_all(constants[11]) * v42;
-                    if (!v_every(v41)) {
-                        v44 = 3.0303030303030303 * (v_all(constants[12]) * v24 - v43);
-                        v45 = v_min(v_max(v44, v_all(-1.0)), v_all(1.0));
-                        v46 = 1.0 - v45 * v45;
-                        v47 = 0.5 + v45 * (0.5 + 0.25 * v46);
-                        v48 = v43 + 0.33 * (v44 * v47 + 0.1875 * (v46 * v46));
-                    }
-                    v49 = v_where(v41, v43, v48);
-                }
-            }
-        }
-    }
-    const vmask v50 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v25)) {
-        if (!v_every(v26)) {
-            if (!v_every(v34)) {
-                if (!v_every(v40)) {
-                    if (v_any(v50)) {
-                        if (!v_every(v41)) {
-                            v51 = 2.941176470588235 * (v_all(constants[13]) * v24 - v38);
-                            v52 = v_min(v_max(v51, v_all(-1.0)), v_all(1.0));
-                            v53 = 1.0 - v52 * v52;
-                            v54 = 0.5 + v52 * (0.5 + 0.25 * v53);
-                            v55 = v38 + 0.34 * (v51 * v54 + 0.1875 * (v53 * v53));
-                        }
-                        v56 = v_where(v41, v38, v55);
-                    }
-                    v57 = v_where(v50, v56, v_all(1.0));
-                }
-                v58 = v_where(v40, v49, v57);
-            }
-            v59 = v_where(v34, v39, v58);
-        }
-        v60 = v_where(v26, v33, v59);
-    }
-    const vd jet_f1 = v_where(v25, v_all(1.0), v60);
-    const vmask v88 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v88)) {
-        if (!v_every(v25)) {
-            v62 = v_reciprocal(mean_q);
-            v65 = v24 * v62;
-            v96 = v62 * v65;
-            if (!v_every(v26)) {
-                v63 = v35 * v62;
-                v64 = v_all(constants[14]) * v63;
-                v95 = v_all(constants[24]) * (v62 * v63);
-                if (!v_every(v34)) {
-                    if (!v_every(v40)) {
-                        if (v_any(v50)) {
-                            if (!v_every(v41)) {
-                                v66 = v_all(constants[15]) * v65 - v64;
-                                v67 = v64 + v54 * v66;
-                                v97 = v54 * (v95 - v_all(constants[25]) * v96) + 2.941176470588235 * (v66 * (0.75 * v53 * v66));
-                                v98 = v97 - v95;
-                            }
-                            v68 = v_where(v41, v64, v67);
-                            v99 = v_where(v41, -v95, v98);
-                        }
-                        v69 = v_where(v50, v68, v_all(0.0));
-                        v100 = v_where(v50, v99, v_all(0.0));
-                    }
-                    if (v_any(v40)) {
-                        v70 = v42 * v62;
-                        v71 = v_all(constants[16]) * v70;
-                        v101 = v_all(constants[26]) * (v62 * v70);
-                        if (!v_every(v41)) {
-                            v72 = v_all(constants[17]) * v65 - v71;
-                            v73 = v71 + v47 * v72;
-                            v102 = v47 * (v101 - v_all(constants[27]) * v96) + 3.0303030303030303 * (v72 * (0.75 * v46 * v72));
-                            v103 = v102 - v101;
-                        }
-                        v74 = v_where(v41, v71, v73);
-                        v104 = v_where(v41, -v101, v103);
-                    }
-                    v75 = v_where(v40, v74, v69);
-                    v105 = v_where(v40, v104, v100);
-                }
-                if (v_any(v34)) {
-                    v76 = v36 * v62;
-                    v77 = v37 * v37;
-                    v78 = v76 * v77;
-                    v79 = v64 + (v_all(constants[19]) * (v24 * v78) + v_all(constants[20]) * (v37 * v65));
-                    v106 = v65 * v78;
-                    v107 = v_all(constants[28]) * (v76 * (v76 * (v37 * v77))) - 1.58 * (v77 * (v62 * v76));
-                    v108 = v_all(constants[20]) * (v_all(constants[18]) * v106 - 0.5 * (v37 * v96)) + v_all(constants[19]) * (0.5 * v106 + v24 * v107);
-                    v109 = v108 - v95;
-                }
-                v80 = v_where(v34, v79, v75);
-                v110 = v_where(v34, v109, v105);
-            }
-            if (v_any(v26)) {
-                v81 = v30 * v62;
-                v82 = v31 * v81;
-                v83 = v28 * v62;
-                v84 = v_all(constants[22]) * v83 + v_all(constants[23]) * v65;
-                v85 = v32 * v84 + v_all(constants[21]) * (v29 * v82);
-                v111 = v82 * v84;
-                v112 = v29 * (v_all(constants[21]) * (v81 * v82) - 3.335 * (v31 * (v62 * v81)));
-                v113 = v_all(constants[21]) * v111 - v32 * (v_all(constants[29]) * v96 + v_all(constants[30]) * (v62 * v83));
-                v114 = v_all(constants[21]) * (v111 + v112) + v113;
-            }
-            v86 = v_where(v26, v85, v80);
-            v115 = v_where(v26, v114, v110);
-        }
-        v87 = v_where(v25, v_all(0.0), v86);
-        v116 = v_where(v25, v_all(0.0), v115);
-    }
-    const vd jet_f1_dq = v_where(v88, v_all(0.0), v87);
-    const vd v90 = 2.0 * mean_ax;
-    const vd cov_up_q = cov_up_ax * v90;
-    const vd cov_x_q = cov_x_ax * v90;
-    const vd cov_u_q = jet_u_dx * cov_x_q;
-    const vd cov_ax_q = cov_u_q - cov_up_q;
-    const vd jet_f1_dq_dq = v_where(v88, v_all(0.0), v116);
-    const vd cov_q_q = v_min(v_max(v90 * cov_ax_q, v_all(0.0)), v22 * (4.0 * v14));
-    const vd v119 = v_all(constants[2]) * jet_f1;
-    const vd v120 = v_all(constants[2]) * jet_f1_dq;
-    const vd v121 = v_all(constants[1]) + (mean_ax * (v119 + cov_q_q * (v_all(constants[31]) * jet_f1_dq_dq)) + cov_ax_q * v120);
-    const vd mean_D = jet_D + cov_x_x * (0.5 * jet_D_dx_dx);
-    const vd jet_Dx = v_max(mean_D, v_all(0.0));
-    const vd v124 = cov_up_up + (cov_x_up * jet_Vx_dx + cov_x_ax * v119 + cov_x_q * (mean_ax * v120));
-    out[0 * spacing] = mean_up + jet_Vx; /* rate_mean_x */
-    out[1 * spacing] = v121; /* rate_mean_up */
-    out[2 * spacing] = 2.0 * (cov_x_up + jet_Dx + cov_x_x * jet_Vx_dx); /* rate_cov_x_x */
-    out[3 * spacing] = v124; /* rate_cov_x_up */
-    out[4 * spacing] = cov_up_ax * (v_all(constants[32]) * jet_f1) + cov_up_q * (mean_ax * (v_all(constants[32]) * jet_f1_dq)); /* rate_cov_up_up */
-}
-
 void FOR_THIS_ISA(smooth_1d_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        smooth_1d_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 6,
-            (vd *)out + first * 5 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd v14;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd v22;
+        vd mean_q;
+        vmask v25;
+        vd v27;
+        vmask v26;
+        vd v28;
+        vd v30;
+        vmask v34;
+        vd v35;
+        vd v36;
+        vmask v40;
+        vd v42;
+        vd v31;
+        vd jet_Vx;
+        vd jet_Vx_dx;
+        vd v29;
+        vd v59;
+        vmask v88;
+        vd v62;
+        vd v96;
+        vd v80;
+        vd v110;
+        vd v81;
+        vd v83;
+        vd v84;
+        vd cov_up_q;
+        vd cov_x_q;
+        vd cov_ax_q;
+        vd cov_q_q;
+        vd jet_Dx;
+    } group[7];
+    for (long first = 0; first < count; first += 7) {
+        const long end = first + 7 < count ? first + 7 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 5);
+            const vd cov_x_x = y[2];
+            const vd jet_u_dx_dx = jets[2];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
+            const vd mean_up = y[1];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd v14 = mean_ax * mean_ax;
+            kept->v14 = v14;
+            const vd cov_x_up = y[3];
+            const vd jet_u_dx = jets[1];
+            const vd cov_up_u = cov_x_up * jet_u_dx;
+            const vd cov_up_up = y[4];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_u = cov_x_x * jet_u_dx;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            const vd v22 = v_max(cov_ax_ax, v_all(0.0));
+            kept->v22 = v22;
+            const vd mean_q = v_max(v14 + v22, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vmask v25 = v_lt(mean_q, v_all(constants[3]));
+            kept->v25 = v25;
+            vd v27 = {0};
+            if (!v_every(v25)) {
+                v27 = v_log(mean_q);
+            }
+            kept->v27 = v27;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 5);
+            const vmask v26 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v26 = v26;
+            const vmask v25 = kept->v25;
+            const vd v27 = kept->v27;
+            vd v28 = {0};
+            vd v30 = {0};
+            if (!v_every(v25)) {
+                if (v_any(v26)) {
+                    v28 = v_exp(0.25 * v27);
+                    v30 = v_exp(-(2.335 * v27));
+                }
+            }
+            kept->v28 = v28;
+            kept->v30 = v30;
+            const vmask v34 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v34 = v34;
+            vd v35 = {0};
+            vd v36 = {0};
+            if (!v_every(v25)) {
+                if (!v_every(v26)) {
+                    v35 = v_exp(0.3435 * v27);
+                    if (v_any(v34)) {
+                        v36 = v_exp(-(0.58 * v27));
+                    }
+                }
+            }
+            kept->v35 = v35;
+            kept->v36 = v36;
+            const vmask v40 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v40 = v40;
+            vd v42 = {0};
+            if (!v_every(v25)) {
+                if (!v_every(v26)) {
+                    if (!v_every(v34)) {
+                        if (v_any(v40)) {
+                            v42 = v_exp(0.3333333333333333 * v27);
+                        }
+                    }
+                }
+            }
+            kept->v42 = v42;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 5);
+            const vmask v25 = kept->v25;
+            const vmask v26 = kept->v26;
+            const vd v30 = kept->v30;
+            vd v31 = {0};
+            if (!v_every(v25)) {
+                if (v_any(v26)) {
+                    v31 = v_exp(-(v_all(constants[6]) * v30));
+                }
+            }
+            kept->v31 = v31;
+            const vd jet_D = jets[3];
+            const vmask v7 = v_lt(jet_D, v_all(0.0));
+            const vd jet_D_dx = jets[4];
+            const vd jet_Vx = v_where(v7, v_all(0.0), jet_D_dx);
+            kept->jet_Vx = jet_Vx;
+            const vd jet_D_dx_dx = jets[5];
+            const vd jet_Vx_dx = v_where(v7, v_all(0.0), jet_D_dx_dx);
+            kept->jet_Vx_dx = jet_Vx_dx;
+            const vd mean_q = kept->mean_q;
+            const vd v28 = kept->v28;
+            const vd v35 = kept->v35;
+            const vmask v34 = kept->v34;
+            const vd v36 = kept->v36;
+            vd v24 = {0};
+            vd v29 = {0};
+            vd v38 = {0};
+            vd v37 = {0};
+            vd v39 = {0};
+            if (!v_every(v25)) {
+                v24 = v_sqrt(mean_q);
+                if (v_any(v26)) {
+                    v29 = 1.0 + v_all(constants[4]) * v24 + v_all(constants[5]) * v28;
+                }
+                if (!v_every(v26)) {
+                    v38 = 1.0 + v_all(constants[9]) * v35;
+                    if (v_any(v34)) {
+                        v37 = v_reciprocal(1.0 + v_all(constants[7]) * v36);
+                        v39 = v38 + 0.041666666666666664 * v37 * (v_all(constants[8]) * v24);
+                    }
+                }
+            }
+            kept->v29 = v29;
+            const vmask v41 = v_lt(mean_q, v_all(constants[10]));
+            const vmask v40 = kept->v40;
+            const vd v42 = kept->v42;
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            vd v47 = {0};
+            vd v48 = {0};
+            vd v49 = {0};
+            if (!v_every(v25)) {
+                if (!v_every(v26)) {
+                    if (!v_every(v34)) {
+                        if (v_any(v40)) {
+                            v43 = 1.0 + v_all(constants[11]) * v42;
+                            if (!v_every(v41)) {
+                                v44 = 3.0303030303030303 * (v_all(constants[12]) * v24 - v43);
+                                v45 = v_min(v_max(v44, v_all(-1.0)), v_all(1.0));
+                                v46 = 1.0 - v45 * v45;
+                                v47 = 0.5 + v45 * (0.5 + 0.25 * v46);
+                                v48 = v43 + 0.33 * (v44 * v47 + 0.1875 * (v46 * v46));
+                            }
+                            v49 = v_where(v41, v43, v48);
+                        }
+                    }
+                }
+            }
+            const vmask v50 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v51 = {0};
+            vd v52 = {0};
+            vd v53 = {0};
+            vd v54 = {0};
+            vd v55 = {0};
+            vd v56 = {0};
+            vd v57 = {0};
+            vd v58 = {0};
+            vd v59 = {0};
+            if (!v_every(v25)) {
+                if (!v_every(v26)) {
+                    if (!v_every(v34)) {
+                        if (!v_every(v40)) {
+                            if (v_any(v50)) {
+                                if (!v_every(v41)) {
+                                    v51 = 2.941176470588235 * (v_all(constants[13]) * v24 - v38);
+                                    v52 = v_min(v_max(v51, v_all(-1.0)), v_all(1.0));
+                                    v53 = 1.0 - v52 * v52;
+                                    v54 = 0.5 + v52 * (0.5 + 0.25 * v53);
+                                    v55 = v38 + 0.34 * (v51 * v54 + 0.1875 * (v53 * v53));
+                                }
+                                v56 = v_where(v41, v38, v55);
+                            }
+                            v57 = v_where(v50, v56, v_all(1.0));
+                        }
+                        v58 = v_where(v40, v49, v57);
+                    }
+                    v59 = v_where(v34, v39, v58);
+                }
+            }
+            kept->v59 = v59;
+            const vmask v88 = v_le(mean_q, v_all(1e-60));
+            kept->v88 = v88;
+            vd v62 = {0};
+            vd v65 = {0};
+            vd v96 = {0};
+            vd v63 = {0};
+            vd v64 = {0};
+            vd v95 = {0};
+            vd v66 = {0};
+            vd v67 = {0};
+            vd v97 = {0};
+            vd v98 = {0};
+            vd v68 = {0};
+            vd v99 = {0};
+            vd v69 = {0};
+            vd v100 = {0};
+            vd v70 = {0};
+            vd v71 = {0};
+            vd v101 = {0};
+            vd v72 = {0};
+            vd v73 = {0};
+            vd v102 = {0};
+            vd v103 = {0};
+            vd v74 = {0};
+            vd v104 = {0};
+            vd v75 = {0};
+            vd v105 = {0};
+            vd v76 = {0};
+            vd v77 = {0};
+            vd v78 = {0};
+            vd v79 = {0};
+            vd v106 = {0};
+            vd v107 = {0};
+            vd v108 = {0};
+            vd v109 = {0};
+            vd v80 = {0};
+            vd v110 = {0};
+            vd v81 = {0};
+            vd v83 = {0};
+            vd v84 = {0};
+            if (!v_every(v88)) {
+                if (!v_every(v25)) {
+                    v62 = v_reciprocal(mean_q);
+                    v65 = v24 * v62;
+                    v96 = v62 * v65;
+                    if (!v_every(v26)) {
+                        v63 = v35 * v62;
+                        v64 = v_all(constants[14]) * v63;
+                        v95 = v_all(constants[24]) * (v62 * v63);
+                        if (!v_every(v34)) {
+                            if (!v_every(v40)) {
+                                if (v_any(v50)) {
+                                    if (!v_every(v41)) {
+                                        v66 = v_all(constants[15]) * v65 - v64;
+                                        v67 = v64 + v54 * v66;
+                                        v97 = v54 * (v95 - v_all(constants[25]) * v96) + 2.941176470588235 * (v66 * (0.75 * v53 * v66));
+                                        v98 = v97 - v95;
+                                    }
+                                    v68 = v_where(v41, v64, v67);
+                                    v99 = v_where(v41, -v95, v98);
+                                }
+                                v69 = v_where(v50, v68, v_all(0.0));
+                                v100 = v_where(v50, v99, v_all(0.0));
+                            }
+                            if (v_any(v40)) {
+                                v70 = v42 * v62;
+                                v71 = v_all(constants[16]) * v70;
+                                v101 = v_all(constants[26]) * (v62 * v70);
+                                if (!v_every(v41)) {
+                                    v72 = v_all(constants[17]) * v65 - v71;
+                                    v73 = v71 + v47 * v72;
+                                    v102 = v47 * (v101 - v_all(constants[27]) * v96) + 3.0303030303030303 * (v72 * (0.75 * v46 * v72));
+                                    v103 = v102 - v101;
+                                }
+                                v74 = v_where(v41, v71, v73);
+                                v104 = v_where(v41, -v101, v103);
+                            }
+                            v75 = v_where(v40, v74, v69);
+                            v105 = v_where(v40, v104, v100);
+                        }
+                        if (v_any(v34)) {
+                            v76 = v36 * v62;
+                            v77 = v37 * v37;
+                            v78 = v76 * v77;
+                            v79 = v64 + (v_all(constants[19]) * (v24 * v78) + v_all(constants[20]) * (v37 * v65));
+                            v106 = v65 * v78;
+                            v107 = v_all(constants[28]) * (v76 * (v76 * (v37 * v77))) - 1.58 * (v77 * (v62 * v76));
+                            v108 = v_all(constants[20]) * (v_all(constants[18]) * v106 - 0.5 * (v37 * v96)) + v_all(constants[19]) * (0.5 * v106 + v24 * v107);
+                            v109 = v108 - v95;
+                        }
+                        v80 = v_where(v34, v79, v75);
+                        v110 = v_where(v34, v109, v105);
+                    }
+                    if (v_any(v26)) {
+                        v81 = v30 * v62;
+                        v83 = v28 * v62;
+                        v84 = v_all(constants[22]) * v83 + v_all(constants[23]) * v65;
+                    }
+                }
+            }
+            kept->v62 = v62;
+            kept->v96 = v96;
+            kept->v80 = v80;
+            kept->v110 = v110;
+            kept->v81 = v81;
+            kept->v83 = v83;
+            kept->v84 = v84;
+            const vd mean_ax = kept->mean_ax;
+            const vd v90 = 2.0 * mean_ax;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v90;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_q = cov_x_ax * v90;
+            kept->cov_x_q = cov_x_q;
+            const vd jet_u_dx = jets[1];
+            const vd cov_u_q = jet_u_dx * cov_x_q;
+            const vd cov_ax_q = cov_u_q - cov_up_q;
+            kept->cov_ax_q = cov_ax_q;
+            const vd v14 = kept->v14;
+            const vd v22 = kept->v22;
+            const vd cov_q_q = v_min(v_max(v90 * cov_ax_q, v_all(0.0)), v22 * (4.0 * v14));
+            kept->cov_q_q = cov_q_q;
+            const vd cov_x_x = y[2];
+            const vd mean_D = jet_D + cov_x_x * (0.5 * jet_D_dx_dx);
+            const vd jet_Dx = v_max(mean_D, v_all(0.0));
+            kept->jet_Dx = jet_Dx;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 5);
+            const vmask v25 = kept->v25;
+            const vmask v26 = kept->v26;
+            const vd v31 = kept->v31;
+            const vd v29 = kept->v29;
+            const vd v59 = kept->v59;
+            vd v32 = {0};
+            vd v33 = {0};
+            vd v60 = {0};
+            if (!v_every(v25)) {
+                if (v_any(v26)) {
+                    v32 = 1.0 + v31;
+                    v33 = v29 * v32;
+                }
+                v60 = v_where(v26, v33, v59);
+            }
+            const vd jet_f1 = v_where(v25, v_all(1.0), v60);
+            const vd v81 = kept->v81;
+            const vmask v88 = kept->v88;
+            const vd v84 = kept->v84;
+            const vd v62 = kept->v62;
+            const vd v83 = kept->v83;
+            const vd v96 = kept->v96;
+            const vd v80 = kept->v80;
+            const vd v110 = kept->v110;
+            vd v82 = {0};
+            vd v85 = {0};
+            vd v111 = {0};
+            vd v112 = {0};
+            vd v113 = {0};
+            vd v114 = {0};
+            vd v86 = {0};
+            vd v115 = {0};
+            vd v87 = {0};
+            vd v116 = {0};
+            if (!v_every(v88)) {
+                if (!v_every(v25)) {
+                    if (v_any(v26)) {
+                        v82 = v31 * v81;
+                        v85 = v32 * v84 + v_all(constants[21]) * (v29 * v82);
+                        v111 = v82 * v84;
+                        v112 = v29 * (v_all(constants[21]) * (v81 * v82) - 3.335 * (v31 * (v62 * v81)));
+                        v113 = v_all(constants[21]) * v111 - v32 * (v_all(constants[29]) * v96 + v_all(constants[30]) * (v62 * v83));
+                        v114 = v_all(constants[21]) * (v111 + v112) + v113;
+                    }
+                    v86 = v_where(v26, v85, v80);
+                    v115 = v_where(v26, v114, v110);
+                }
+                v87 = v_where(v25, v_all(0.0), v86);
+                v116 = v_where(v25, v_all(0.0), v115);
+            }
+            const vd jet_f1_dq = v_where(v88, v_all(0.0), v87);
+            const vd jet_f1_dq_dq = v_where(v88, v_all(0.0), v116);
+            const vd v119 = v_all(constants[2]) * jet_f1;
+            const vd v120 = v_all(constants[2]) * jet_f1_dq;
+            const vd mean_ax = kept->mean_ax;
+            const vd cov_ax_q = kept->cov_ax_q;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v121 = v_all(constants[1]) + (mean_ax * (v119 + cov_q_q * (v_all(constants[31]) * jet_f1_dq_dq)) + cov_ax_q * v120);
+            out[1 * spacing] = v121; /* rate_mean_up */
+            const vd cov_x_up = y[3];
+            const vd cov_up_up = y[4];
+            const vd jet_Vx_dx = kept->jet_Vx_dx;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_q = kept->cov_x_q;
+            const vd v124 = cov_up_up + (cov_x_up * jet_Vx_dx + cov_x_ax * v119 + cov_x_q * (mean_ax * v120));
+            out[3 * spacing] = v124; /* rate_cov_x_up */
+            const vd mean_up = y[1];
+            const vd jet_Vx = kept->jet_Vx;
+            out[0 * spacing] = mean_up + jet_Vx; /* rate_mean_x */
+            const vd cov_x_x = y[2];
+            const vd jet_Dx = kept->jet_Dx;
+            out[2 * spacing] = 2.0 * (cov_x_up + jet_Dx + cov_x_x * jet_Vx_dx); /* rate_cov_x_x */
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = kept->cov_up_q;
+            out[4 * spacing] = cov_up_ax * (v_all(constants[32]) * jet_f1) + cov_up_q * (mean_ax * (v_all(constants[32]) * jet_f1_dq)); /* rate_cov_up_up */
+        }
     }
 }
 
@@ -433,133 +587,209 @@ void FOR_THIS_ISA(points_1d_diffusion_prepare)(const double *parameters, double 
     constants[13] = c29[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_1d_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v8 = {0};
-    vd v11 = {0};
-    vd v12 = {0};
-    vd v13 = {0};
-    vd v14 = {0};
-    vd v15 = {0};
-    vd v17 = {0};
-    vd v20 = {0};
-    vd v18 = {0};
-    vd v19 = {0};
-    vd v21 = {0};
-    vd v24 = {0};
-    vd v25 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    const vd p_up = y[1];
-    const vd v1 = jets[4];
-    const vd v2 = jets[3];
-    const vmask v3 = v_lt(v2, v_all(0.0));
-    const vd jet_Vx = v_where(v3, v_all(0.0), v1);
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd p_q = v_max(p_ax * p_ax, v_all(1e-60));
-    const vmask v9 = v_lt(p_q, v_all(constants[3]));
-    if (!v_every(v9)) {
-        v8 = v_sqrt(p_q);
-        v11 = v_log(p_q);
-    }
-    const vmask v10 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v9)) {
-        if (v_any(v10)) {
-            v12 = v_exp(0.25 * v11);
-            v13 = v_exp(-(2.335 * v11));
-            v14 = v_exp(-(v_all(constants[6]) * v13));
-            v15 = (1.0 + v_all(constants[4]) * v8 + v_all(constants[5]) * v12) * (1.0 + v14);
-        }
-    }
-    const vmask v16 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v9)) {
-        if (!v_every(v10)) {
-            v17 = v_exp(0.3435 * v11);
-            v20 = 1.0 + v_all(constants[9]) * v17;
-            if (v_any(v16)) {
-                v18 = v_exp(-(0.58 * v11));
-                v19 = v_reciprocal(1.0 + v_all(constants[7]) * v18);
-                v21 = v20 + 0.041666666666666664 * v19 * (v_all(constants[8]) * v8);
-            }
-        }
-    }
-    const vmask v22 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v23 = v_lt(p_q, v_all(constants[10]));
-    if (!v_every(v9)) {
-        if (!v_every(v10)) {
-            if (!v_every(v16)) {
-                if (v_any(v22)) {
-                    v24 = v_exp(0.3333333333333333 * v11);
-                    v25 = 1.0 + v_all(constants[11]) * v24;
-                    if (!v_every(v23)) {
-                        v26 = 3.0303030303030303 * (v_all(constants[12]) * v8 - v25);
-                        v27 = v_min(v_max(v26, v_all(-1.0)), v_all(1.0));
-                        v28 = 1.0 - v27 * v27;
-                        v29 = v26 * (0.5 + v27 * (0.5 + 0.25 * v28)) + 0.1875 * (v28 * v28);
-                        v30 = v25 + 0.33 * v29;
-                    }
-                    v31 = v_where(v23, v25, v30);
-                }
-            }
-        }
-    }
-    const vmask v32 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v9)) {
-        if (!v_every(v10)) {
-            if (!v_every(v16)) {
-                if (!v_every(v22)) {
-                    if (v_any(v32)) {
-                        if (!v_every(v23)) {
-                            v33 = 2.941176470588235 * (v_all(constants[13]) * v8 - v20);
-                            v34 = v_min(v_max(v33, v_all(-1.0)), v_all(1.0));
-                            v35 = 1.0 - v34 * v34;
-                            v36 = v33 * (0.5 + v34 * (0.5 + 0.25 * v35)) + 0.1875 * (v35 * v35);
-                            v37 = v20 + 0.34 * v36;
-                        }
-                        v38 = v_where(v23, v20, v37);
-                    }
-                    v39 = v_where(v32, v38, v_all(1.0));
-                }
-                v40 = v_where(v22, v31, v39);
-            }
-            v41 = v_where(v16, v21, v40);
-        }
-        v42 = v_where(v10, v15, v41);
-    }
-    const vd jet_f1 = v_where(v9, v_all(1.0), v42);
-    out[0 * spacing] = p_up + jet_Vx; /* rate_x */
-    out[1 * spacing] = v_all(constants[1]) + p_ax * (v_all(constants[2]) * jet_f1); /* rate_up */
-}
-
 void FOR_THIS_ISA(points_1d_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_1d_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 6,
-            (vd *)out + first * 2 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_q;
+        vmask v9;
+        vd v11;
+        vmask v10;
+        vd v12;
+        vd v13;
+        vmask v16;
+        vd v17;
+        vd v18;
+        vmask v22;
+        vd v24;
+        vd v14;
+        vd jet_Vx;
+        vd v8;
+        vd v41;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 2);
+            const vd p_up = y[1];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_q = v_max(p_ax * p_ax, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v9 = v_lt(p_q, v_all(constants[3]));
+            kept->v9 = v9;
+            vd v11 = {0};
+            if (!v_every(v9)) {
+                v11 = v_log(p_q);
+            }
+            kept->v11 = v11;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 2);
+            const vmask v10 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v10 = v10;
+            const vmask v9 = kept->v9;
+            const vd v11 = kept->v11;
+            vd v12 = {0};
+            vd v13 = {0};
+            if (!v_every(v9)) {
+                if (v_any(v10)) {
+                    v12 = v_exp(0.25 * v11);
+                    v13 = v_exp(-(2.335 * v11));
+                }
+            }
+            kept->v12 = v12;
+            kept->v13 = v13;
+            const vmask v16 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v16 = v16;
+            vd v17 = {0};
+            vd v18 = {0};
+            if (!v_every(v9)) {
+                if (!v_every(v10)) {
+                    v17 = v_exp(0.3435 * v11);
+                    if (v_any(v16)) {
+                        v18 = v_exp(-(0.58 * v11));
+                    }
+                }
+            }
+            kept->v17 = v17;
+            kept->v18 = v18;
+            const vmask v22 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v22 = v22;
+            vd v24 = {0};
+            if (!v_every(v9)) {
+                if (!v_every(v10)) {
+                    if (!v_every(v16)) {
+                        if (v_any(v22)) {
+                            v24 = v_exp(0.3333333333333333 * v11);
+                        }
+                    }
+                }
+            }
+            kept->v24 = v24;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 2);
+            const vmask v9 = kept->v9;
+            const vmask v10 = kept->v10;
+            const vd v13 = kept->v13;
+            vd v14 = {0};
+            if (!v_every(v9)) {
+                if (v_any(v10)) {
+                    v14 = v_exp(-(v_all(constants[6]) * v13));
+                }
+            }
+            kept->v14 = v14;
+            const vd v2 = jets[3];
+            const vmask v3 = v_lt(v2, v_all(0.0));
+            const vd v1 = jets[4];
+            const vd jet_Vx = v_where(v3, v_all(0.0), v1);
+            kept->jet_Vx = jet_Vx;
+            const vd p_q = kept->p_q;
+            const vd v17 = kept->v17;
+            const vmask v16 = kept->v16;
+            const vd v18 = kept->v18;
+            vd v8 = {0};
+            vd v20 = {0};
+            vd v19 = {0};
+            vd v21 = {0};
+            if (!v_every(v9)) {
+                v8 = v_sqrt(p_q);
+                if (!v_every(v10)) {
+                    v20 = 1.0 + v_all(constants[9]) * v17;
+                    if (v_any(v16)) {
+                        v19 = v_reciprocal(1.0 + v_all(constants[7]) * v18);
+                        v21 = v20 + 0.041666666666666664 * v19 * (v_all(constants[8]) * v8);
+                    }
+                }
+            }
+            kept->v8 = v8;
+            const vmask v23 = v_lt(p_q, v_all(constants[10]));
+            const vmask v22 = kept->v22;
+            const vd v24 = kept->v24;
+            vd v25 = {0};
+            vd v26 = {0};
+            vd v27 = {0};
+            vd v28 = {0};
+            vd v29 = {0};
+            vd v30 = {0};
+            vd v31 = {0};
+            if (!v_every(v9)) {
+                if (!v_every(v10)) {
+                    if (!v_every(v16)) {
+                        if (v_any(v22)) {
+                            v25 = 1.0 + v_all(constants[11]) * v24;
+                            if (!v_every(v23)) {
+                                v26 = 3.0303030303030303 * (v_all(constants[12]) * v8 - v25);
+                                v27 = v_min(v_max(v26, v_all(-1.0)), v_all(1.0));
+                                v28 = 1.0 - v27 * v27;
+                                v29 = v26 * (0.5 + v27 * (0.5 + 0.25 * v28)) + 0.1875 * (v28 * v28);
+                                v30 = v25 + 0.33 * v29;
+                            }
+                            v31 = v_where(v23, v25, v30);
+                        }
+                    }
+                }
+            }
+            const vmask v32 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            if (!v_every(v9)) {
+                if (!v_every(v10)) {
+                    if (!v_every(v16)) {
+                        if (!v_every(v22)) {
+                            if (v_any(v32)) {
+                                if (!v_every(v23)) {
+                                    v33 = 2.941176470588235 * (v_all(constants[13]) * v8 - v20);
+                                    v34 = v_min(v_max(v33, v_all(-1.0)), v_all(1.0));
+                                    v35 = 1.0 - v34 * v34;
+                                    v36 = v33 * (0.5 + v34 * (0.5 + 0.25 * v35)) + 0.1875 * (v35 * v35);
+                                    v37 = v20 + 0.34 * v36;
+                                }
+                                v38 = v_where(v23, v20, v37);
+                            }
+                            v39 = v_where(v32, v38, v_all(1.0));
+                        }
+                        v40 = v_where(v22, v31, v39);
+                    }
+                    v41 = v_where(v16, v21, v40);
+                }
+            }
+            kept->v41 = v41;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 2);
+            const vd v8 = kept->v8;
+            const vmask v9 = kept->v9;
+            const vmask v10 = kept->v10;
+            const vd v12 = kept->v12;
+            const vd v14 = kept->v14;
+            const vd v41 = kept->v41;
+            vd v15 = {0};
+            vd v42 = {0};
+            if (!v_every(v9)) {
+                if (v_any(v10)) {
+                    v15 = (1.0 + v_all(constants[4]) * v8 + v_all(constants[5]) * v12) * (1.0 + v14);
+                }
+                v42 = v_where(v10, v15, v41);
+            }
+            const vd jet_f1 = v_where(v9, v_all(1.0), v42);
+            const vd p_up = y[1];
+            const vd jet_Vx = kept->jet_Vx;
+            out[0 * spacing] = p_up + jet_Vx; /* rate_x */
+            const vd p_ax = kept->p_ax;
+            out[1 * spacing] = v_all(constants[1]) + p_ax * (v_all(constants[2]) * jet_f1); /* rate_up */
+        }
     }
 }
 
@@ -630,199 +860,295 @@ void FOR_THIS_ISA(walk_1d_diffusion_prepare)(const double *parameters, double *c
     constants[22] = c39[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_1d_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v5 = {0};
-    vd v8 = {0};
-    vd v46 = {0};
-    vd v9 = {0};
-    vd v10 = {0};
-    vd v11 = {0};
-    vd v12 = {0};
-    vd v13 = {0};
-    vd v14 = {0};
-    vd v16 = {0};
-    vd v19 = {0};
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v20 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v25 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v45 = {0};
-    vd v48 = {0};
-    vd v47 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v54 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v57 = {0};
-    vd v58 = {0};
-    vd v59 = {0};
-    vd v60 = {0};
-    const vd p_up = y[1];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd v3 = p_ax * p_ax;
-    const vd p_q = v_max(v3, v_all(1e-60));
-    const vmask v6 = v_lt(p_q, v_all(constants[3]));
-    if (!v_every(v6)) {
-        v5 = v_sqrt(p_q);
-        v8 = v_log(p_q);
-        v46 = v_reciprocal(p_q);
-    }
-    const vmask v7 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v6)) {
-        if (v_any(v7)) {
-            v9 = v_exp(0.25 * v8);
-            v10 = 1.0 + v_all(constants[4]) * v5 + v_all(constants[5]) * v9;
-            v11 = v_exp(-(2.335 * v8));
-            v12 = v_exp(-(v_all(constants[6]) * v11));
-            v13 = 1.0 + v12;
-            v14 = v10 * v13;
-        }
-    }
-    const vmask v15 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v6)) {
-        if (!v_every(v7)) {
-            v16 = v_exp(0.3435 * v8);
-            v19 = 1.0 + v_all(constants[9]) * v16;
-            if (v_any(v15)) {
-                v17 = v_exp(-(0.58 * v8));
-                v18 = v_reciprocal(1.0 + v_all(constants[7]) * v17);
-                v20 = v19 + 0.041666666666666664 * v18 * (v_all(constants[8]) * v5);
-            }
-        }
-    }
-    const vmask v21 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v22 = v_lt(p_q, v_all(constants[10]));
-    if (!v_every(v6)) {
-        if (!v_every(v7)) {
-            if (!v_every(v15)) {
-                if (v_any(v21)) {
-                    v23 = v_exp(0.3333333333333333 * v8);
-                    v24 = 1.0 + v_all(constants[11]) * v23;
-                    if (!v_every(v22)) {
-                        v25 = 3.0303030303030303 * (v_all(constants[12]) * v5 - v24);
-                        v26 = v_min(v_max(v25, v_all(-1.0)), v_all(1.0));
-                        v27 = 1.0 - v26 * v26;
-                        v28 = 0.5 + v26 * (0.5 + 0.25 * v27);
-                        v29 = v24 + 0.33 * (v25 * v28 + 0.1875 * (v27 * v27));
-                    }
-                    v30 = v_where(v22, v24, v29);
-                }
-            }
-        }
-    }
-    const vmask v31 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v6)) {
-        if (!v_every(v7)) {
-            if (!v_every(v15)) {
-                if (!v_every(v21)) {
-                    if (v_any(v31)) {
-                        if (!v_every(v22)) {
-                            v32 = 2.941176470588235 * (v_all(constants[13]) * v5 - v19);
-                            v33 = v_min(v_max(v32, v_all(-1.0)), v_all(1.0));
-                            v34 = 1.0 - v33 * v33;
-                            v35 = 0.5 + v33 * (0.5 + 0.25 * v34);
-                            v36 = v19 + 0.34 * (v32 * v35 + 0.1875 * (v34 * v34));
-                        }
-                        v37 = v_where(v22, v19, v36);
-                    }
-                    v38 = v_where(v31, v37, v_all(1.0));
-                }
-                v39 = v_where(v21, v30, v38);
-            }
-            v40 = v_where(v15, v20, v39);
-        }
-        v41 = v_where(v7, v14, v40);
-    }
-    const vd jet_f1 = v_where(v6, v_all(1.0), v41);
-    const vd v43 = v_all(constants[2]) * jet_f1;
-    const vmask v44 = v_lt(v3, v_all(1e-60));
-    if (!v_every(v6)) {
-        v45 = v_where(v44, v_all(0.0), -(2.0 * p_ax));
-        v48 = v45 * (v5 * v46);
-        if (!v_every(v7)) {
-            v47 = v_all(constants[14]) * (v45 * (v16 * v46));
-            if (!v_every(v15)) {
-                if (!v_every(v21)) {
-                    if (v_any(v31)) {
-                        if (!v_every(v22)) {
-                            v49 = v47 + v35 * (v_all(constants[15]) * v48 - v47);
-                        }
-                        v50 = v_where(v22, v47, v49);
-                    }
-                    v51 = v_where(v31, v50, v_all(0.0));
-                }
-                if (v_any(v21)) {
-                    v52 = v_all(constants[16]) * (v45 * (v23 * v46));
-                    if (!v_every(v22)) {
-                        v53 = v52 + v28 * (v_all(constants[17]) * v48 - v52);
-                    }
-                    v54 = v_where(v22, v52, v53);
-                }
-                v55 = v_where(v21, v54, v51);
-            }
-            if (v_any(v15)) {
-                v56 = v_all(constants[18]) * (v5 * (v45 * (v17 * v46) * (v18 * v18))) + v_all(constants[19]) * (v18 * v48);
-                v57 = v47 + v56;
-            }
-            v58 = v_where(v15, v57, v55);
-        }
-        if (v_any(v7)) {
-            v59 = v13 * (v_all(constants[21]) * (v45 * (v9 * v46)) + v_all(constants[22]) * v48) + v_all(constants[20]) * (v10 * (v12 * (v45 * (v11 * v46))));
-        }
-        v60 = v_where(v7, v59, v58);
-    }
-    const vd jet_D = jets[3];
-    const vd v62 = jets[4];
-    const vmask v63 = v_lt(jet_D, v_all(0.0));
-    const vd jet_Vx = v_where(v63, v_all(0.0), v62);
-    out[0 * spacing] = v_all(constants[1]) + p_ax * v43; /* acceleration */
-    out[1 * spacing] = v_max(-(v_all(constants[2]) * (p_ax * v_where(v6, v_all(0.0), v60)) - v43), v_all(0.0)); /* relaxation */
-    out[2 * spacing] = v_all(0.0); /* sigma */
-    out[3 * spacing] = v_all(0.0); /* eddy rate */
-    out[4 * spacing] = v_all(0.0); /* eddy rate */
-    out[5 * spacing] = v_all(0.0); /* drift */
-    out[6 * spacing] = v_all(0.0); /* direction */
-    out[7 * spacing] = v_max(jet_D, v_all(0.0)); /* diffusivity */
-    out[8 * spacing] = jet_Vx; /* divergence */
-}
-
 void FOR_THIS_ISA(walk_1d_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_1d_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 6,
-            (vd *)out + first * 9 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd v3;
+        vd p_q;
+        vmask v6;
+        vd v8;
+        vmask v7;
+        vd v9;
+        vd v11;
+        vmask v15;
+        vd v16;
+        vd v17;
+        vmask v21;
+        vd v23;
+        vd v12;
+        vd v46;
+        vd v10;
+        vd v40;
+        vd v45;
+        vd v48;
+        vd v58;
+        vd jet_Vx;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 9);
+            const vd p_up = y[1];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd v3 = p_ax * p_ax;
+            kept->v3 = v3;
+            const vd p_q = v_max(v3, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v6 = v_lt(p_q, v_all(constants[3]));
+            kept->v6 = v6;
+            vd v8 = {0};
+            if (!v_every(v6)) {
+                v8 = v_log(p_q);
+            }
+            kept->v8 = v8;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 9);
+            const vmask v7 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v7 = v7;
+            const vmask v6 = kept->v6;
+            const vd v8 = kept->v8;
+            vd v9 = {0};
+            vd v11 = {0};
+            if (!v_every(v6)) {
+                if (v_any(v7)) {
+                    v9 = v_exp(0.25 * v8);
+                    v11 = v_exp(-(2.335 * v8));
+                }
+            }
+            kept->v9 = v9;
+            kept->v11 = v11;
+            const vmask v15 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v15 = v15;
+            vd v16 = {0};
+            vd v17 = {0};
+            if (!v_every(v6)) {
+                if (!v_every(v7)) {
+                    v16 = v_exp(0.3435 * v8);
+                    if (v_any(v15)) {
+                        v17 = v_exp(-(0.58 * v8));
+                    }
+                }
+            }
+            kept->v16 = v16;
+            kept->v17 = v17;
+            const vmask v21 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v21 = v21;
+            vd v23 = {0};
+            if (!v_every(v6)) {
+                if (!v_every(v7)) {
+                    if (!v_every(v15)) {
+                        if (v_any(v21)) {
+                            v23 = v_exp(0.3333333333333333 * v8);
+                        }
+                    }
+                }
+            }
+            kept->v23 = v23;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 9);
+            const vmask v6 = kept->v6;
+            const vmask v7 = kept->v7;
+            const vd v11 = kept->v11;
+            const vd p_q = kept->p_q;
+            const vd v9 = kept->v9;
+            const vd v16 = kept->v16;
+            const vmask v15 = kept->v15;
+            const vd v17 = kept->v17;
+            vd v12 = {0};
+            vd v5 = {0};
+            vd v46 = {0};
+            vd v10 = {0};
+            vd v19 = {0};
+            vd v18 = {0};
+            vd v20 = {0};
+            if (!v_every(v6)) {
+                if (v_any(v7)) {
+                    v12 = v_exp(-(v_all(constants[6]) * v11));
+                }
+                v5 = v_sqrt(p_q);
+                v46 = v_reciprocal(p_q);
+                if (v_any(v7)) {
+                    v10 = 1.0 + v_all(constants[4]) * v5 + v_all(constants[5]) * v9;
+                }
+                if (!v_every(v7)) {
+                    v19 = 1.0 + v_all(constants[9]) * v16;
+                    if (v_any(v15)) {
+                        v18 = v_reciprocal(1.0 + v_all(constants[7]) * v17);
+                        v20 = v19 + 0.041666666666666664 * v18 * (v_all(constants[8]) * v5);
+                    }
+                }
+            }
+            kept->v12 = v12;
+            kept->v46 = v46;
+            kept->v10 = v10;
+            const vmask v22 = v_lt(p_q, v_all(constants[10]));
+            const vmask v21 = kept->v21;
+            const vd v23 = kept->v23;
+            vd v24 = {0};
+            vd v25 = {0};
+            vd v26 = {0};
+            vd v27 = {0};
+            vd v28 = {0};
+            vd v29 = {0};
+            vd v30 = {0};
+            if (!v_every(v6)) {
+                if (!v_every(v7)) {
+                    if (!v_every(v15)) {
+                        if (v_any(v21)) {
+                            v24 = 1.0 + v_all(constants[11]) * v23;
+                            if (!v_every(v22)) {
+                                v25 = 3.0303030303030303 * (v_all(constants[12]) * v5 - v24);
+                                v26 = v_min(v_max(v25, v_all(-1.0)), v_all(1.0));
+                                v27 = 1.0 - v26 * v26;
+                                v28 = 0.5 + v26 * (0.5 + 0.25 * v27);
+                                v29 = v24 + 0.33 * (v25 * v28 + 0.1875 * (v27 * v27));
+                            }
+                            v30 = v_where(v22, v24, v29);
+                        }
+                    }
+                }
+            }
+            const vmask v31 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v32 = {0};
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            if (!v_every(v6)) {
+                if (!v_every(v7)) {
+                    if (!v_every(v15)) {
+                        if (!v_every(v21)) {
+                            if (v_any(v31)) {
+                                if (!v_every(v22)) {
+                                    v32 = 2.941176470588235 * (v_all(constants[13]) * v5 - v19);
+                                    v33 = v_min(v_max(v32, v_all(-1.0)), v_all(1.0));
+                                    v34 = 1.0 - v33 * v33;
+                                    v35 = 0.5 + v33 * (0.5 + 0.25 * v34);
+                                    v36 = v19 + 0.34 * (v32 * v35 + 0.1875 * (v34 * v34));
+                                }
+                                v37 = v_where(v22, v19, v36);
+                            }
+                            v38 = v_where(v31, v37, v_all(1.0));
+                        }
+                        v39 = v_where(v21, v30, v38);
+                    }
+                    v40 = v_where(v15, v20, v39);
+                }
+            }
+            kept->v40 = v40;
+            const vd v3 = kept->v3;
+            const vmask v44 = v_lt(v3, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            vd v45 = {0};
+            vd v48 = {0};
+            vd v47 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            vd v51 = {0};
+            vd v52 = {0};
+            vd v53 = {0};
+            vd v54 = {0};
+            vd v55 = {0};
+            vd v56 = {0};
+            vd v57 = {0};
+            vd v58 = {0};
+            if (!v_every(v6)) {
+                v45 = v_where(v44, v_all(0.0), -(2.0 * p_ax));
+                v48 = v45 * (v5 * v46);
+                if (!v_every(v7)) {
+                    v47 = v_all(constants[14]) * (v45 * (v16 * v46));
+                    if (!v_every(v15)) {
+                        if (!v_every(v21)) {
+                            if (v_any(v31)) {
+                                if (!v_every(v22)) {
+                                    v49 = v47 + v35 * (v_all(constants[15]) * v48 - v47);
+                                }
+                                v50 = v_where(v22, v47, v49);
+                            }
+                            v51 = v_where(v31, v50, v_all(0.0));
+                        }
+                        if (v_any(v21)) {
+                            v52 = v_all(constants[16]) * (v45 * (v23 * v46));
+                            if (!v_every(v22)) {
+                                v53 = v52 + v28 * (v_all(constants[17]) * v48 - v52);
+                            }
+                            v54 = v_where(v22, v52, v53);
+                        }
+                        v55 = v_where(v21, v54, v51);
+                    }
+                    if (v_any(v15)) {
+                        v56 = v_all(constants[18]) * (v5 * (v45 * (v17 * v46) * (v18 * v18))) + v_all(constants[19]) * (v18 * v48);
+                        v57 = v47 + v56;
+                    }
+                    v58 = v_where(v15, v57, v55);
+                }
+            }
+            kept->v45 = v45;
+            kept->v48 = v48;
+            kept->v58 = v58;
+            const vd jet_D = jets[3];
+            const vmask v63 = v_lt(jet_D, v_all(0.0));
+            const vd v62 = jets[4];
+            const vd jet_Vx = v_where(v63, v_all(0.0), v62);
+            kept->jet_Vx = jet_Vx;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 9);
+            const vmask v6 = kept->v6;
+            const vmask v7 = kept->v7;
+            const vd v12 = kept->v12;
+            const vd v10 = kept->v10;
+            const vd v40 = kept->v40;
+            vd v13 = {0};
+            vd v14 = {0};
+            vd v41 = {0};
+            if (!v_every(v6)) {
+                if (v_any(v7)) {
+                    v13 = 1.0 + v12;
+                    v14 = v10 * v13;
+                }
+                v41 = v_where(v7, v14, v40);
+            }
+            const vd jet_f1 = v_where(v6, v_all(1.0), v41);
+            const vd v43 = v_all(constants[2]) * jet_f1;
+            const vd v9 = kept->v9;
+            const vd v11 = kept->v11;
+            const vd v45 = kept->v45;
+            const vd v46 = kept->v46;
+            const vd v48 = kept->v48;
+            const vd v58 = kept->v58;
+            vd v59 = {0};
+            vd v60 = {0};
+            if (!v_every(v6)) {
+                if (v_any(v7)) {
+                    v59 = v13 * (v_all(constants[21]) * (v45 * (v9 * v46)) + v_all(constants[22]) * v48) + v_all(constants[20]) * (v10 * (v12 * (v45 * (v11 * v46))));
+                }
+                v60 = v_where(v7, v59, v58);
+            }
+            const vd p_ax = kept->p_ax;
+            out[0 * spacing] = v_all(constants[1]) + p_ax * v43; /* acceleration */
+            out[1 * spacing] = v_max(-(v_all(constants[2]) * (p_ax * v_where(v6, v_all(0.0), v60)) - v43), v_all(0.0)); /* relaxation */
+            out[2 * spacing] = v_all(0.0); /* sigma */
+            out[3 * spacing] = v_all(0.0); /* eddy rate */
+            out[4 * spacing] = v_all(0.0); /* eddy rate */
+            out[5 * spacing] = v_all(0.0); /* drift */
+            out[6 * spacing] = v_all(0.0); /* direction */
+            const vd jet_D = jets[3];
+            out[7 * spacing] = v_max(jet_D, v_all(0.0)); /* diffusivity */
+            const vd jet_Vx = kept->jet_Vx;
+            out[8 * spacing] = jet_Vx; /* divergence */
+        }
     }
 }
 
@@ -942,428 +1268,691 @@ void FOR_THIS_ISA(smooth_1d_heat_diffusion_prepare)(const double *parameters, do
     constants[42] = c68[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_1d_heat_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v47 = {0};
-    vd v50 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v51 = {0};
-    vd v54 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v57 = {0};
-    vd v58 = {0};
-    vd v59 = {0};
-    vd v60 = {0};
-    vd v61 = {0};
-    vd v63 = {0};
-    vd v64 = {0};
-    vd v65 = {0};
-    vd v66 = {0};
-    vd v67 = {0};
-    vd v68 = {0};
-    vd v69 = {0};
-    vd v70 = {0};
-    vd v71 = {0};
-    vd v72 = {0};
-    vd v74 = {0};
-    vd v75 = {0};
-    vd v76 = {0};
-    vd v136 = {0};
-    vd v78 = {0};
-    vd v79 = {0};
-    vd v80 = {0};
-    vd v81 = {0};
-    vd v82 = {0};
-    vd v126 = {0};
-    vd v135 = {0};
-    vd v84 = {0};
-    vd v85 = {0};
-    vd v86 = {0};
-    vd v87 = {0};
-    vd v137 = {0};
-    vd v138 = {0};
-    vd v88 = {0};
-    vd v139 = {0};
-    vd v92 = {0};
-    vd v95 = {0};
-    vd v114 = {0};
-    vd v144 = {0};
-    vd v161 = {0};
-    vd v93 = {0};
-    vd v94 = {0};
-    vd v143 = {0};
-    vd v96 = {0};
-    vd v97 = {0};
-    vd v145 = {0};
-    vd v146 = {0};
-    vd v98 = {0};
-    vd v147 = {0};
-    vd v99 = {0};
-    vd v148 = {0};
-    vd v100 = {0};
-    vd v101 = {0};
-    vd v149 = {0};
-    vd v102 = {0};
-    vd v103 = {0};
-    vd v150 = {0};
-    vd v151 = {0};
-    vd v104 = {0};
-    vd v152 = {0};
-    vd v105 = {0};
-    vd v153 = {0};
-    vd v106 = {0};
-    vd v107 = {0};
-    vd v108 = {0};
-    vd v109 = {0};
-    vd v154 = {0};
-    vd v155 = {0};
-    vd v156 = {0};
-    vd v157 = {0};
-    vd v110 = {0};
-    vd v158 = {0};
-    vd v111 = {0};
-    vd v112 = {0};
-    vd v113 = {0};
-    vd v115 = {0};
-    vd v116 = {0};
-    vd v160 = {0};
-    vd v117 = {0};
-    vd v118 = {0};
-    vd v127 = {0};
-    vd v128 = {0};
-    vd v129 = {0};
-    vd v130 = {0};
-    vd v159 = {0};
-    vd v162 = {0};
-    vd v163 = {0};
-    vd v131 = {0};
-    vd v164 = {0};
-    vd v132 = {0};
-    vd v165 = {0};
-    vd v173 = {0};
-    vd v176 = {0};
-    vd v183 = {0};
-    vd v177 = {0};
-    vd v184 = {0};
-    const vd mean_up = y[1];
-    const vd mean_Tp = y[2];
-    const vd cov_x_x = y[3];
-    const vd cov_x_up = y[4];
-    const vd cov_x_Tp = y[5];
-    const vd cov_up_up = y[6];
-    const vd cov_up_Tp = y[7];
-    const vd cov_Tp_Tp = y[8];
-    const vd jet_D_dx = jets[7];
-    const vd jet_D = jets[6];
-    const vd jet_D_dx_dx = jets[8];
-    const vmask v11 = v_lt(jet_D, v_all(0.0));
-    const vd jet_Vx = v_where(v11, v_all(0.0), jet_D_dx);
-    const vd jet_Vx_dx = v_where(v11, v_all(0.0), jet_D_dx_dx);
-    const vd jet_u_dx_dx = jets[2];
-    const vd jet_u = jets[0];
-    const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
-    const vd mean_ax = mean_u - mean_up;
-    const vd v18 = mean_ax * mean_ax;
-    const vd jet_u_dx = jets[1];
-    const vd cov_up_u = cov_x_up * jet_u_dx;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd v26 = v_max(cov_ax_ax, v_all(0.0));
-    const vd mean_q = v_max(v18 + v26, v_all(1e-60));
-    const vd v28 = v_sqrt(mean_q);
-    const vmask v29 = v_lt(mean_q, v_all(constants[5]));
-    const vmask v30 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v29)) {
-        v31 = v_log(mean_q);
-        v32 = v_exp(0.25 * v31);
-        if (v_any(v30)) {
-            v33 = 1.0 + v_all(constants[6]) * v28 + v_all(constants[7]) * v32;
-        }
-    }
-    const vd jet_T_dx_dx = jets[5];
-    const vd jet_T = jets[3];
-    const vd mean_T = jet_T + cov_x_x * (0.5 * jet_T_dx_dx);
-    const vd v37 = v_all(constants[8]) + v_all(constants[2]) * mean_T;
-    const vd v38 = v_sqrt(v37);
-    const vd v39 = v_reciprocal(v38);
-    const vd v40 = v28 * v39;
-    if (!v_every(v29)) {
-        if (v_any(v30)) {
-            v41 = v_log(v40);
-            v42 = v_exp(-(4.67 * v41));
-            v43 = v_exp(-(0.43 * v42));
-            v44 = 1.0 + v43;
-            v45 = v33 * v44;
-        }
-    }
-    const vmask v46 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v29)) {
-        if (!v_every(v30)) {
-            v47 = v_exp(0.3435 * v31);
-            v50 = 1.0 + v_all(constants[11]) * v47;
-            if (v_any(v46)) {
-                v48 = v_exp(-(0.58 * v31));
-                v49 = v_reciprocal(1.0 + v_all(constants[9]) * v48);
-                v51 = v50 + 0.041666666666666664 * v49 * (v_all(constants[10]) * v28);
-            }
-        }
-    }
-    const vmask v52 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v53 = v_lt(mean_q, v_all(constants[12]));
-    if (!v_every(v29)) {
-        if (!v_every(v30)) {
-            if (!v_every(v46)) {
-                if (v_any(v52)) {
-                    v54 = v_exp(0.3333333333333333 * v31);
-                    v55 = 1.0 + v_all(constants[13]) * v54;
-                    if (!v_every(v53)) {
-                        v56 = 3.0303030303030303 * (v_all(constants[14]) * v28 - v55);
-                        v57 = v_min(v_max(v56, v_all(-1.0)), v_all(1.0));
-                        v58 = 1.0 - v57 * v57;
-                        v59 = 0.5 + v57 * (0.5 + 0.25 * v58);
-                        v60 = v55 + 0.33 * (v56 * v59 + 0.1875 * (v58 * v58));
-                    }
-                    v61 = v_where(v53, v55, v60);
-                }
-            }
-        }
-    }
-    const vmask v62 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v29)) {
-        if (!v_every(v30)) {
-            if (!v_every(v46)) {
-                if (!v_every(v52)) {
-                    if (v_any(v62)) {
-                        if (!v_every(v53)) {
-                            v63 = 2.941176470588235 * (v_all(constants[15]) * v28 - v50);
-                            v64 = v_min(v_max(v63, v_all(-1.0)), v_all(1.0));
-                            v65 = 1.0 - v64 * v64;
-                            v66 = 0.5 + v64 * (0.5 + 0.25 * v65);
-                            v67 = v50 + 0.34 * (v63 * v66 + 0.1875 * (v65 * v65));
-                        }
-                        v68 = v_where(v53, v50, v67);
-                    }
-                    v69 = v_where(v62, v68, v_all(1.0));
-                }
-                v70 = v_where(v52, v61, v69);
-            }
-            v71 = v_where(v46, v51, v70);
-        }
-        v72 = v_where(v30, v45, v71);
-    }
-    const vd jet_f1 = v_where(v29, v_all(1.0), v72);
-    const vmask v77 = v_eq(v37, v_all(0.0));
-    if (!v_every(v29)) {
-        if (v_any(v30)) {
-            if (!v_every(v77)) {
-                v74 = v_reciprocal(v37);
-                v75 = v39 * v74;
-                v76 = -(0.5 * v75);
-                v136 = -(v_all(constants[27]) * v_where(v77, v_all(0.0), -(1.5 * (v74 * v75))));
-            }
-            v78 = v_where(v77, v_all(0.0), v76);
-            v79 = v28 * v78;
-        }
-    }
-    const vmask v83 = v_eq(v40, v_all(0.0));
-    if (!v_every(v29)) {
-        if (v_any(v30)) {
-            if (!v_every(v83)) {
-                v80 = v_reciprocal(v40);
-                v81 = v42 * v80;
-                v82 = -(4.67 * v81);
-                v126 = v_where(v83, v_all(0.0), -(5.67 * (v80 * v81)));
-                v135 = -(v_all(constants[26]) * (v79 * v126));
-            }
-            v84 = v_where(v83, v_all(0.0), v82);
-            v85 = v79 * v84;
-            v86 = v43 * v85;
-            v87 = -(v_all(constants[16]) * (v33 * v86));
-            v137 = v43 * (v84 * (v28 * v_where(v77, v_all(0.0), v136)) + v79 * v_where(v83, v_all(0.0), v135));
-            v138 = -(v_all(constants[16]) * (v33 * (v137 - v_all(constants[16]) * (v85 * v86))));
-        }
-        v88 = v_where(v30, v87, v_all(0.0));
-        v139 = v_where(v30, v138, v_all(0.0));
-    }
-    const vd jet_f1_dT = v_where(v29, v_all(0.0), v88);
-    const vd jet_T_dx = jets[4];
-    const vd cov_T_ax = cov_x_ax * jet_T_dx;
-    const vmask v119 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v119)) {
-        if (!v_every(v29)) {
-            v92 = v_reciprocal(mean_q);
-            v95 = v28 * v92;
-            v114 = v32 * v92;
-            v144 = v92 * v95;
-            v161 = v92 * v114;
-            if (!v_every(v30)) {
-                v93 = v47 * v92;
-                v94 = v_all(constants[17]) * v93;
-                v143 = v_all(constants[29]) * (v92 * v93);
-                if (!v_every(v46)) {
-                    if (!v_every(v52)) {
-                        if (v_any(v62)) {
-                            if (!v_every(v53)) {
-                                v96 = v_all(constants[18]) * v95 - v94;
-                                v97 = v94 + v66 * v96;
-                                v145 = v66 * (v143 - v_all(constants[30]) * v144) + 2.941176470588235 * (v96 * (0.75 * v65 * v96));
-                                v146 = v145 - v143;
-                            }
-                            v98 = v_where(v53, v94, v97);
-                            v147 = v_where(v53, -v143, v146);
-                        }
-                        v99 = v_where(v62, v98, v_all(0.0));
-                        v148 = v_where(v62, v147, v_all(0.0));
-                    }
-                    if (v_any(v52)) {
-                        v100 = v54 * v92;
-                        v101 = v_all(constants[19]) * v100;
-                        v149 = v_all(constants[31]) * (v92 * v100);
-                        if (!v_every(v53)) {
-                            v102 = v_all(constants[20]) * v95 - v101;
-                            v103 = v101 + v59 * v102;
-                            v150 = v59 * (v149 - v_all(constants[32]) * v144) + 3.0303030303030303 * (v102 * (0.75 * v58 * v102));
-                            v151 = v150 - v149;
-                        }
-                        v104 = v_where(v53, v101, v103);
-                        v152 = v_where(v53, -v149, v151);
-                    }
-                    v105 = v_where(v52, v104, v99);
-                    v153 = v_where(v52, v152, v148);
-                }
-                if (v_any(v46)) {
-                    v106 = v48 * v92;
-                    v107 = v49 * v49;
-                    v108 = v106 * v107;
-                    v109 = v94 + (v_all(constants[22]) * (v28 * v108) + v_all(constants[23]) * (v49 * v95));
-                    v154 = v95 * v108;
-                    v155 = v_all(constants[33]) * (v106 * (v106 * (v49 * v107))) - 1.58 * (v107 * (v92 * v106));
-                    v156 = v_all(constants[23]) * (v_all(constants[21]) * v154 - 0.5 * (v49 * v144)) + v_all(constants[22]) * (0.5 * v154 + v28 * v155);
-                    v157 = v156 - v143;
-                }
-                v110 = v_where(v46, v109, v105);
-                v158 = v_where(v46, v157, v153);
-            }
-            if (v_any(v30)) {
-                v111 = v39 * v95;
-                v112 = v84 * v111;
-                v113 = v43 * v112;
-                v115 = v_all(constants[24]) * v114 + v_all(constants[25]) * v95;
-                v116 = v44 * v115 - 0.215 * (v33 * v113);
-                v160 = v113 * v115;
-            }
-            v117 = v_where(v30, v116, v110);
-        }
-        v118 = v_where(v29, v_all(0.0), v117);
-    }
-    const vd jet_f1_dq = v_where(v119, v_all(0.0), v118);
-    const vd v121 = 2.0 * mean_ax;
-    const vd cov_up_q = cov_up_ax * v121;
-    const vd cov_x_q = cov_x_ax * v121;
-    const vd cov_u_q = jet_u_dx * cov_x_q;
-    const vd cov_ax_q = cov_u_q - cov_up_q;
-    if (!v_every(v119)) {
-        if (!v_every(v29)) {
-            if (v_any(v30)) {
-                if (!v_every(v83)) {
-                    v127 = -(2.335 * (v111 * v126));
-                }
-                v128 = v_where(v83, v_all(0.0), v127);
-                v129 = v43 * (0.5 * (v84 * (v78 * v95)) + v79 * v128) - 0.215 * (v85 * v113);
-                v130 = -(v_all(constants[16]) * (v86 * v115 + v33 * v129));
-                v159 = v43 * (v111 * v128 - 0.5 * (v84 * (v39 * v144))) - 0.215 * (v112 * v113);
-                v162 = 0.215 * (v160 + v33 * v159) + (0.215 * v160 + v44 * (v_all(constants[34]) * v144 + v_all(constants[35]) * v161));
-                v163 = -v162;
-            }
-            v131 = v_where(v30, v130, v_all(0.0));
-            v164 = v_where(v30, v163, v158);
-        }
-        v132 = v_where(v29, v_all(0.0), v131);
-        v165 = v_where(v29, v_all(0.0), v164);
-    }
-    const vd jet_f1_dT_dq = v_where(v119, v_all(0.0), v132);
-    const vd cov_T_q = jet_T_dx * cov_x_q;
-    const vd jet_f1_dT_dT = v_where(v29, v_all(0.0), v139);
-    const vd cov_x_T = cov_x_x * jet_T_dx;
-    const vd cov_T_T = jet_T_dx * cov_x_T;
-    const vd jet_f1_dq_dq = v_where(v119, v_all(0.0), v165);
-    const vd cov_q_q = v_min(v_max(v121 * cov_ax_q, v_all(0.0)), v26 * (4.0 * v18));
-    const vd v168 = v_all(constants[4]) * jet_f1;
-    const vd v169 = v_all(constants[4]) * jet_f1_dT;
-    const vd v170 = v_all(constants[4]) * jet_f1_dq;
-    const vd v171 = cov_q_q * (v_all(constants[28]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[28]) * jet_f1_dT_dT) + (v168 + cov_T_q * (v_all(constants[4]) * jet_f1_dT_dq)));
-    const vmask v172 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v29)) {
-        v173 = v_where(v172, 1.0 + v_all(constants[36]) * v32, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v29, v_all(1.0), v173);
-    const vd mean_b = mean_T - mean_Tp;
-    if (!v_every(v119)) {
-        if (!v_every(v29)) {
-            v176 = v_where(v172, v_all(constants[38]) * v114, v_all(0.0));
-            v183 = v_where(v172, -(v_all(constants[39]) * v161), v_all(0.0));
-        }
-        v177 = v_where(v29, v_all(0.0), v176);
-        v184 = v_where(v29, v_all(0.0), v183);
-    }
-    const vd jet_f2_dq = v_where(v119, v_all(0.0), v177);
-    const vd cov_Tp_u = cov_x_Tp * jet_u_dx;
-    const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
-    const vd cov_Tp_q = v121 * cov_Tp_ax;
-    const vd cov_b_q = cov_T_q - cov_Tp_q;
-    const vd jet_f2_dq_dq = v_where(v119, v_all(0.0), v184);
-    const vd v186 = v_all(constants[37]) * jet_f2;
-    const vd v187 = v_all(constants[37]) * jet_f2_dq;
-    const vd v188 = mean_b * v186 + cov_b_q * v187 + cov_q_q * (mean_b * (v_all(constants[40]) * jet_f2_dq_dq));
-    const vd mean_D = jet_D + cov_x_x * (0.5 * jet_D_dx_dx);
-    const vd jet_Dx = v_max(mean_D, v_all(0.0));
-    const vd v191 = cov_x_up * jet_Vx_dx + cov_x_ax * v168 + cov_x_T * (mean_ax * v169) + cov_x_q * (mean_ax * v170);
-    const vd cov_x_b = cov_x_T - cov_x_Tp;
-    const vd v193 = mean_b * v187;
-    const vd cov_up_T = cov_x_up * jet_T_dx;
-    const vd v195 = cov_up_ax * (v_all(constants[41]) * jet_f1) + cov_up_T * (mean_ax * (v_all(constants[41]) * jet_f1_dT)) + cov_up_q * (mean_ax * (v_all(constants[41]) * jet_f1_dq));
-    const vd cov_up_b = cov_up_T - cov_up_Tp;
-    const vd cov_Tp_T = cov_x_Tp * jet_T_dx;
-    const vd v198 = v168 * cov_Tp_ax + v186 * cov_up_b + mean_ax * (v169 * cov_Tp_T + v170 * cov_Tp_q);
-    const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-    out[0 * spacing] = mean_up + jet_Vx; /* rate_mean_x */
-    out[1 * spacing] = v_all(constants[3]) + (mean_ax * v171 + cov_T_ax * v169 + cov_ax_q * v170); /* rate_mean_up */
-    out[2 * spacing] = v188; /* rate_mean_Tp */
-    out[3 * spacing] = 2.0 * (cov_x_up + jet_Dx + cov_x_x * jet_Vx_dx); /* rate_cov_x_x */
-    out[4 * spacing] = cov_up_up + v191; /* rate_cov_x_up */
-    out[5 * spacing] = cov_up_Tp + (cov_x_Tp * jet_Vx_dx + v186 * cov_x_b + cov_x_q * v193); /* rate_cov_x_Tp */
-    out[6 * spacing] = v195; /* rate_cov_up_up */
-    out[7 * spacing] = v198 + cov_up_q * v193; /* rate_cov_up_Tp */
-    out[8 * spacing] = cov_Tp_b * (v_all(constants[42]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[42]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
-}
-
 void FOR_THIS_ISA(smooth_1d_heat_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        smooth_1d_heat_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 9,
-            (vd *)out + first * 9 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd v18;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd v26;
+        vd mean_q;
+        vd v28;
+        vmask v29;
+        vmask v30;
+        vd v31;
+        vd mean_T;
+        vd v37;
+        vd v39;
+        vd v40;
+        vd v41;
+        vd v32;
+        vd v42;
+        vmask v46;
+        vd v47;
+        vd v48;
+        vmask v52;
+        vd v54;
+        vd v43;
+        vd jet_Vx;
+        vd jet_Vx_dx;
+        vd v33;
+        vd v71;
+        vmask v77;
+        vd v136;
+        vd v78;
+        vd v79;
+        vmask v83;
+        vd v135;
+        vd v84;
+        vd v85;
+        vd cov_T_ax;
+        vmask v119;
+        vd v95;
+        vd v144;
+        vd v161;
+        vd v110;
+        vd v158;
+        vd v111;
+        vd v112;
+        vd v115;
+        vd cov_up_q;
+        vd cov_x_q;
+        vd cov_ax_q;
+        vd v128;
+        vd cov_T_q;
+        vd cov_x_T;
+        vd cov_T_T;
+        vd cov_q_q;
+        vd jet_f2;
+        vd mean_b;
+        vd jet_f2_dq;
+        vd cov_Tp_ax;
+        vd cov_Tp_q;
+        vd v186;
+        vd v188;
+        vd jet_Dx;
+        vd cov_x_b;
+        vd v193;
+        vd cov_up_T;
+        vd cov_up_b;
+        vd cov_Tp_T;
+        vd cov_Tp_b;
+    } group[3];
+    for (long first = 0; first < count; first += 3) {
+        const long end = first + 3 < count ? first + 3 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 9);
+            const vd cov_x_x = y[3];
+            const vd jet_u_dx_dx = jets[2];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
+            const vd mean_up = y[1];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd v18 = mean_ax * mean_ax;
+            kept->v18 = v18;
+            const vd cov_x_up = y[4];
+            const vd jet_u_dx = jets[1];
+            const vd cov_up_u = cov_x_up * jet_u_dx;
+            const vd cov_up_up = y[6];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_u = cov_x_x * jet_u_dx;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            const vd v26 = v_max(cov_ax_ax, v_all(0.0));
+            kept->v26 = v26;
+            const vd mean_q = v_max(v18 + v26, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vd v28 = v_sqrt(mean_q);
+            kept->v28 = v28;
+            const vmask v29 = v_lt(mean_q, v_all(constants[5]));
+            kept->v29 = v29;
+            const vmask v30 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v30 = v30;
+            vd v31 = {0};
+            if (!v_every(v29)) {
+                v31 = v_log(mean_q);
+            }
+            kept->v31 = v31;
+            const vd jet_T_dx_dx = jets[5];
+            const vd jet_T = jets[3];
+            const vd mean_T = jet_T + cov_x_x * (0.5 * jet_T_dx_dx);
+            kept->mean_T = mean_T;
+            const vd v37 = v_all(constants[8]) + v_all(constants[2]) * mean_T;
+            kept->v37 = v37;
+            const vd v38 = v_sqrt(v37);
+            const vd v39 = v_reciprocal(v38);
+            kept->v39 = v39;
+            const vd v40 = v28 * v39;
+            kept->v40 = v40;
+            vd v41 = {0};
+            if (!v_every(v29)) {
+                if (v_any(v30)) {
+                    v41 = v_log(v40);
+                }
+            }
+            kept->v41 = v41;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 9);
+            const vmask v29 = kept->v29;
+            const vd v31 = kept->v31;
+            const vmask v30 = kept->v30;
+            const vd v41 = kept->v41;
+            vd v32 = {0};
+            vd v42 = {0};
+            if (!v_every(v29)) {
+                v32 = v_exp(0.25 * v31);
+                if (v_any(v30)) {
+                    v42 = v_exp(-(4.67 * v41));
+                }
+            }
+            kept->v32 = v32;
+            kept->v42 = v42;
+            const vmask v46 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v46 = v46;
+            vd v47 = {0};
+            vd v48 = {0};
+            if (!v_every(v29)) {
+                if (!v_every(v30)) {
+                    v47 = v_exp(0.3435 * v31);
+                    if (v_any(v46)) {
+                        v48 = v_exp(-(0.58 * v31));
+                    }
+                }
+            }
+            kept->v47 = v47;
+            kept->v48 = v48;
+            const vmask v52 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v52 = v52;
+            vd v54 = {0};
+            if (!v_every(v29)) {
+                if (!v_every(v30)) {
+                    if (!v_every(v46)) {
+                        if (v_any(v52)) {
+                            v54 = v_exp(0.3333333333333333 * v31);
+                        }
+                    }
+                }
+            }
+            kept->v54 = v54;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 9);
+            const vmask v29 = kept->v29;
+            const vmask v30 = kept->v30;
+            const vd v42 = kept->v42;
+            vd v43 = {0};
+            if (!v_every(v29)) {
+                if (v_any(v30)) {
+                    v43 = v_exp(-(0.43 * v42));
+                }
+            }
+            kept->v43 = v43;
+            const vd jet_D = jets[6];
+            const vmask v11 = v_lt(jet_D, v_all(0.0));
+            const vd jet_D_dx = jets[7];
+            const vd jet_Vx = v_where(v11, v_all(0.0), jet_D_dx);
+            kept->jet_Vx = jet_Vx;
+            const vd jet_D_dx_dx = jets[8];
+            const vd jet_Vx_dx = v_where(v11, v_all(0.0), jet_D_dx_dx);
+            kept->jet_Vx_dx = jet_Vx_dx;
+            const vd v28 = kept->v28;
+            const vd v32 = kept->v32;
+            const vd v47 = kept->v47;
+            const vmask v46 = kept->v46;
+            const vd v48 = kept->v48;
+            vd v33 = {0};
+            vd v50 = {0};
+            vd v49 = {0};
+            vd v51 = {0};
+            if (!v_every(v29)) {
+                if (v_any(v30)) {
+                    v33 = 1.0 + v_all(constants[6]) * v28 + v_all(constants[7]) * v32;
+                }
+                if (!v_every(v30)) {
+                    v50 = 1.0 + v_all(constants[11]) * v47;
+                    if (v_any(v46)) {
+                        v49 = v_reciprocal(1.0 + v_all(constants[9]) * v48);
+                        v51 = v50 + 0.041666666666666664 * v49 * (v_all(constants[10]) * v28);
+                    }
+                }
+            }
+            kept->v33 = v33;
+            const vd mean_q = kept->mean_q;
+            const vmask v53 = v_lt(mean_q, v_all(constants[12]));
+            const vmask v52 = kept->v52;
+            const vd v54 = kept->v54;
+            vd v55 = {0};
+            vd v56 = {0};
+            vd v57 = {0};
+            vd v58 = {0};
+            vd v59 = {0};
+            vd v60 = {0};
+            vd v61 = {0};
+            if (!v_every(v29)) {
+                if (!v_every(v30)) {
+                    if (!v_every(v46)) {
+                        if (v_any(v52)) {
+                            v55 = 1.0 + v_all(constants[13]) * v54;
+                            if (!v_every(v53)) {
+                                v56 = 3.0303030303030303 * (v_all(constants[14]) * v28 - v55);
+                                v57 = v_min(v_max(v56, v_all(-1.0)), v_all(1.0));
+                                v58 = 1.0 - v57 * v57;
+                                v59 = 0.5 + v57 * (0.5 + 0.25 * v58);
+                                v60 = v55 + 0.33 * (v56 * v59 + 0.1875 * (v58 * v58));
+                            }
+                            v61 = v_where(v53, v55, v60);
+                        }
+                    }
+                }
+            }
+            const vmask v62 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v63 = {0};
+            vd v64 = {0};
+            vd v65 = {0};
+            vd v66 = {0};
+            vd v67 = {0};
+            vd v68 = {0};
+            vd v69 = {0};
+            vd v70 = {0};
+            vd v71 = {0};
+            if (!v_every(v29)) {
+                if (!v_every(v30)) {
+                    if (!v_every(v46)) {
+                        if (!v_every(v52)) {
+                            if (v_any(v62)) {
+                                if (!v_every(v53)) {
+                                    v63 = 2.941176470588235 * (v_all(constants[15]) * v28 - v50);
+                                    v64 = v_min(v_max(v63, v_all(-1.0)), v_all(1.0));
+                                    v65 = 1.0 - v64 * v64;
+                                    v66 = 0.5 + v64 * (0.5 + 0.25 * v65);
+                                    v67 = v50 + 0.34 * (v63 * v66 + 0.1875 * (v65 * v65));
+                                }
+                                v68 = v_where(v53, v50, v67);
+                            }
+                            v69 = v_where(v62, v68, v_all(1.0));
+                        }
+                        v70 = v_where(v52, v61, v69);
+                    }
+                    v71 = v_where(v46, v51, v70);
+                }
+            }
+            kept->v71 = v71;
+            const vd v37 = kept->v37;
+            const vmask v77 = v_eq(v37, v_all(0.0));
+            kept->v77 = v77;
+            const vd v39 = kept->v39;
+            vd v74 = {0};
+            vd v75 = {0};
+            vd v76 = {0};
+            vd v136 = {0};
+            vd v78 = {0};
+            vd v79 = {0};
+            if (!v_every(v29)) {
+                if (v_any(v30)) {
+                    if (!v_every(v77)) {
+                        v74 = v_reciprocal(v37);
+                        v75 = v39 * v74;
+                        v76 = -(0.5 * v75);
+                        v136 = -(v_all(constants[27]) * v_where(v77, v_all(0.0), -(1.5 * (v74 * v75))));
+                    }
+                    v78 = v_where(v77, v_all(0.0), v76);
+                    v79 = v28 * v78;
+                }
+            }
+            kept->v136 = v136;
+            kept->v78 = v78;
+            kept->v79 = v79;
+            const vd v40 = kept->v40;
+            const vmask v83 = v_eq(v40, v_all(0.0));
+            kept->v83 = v83;
+            vd v80 = {0};
+            vd v81 = {0};
+            vd v82 = {0};
+            vd v126 = {0};
+            vd v135 = {0};
+            vd v84 = {0};
+            vd v85 = {0};
+            if (!v_every(v29)) {
+                if (v_any(v30)) {
+                    if (!v_every(v83)) {
+                        v80 = v_reciprocal(v40);
+                        v81 = v42 * v80;
+                        v82 = -(4.67 * v81);
+                        v126 = v_where(v83, v_all(0.0), -(5.67 * (v80 * v81)));
+                        v135 = -(v_all(constants[26]) * (v79 * v126));
+                    }
+                    v84 = v_where(v83, v_all(0.0), v82);
+                    v85 = v79 * v84;
+                }
+            }
+            kept->v135 = v135;
+            kept->v84 = v84;
+            kept->v85 = v85;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd jet_T_dx = jets[4];
+            const vd cov_T_ax = cov_x_ax * jet_T_dx;
+            kept->cov_T_ax = cov_T_ax;
+            const vmask v119 = v_le(mean_q, v_all(1e-60));
+            kept->v119 = v119;
+            vd v92 = {0};
+            vd v95 = {0};
+            vd v114 = {0};
+            vd v144 = {0};
+            vd v161 = {0};
+            vd v93 = {0};
+            vd v94 = {0};
+            vd v143 = {0};
+            vd v96 = {0};
+            vd v97 = {0};
+            vd v145 = {0};
+            vd v146 = {0};
+            vd v98 = {0};
+            vd v147 = {0};
+            vd v99 = {0};
+            vd v148 = {0};
+            vd v100 = {0};
+            vd v101 = {0};
+            vd v149 = {0};
+            vd v102 = {0};
+            vd v103 = {0};
+            vd v150 = {0};
+            vd v151 = {0};
+            vd v104 = {0};
+            vd v152 = {0};
+            vd v105 = {0};
+            vd v153 = {0};
+            vd v106 = {0};
+            vd v107 = {0};
+            vd v108 = {0};
+            vd v109 = {0};
+            vd v154 = {0};
+            vd v155 = {0};
+            vd v156 = {0};
+            vd v157 = {0};
+            vd v110 = {0};
+            vd v158 = {0};
+            vd v111 = {0};
+            vd v112 = {0};
+            vd v115 = {0};
+            if (!v_every(v119)) {
+                if (!v_every(v29)) {
+                    v92 = v_reciprocal(mean_q);
+                    v95 = v28 * v92;
+                    v114 = v32 * v92;
+                    v144 = v92 * v95;
+                    v161 = v92 * v114;
+                    if (!v_every(v30)) {
+                        v93 = v47 * v92;
+                        v94 = v_all(constants[17]) * v93;
+                        v143 = v_all(constants[29]) * (v92 * v93);
+                        if (!v_every(v46)) {
+                            if (!v_every(v52)) {
+                                if (v_any(v62)) {
+                                    if (!v_every(v53)) {
+                                        v96 = v_all(constants[18]) * v95 - v94;
+                                        v97 = v94 + v66 * v96;
+                                        v145 = v66 * (v143 - v_all(constants[30]) * v144) + 2.941176470588235 * (v96 * (0.75 * v65 * v96));
+                                        v146 = v145 - v143;
+                                    }
+                                    v98 = v_where(v53, v94, v97);
+                                    v147 = v_where(v53, -v143, v146);
+                                }
+                                v99 = v_where(v62, v98, v_all(0.0));
+                                v148 = v_where(v62, v147, v_all(0.0));
+                            }
+                            if (v_any(v52)) {
+                                v100 = v54 * v92;
+                                v101 = v_all(constants[19]) * v100;
+                                v149 = v_all(constants[31]) * (v92 * v100);
+                                if (!v_every(v53)) {
+                                    v102 = v_all(constants[20]) * v95 - v101;
+                                    v103 = v101 + v59 * v102;
+                                    v150 = v59 * (v149 - v_all(constants[32]) * v144) + 3.0303030303030303 * (v102 * (0.75 * v58 * v102));
+                                    v151 = v150 - v149;
+                                }
+                                v104 = v_where(v53, v101, v103);
+                                v152 = v_where(v53, -v149, v151);
+                            }
+                            v105 = v_where(v52, v104, v99);
+                            v153 = v_where(v52, v152, v148);
+                        }
+                        if (v_any(v46)) {
+                            v106 = v48 * v92;
+                            v107 = v49 * v49;
+                            v108 = v106 * v107;
+                            v109 = v94 + (v_all(constants[22]) * (v28 * v108) + v_all(constants[23]) * (v49 * v95));
+                            v154 = v95 * v108;
+                            v155 = v_all(constants[33]) * (v106 * (v106 * (v49 * v107))) - 1.58 * (v107 * (v92 * v106));
+                            v156 = v_all(constants[23]) * (v_all(constants[21]) * v154 - 0.5 * (v49 * v144)) + v_all(constants[22]) * (0.5 * v154 + v28 * v155);
+                            v157 = v156 - v143;
+                        }
+                        v110 = v_where(v46, v109, v105);
+                        v158 = v_where(v46, v157, v153);
+                    }
+                    if (v_any(v30)) {
+                        v111 = v39 * v95;
+                        v112 = v84 * v111;
+                        v115 = v_all(constants[24]) * v114 + v_all(constants[25]) * v95;
+                    }
+                }
+            }
+            kept->v95 = v95;
+            kept->v144 = v144;
+            kept->v161 = v161;
+            kept->v110 = v110;
+            kept->v158 = v158;
+            kept->v111 = v111;
+            kept->v112 = v112;
+            kept->v115 = v115;
+            const vd mean_ax = kept->mean_ax;
+            const vd v121 = 2.0 * mean_ax;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v121;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_x_q = cov_x_ax * v121;
+            kept->cov_x_q = cov_x_q;
+            const vd jet_u_dx = jets[1];
+            const vd cov_u_q = jet_u_dx * cov_x_q;
+            const vd cov_ax_q = cov_u_q - cov_up_q;
+            kept->cov_ax_q = cov_ax_q;
+            vd v127 = {0};
+            vd v128 = {0};
+            if (!v_every(v119)) {
+                if (!v_every(v29)) {
+                    if (v_any(v30)) {
+                        if (!v_every(v83)) {
+                            v127 = -(2.335 * (v111 * v126));
+                        }
+                        v128 = v_where(v83, v_all(0.0), v127);
+                    }
+                }
+            }
+            kept->v128 = v128;
+            const vd cov_T_q = jet_T_dx * cov_x_q;
+            kept->cov_T_q = cov_T_q;
+            const vd cov_x_x = y[3];
+            const vd cov_x_T = cov_x_x * jet_T_dx;
+            kept->cov_x_T = cov_x_T;
+            const vd cov_T_T = jet_T_dx * cov_x_T;
+            kept->cov_T_T = cov_T_T;
+            const vd v18 = kept->v18;
+            const vd v26 = kept->v26;
+            const vd cov_q_q = v_min(v_max(v121 * cov_ax_q, v_all(0.0)), v26 * (4.0 * v18));
+            kept->cov_q_q = cov_q_q;
+            const vmask v172 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v173 = {0};
+            if (!v_every(v29)) {
+                v173 = v_where(v172, 1.0 + v_all(constants[36]) * v32, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v29, v_all(1.0), v173);
+            kept->jet_f2 = jet_f2;
+            const vd mean_Tp = y[2];
+            const vd mean_T = kept->mean_T;
+            const vd mean_b = mean_T - mean_Tp;
+            kept->mean_b = mean_b;
+            vd v176 = {0};
+            vd v183 = {0};
+            vd v177 = {0};
+            vd v184 = {0};
+            if (!v_every(v119)) {
+                if (!v_every(v29)) {
+                    v176 = v_where(v172, v_all(constants[38]) * v114, v_all(0.0));
+                    v183 = v_where(v172, -(v_all(constants[39]) * v161), v_all(0.0));
+                }
+                v177 = v_where(v29, v_all(0.0), v176);
+                v184 = v_where(v29, v_all(0.0), v183);
+            }
+            const vd jet_f2_dq = v_where(v119, v_all(0.0), v177);
+            kept->jet_f2_dq = jet_f2_dq;
+            const vd cov_x_Tp = y[5];
+            const vd cov_Tp_u = cov_x_Tp * jet_u_dx;
+            const vd cov_up_Tp = y[7];
+            const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
+            kept->cov_Tp_ax = cov_Tp_ax;
+            const vd cov_Tp_q = v121 * cov_Tp_ax;
+            kept->cov_Tp_q = cov_Tp_q;
+            const vd cov_b_q = cov_T_q - cov_Tp_q;
+            const vd jet_f2_dq_dq = v_where(v119, v_all(0.0), v184);
+            const vd v186 = v_all(constants[37]) * jet_f2;
+            kept->v186 = v186;
+            const vd v187 = v_all(constants[37]) * jet_f2_dq;
+            const vd v188 = mean_b * v186 + cov_b_q * v187 + cov_q_q * (mean_b * (v_all(constants[40]) * jet_f2_dq_dq));
+            kept->v188 = v188;
+            const vd mean_D = jet_D + cov_x_x * (0.5 * jet_D_dx_dx);
+            const vd jet_Dx = v_max(mean_D, v_all(0.0));
+            kept->jet_Dx = jet_Dx;
+            const vd cov_x_b = cov_x_T - cov_x_Tp;
+            kept->cov_x_b = cov_x_b;
+            const vd v193 = mean_b * v187;
+            kept->v193 = v193;
+            const vd cov_x_up = y[4];
+            const vd cov_up_T = cov_x_up * jet_T_dx;
+            kept->cov_up_T = cov_up_T;
+            const vd cov_up_b = cov_up_T - cov_up_Tp;
+            kept->cov_up_b = cov_up_b;
+            const vd cov_Tp_T = cov_x_Tp * jet_T_dx;
+            kept->cov_Tp_T = cov_Tp_T;
+            const vd cov_Tp_Tp = y[8];
+            const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
+            kept->cov_Tp_b = cov_Tp_b;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 9);
+            const vmask v29 = kept->v29;
+            const vmask v30 = kept->v30;
+            const vd v43 = kept->v43;
+            const vd v33 = kept->v33;
+            const vd v71 = kept->v71;
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v72 = {0};
+            if (!v_every(v29)) {
+                if (v_any(v30)) {
+                    v44 = 1.0 + v43;
+                    v45 = v33 * v44;
+                }
+                v72 = v_where(v30, v45, v71);
+            }
+            const vd jet_f1 = v_where(v29, v_all(1.0), v72);
+            const vd v85 = kept->v85;
+            const vd v28 = kept->v28;
+            const vmask v77 = kept->v77;
+            const vd v79 = kept->v79;
+            const vmask v83 = kept->v83;
+            const vd v84 = kept->v84;
+            const vd v135 = kept->v135;
+            const vd v136 = kept->v136;
+            vd v86 = {0};
+            vd v87 = {0};
+            vd v137 = {0};
+            vd v138 = {0};
+            vd v88 = {0};
+            vd v139 = {0};
+            if (!v_every(v29)) {
+                if (v_any(v30)) {
+                    v86 = v43 * v85;
+                    v87 = -(v_all(constants[16]) * (v33 * v86));
+                    v137 = v43 * (v84 * (v28 * v_where(v77, v_all(0.0), v136)) + v79 * v_where(v83, v_all(0.0), v135));
+                    v138 = -(v_all(constants[16]) * (v33 * (v137 - v_all(constants[16]) * (v85 * v86))));
+                }
+                v88 = v_where(v30, v87, v_all(0.0));
+                v139 = v_where(v30, v138, v_all(0.0));
+            }
+            const vd jet_f1_dT = v_where(v29, v_all(0.0), v88);
+            const vd v112 = kept->v112;
+            const vmask v119 = kept->v119;
+            const vd v115 = kept->v115;
+            const vd v110 = kept->v110;
+            vd v113 = {0};
+            vd v116 = {0};
+            vd v160 = {0};
+            vd v117 = {0};
+            vd v118 = {0};
+            if (!v_every(v119)) {
+                if (!v_every(v29)) {
+                    if (v_any(v30)) {
+                        v113 = v43 * v112;
+                        v116 = v44 * v115 - 0.215 * (v33 * v113);
+                        v160 = v113 * v115;
+                    }
+                    v117 = v_where(v30, v116, v110);
+                }
+                v118 = v_where(v29, v_all(0.0), v117);
+            }
+            const vd jet_f1_dq = v_where(v119, v_all(0.0), v118);
+            const vd v78 = kept->v78;
+            const vd v95 = kept->v95;
+            const vd v128 = kept->v128;
+            const vd v39 = kept->v39;
+            const vd v111 = kept->v111;
+            const vd v144 = kept->v144;
+            const vd v161 = kept->v161;
+            const vd v158 = kept->v158;
+            vd v129 = {0};
+            vd v130 = {0};
+            vd v159 = {0};
+            vd v162 = {0};
+            vd v163 = {0};
+            vd v131 = {0};
+            vd v164 = {0};
+            vd v132 = {0};
+            vd v165 = {0};
+            if (!v_every(v119)) {
+                if (!v_every(v29)) {
+                    if (v_any(v30)) {
+                        v129 = v43 * (0.5 * (v84 * (v78 * v95)) + v79 * v128) - 0.215 * (v85 * v113);
+                        v130 = -(v_all(constants[16]) * (v86 * v115 + v33 * v129));
+                        v159 = v43 * (v111 * v128 - 0.5 * (v84 * (v39 * v144))) - 0.215 * (v112 * v113);
+                        v162 = 0.215 * (v160 + v33 * v159) + (0.215 * v160 + v44 * (v_all(constants[34]) * v144 + v_all(constants[35]) * v161));
+                        v163 = -v162;
+                    }
+                    v131 = v_where(v30, v130, v_all(0.0));
+                    v164 = v_where(v30, v163, v158);
+                }
+                v132 = v_where(v29, v_all(0.0), v131);
+                v165 = v_where(v29, v_all(0.0), v164);
+            }
+            const vd jet_f1_dT_dq = v_where(v119, v_all(0.0), v132);
+            const vd jet_f1_dT_dT = v_where(v29, v_all(0.0), v139);
+            const vd jet_f1_dq_dq = v_where(v119, v_all(0.0), v165);
+            const vd v168 = v_all(constants[4]) * jet_f1;
+            const vd v169 = v_all(constants[4]) * jet_f1_dT;
+            const vd v170 = v_all(constants[4]) * jet_f1_dq;
+            const vd cov_T_q = kept->cov_T_q;
+            const vd cov_T_T = kept->cov_T_T;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v171 = cov_q_q * (v_all(constants[28]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[28]) * jet_f1_dT_dT) + (v168 + cov_T_q * (v_all(constants[4]) * jet_f1_dT_dq)));
+            const vd cov_x_up = y[4];
+            const vd jet_Vx_dx = kept->jet_Vx_dx;
+            const vd mean_ax = kept->mean_ax;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_q = kept->cov_x_q;
+            const vd cov_x_T = kept->cov_x_T;
+            const vd v191 = cov_x_up * jet_Vx_dx + cov_x_ax * v168 + cov_x_T * (mean_ax * v169) + cov_x_q * (mean_ax * v170);
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = kept->cov_up_q;
+            const vd cov_up_T = kept->cov_up_T;
+            const vd v195 = cov_up_ax * (v_all(constants[41]) * jet_f1) + cov_up_T * (mean_ax * (v_all(constants[41]) * jet_f1_dT)) + cov_up_q * (mean_ax * (v_all(constants[41]) * jet_f1_dq));
+            out[6 * spacing] = v195; /* rate_cov_up_up */
+            const vd cov_Tp_ax = kept->cov_Tp_ax;
+            const vd cov_Tp_q = kept->cov_Tp_q;
+            const vd v186 = kept->v186;
+            const vd cov_up_b = kept->cov_up_b;
+            const vd cov_Tp_T = kept->cov_Tp_T;
+            const vd v198 = v168 * cov_Tp_ax + v186 * cov_up_b + mean_ax * (v169 * cov_Tp_T + v170 * cov_Tp_q);
+            const vd mean_up = y[1];
+            const vd jet_Vx = kept->jet_Vx;
+            out[0 * spacing] = mean_up + jet_Vx; /* rate_mean_x */
+            const vd cov_T_ax = kept->cov_T_ax;
+            const vd cov_ax_q = kept->cov_ax_q;
+            out[1 * spacing] = v_all(constants[3]) + (mean_ax * v171 + cov_T_ax * v169 + cov_ax_q * v170); /* rate_mean_up */
+            const vd v188 = kept->v188;
+            out[2 * spacing] = v188; /* rate_mean_Tp */
+            const vd cov_x_x = y[3];
+            const vd jet_Dx = kept->jet_Dx;
+            out[3 * spacing] = 2.0 * (cov_x_up + jet_Dx + cov_x_x * jet_Vx_dx); /* rate_cov_x_x */
+            const vd cov_up_up = y[6];
+            out[4 * spacing] = cov_up_up + v191; /* rate_cov_x_up */
+            const vd cov_x_Tp = y[5];
+            const vd cov_up_Tp = y[7];
+            const vd cov_x_b = kept->cov_x_b;
+            const vd v193 = kept->v193;
+            out[5 * spacing] = cov_up_Tp + (cov_x_Tp * jet_Vx_dx + v186 * cov_x_b + cov_x_q * v193); /* rate_cov_x_Tp */
+            out[7 * spacing] = v198 + cov_up_q * v193; /* rate_cov_up_Tp */
+            const vd jet_f2 = kept->jet_f2;
+            const vd mean_b = kept->mean_b;
+            const vd jet_f2_dq = kept->jet_f2_dq;
+            const vd cov_Tp_b = kept->cov_Tp_b;
+            out[8 * spacing] = cov_Tp_b * (v_all(constants[42]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[42]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
+        }
     }
 }
 
@@ -1430,149 +2019,242 @@ void FOR_THIS_ISA(points_1d_heat_diffusion_prepare)(const double *parameters, do
     constants[17] = c40[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_1d_heat_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v9 = {0};
-    vd v12 = {0};
-    vd v13 = {0};
-    vd v15 = {0};
-    vd v16 = {0};
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v19 = {0};
-    vd v20 = {0};
-    vd v22 = {0};
-    vd v25 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v26 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v51 = {0};
-    const vd p_up = y[1];
-    const vd p_Tp = y[2];
-    const vd v2 = jets[7];
-    const vd v3 = jets[6];
-    const vmask v4 = v_lt(v3, v_all(0.0));
-    const vd jet_Vx = v_where(v4, v_all(0.0), v2);
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd p_q = v_max(p_ax * p_ax, v_all(1e-60));
-    const vmask v10 = v_lt(p_q, v_all(constants[5]));
-    if (!v_every(v10)) {
-        v9 = v_sqrt(p_q);
-        v12 = v_log(p_q);
-        v13 = v_exp(0.25 * v12);
-    }
-    const vmask v11 = v_eq(v_all(constants[0]), v_all(4.0));
-    const vd jet_T = jets[3];
-    if (!v_every(v10)) {
-        if (v_any(v11)) {
-            v15 = v_sqrt(v_all(constants[8]) + v_all(constants[2]) * jet_T);
-            v16 = v_reciprocal(v15);
-            v17 = v_log(v9 * v16);
-            v18 = v_exp(-(4.67 * v17));
-            v19 = v_exp(-(0.43 * v18));
-            v20 = (1.0 + v_all(constants[6]) * v9 + v_all(constants[7]) * v13) * (1.0 + v19);
-        }
-    }
-    const vmask v21 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v10)) {
-        if (!v_every(v11)) {
-            v22 = v_exp(0.3435 * v12);
-            v25 = 1.0 + v_all(constants[11]) * v22;
-            if (v_any(v21)) {
-                v23 = v_exp(-(0.58 * v12));
-                v24 = v_reciprocal(1.0 + v_all(constants[9]) * v23);
-                v26 = v25 + 0.041666666666666664 * v24 * (v_all(constants[10]) * v9);
-            }
-        }
-    }
-    const vmask v27 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v28 = v_lt(p_q, v_all(constants[12]));
-    if (!v_every(v10)) {
-        if (!v_every(v11)) {
-            if (!v_every(v21)) {
-                if (v_any(v27)) {
-                    v29 = v_exp(0.3333333333333333 * v12);
-                    v30 = 1.0 + v_all(constants[13]) * v29;
-                    if (!v_every(v28)) {
-                        v31 = 3.0303030303030303 * (v_all(constants[14]) * v9 - v30);
-                        v32 = v_min(v_max(v31, v_all(-1.0)), v_all(1.0));
-                        v33 = 1.0 - v32 * v32;
-                        v34 = v31 * (0.5 + v32 * (0.5 + 0.25 * v33)) + 0.1875 * (v33 * v33);
-                        v35 = v30 + 0.33 * v34;
-                    }
-                    v36 = v_where(v28, v30, v35);
-                }
-            }
-        }
-    }
-    const vmask v37 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v10)) {
-        if (!v_every(v11)) {
-            if (!v_every(v21)) {
-                if (!v_every(v27)) {
-                    if (v_any(v37)) {
-                        if (!v_every(v28)) {
-                            v38 = 2.941176470588235 * (v_all(constants[15]) * v9 - v25);
-                            v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
-                            v40 = 1.0 - v39 * v39;
-                            v41 = v38 * (0.5 + v39 * (0.5 + 0.25 * v40)) + 0.1875 * (v40 * v40);
-                            v42 = v25 + 0.34 * v41;
-                        }
-                        v43 = v_where(v28, v25, v42);
-                    }
-                    v44 = v_where(v37, v43, v_all(1.0));
-                }
-                v45 = v_where(v27, v36, v44);
-            }
-            v46 = v_where(v21, v26, v45);
-        }
-        v47 = v_where(v11, v20, v46);
-    }
-    const vd jet_f1 = v_where(v10, v_all(1.0), v47);
-    const vd p_b = jet_T - p_Tp;
-    const vmask v50 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v10)) {
-        v51 = v_where(v50, 1.0 + v_all(constants[16]) * v13, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v10, v_all(1.0), v51);
-    out[0 * spacing] = p_up + jet_Vx; /* rate_x */
-    out[1 * spacing] = v_all(constants[3]) + p_ax * (v_all(constants[4]) * jet_f1); /* rate_up */
-    out[2 * spacing] = jet_f2 * (v_all(constants[17]) * p_b); /* rate_Tp */
-}
-
 void FOR_THIS_ISA(points_1d_heat_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_1d_heat_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 9,
-            (vd *)out + first * 3 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_q;
+        vmask v10;
+        vd v9;
+        vd v12;
+        vmask v11;
+        vd v17;
+        vd v13;
+        vd v18;
+        vmask v21;
+        vd v22;
+        vd v23;
+        vmask v27;
+        vd v29;
+        vd v19;
+        vd jet_Vx;
+        vd v46;
+        vd p_b;
+        vd jet_f2;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 3);
+            const vd p_up = y[1];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_q = v_max(p_ax * p_ax, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v10 = v_lt(p_q, v_all(constants[5]));
+            kept->v10 = v10;
+            vd v9 = {0};
+            vd v12 = {0};
+            if (!v_every(v10)) {
+                v9 = v_sqrt(p_q);
+                v12 = v_log(p_q);
+            }
+            kept->v9 = v9;
+            kept->v12 = v12;
+            const vmask v11 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v11 = v11;
+            const vd jet_T = jets[3];
+            vd v15 = {0};
+            vd v16 = {0};
+            vd v17 = {0};
+            if (!v_every(v10)) {
+                if (v_any(v11)) {
+                    v15 = v_sqrt(v_all(constants[8]) + v_all(constants[2]) * jet_T);
+                    v16 = v_reciprocal(v15);
+                    v17 = v_log(v9 * v16);
+                }
+            }
+            kept->v17 = v17;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 3);
+            const vmask v10 = kept->v10;
+            const vd v12 = kept->v12;
+            const vmask v11 = kept->v11;
+            const vd v17 = kept->v17;
+            vd v13 = {0};
+            vd v18 = {0};
+            if (!v_every(v10)) {
+                v13 = v_exp(0.25 * v12);
+                if (v_any(v11)) {
+                    v18 = v_exp(-(4.67 * v17));
+                }
+            }
+            kept->v13 = v13;
+            kept->v18 = v18;
+            const vmask v21 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v21 = v21;
+            vd v22 = {0};
+            vd v23 = {0};
+            if (!v_every(v10)) {
+                if (!v_every(v11)) {
+                    v22 = v_exp(0.3435 * v12);
+                    if (v_any(v21)) {
+                        v23 = v_exp(-(0.58 * v12));
+                    }
+                }
+            }
+            kept->v22 = v22;
+            kept->v23 = v23;
+            const vmask v27 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v27 = v27;
+            vd v29 = {0};
+            if (!v_every(v10)) {
+                if (!v_every(v11)) {
+                    if (!v_every(v21)) {
+                        if (v_any(v27)) {
+                            v29 = v_exp(0.3333333333333333 * v12);
+                        }
+                    }
+                }
+            }
+            kept->v29 = v29;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 3);
+            const vmask v10 = kept->v10;
+            const vmask v11 = kept->v11;
+            const vd v18 = kept->v18;
+            vd v19 = {0};
+            if (!v_every(v10)) {
+                if (v_any(v11)) {
+                    v19 = v_exp(-(0.43 * v18));
+                }
+            }
+            kept->v19 = v19;
+            const vd v3 = jets[6];
+            const vmask v4 = v_lt(v3, v_all(0.0));
+            const vd v2 = jets[7];
+            const vd jet_Vx = v_where(v4, v_all(0.0), v2);
+            kept->jet_Vx = jet_Vx;
+            const vd v22 = kept->v22;
+            const vmask v21 = kept->v21;
+            const vd v23 = kept->v23;
+            const vd v9 = kept->v9;
+            vd v25 = {0};
+            vd v24 = {0};
+            vd v26 = {0};
+            if (!v_every(v10)) {
+                if (!v_every(v11)) {
+                    v25 = 1.0 + v_all(constants[11]) * v22;
+                    if (v_any(v21)) {
+                        v24 = v_reciprocal(1.0 + v_all(constants[9]) * v23);
+                        v26 = v25 + 0.041666666666666664 * v24 * (v_all(constants[10]) * v9);
+                    }
+                }
+            }
+            const vd p_q = kept->p_q;
+            const vmask v28 = v_lt(p_q, v_all(constants[12]));
+            const vmask v27 = kept->v27;
+            const vd v29 = kept->v29;
+            vd v30 = {0};
+            vd v31 = {0};
+            vd v32 = {0};
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            if (!v_every(v10)) {
+                if (!v_every(v11)) {
+                    if (!v_every(v21)) {
+                        if (v_any(v27)) {
+                            v30 = 1.0 + v_all(constants[13]) * v29;
+                            if (!v_every(v28)) {
+                                v31 = 3.0303030303030303 * (v_all(constants[14]) * v9 - v30);
+                                v32 = v_min(v_max(v31, v_all(-1.0)), v_all(1.0));
+                                v33 = 1.0 - v32 * v32;
+                                v34 = v31 * (0.5 + v32 * (0.5 + 0.25 * v33)) + 0.1875 * (v33 * v33);
+                                v35 = v30 + 0.33 * v34;
+                            }
+                            v36 = v_where(v28, v30, v35);
+                        }
+                    }
+                }
+            }
+            const vmask v37 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            if (!v_every(v10)) {
+                if (!v_every(v11)) {
+                    if (!v_every(v21)) {
+                        if (!v_every(v27)) {
+                            if (v_any(v37)) {
+                                if (!v_every(v28)) {
+                                    v38 = 2.941176470588235 * (v_all(constants[15]) * v9 - v25);
+                                    v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
+                                    v40 = 1.0 - v39 * v39;
+                                    v41 = v38 * (0.5 + v39 * (0.5 + 0.25 * v40)) + 0.1875 * (v40 * v40);
+                                    v42 = v25 + 0.34 * v41;
+                                }
+                                v43 = v_where(v28, v25, v42);
+                            }
+                            v44 = v_where(v37, v43, v_all(1.0));
+                        }
+                        v45 = v_where(v27, v36, v44);
+                    }
+                    v46 = v_where(v21, v26, v45);
+                }
+            }
+            kept->v46 = v46;
+            const vd p_Tp = y[2];
+            const vd jet_T = jets[3];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v50 = v_eq(v_all(constants[1]), v_all(1.0));
+            const vd v13 = kept->v13;
+            vd v51 = {0};
+            if (!v_every(v10)) {
+                v51 = v_where(v50, 1.0 + v_all(constants[16]) * v13, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v10, v_all(1.0), v51);
+            kept->jet_f2 = jet_f2;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 3);
+            const vd v9 = kept->v9;
+            const vmask v10 = kept->v10;
+            const vmask v11 = kept->v11;
+            const vd v13 = kept->v13;
+            const vd v19 = kept->v19;
+            const vd v46 = kept->v46;
+            vd v20 = {0};
+            vd v47 = {0};
+            if (!v_every(v10)) {
+                if (v_any(v11)) {
+                    v20 = (1.0 + v_all(constants[6]) * v9 + v_all(constants[7]) * v13) * (1.0 + v19);
+                }
+                v47 = v_where(v11, v20, v46);
+            }
+            const vd jet_f1 = v_where(v10, v_all(1.0), v47);
+            const vd p_up = y[1];
+            const vd jet_Vx = kept->jet_Vx;
+            out[0 * spacing] = p_up + jet_Vx; /* rate_x */
+            const vd p_ax = kept->p_ax;
+            out[1 * spacing] = v_all(constants[3]) + p_ax * (v_all(constants[4]) * jet_f1); /* rate_up */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[2 * spacing] = jet_f2 * (v_all(constants[17]) * p_b); /* rate_Tp */
+        }
     }
 }
 
@@ -1656,224 +2338,349 @@ void FOR_THIS_ISA(walk_1d_heat_diffusion_prepare)(const double *parameters, doub
     constants[25] = c49[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_1d_heat_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v9 = {0};
-    vd v10 = {0};
-    vd v52 = {0};
-    vd v11 = {0};
-    vd v16 = {0};
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v19 = {0};
-    vd v20 = {0};
-    vd v22 = {0};
-    vd v25 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v26 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v51 = {0};
-    vd v54 = {0};
-    vd v53 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v57 = {0};
-    vd v58 = {0};
-    vd v59 = {0};
-    vd v60 = {0};
-    vd v61 = {0};
-    vd v62 = {0};
-    vd v63 = {0};
-    vd v64 = {0};
-    vd v65 = {0};
-    vd v66 = {0};
-    vd v68 = {0};
-    vd v69 = {0};
-    vd v76 = {0};
-    const vd p_up = y[1];
-    const vd p_Tp = y[2];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd v4 = p_ax * p_ax;
-    const vd p_q = v_max(v4, v_all(1e-60));
-    const vd v6 = v_sqrt(p_q);
-    const vmask v7 = v_lt(p_q, v_all(constants[5]));
-    const vmask v8 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v7)) {
-        v9 = v_log(p_q);
-        v10 = v_exp(0.25 * v9);
-        v52 = v_reciprocal(p_q);
-        if (v_any(v8)) {
-            v11 = 1.0 + v_all(constants[6]) * v6 + v_all(constants[7]) * v10;
-        }
-    }
-    const vd jet_T = jets[3];
-    const vd v13 = v_sqrt(v_all(constants[8]) + v_all(constants[2]) * jet_T);
-    const vd v14 = v_reciprocal(v13);
-    const vd v15 = v6 * v14;
-    if (!v_every(v7)) {
-        if (v_any(v8)) {
-            v16 = v_log(v15);
-            v17 = v_exp(-(4.67 * v16));
-            v18 = v_exp(-(0.43 * v17));
-            v19 = 1.0 + v18;
-            v20 = v11 * v19;
-        }
-    }
-    const vmask v21 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v7)) {
-        if (!v_every(v8)) {
-            v22 = v_exp(0.3435 * v9);
-            v25 = 1.0 + v_all(constants[11]) * v22;
-            if (v_any(v21)) {
-                v23 = v_exp(-(0.58 * v9));
-                v24 = v_reciprocal(1.0 + v_all(constants[9]) * v23);
-                v26 = v25 + 0.041666666666666664 * v24 * (v_all(constants[10]) * v6);
-            }
-        }
-    }
-    const vmask v27 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v28 = v_lt(p_q, v_all(constants[12]));
-    if (!v_every(v7)) {
-        if (!v_every(v8)) {
-            if (!v_every(v21)) {
-                if (v_any(v27)) {
-                    v29 = v_exp(0.3333333333333333 * v9);
-                    v30 = 1.0 + v_all(constants[13]) * v29;
-                    if (!v_every(v28)) {
-                        v31 = 3.0303030303030303 * (v_all(constants[14]) * v6 - v30);
-                        v32 = v_min(v_max(v31, v_all(-1.0)), v_all(1.0));
-                        v33 = 1.0 - v32 * v32;
-                        v34 = 0.5 + v32 * (0.5 + 0.25 * v33);
-                        v35 = v30 + 0.33 * (v31 * v34 + 0.1875 * (v33 * v33));
-                    }
-                    v36 = v_where(v28, v30, v35);
-                }
-            }
-        }
-    }
-    const vmask v37 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v7)) {
-        if (!v_every(v8)) {
-            if (!v_every(v21)) {
-                if (!v_every(v27)) {
-                    if (v_any(v37)) {
-                        if (!v_every(v28)) {
-                            v38 = 2.941176470588235 * (v_all(constants[15]) * v6 - v25);
-                            v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
-                            v40 = 1.0 - v39 * v39;
-                            v41 = 0.5 + v39 * (0.5 + 0.25 * v40);
-                            v42 = v25 + 0.34 * (v38 * v41 + 0.1875 * (v40 * v40));
-                        }
-                        v43 = v_where(v28, v25, v42);
-                    }
-                    v44 = v_where(v37, v43, v_all(1.0));
-                }
-                v45 = v_where(v27, v36, v44);
-            }
-            v46 = v_where(v21, v26, v45);
-        }
-        v47 = v_where(v8, v20, v46);
-    }
-    const vd jet_f1 = v_where(v7, v_all(1.0), v47);
-    const vd v49 = v_all(constants[4]) * jet_f1;
-    const vmask v50 = v_lt(v4, v_all(1e-60));
-    if (!v_every(v7)) {
-        v51 = v_where(v50, v_all(0.0), -(2.0 * p_ax));
-        v54 = v51 * (v6 * v52);
-        if (!v_every(v8)) {
-            v53 = v_all(constants[16]) * (v51 * (v22 * v52));
-            if (!v_every(v21)) {
-                if (!v_every(v27)) {
-                    if (v_any(v37)) {
-                        if (!v_every(v28)) {
-                            v55 = v53 + v41 * (v_all(constants[17]) * v54 - v53);
-                        }
-                        v56 = v_where(v28, v53, v55);
-                    }
-                    v57 = v_where(v37, v56, v_all(0.0));
-                }
-                if (v_any(v27)) {
-                    v58 = v_all(constants[18]) * (v51 * (v29 * v52));
-                    if (!v_every(v28)) {
-                        v59 = v58 + v34 * (v_all(constants[19]) * v54 - v58);
-                    }
-                    v60 = v_where(v28, v58, v59);
-                }
-                v61 = v_where(v27, v60, v57);
-            }
-            if (v_any(v21)) {
-                v62 = v_all(constants[20]) * (v6 * (v51 * (v23 * v52) * (v24 * v24))) + v_all(constants[21]) * (v24 * v54);
-                v63 = v53 + v62;
-            }
-            v64 = v_where(v21, v63, v61);
-        }
-    }
-    const vmask v67 = v_eq(v15, v_all(0.0));
-    if (!v_every(v7)) {
-        if (v_any(v8)) {
-            if (!v_every(v67)) {
-                v65 = v_reciprocal(v15);
-                v66 = -(4.67 * (v17 * v65));
-            }
-            v68 = v19 * (v_all(constants[22]) * (v51 * (v10 * v52)) + v_all(constants[23]) * v54) - 0.215 * (v11 * (v18 * (v14 * v54 * v_where(v67, v_all(0.0), v66))));
-        }
-        v69 = v_where(v8, v68, v64);
-    }
-    const vd jet_D = jets[6];
-    const vd v71 = jets[7];
-    const vmask v72 = v_lt(jet_D, v_all(0.0));
-    const vd jet_Vx = v_where(v72, v_all(0.0), v71);
-    const vd p_b = jet_T - p_Tp;
-    const vmask v75 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v7)) {
-        v76 = v_where(v75, 1.0 + v_all(constants[24]) * v10, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v7, v_all(1.0), v76);
-    out[0 * spacing] = v_all(constants[3]) + p_ax * v49; /* acceleration */
-    out[1 * spacing] = v_max(-(v_all(constants[4]) * (p_ax * v_where(v7, v_all(0.0), v69)) - v49), v_all(0.0)); /* relaxation */
-    out[2 * spacing] = v_all(0.0); /* sigma */
-    out[3 * spacing] = v_all(0.0); /* eddy rate */
-    out[4 * spacing] = v_all(0.0); /* eddy rate */
-    out[5 * spacing] = v_all(0.0); /* drift */
-    out[6 * spacing] = v_all(0.0); /* direction */
-    out[7 * spacing] = v_max(jet_D, v_all(0.0)); /* diffusivity */
-    out[8 * spacing] = jet_Vx; /* divergence */
-    out[9 * spacing] = jet_f2 * (v_all(constants[25]) * p_b); /* further state */
-    out[10 * spacing] = v_max(v_all(constants[25]) * jet_f2, v_all(0.0)); /* further state */
-}
-
 void FOR_THIS_ISA(walk_1d_heat_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_1d_heat_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 9,
-            (vd *)out + first * 11 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd v4;
+        vd p_q;
+        vd v6;
+        vmask v7;
+        vmask v8;
+        vd v9;
+        vd v14;
+        vd v15;
+        vd v16;
+        vd v10;
+        vd v17;
+        vmask v21;
+        vd v22;
+        vd v23;
+        vmask v27;
+        vd v29;
+        vd v18;
+        vd v52;
+        vd v11;
+        vd v46;
+        vd v51;
+        vd v54;
+        vd v64;
+        vmask v67;
+        vd v66;
+        vd jet_Vx;
+        vd p_b;
+        vd jet_f2;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 11);
+            const vd p_up = y[1];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd v4 = p_ax * p_ax;
+            kept->v4 = v4;
+            const vd p_q = v_max(v4, v_all(1e-60));
+            kept->p_q = p_q;
+            const vd v6 = v_sqrt(p_q);
+            kept->v6 = v6;
+            const vmask v7 = v_lt(p_q, v_all(constants[5]));
+            kept->v7 = v7;
+            const vmask v8 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v8 = v8;
+            vd v9 = {0};
+            if (!v_every(v7)) {
+                v9 = v_log(p_q);
+            }
+            kept->v9 = v9;
+            const vd jet_T = jets[3];
+            const vd v13 = v_sqrt(v_all(constants[8]) + v_all(constants[2]) * jet_T);
+            const vd v14 = v_reciprocal(v13);
+            kept->v14 = v14;
+            const vd v15 = v6 * v14;
+            kept->v15 = v15;
+            vd v16 = {0};
+            if (!v_every(v7)) {
+                if (v_any(v8)) {
+                    v16 = v_log(v15);
+                }
+            }
+            kept->v16 = v16;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 11);
+            const vmask v7 = kept->v7;
+            const vd v9 = kept->v9;
+            const vmask v8 = kept->v8;
+            const vd v16 = kept->v16;
+            vd v10 = {0};
+            vd v17 = {0};
+            if (!v_every(v7)) {
+                v10 = v_exp(0.25 * v9);
+                if (v_any(v8)) {
+                    v17 = v_exp(-(4.67 * v16));
+                }
+            }
+            kept->v10 = v10;
+            kept->v17 = v17;
+            const vmask v21 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v21 = v21;
+            vd v22 = {0};
+            vd v23 = {0};
+            if (!v_every(v7)) {
+                if (!v_every(v8)) {
+                    v22 = v_exp(0.3435 * v9);
+                    if (v_any(v21)) {
+                        v23 = v_exp(-(0.58 * v9));
+                    }
+                }
+            }
+            kept->v22 = v22;
+            kept->v23 = v23;
+            const vmask v27 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v27 = v27;
+            vd v29 = {0};
+            if (!v_every(v7)) {
+                if (!v_every(v8)) {
+                    if (!v_every(v21)) {
+                        if (v_any(v27)) {
+                            v29 = v_exp(0.3333333333333333 * v9);
+                        }
+                    }
+                }
+            }
+            kept->v29 = v29;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 11);
+            const vmask v7 = kept->v7;
+            const vmask v8 = kept->v8;
+            const vd v17 = kept->v17;
+            const vd p_q = kept->p_q;
+            const vd v6 = kept->v6;
+            const vd v10 = kept->v10;
+            const vd v22 = kept->v22;
+            const vmask v21 = kept->v21;
+            const vd v23 = kept->v23;
+            vd v18 = {0};
+            vd v52 = {0};
+            vd v11 = {0};
+            vd v25 = {0};
+            vd v24 = {0};
+            vd v26 = {0};
+            if (!v_every(v7)) {
+                if (v_any(v8)) {
+                    v18 = v_exp(-(0.43 * v17));
+                }
+                v52 = v_reciprocal(p_q);
+                if (v_any(v8)) {
+                    v11 = 1.0 + v_all(constants[6]) * v6 + v_all(constants[7]) * v10;
+                }
+                if (!v_every(v8)) {
+                    v25 = 1.0 + v_all(constants[11]) * v22;
+                    if (v_any(v21)) {
+                        v24 = v_reciprocal(1.0 + v_all(constants[9]) * v23);
+                        v26 = v25 + 0.041666666666666664 * v24 * (v_all(constants[10]) * v6);
+                    }
+                }
+            }
+            kept->v18 = v18;
+            kept->v52 = v52;
+            kept->v11 = v11;
+            const vmask v28 = v_lt(p_q, v_all(constants[12]));
+            const vmask v27 = kept->v27;
+            const vd v29 = kept->v29;
+            vd v30 = {0};
+            vd v31 = {0};
+            vd v32 = {0};
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            if (!v_every(v7)) {
+                if (!v_every(v8)) {
+                    if (!v_every(v21)) {
+                        if (v_any(v27)) {
+                            v30 = 1.0 + v_all(constants[13]) * v29;
+                            if (!v_every(v28)) {
+                                v31 = 3.0303030303030303 * (v_all(constants[14]) * v6 - v30);
+                                v32 = v_min(v_max(v31, v_all(-1.0)), v_all(1.0));
+                                v33 = 1.0 - v32 * v32;
+                                v34 = 0.5 + v32 * (0.5 + 0.25 * v33);
+                                v35 = v30 + 0.33 * (v31 * v34 + 0.1875 * (v33 * v33));
+                            }
+                            v36 = v_where(v28, v30, v35);
+                        }
+                    }
+                }
+            }
+            const vmask v37 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            if (!v_every(v7)) {
+                if (!v_every(v8)) {
+                    if (!v_every(v21)) {
+                        if (!v_every(v27)) {
+                            if (v_any(v37)) {
+                                if (!v_every(v28)) {
+                                    v38 = 2.941176470588235 * (v_all(constants[15]) * v6 - v25);
+                                    v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
+                                    v40 = 1.0 - v39 * v39;
+                                    v41 = 0.5 + v39 * (0.5 + 0.25 * v40);
+                                    v42 = v25 + 0.34 * (v38 * v41 + 0.1875 * (v40 * v40));
+                                }
+                                v43 = v_where(v28, v25, v42);
+                            }
+                            v44 = v_where(v37, v43, v_all(1.0));
+                        }
+                        v45 = v_where(v27, v36, v44);
+                    }
+                    v46 = v_where(v21, v26, v45);
+                }
+            }
+            kept->v46 = v46;
+            const vd v4 = kept->v4;
+            const vmask v50 = v_lt(v4, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            vd v51 = {0};
+            vd v54 = {0};
+            vd v53 = {0};
+            vd v55 = {0};
+            vd v56 = {0};
+            vd v57 = {0};
+            vd v58 = {0};
+            vd v59 = {0};
+            vd v60 = {0};
+            vd v61 = {0};
+            vd v62 = {0};
+            vd v63 = {0};
+            vd v64 = {0};
+            if (!v_every(v7)) {
+                v51 = v_where(v50, v_all(0.0), -(2.0 * p_ax));
+                v54 = v51 * (v6 * v52);
+                if (!v_every(v8)) {
+                    v53 = v_all(constants[16]) * (v51 * (v22 * v52));
+                    if (!v_every(v21)) {
+                        if (!v_every(v27)) {
+                            if (v_any(v37)) {
+                                if (!v_every(v28)) {
+                                    v55 = v53 + v41 * (v_all(constants[17]) * v54 - v53);
+                                }
+                                v56 = v_where(v28, v53, v55);
+                            }
+                            v57 = v_where(v37, v56, v_all(0.0));
+                        }
+                        if (v_any(v27)) {
+                            v58 = v_all(constants[18]) * (v51 * (v29 * v52));
+                            if (!v_every(v28)) {
+                                v59 = v58 + v34 * (v_all(constants[19]) * v54 - v58);
+                            }
+                            v60 = v_where(v28, v58, v59);
+                        }
+                        v61 = v_where(v27, v60, v57);
+                    }
+                    if (v_any(v21)) {
+                        v62 = v_all(constants[20]) * (v6 * (v51 * (v23 * v52) * (v24 * v24))) + v_all(constants[21]) * (v24 * v54);
+                        v63 = v53 + v62;
+                    }
+                    v64 = v_where(v21, v63, v61);
+                }
+            }
+            kept->v51 = v51;
+            kept->v54 = v54;
+            kept->v64 = v64;
+            const vd v15 = kept->v15;
+            const vmask v67 = v_eq(v15, v_all(0.0));
+            kept->v67 = v67;
+            vd v65 = {0};
+            vd v66 = {0};
+            if (!v_every(v7)) {
+                if (v_any(v8)) {
+                    if (!v_every(v67)) {
+                        v65 = v_reciprocal(v15);
+                        v66 = -(4.67 * (v17 * v65));
+                    }
+                }
+            }
+            kept->v66 = v66;
+            const vd jet_D = jets[6];
+            const vmask v72 = v_lt(jet_D, v_all(0.0));
+            const vd v71 = jets[7];
+            const vd jet_Vx = v_where(v72, v_all(0.0), v71);
+            kept->jet_Vx = jet_Vx;
+            const vd p_Tp = y[2];
+            const vd jet_T = jets[3];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v75 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v76 = {0};
+            if (!v_every(v7)) {
+                v76 = v_where(v75, 1.0 + v_all(constants[24]) * v10, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v7, v_all(1.0), v76);
+            kept->jet_f2 = jet_f2;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 11);
+            const vmask v7 = kept->v7;
+            const vmask v8 = kept->v8;
+            const vd v18 = kept->v18;
+            const vd v11 = kept->v11;
+            const vd v46 = kept->v46;
+            vd v19 = {0};
+            vd v20 = {0};
+            vd v47 = {0};
+            if (!v_every(v7)) {
+                if (v_any(v8)) {
+                    v19 = 1.0 + v18;
+                    v20 = v11 * v19;
+                }
+                v47 = v_where(v8, v20, v46);
+            }
+            const vd jet_f1 = v_where(v7, v_all(1.0), v47);
+            const vd v49 = v_all(constants[4]) * jet_f1;
+            const vd v10 = kept->v10;
+            const vd v14 = kept->v14;
+            const vd v51 = kept->v51;
+            const vd v52 = kept->v52;
+            const vd v54 = kept->v54;
+            const vd v66 = kept->v66;
+            const vmask v67 = kept->v67;
+            const vd v64 = kept->v64;
+            vd v68 = {0};
+            vd v69 = {0};
+            if (!v_every(v7)) {
+                if (v_any(v8)) {
+                    v68 = v19 * (v_all(constants[22]) * (v51 * (v10 * v52)) + v_all(constants[23]) * v54) - 0.215 * (v11 * (v18 * (v14 * v54 * v_where(v67, v_all(0.0), v66))));
+                }
+                v69 = v_where(v8, v68, v64);
+            }
+            const vd p_ax = kept->p_ax;
+            out[0 * spacing] = v_all(constants[3]) + p_ax * v49; /* acceleration */
+            out[1 * spacing] = v_max(-(v_all(constants[4]) * (p_ax * v_where(v7, v_all(0.0), v69)) - v49), v_all(0.0)); /* relaxation */
+            out[2 * spacing] = v_all(0.0); /* sigma */
+            out[3 * spacing] = v_all(0.0); /* eddy rate */
+            out[4 * spacing] = v_all(0.0); /* eddy rate */
+            out[5 * spacing] = v_all(0.0); /* drift */
+            out[6 * spacing] = v_all(0.0); /* direction */
+            const vd jet_D = jets[6];
+            out[7 * spacing] = v_max(jet_D, v_all(0.0)); /* diffusivity */
+            const vd jet_Vx = kept->jet_Vx;
+            out[8 * spacing] = jet_Vx; /* divergence */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[9 * spacing] = jet_f2 * (v_all(constants[25]) * p_b); /* further state */
+            out[10 * spacing] = v_max(v_all(constants[25]) * jet_f2, v_all(0.0)); /* further state */
+        }
     }
 }

@@ -12,6 +12,14 @@
 #include "elementary.h"
 #include "isa.h"
 
+/* The empty `asm` hides that `constants` stays the same, or each would be loaded and spilled ahead of the loop. */
+#define VECTOR_OF_PASS(jet_rows, out_rows) \
+    const vd *t = (const vd *)times + v, *y = (const vd *)states + v * y_rows, *jets = (const vd *)all_jets + v * jet_rows; \
+    vd *out = (vd *)results + v * out_rows * spacing; \
+    __typeof__(*group) *kept = group + (v - first); \
+    __asm__ volatile("" : "+r"(constants), "+r"(spacing)); \
+    (void)t, (void)y, (void)jets, (void)out, (void)kept
+
 void FOR_THIS_ISA(smooth_2d_diffusion_prepare)(const double *parameters, double *constants) {
     (void)parameters, (void)constants;
     const vd c0 = v_all(parameters[0]);
@@ -101,355 +109,567 @@ void FOR_THIS_ISA(smooth_2d_diffusion_prepare)(const double *parameters, double 
     constants[33] = c50[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_2d_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v61 = {0};
-    vd v64 = {0};
-    vd v65 = {0};
-    vd v66 = {0};
-    vd v67 = {0};
-    vd v68 = {0};
-    vd v69 = {0};
-    vd v70 = {0};
-    vd v72 = {0};
-    vd v75 = {0};
-    vd v73 = {0};
-    vd v74 = {0};
-    vd v76 = {0};
-    vd v79 = {0};
-    vd v80 = {0};
-    vd v81 = {0};
-    vd v82 = {0};
-    vd v83 = {0};
-    vd v84 = {0};
-    vd v85 = {0};
-    vd v86 = {0};
-    vd v88 = {0};
-    vd v89 = {0};
-    vd v90 = {0};
-    vd v91 = {0};
-    vd v92 = {0};
-    vd v93 = {0};
-    vd v94 = {0};
-    vd v95 = {0};
-    vd v96 = {0};
-    vd v97 = {0};
-    vd v99 = {0};
-    vd v102 = {0};
-    vd v137 = {0};
-    vd v100 = {0};
-    vd v101 = {0};
-    vd v136 = {0};
-    vd v103 = {0};
-    vd v104 = {0};
-    vd v138 = {0};
-    vd v139 = {0};
-    vd v105 = {0};
-    vd v140 = {0};
-    vd v106 = {0};
-    vd v141 = {0};
-    vd v107 = {0};
-    vd v108 = {0};
-    vd v142 = {0};
-    vd v109 = {0};
-    vd v110 = {0};
-    vd v143 = {0};
-    vd v144 = {0};
-    vd v111 = {0};
-    vd v145 = {0};
-    vd v112 = {0};
-    vd v146 = {0};
-    vd v113 = {0};
-    vd v114 = {0};
-    vd v115 = {0};
-    vd v116 = {0};
-    vd v147 = {0};
-    vd v148 = {0};
-    vd v149 = {0};
-    vd v150 = {0};
-    vd v117 = {0};
-    vd v151 = {0};
-    vd v118 = {0};
-    vd v119 = {0};
-    vd v120 = {0};
-    vd v121 = {0};
-    vd v122 = {0};
-    vd v152 = {0};
-    vd v153 = {0};
-    vd v154 = {0};
-    vd v155 = {0};
-    vd v123 = {0};
-    vd v156 = {0};
-    vd v124 = {0};
-    vd v157 = {0};
-    const vd mean_up = y[2];
-    const vd mean_vp = y[3];
-    const vd cov_x_x = y[4];
-    const vd cov_x_y = y[5];
-    const vd cov_x_up = y[6];
-    const vd cov_x_vp = y[7];
-    const vd cov_y_y = y[8];
-    const vd cov_y_up = y[9];
-    const vd cov_y_vp = y[10];
-    const vd cov_up_up = y[11];
-    const vd cov_up_vp = y[12];
-    const vd cov_vp_vp = y[13];
-    const vd jet_D_dx = jets[13];
-    const vd jet_D = jets[12];
-    const vd jet_D_dy = jets[14];
-    const vd jet_D_dx_dx = jets[15];
-    const vd jet_D_dx_dy = jets[16];
-    const vd jet_D_dy_dy = jets[17];
-    const vmask v18 = v_lt(jet_D, v_all(0.0));
-    const vd jet_Vx = v_where(v18, v_all(0.0), jet_D_dx);
-    const vd jet_Vx_dx = v_where(v18, v_all(0.0), jet_D_dx_dx);
-    const vd jet_Vx_dy = v_where(v18, v_all(0.0), jet_D_dx_dy);
-    const vd jet_Vy = v_where(v18, v_all(0.0), jet_D_dy);
-    const vd jet_Vy_dy = v_where(v18, v_all(0.0), jet_D_dy_dy);
-    const vd jet_u_dx_dy = jets[4];
-    const vd jet_u_dx_dx = jets[3];
-    const vd jet_u_dy_dy = jets[5];
-    const vd jet_u = jets[0];
-    const vd v28 = 0.5 * cov_x_x;
-    const vd v29 = 0.5 * cov_y_y;
-    const vd mean_u = jet_u + (cov_x_y * jet_u_dx_dy + jet_u_dx_dx * v28 + jet_u_dy_dy * v29);
-    const vd mean_ax = mean_u - mean_up;
-    const vd jet_v_dx_dy = jets[10];
-    const vd jet_v_dx_dx = jets[9];
-    const vd jet_v_dy_dy = jets[11];
-    const vd jet_v = jets[6];
-    const vd mean_v = jet_v + (cov_x_y * jet_v_dx_dy + v28 * jet_v_dx_dx + v29 * jet_v_dy_dy);
-    const vd mean_ay = mean_v - mean_vp;
-    const vd jet_u_dx = jets[1];
-    const vd jet_u_dy = jets[2];
-    const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy;
-    const vd cov_y_ax = cov_y_u - cov_y_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd jet_v_dx = jets[7];
-    const vd jet_v_dy = jets[8];
-    const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy;
-    const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
-    const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy;
-    const vd cov_x_ay = cov_x_v - cov_x_vp;
-    const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy;
-    const vd cov_y_ay = cov_y_v - cov_y_vp;
-    const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay;
-    const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
-    const vd v58 = v_max(cov_ax_ax + cov_ay_ay, v_all(0.0));
-    const vd v59 = mean_ax * mean_ax + mean_ay * mean_ay;
-    const vd mean_q = v_max(v58 + v59, v_all(1e-60));
-    const vmask v62 = v_lt(mean_q, v_all(constants[4]));
-    if (!v_every(v62)) {
-        v61 = v_sqrt(mean_q);
-        v64 = v_log(mean_q);
-    }
-    const vmask v63 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v62)) {
-        if (v_any(v63)) {
-            v65 = v_exp(0.25 * v64);
-            v66 = 1.0 + v_all(constants[5]) * v61 + v_all(constants[6]) * v65;
-            v67 = v_exp(-(2.335 * v64));
-            v68 = v_exp(-(v_all(constants[7]) * v67));
-            v69 = 1.0 + v68;
-            v70 = v66 * v69;
-        }
-    }
-    const vmask v71 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v62)) {
-        if (!v_every(v63)) {
-            v72 = v_exp(0.3435 * v64);
-            v75 = 1.0 + v_all(constants[10]) * v72;
-            if (v_any(v71)) {
-                v73 = v_exp(-(0.58 * v64));
-                v74 = v_reciprocal(1.0 + v_all(constants[8]) * v73);
-                v76 = v75 + 0.041666666666666664 * v74 * (v_all(constants[9]) * v61);
-            }
-        }
-    }
-    const vmask v77 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v78 = v_lt(mean_q, v_all(constants[11]));
-    if (!v_every(v62)) {
-        if (!v_every(v63)) {
-            if (!v_every(v71)) {
-                if (v_any(v77)) {
-                    v79 = v_exp(0.3333333333333333 * v64);
-                    v80 = 1.0 + v_all(constants[12]) * v79;
-                    if (!v_every(v78)) {
-                        v81 = 3.0303030303030303 * (v_all(constants[13]) * v61 - v80);
-                        v82 = v_min(v_max(v81, v_all(-1.0)), v_all(1.0));
-                        v83 = 1.0 - v82 * v82;
-                        v84 = 0.5 + v82 * (0.5 + 0.25 * v83);
-                        v85 = v80 + 0.33 * (v81 * v84 + 0.1875 * (v83 * v83));
-                    }
-                    v86 = v_where(v78, v80, v85);
-                }
-            }
-        }
-    }
-    const vmask v87 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v62)) {
-        if (!v_every(v63)) {
-            if (!v_every(v71)) {
-                if (!v_every(v77)) {
-                    if (v_any(v87)) {
-                        if (!v_every(v78)) {
-                            v88 = 2.941176470588235 * (v_all(constants[14]) * v61 - v75);
-                            v89 = v_min(v_max(v88, v_all(-1.0)), v_all(1.0));
-                            v90 = 1.0 - v89 * v89;
-                            v91 = 0.5 + v89 * (0.5 + 0.25 * v90);
-                            v92 = v75 + 0.34 * (v88 * v91 + 0.1875 * (v90 * v90));
-                        }
-                        v93 = v_where(v78, v75, v92);
-                    }
-                    v94 = v_where(v87, v93, v_all(1.0));
-                }
-                v95 = v_where(v77, v86, v94);
-            }
-            v96 = v_where(v71, v76, v95);
-        }
-        v97 = v_where(v63, v70, v96);
-    }
-    const vd jet_f1 = v_where(v62, v_all(1.0), v97);
-    const vmask v125 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v125)) {
-        if (!v_every(v62)) {
-            v99 = v_reciprocal(mean_q);
-            v102 = v61 * v99;
-            v137 = v99 * v102;
-            if (!v_every(v63)) {
-                v100 = v72 * v99;
-                v101 = v_all(constants[15]) * v100;
-                v136 = v_all(constants[25]) * (v99 * v100);
-                if (!v_every(v71)) {
-                    if (!v_every(v77)) {
-                        if (v_any(v87)) {
-                            if (!v_every(v78)) {
-                                v103 = v_all(constants[16]) * v102 - v101;
-                                v104 = v101 + v91 * v103;
-                                v138 = v91 * (v136 - v_all(constants[26]) * v137) + 2.941176470588235 * (v103 * (0.75 * v90 * v103));
-                                v139 = v138 - v136;
-                            }
-                            v105 = v_where(v78, v101, v104);
-                            v140 = v_where(v78, -v136, v139);
-                        }
-                        v106 = v_where(v87, v105, v_all(0.0));
-                        v141 = v_where(v87, v140, v_all(0.0));
-                    }
-                    if (v_any(v77)) {
-                        v107 = v79 * v99;
-                        v108 = v_all(constants[17]) * v107;
-                        v142 = v_all(constants[27]) * (v99 * v107);
-                        if (!v_every(v78)) {
-                            v109 = v_all(constants[18]) * v102 - v108;
-                            v110 = v108 + v84 * v109;
-                            v143 = v84 * (v142 - v_all(constants[28]) * v137) + 3.0303030303030303 * (v109 * (0.75 * v83 * v109));
-                            v144 = v143 - v142;
-                        }
-                        v111 = v_where(v78, v108, v110);
-                        v145 = v_where(v78, -v142, v144);
-                    }
-                    v112 = v_where(v77, v111, v106);
-                    v146 = v_where(v77, v145, v141);
-                }
-                if (v_any(v71)) {
-                    v113 = v73 * v99;
-                    v114 = v74 * v74;
-                    v115 = v113 * v114;
-                    v116 = v101 + (v_all(constants[20]) * (v61 * v115) + v_all(constants[21]) * (v74 * v102));
-                    v147 = v102 * v115;
-                    v148 = v_all(constants[29]) * (v113 * (v113 * (v74 * v114))) - 1.58 * (v114 * (v99 * v113));
-                    v149 = v_all(constants[21]) * (v_all(constants[19]) * v147 - 0.5 * (v74 * v137)) + v_all(constants[20]) * (0.5 * v147 + v61 * v148);
-                    v150 = v149 - v136;
-                }
-                v117 = v_where(v71, v116, v112);
-                v151 = v_where(v71, v150, v146);
-            }
-            if (v_any(v63)) {
-                v118 = v67 * v99;
-                v119 = v68 * v118;
-                v120 = v65 * v99;
-                v121 = v_all(constants[23]) * v120 + v_all(constants[24]) * v102;
-                v122 = v69 * v121 + v_all(constants[22]) * (v66 * v119);
-                v152 = v119 * v121;
-                v153 = v66 * (v_all(constants[22]) * (v118 * v119) - 3.335 * (v68 * (v99 * v118)));
-                v154 = v_all(constants[22]) * v152 - v69 * (v_all(constants[30]) * v137 + v_all(constants[31]) * (v99 * v120));
-                v155 = v_all(constants[22]) * (v152 + v153) + v154;
-            }
-            v123 = v_where(v63, v122, v117);
-            v156 = v_where(v63, v155, v151);
-        }
-        v124 = v_where(v62, v_all(0.0), v123);
-        v157 = v_where(v62, v_all(0.0), v156);
-    }
-    const vd jet_f1_dq = v_where(v125, v_all(0.0), v124);
-    const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
-    const vd cov_up_ay = cov_up_v - cov_up_vp;
-    const vd v129 = 2.0 * mean_ax;
-    const vd v130 = 2.0 * mean_ay;
-    const vd cov_up_q = cov_up_ax * v129 + cov_up_ay * v130;
-    const vd cov_x_q = cov_x_ax * v129 + cov_x_ay * v130;
-    const vd cov_y_q = cov_y_ax * v129 + cov_y_ay * v130;
-    const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q;
-    const vd cov_ax_q = cov_u_q - cov_up_q;
-    const vd jet_f1_dq_dq = v_where(v125, v_all(0.0), v157);
-    const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
-    const vd cov_vp_ax = cov_vp_u - cov_up_vp;
-    const vd cov_vp_q = v129 * cov_vp_ax + cov_vp_ay * v130;
-    const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q;
-    const vd cov_ay_q = cov_v_q - cov_vp_q;
-    const vd cov_q_q = v_min(v_max(v129 * cov_ax_q + v130 * cov_ay_q, v_all(0.0)), v59 * (4.0 * v58));
-    const vd v165 = v_all(constants[3]) * jet_f1;
-    const vd v166 = v_all(constants[3]) * jet_f1_dq;
-    const vd v167 = v165 + cov_q_q * (v_all(constants[32]) * jet_f1_dq_dq);
-    const vd v168 = cov_x_y * jet_D_dx_dy + cov_x_x * (0.5 * jet_D_dx_dx) + cov_y_y * (0.5 * jet_D_dy_dy);
-    const vd mean_D = jet_D + v168;
-    const vd jet_Dx = v_max(mean_D, v_all(0.0));
-    const vd v171 = cov_x_y * jet_Vx_dy;
-    const vd v172 = cov_x_vp + (cov_x_y * (jet_Vx_dx + jet_Vy_dy) + cov_y_y * jet_Vx_dy + cov_x_x * jet_Vx_dy);
-    const vd v173 = mean_ax * v166;
-    const vd v174 = cov_x_up * jet_Vx_dx + cov_y_up * jet_Vx_dy + cov_x_ax * v165 + cov_x_q * v173;
-    const vd v175 = mean_ay * v166;
-    const vd v176 = cov_x_vp * jet_Vx_dx + cov_y_vp * jet_Vx_dy + cov_x_ay * v165 + cov_x_q * v175;
-    const vd v177 = cov_x_up * jet_Vx_dy + cov_y_up * jet_Vy_dy + cov_y_ax * v165 + cov_y_q * v173;
-    const vd v178 = cov_x_vp * jet_Vx_dy + cov_y_vp * jet_Vy_dy + cov_y_ay * v165 + cov_y_q * v175;
-    const vd v179 = v_all(constants[33]) * jet_f1;
-    const vd v180 = v_all(constants[33]) * jet_f1_dq;
-    const vd v181 = cov_up_ay * v165 + cov_vp_ax * v165 + cov_vp_q * v173 + cov_up_q * v175;
-    out[0 * spacing] = mean_up + jet_Vx; /* rate_mean_x */
-    out[1 * spacing] = mean_vp + jet_Vy; /* rate_mean_y */
-    out[2 * spacing] = v_all(constants[1]) + (mean_ax * v167 + cov_ax_q * v166); /* rate_mean_up */
-    out[3 * spacing] = v_all(constants[2]) + (mean_ay * v167 + cov_ay_q * v166); /* rate_mean_vp */
-    out[4 * spacing] = 2.0 * (cov_x_up + jet_Dx + cov_x_x * jet_Vx_dx + v171); /* rate_cov_x_x */
-    out[5 * spacing] = cov_y_up + v172; /* rate_cov_x_y */
-    out[6 * spacing] = cov_up_up + v174; /* rate_cov_x_up */
-    out[7 * spacing] = cov_up_vp + v176; /* rate_cov_x_vp */
-    out[8 * spacing] = 2.0 * (v171 + (cov_y_vp + jet_Dx) + cov_y_y * jet_Vy_dy); /* rate_cov_y_y */
-    out[9 * spacing] = cov_up_vp + v177; /* rate_cov_y_up */
-    out[10 * spacing] = cov_vp_vp + v178; /* rate_cov_y_vp */
-    out[11 * spacing] = cov_up_ax * v179 + cov_up_q * (mean_ax * v180); /* rate_cov_up_up */
-    out[12 * spacing] = v181; /* rate_cov_up_vp */
-    out[13 * spacing] = cov_vp_ay * v179 + cov_vp_q * (mean_ay * v180); /* rate_cov_vp_vp */
-}
-
 void FOR_THIS_ISA(smooth_2d_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        smooth_2d_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 18,
-            (vd *)out + first * 14 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd mean_ay;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd cov_y_ax;
+        vd cov_vp_ay;
+        vd cov_x_ay;
+        vd cov_y_ay;
+        vd v58;
+        vd v59;
+        vd mean_q;
+        vmask v62;
+        vd v64;
+        vmask v63;
+        vd v65;
+        vd v67;
+        vmask v71;
+        vd v72;
+        vd v73;
+        vmask v77;
+        vd v79;
+        vd v68;
+        vd jet_Vx;
+        vd jet_Vx_dx;
+        vd jet_Vx_dy;
+        vd jet_Vy;
+        vd jet_Vy_dy;
+        vd v66;
+        vd v96;
+        vmask v125;
+        vd v99;
+        vd v137;
+        vd v117;
+        vd v151;
+        vd v118;
+        vd v120;
+        vd v121;
+        vd cov_up_ay;
+        vd cov_up_q;
+        vd cov_x_q;
+        vd cov_y_q;
+        vd cov_ax_q;
+        vd cov_vp_ax;
+        vd cov_vp_q;
+        vd cov_ay_q;
+        vd cov_q_q;
+        vd jet_Dx;
+        vd v171;
+        vd v172;
+    } group[5];
+    for (long first = 0; first < count; first += 5) {
+        const long end = first + 5 < count ? first + 5 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 14);
+            const vd cov_x_x = y[4];
+            const vd v28 = 0.5 * cov_x_x;
+            const vd cov_y_y = y[8];
+            const vd v29 = 0.5 * cov_y_y;
+            const vd cov_x_y = y[5];
+            const vd jet_u_dx_dy = jets[4];
+            const vd jet_u_dx_dx = jets[3];
+            const vd jet_u_dy_dy = jets[5];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + (cov_x_y * jet_u_dx_dy + jet_u_dx_dx * v28 + jet_u_dy_dy * v29);
+            const vd mean_up = y[2];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd jet_v_dx_dy = jets[10];
+            const vd jet_v_dx_dx = jets[9];
+            const vd jet_v_dy_dy = jets[11];
+            const vd jet_v = jets[6];
+            const vd mean_v = jet_v + (cov_x_y * jet_v_dx_dy + v28 * jet_v_dx_dx + v29 * jet_v_dy_dy);
+            const vd mean_vp = y[3];
+            const vd mean_ay = mean_v - mean_vp;
+            kept->mean_ay = mean_ay;
+            const vd cov_x_up = y[6];
+            const vd cov_y_up = y[9];
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy;
+            const vd cov_up_up = y[11];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy;
+            const vd cov_y_ax = cov_y_u - cov_y_up;
+            kept->cov_y_ax = cov_y_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            const vd cov_x_vp = y[7];
+            const vd cov_y_vp = y[10];
+            const vd jet_v_dx = jets[7];
+            const vd jet_v_dy = jets[8];
+            const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy;
+            const vd cov_vp_vp = y[13];
+            const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
+            kept->cov_vp_ay = cov_vp_ay;
+            const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy;
+            const vd cov_x_ay = cov_x_v - cov_x_vp;
+            kept->cov_x_ay = cov_x_ay;
+            const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy;
+            const vd cov_y_ay = cov_y_v - cov_y_vp;
+            kept->cov_y_ay = cov_y_ay;
+            const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay;
+            const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
+            const vd v58 = v_max(cov_ax_ax + cov_ay_ay, v_all(0.0));
+            kept->v58 = v58;
+            const vd v59 = mean_ax * mean_ax + mean_ay * mean_ay;
+            kept->v59 = v59;
+            const vd mean_q = v_max(v58 + v59, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vmask v62 = v_lt(mean_q, v_all(constants[4]));
+            kept->v62 = v62;
+            vd v64 = {0};
+            if (!v_every(v62)) {
+                v64 = v_log(mean_q);
+            }
+            kept->v64 = v64;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 14);
+            const vmask v63 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v63 = v63;
+            const vmask v62 = kept->v62;
+            const vd v64 = kept->v64;
+            vd v65 = {0};
+            vd v67 = {0};
+            if (!v_every(v62)) {
+                if (v_any(v63)) {
+                    v65 = v_exp(0.25 * v64);
+                    v67 = v_exp(-(2.335 * v64));
+                }
+            }
+            kept->v65 = v65;
+            kept->v67 = v67;
+            const vmask v71 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v71 = v71;
+            vd v72 = {0};
+            vd v73 = {0};
+            if (!v_every(v62)) {
+                if (!v_every(v63)) {
+                    v72 = v_exp(0.3435 * v64);
+                    if (v_any(v71)) {
+                        v73 = v_exp(-(0.58 * v64));
+                    }
+                }
+            }
+            kept->v72 = v72;
+            kept->v73 = v73;
+            const vmask v77 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v77 = v77;
+            vd v79 = {0};
+            if (!v_every(v62)) {
+                if (!v_every(v63)) {
+                    if (!v_every(v71)) {
+                        if (v_any(v77)) {
+                            v79 = v_exp(0.3333333333333333 * v64);
+                        }
+                    }
+                }
+            }
+            kept->v79 = v79;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 14);
+            const vmask v62 = kept->v62;
+            const vmask v63 = kept->v63;
+            const vd v67 = kept->v67;
+            vd v68 = {0};
+            if (!v_every(v62)) {
+                if (v_any(v63)) {
+                    v68 = v_exp(-(v_all(constants[7]) * v67));
+                }
+            }
+            kept->v68 = v68;
+            const vd jet_D = jets[12];
+            const vmask v18 = v_lt(jet_D, v_all(0.0));
+            const vd jet_D_dx = jets[13];
+            const vd jet_Vx = v_where(v18, v_all(0.0), jet_D_dx);
+            kept->jet_Vx = jet_Vx;
+            const vd jet_D_dx_dx = jets[15];
+            const vd jet_Vx_dx = v_where(v18, v_all(0.0), jet_D_dx_dx);
+            kept->jet_Vx_dx = jet_Vx_dx;
+            const vd jet_D_dx_dy = jets[16];
+            const vd jet_Vx_dy = v_where(v18, v_all(0.0), jet_D_dx_dy);
+            kept->jet_Vx_dy = jet_Vx_dy;
+            const vd jet_D_dy = jets[14];
+            const vd jet_Vy = v_where(v18, v_all(0.0), jet_D_dy);
+            kept->jet_Vy = jet_Vy;
+            const vd jet_D_dy_dy = jets[17];
+            const vd jet_Vy_dy = v_where(v18, v_all(0.0), jet_D_dy_dy);
+            kept->jet_Vy_dy = jet_Vy_dy;
+            const vd mean_q = kept->mean_q;
+            const vd v65 = kept->v65;
+            const vd v72 = kept->v72;
+            const vmask v71 = kept->v71;
+            const vd v73 = kept->v73;
+            vd v61 = {0};
+            vd v66 = {0};
+            vd v75 = {0};
+            vd v74 = {0};
+            vd v76 = {0};
+            if (!v_every(v62)) {
+                v61 = v_sqrt(mean_q);
+                if (v_any(v63)) {
+                    v66 = 1.0 + v_all(constants[5]) * v61 + v_all(constants[6]) * v65;
+                }
+                if (!v_every(v63)) {
+                    v75 = 1.0 + v_all(constants[10]) * v72;
+                    if (v_any(v71)) {
+                        v74 = v_reciprocal(1.0 + v_all(constants[8]) * v73);
+                        v76 = v75 + 0.041666666666666664 * v74 * (v_all(constants[9]) * v61);
+                    }
+                }
+            }
+            kept->v66 = v66;
+            const vmask v78 = v_lt(mean_q, v_all(constants[11]));
+            const vmask v77 = kept->v77;
+            const vd v79 = kept->v79;
+            vd v80 = {0};
+            vd v81 = {0};
+            vd v82 = {0};
+            vd v83 = {0};
+            vd v84 = {0};
+            vd v85 = {0};
+            vd v86 = {0};
+            if (!v_every(v62)) {
+                if (!v_every(v63)) {
+                    if (!v_every(v71)) {
+                        if (v_any(v77)) {
+                            v80 = 1.0 + v_all(constants[12]) * v79;
+                            if (!v_every(v78)) {
+                                v81 = 3.0303030303030303 * (v_all(constants[13]) * v61 - v80);
+                                v82 = v_min(v_max(v81, v_all(-1.0)), v_all(1.0));
+                                v83 = 1.0 - v82 * v82;
+                                v84 = 0.5 + v82 * (0.5 + 0.25 * v83);
+                                v85 = v80 + 0.33 * (v81 * v84 + 0.1875 * (v83 * v83));
+                            }
+                            v86 = v_where(v78, v80, v85);
+                        }
+                    }
+                }
+            }
+            const vmask v87 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v88 = {0};
+            vd v89 = {0};
+            vd v90 = {0};
+            vd v91 = {0};
+            vd v92 = {0};
+            vd v93 = {0};
+            vd v94 = {0};
+            vd v95 = {0};
+            vd v96 = {0};
+            if (!v_every(v62)) {
+                if (!v_every(v63)) {
+                    if (!v_every(v71)) {
+                        if (!v_every(v77)) {
+                            if (v_any(v87)) {
+                                if (!v_every(v78)) {
+                                    v88 = 2.941176470588235 * (v_all(constants[14]) * v61 - v75);
+                                    v89 = v_min(v_max(v88, v_all(-1.0)), v_all(1.0));
+                                    v90 = 1.0 - v89 * v89;
+                                    v91 = 0.5 + v89 * (0.5 + 0.25 * v90);
+                                    v92 = v75 + 0.34 * (v88 * v91 + 0.1875 * (v90 * v90));
+                                }
+                                v93 = v_where(v78, v75, v92);
+                            }
+                            v94 = v_where(v87, v93, v_all(1.0));
+                        }
+                        v95 = v_where(v77, v86, v94);
+                    }
+                    v96 = v_where(v71, v76, v95);
+                }
+            }
+            kept->v96 = v96;
+            const vmask v125 = v_le(mean_q, v_all(1e-60));
+            kept->v125 = v125;
+            vd v99 = {0};
+            vd v102 = {0};
+            vd v137 = {0};
+            vd v100 = {0};
+            vd v101 = {0};
+            vd v136 = {0};
+            vd v103 = {0};
+            vd v104 = {0};
+            vd v138 = {0};
+            vd v139 = {0};
+            vd v105 = {0};
+            vd v140 = {0};
+            vd v106 = {0};
+            vd v141 = {0};
+            vd v107 = {0};
+            vd v108 = {0};
+            vd v142 = {0};
+            vd v109 = {0};
+            vd v110 = {0};
+            vd v143 = {0};
+            vd v144 = {0};
+            vd v111 = {0};
+            vd v145 = {0};
+            vd v112 = {0};
+            vd v146 = {0};
+            vd v113 = {0};
+            vd v114 = {0};
+            vd v115 = {0};
+            vd v116 = {0};
+            vd v147 = {0};
+            vd v148 = {0};
+            vd v149 = {0};
+            vd v150 = {0};
+            vd v117 = {0};
+            vd v151 = {0};
+            vd v118 = {0};
+            vd v120 = {0};
+            vd v121 = {0};
+            if (!v_every(v125)) {
+                if (!v_every(v62)) {
+                    v99 = v_reciprocal(mean_q);
+                    v102 = v61 * v99;
+                    v137 = v99 * v102;
+                    if (!v_every(v63)) {
+                        v100 = v72 * v99;
+                        v101 = v_all(constants[15]) * v100;
+                        v136 = v_all(constants[25]) * (v99 * v100);
+                        if (!v_every(v71)) {
+                            if (!v_every(v77)) {
+                                if (v_any(v87)) {
+                                    if (!v_every(v78)) {
+                                        v103 = v_all(constants[16]) * v102 - v101;
+                                        v104 = v101 + v91 * v103;
+                                        v138 = v91 * (v136 - v_all(constants[26]) * v137) + 2.941176470588235 * (v103 * (0.75 * v90 * v103));
+                                        v139 = v138 - v136;
+                                    }
+                                    v105 = v_where(v78, v101, v104);
+                                    v140 = v_where(v78, -v136, v139);
+                                }
+                                v106 = v_where(v87, v105, v_all(0.0));
+                                v141 = v_where(v87, v140, v_all(0.0));
+                            }
+                            if (v_any(v77)) {
+                                v107 = v79 * v99;
+                                v108 = v_all(constants[17]) * v107;
+                                v142 = v_all(constants[27]) * (v99 * v107);
+                                if (!v_every(v78)) {
+                                    v109 = v_all(constants[18]) * v102 - v108;
+                                    v110 = v108 + v84 * v109;
+                                    v143 = v84 * (v142 - v_all(constants[28]) * v137) + 3.0303030303030303 * (v109 * (0.75 * v83 * v109));
+                                    v144 = v143 - v142;
+                                }
+                                v111 = v_where(v78, v108, v110);
+                                v145 = v_where(v78, -v142, v144);
+                            }
+                            v112 = v_where(v77, v111, v106);
+                            v146 = v_where(v77, v145, v141);
+                        }
+                        if (v_any(v71)) {
+                            v113 = v73 * v99;
+                            v114 = v74 * v74;
+                            v115 = v113 * v114;
+                            v116 = v101 + (v_all(constants[20]) * (v61 * v115) + v_all(constants[21]) * (v74 * v102));
+                            v147 = v102 * v115;
+                            v148 = v_all(constants[29]) * (v113 * (v113 * (v74 * v114))) - 1.58 * (v114 * (v99 * v113));
+                            v149 = v_all(constants[21]) * (v_all(constants[19]) * v147 - 0.5 * (v74 * v137)) + v_all(constants[20]) * (0.5 * v147 + v61 * v148);
+                            v150 = v149 - v136;
+                        }
+                        v117 = v_where(v71, v116, v112);
+                        v151 = v_where(v71, v150, v146);
+                    }
+                    if (v_any(v63)) {
+                        v118 = v67 * v99;
+                        v120 = v65 * v99;
+                        v121 = v_all(constants[23]) * v120 + v_all(constants[24]) * v102;
+                    }
+                }
+            }
+            kept->v99 = v99;
+            kept->v137 = v137;
+            kept->v117 = v117;
+            kept->v151 = v151;
+            kept->v118 = v118;
+            kept->v120 = v120;
+            kept->v121 = v121;
+            const vd cov_x_up = y[6];
+            const vd cov_y_up = y[9];
+            const vd jet_v_dx = jets[7];
+            const vd jet_v_dy = jets[8];
+            const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
+            const vd cov_up_vp = y[12];
+            const vd cov_up_ay = cov_up_v - cov_up_vp;
+            kept->cov_up_ay = cov_up_ay;
+            const vd mean_ax = kept->mean_ax;
+            const vd v129 = 2.0 * mean_ax;
+            const vd mean_ay = kept->mean_ay;
+            const vd v130 = 2.0 * mean_ay;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v129 + cov_up_ay * v130;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd cov_x_q = cov_x_ax * v129 + cov_x_ay * v130;
+            kept->cov_x_q = cov_x_q;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd cov_y_q = cov_y_ax * v129 + cov_y_ay * v130;
+            kept->cov_y_q = cov_y_q;
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q;
+            const vd cov_ax_q = cov_u_q - cov_up_q;
+            kept->cov_ax_q = cov_ax_q;
+            const vd cov_x_vp = y[7];
+            const vd cov_y_vp = y[10];
+            const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
+            const vd cov_vp_ax = cov_vp_u - cov_up_vp;
+            kept->cov_vp_ax = cov_vp_ax;
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = v129 * cov_vp_ax + cov_vp_ay * v130;
+            kept->cov_vp_q = cov_vp_q;
+            const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q;
+            const vd cov_ay_q = cov_v_q - cov_vp_q;
+            kept->cov_ay_q = cov_ay_q;
+            const vd v58 = kept->v58;
+            const vd v59 = kept->v59;
+            const vd cov_q_q = v_min(v_max(v129 * cov_ax_q + v130 * cov_ay_q, v_all(0.0)), v59 * (4.0 * v58));
+            kept->cov_q_q = cov_q_q;
+            const vd cov_x_x = y[4];
+            const vd cov_x_y = y[5];
+            const vd cov_y_y = y[8];
+            const vd v168 = cov_x_y * jet_D_dx_dy + cov_x_x * (0.5 * jet_D_dx_dx) + cov_y_y * (0.5 * jet_D_dy_dy);
+            const vd mean_D = jet_D + v168;
+            const vd jet_Dx = v_max(mean_D, v_all(0.0));
+            kept->jet_Dx = jet_Dx;
+            const vd v171 = cov_x_y * jet_Vx_dy;
+            kept->v171 = v171;
+            const vd v172 = cov_x_vp + (cov_x_y * (jet_Vx_dx + jet_Vy_dy) + cov_y_y * jet_Vx_dy + cov_x_x * jet_Vx_dy);
+            kept->v172 = v172;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 14);
+            const vmask v62 = kept->v62;
+            const vmask v63 = kept->v63;
+            const vd v68 = kept->v68;
+            const vd v66 = kept->v66;
+            const vd v96 = kept->v96;
+            vd v69 = {0};
+            vd v70 = {0};
+            vd v97 = {0};
+            if (!v_every(v62)) {
+                if (v_any(v63)) {
+                    v69 = 1.0 + v68;
+                    v70 = v66 * v69;
+                }
+                v97 = v_where(v63, v70, v96);
+            }
+            const vd jet_f1 = v_where(v62, v_all(1.0), v97);
+            const vd v118 = kept->v118;
+            const vmask v125 = kept->v125;
+            const vd v121 = kept->v121;
+            const vd v99 = kept->v99;
+            const vd v120 = kept->v120;
+            const vd v137 = kept->v137;
+            const vd v117 = kept->v117;
+            const vd v151 = kept->v151;
+            vd v119 = {0};
+            vd v122 = {0};
+            vd v152 = {0};
+            vd v153 = {0};
+            vd v154 = {0};
+            vd v155 = {0};
+            vd v123 = {0};
+            vd v156 = {0};
+            vd v124 = {0};
+            vd v157 = {0};
+            if (!v_every(v125)) {
+                if (!v_every(v62)) {
+                    if (v_any(v63)) {
+                        v119 = v68 * v118;
+                        v122 = v69 * v121 + v_all(constants[22]) * (v66 * v119);
+                        v152 = v119 * v121;
+                        v153 = v66 * (v_all(constants[22]) * (v118 * v119) - 3.335 * (v68 * (v99 * v118)));
+                        v154 = v_all(constants[22]) * v152 - v69 * (v_all(constants[30]) * v137 + v_all(constants[31]) * (v99 * v120));
+                        v155 = v_all(constants[22]) * (v152 + v153) + v154;
+                    }
+                    v123 = v_where(v63, v122, v117);
+                    v156 = v_where(v63, v155, v151);
+                }
+                v124 = v_where(v62, v_all(0.0), v123);
+                v157 = v_where(v62, v_all(0.0), v156);
+            }
+            const vd jet_f1_dq = v_where(v125, v_all(0.0), v124);
+            const vd jet_f1_dq_dq = v_where(v125, v_all(0.0), v157);
+            const vd v165 = v_all(constants[3]) * jet_f1;
+            const vd v166 = v_all(constants[3]) * jet_f1_dq;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v167 = v165 + cov_q_q * (v_all(constants[32]) * jet_f1_dq_dq);
+            const vd mean_ax = kept->mean_ax;
+            const vd v173 = mean_ax * v166;
+            const vd cov_x_up = y[6];
+            const vd cov_y_up = y[9];
+            const vd jet_Vx_dx = kept->jet_Vx_dx;
+            const vd jet_Vx_dy = kept->jet_Vx_dy;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_q = kept->cov_x_q;
+            const vd v174 = cov_x_up * jet_Vx_dx + cov_y_up * jet_Vx_dy + cov_x_ax * v165 + cov_x_q * v173;
+            const vd mean_ay = kept->mean_ay;
+            const vd v175 = mean_ay * v166;
+            const vd cov_x_vp = y[7];
+            const vd cov_y_vp = y[10];
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd v176 = cov_x_vp * jet_Vx_dx + cov_y_vp * jet_Vx_dy + cov_x_ay * v165 + cov_x_q * v175;
+            const vd jet_Vy_dy = kept->jet_Vy_dy;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_y_q = kept->cov_y_q;
+            const vd v177 = cov_x_up * jet_Vx_dy + cov_y_up * jet_Vy_dy + cov_y_ax * v165 + cov_y_q * v173;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd v178 = cov_x_vp * jet_Vx_dy + cov_y_vp * jet_Vy_dy + cov_y_ay * v165 + cov_y_q * v175;
+            const vd v179 = v_all(constants[33]) * jet_f1;
+            const vd v180 = v_all(constants[33]) * jet_f1_dq;
+            const vd cov_up_ay = kept->cov_up_ay;
+            const vd cov_up_q = kept->cov_up_q;
+            const vd cov_vp_ax = kept->cov_vp_ax;
+            const vd cov_vp_q = kept->cov_vp_q;
+            const vd v181 = cov_up_ay * v165 + cov_vp_ax * v165 + cov_vp_q * v173 + cov_up_q * v175;
+            out[12 * spacing] = v181; /* rate_cov_up_vp */
+            const vd mean_up = y[2];
+            const vd jet_Vx = kept->jet_Vx;
+            out[0 * spacing] = mean_up + jet_Vx; /* rate_mean_x */
+            const vd mean_vp = y[3];
+            const vd jet_Vy = kept->jet_Vy;
+            out[1 * spacing] = mean_vp + jet_Vy; /* rate_mean_y */
+            const vd cov_ax_q = kept->cov_ax_q;
+            out[2 * spacing] = v_all(constants[1]) + (mean_ax * v167 + cov_ax_q * v166); /* rate_mean_up */
+            const vd cov_ay_q = kept->cov_ay_q;
+            out[3 * spacing] = v_all(constants[2]) + (mean_ay * v167 + cov_ay_q * v166); /* rate_mean_vp */
+            const vd cov_x_x = y[4];
+            const vd jet_Dx = kept->jet_Dx;
+            const vd v171 = kept->v171;
+            out[4 * spacing] = 2.0 * (cov_x_up + jet_Dx + cov_x_x * jet_Vx_dx + v171); /* rate_cov_x_x */
+            const vd v172 = kept->v172;
+            out[5 * spacing] = cov_y_up + v172; /* rate_cov_x_y */
+            const vd cov_up_up = y[11];
+            out[6 * spacing] = cov_up_up + v174; /* rate_cov_x_up */
+            const vd cov_up_vp = y[12];
+            out[7 * spacing] = cov_up_vp + v176; /* rate_cov_x_vp */
+            const vd cov_y_y = y[8];
+            out[8 * spacing] = 2.0 * (v171 + (cov_y_vp + jet_Dx) + cov_y_y * jet_Vy_dy); /* rate_cov_y_y */
+            out[9 * spacing] = cov_up_vp + v177; /* rate_cov_y_up */
+            const vd cov_vp_vp = y[13];
+            out[10 * spacing] = cov_vp_vp + v178; /* rate_cov_y_vp */
+            const vd cov_up_ax = kept->cov_up_ax;
+            out[11 * spacing] = cov_up_ax * v179 + cov_up_q * (mean_ax * v180); /* rate_cov_up_up */
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            out[13 * spacing] = cov_vp_ay * v179 + cov_vp_q * (mean_ay * v180); /* rate_cov_vp_vp */
+        }
     }
 }
 
@@ -503,141 +723,224 @@ void FOR_THIS_ISA(points_2d_diffusion_prepare)(const double *parameters, double 
     constants[14] = c30[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_2d_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v13 = {0};
-    vd v16 = {0};
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v19 = {0};
-    vd v20 = {0};
-    vd v22 = {0};
-    vd v25 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v26 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    const vd p_up = y[2];
-    const vd p_vp = y[3];
-    const vd v2 = jets[13];
-    const vd v3 = jets[12];
-    const vd v4 = jets[14];
-    const vmask v5 = v_lt(v3, v_all(0.0));
-    const vd jet_Vx = v_where(v5, v_all(0.0), v2);
-    const vd jet_Vy = v_where(v5, v_all(0.0), v4);
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd jet_v = jets[6];
-    const vd p_ay = jet_v - p_vp;
-    const vd p_q = v_max(p_ax * p_ax + p_ay * p_ay, v_all(1e-60));
-    const vmask v14 = v_lt(p_q, v_all(constants[4]));
-    if (!v_every(v14)) {
-        v13 = v_sqrt(p_q);
-        v16 = v_log(p_q);
-    }
-    const vmask v15 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v14)) {
-        if (v_any(v15)) {
-            v17 = v_exp(0.25 * v16);
-            v18 = v_exp(-(2.335 * v16));
-            v19 = v_exp(-(v_all(constants[7]) * v18));
-            v20 = (1.0 + v_all(constants[5]) * v13 + v_all(constants[6]) * v17) * (1.0 + v19);
-        }
-    }
-    const vmask v21 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v14)) {
-        if (!v_every(v15)) {
-            v22 = v_exp(0.3435 * v16);
-            v25 = 1.0 + v_all(constants[10]) * v22;
-            if (v_any(v21)) {
-                v23 = v_exp(-(0.58 * v16));
-                v24 = v_reciprocal(1.0 + v_all(constants[8]) * v23);
-                v26 = v25 + 0.041666666666666664 * v24 * (v_all(constants[9]) * v13);
-            }
-        }
-    }
-    const vmask v27 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v28 = v_lt(p_q, v_all(constants[11]));
-    if (!v_every(v14)) {
-        if (!v_every(v15)) {
-            if (!v_every(v21)) {
-                if (v_any(v27)) {
-                    v29 = v_exp(0.3333333333333333 * v16);
-                    v30 = 1.0 + v_all(constants[12]) * v29;
-                    if (!v_every(v28)) {
-                        v31 = 3.0303030303030303 * (v_all(constants[13]) * v13 - v30);
-                        v32 = v_min(v_max(v31, v_all(-1.0)), v_all(1.0));
-                        v33 = 1.0 - v32 * v32;
-                        v34 = v31 * (0.5 + v32 * (0.5 + 0.25 * v33)) + 0.1875 * (v33 * v33);
-                        v35 = v30 + 0.33 * v34;
-                    }
-                    v36 = v_where(v28, v30, v35);
-                }
-            }
-        }
-    }
-    const vmask v37 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v14)) {
-        if (!v_every(v15)) {
-            if (!v_every(v21)) {
-                if (!v_every(v27)) {
-                    if (v_any(v37)) {
-                        if (!v_every(v28)) {
-                            v38 = 2.941176470588235 * (v_all(constants[14]) * v13 - v25);
-                            v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
-                            v40 = 1.0 - v39 * v39;
-                            v41 = v38 * (0.5 + v39 * (0.5 + 0.25 * v40)) + 0.1875 * (v40 * v40);
-                            v42 = v25 + 0.34 * v41;
-                        }
-                        v43 = v_where(v28, v25, v42);
-                    }
-                    v44 = v_where(v37, v43, v_all(1.0));
-                }
-                v45 = v_where(v27, v36, v44);
-            }
-            v46 = v_where(v21, v26, v45);
-        }
-        v47 = v_where(v15, v20, v46);
-    }
-    const vd jet_f1 = v_where(v14, v_all(1.0), v47);
-    const vd v49 = v_all(constants[3]) * jet_f1;
-    out[0 * spacing] = p_up + jet_Vx; /* rate_x */
-    out[1 * spacing] = p_vp + jet_Vy; /* rate_y */
-    out[2 * spacing] = v_all(constants[1]) + p_ax * v49; /* rate_up */
-    out[3 * spacing] = v_all(constants[2]) + p_ay * v49; /* rate_vp */
-}
-
 void FOR_THIS_ISA(points_2d_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_2d_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 18,
-            (vd *)out + first * 4 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_ay;
+        vd p_q;
+        vmask v14;
+        vd v16;
+        vmask v15;
+        vd v17;
+        vd v18;
+        vmask v21;
+        vd v22;
+        vd v23;
+        vmask v27;
+        vd v29;
+        vd v19;
+        vd jet_Vx;
+        vd jet_Vy;
+        vd v13;
+        vd v46;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 4);
+            const vd p_up = y[2];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_vp = y[3];
+            const vd jet_v = jets[6];
+            const vd p_ay = jet_v - p_vp;
+            kept->p_ay = p_ay;
+            const vd p_q = v_max(p_ax * p_ax + p_ay * p_ay, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v14 = v_lt(p_q, v_all(constants[4]));
+            kept->v14 = v14;
+            vd v16 = {0};
+            if (!v_every(v14)) {
+                v16 = v_log(p_q);
+            }
+            kept->v16 = v16;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 4);
+            const vmask v15 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v15 = v15;
+            const vmask v14 = kept->v14;
+            const vd v16 = kept->v16;
+            vd v17 = {0};
+            vd v18 = {0};
+            if (!v_every(v14)) {
+                if (v_any(v15)) {
+                    v17 = v_exp(0.25 * v16);
+                    v18 = v_exp(-(2.335 * v16));
+                }
+            }
+            kept->v17 = v17;
+            kept->v18 = v18;
+            const vmask v21 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v21 = v21;
+            vd v22 = {0};
+            vd v23 = {0};
+            if (!v_every(v14)) {
+                if (!v_every(v15)) {
+                    v22 = v_exp(0.3435 * v16);
+                    if (v_any(v21)) {
+                        v23 = v_exp(-(0.58 * v16));
+                    }
+                }
+            }
+            kept->v22 = v22;
+            kept->v23 = v23;
+            const vmask v27 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v27 = v27;
+            vd v29 = {0};
+            if (!v_every(v14)) {
+                if (!v_every(v15)) {
+                    if (!v_every(v21)) {
+                        if (v_any(v27)) {
+                            v29 = v_exp(0.3333333333333333 * v16);
+                        }
+                    }
+                }
+            }
+            kept->v29 = v29;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 4);
+            const vmask v14 = kept->v14;
+            const vmask v15 = kept->v15;
+            const vd v18 = kept->v18;
+            vd v19 = {0};
+            if (!v_every(v14)) {
+                if (v_any(v15)) {
+                    v19 = v_exp(-(v_all(constants[7]) * v18));
+                }
+            }
+            kept->v19 = v19;
+            const vd v3 = jets[12];
+            const vmask v5 = v_lt(v3, v_all(0.0));
+            const vd v2 = jets[13];
+            const vd jet_Vx = v_where(v5, v_all(0.0), v2);
+            kept->jet_Vx = jet_Vx;
+            const vd v4 = jets[14];
+            const vd jet_Vy = v_where(v5, v_all(0.0), v4);
+            kept->jet_Vy = jet_Vy;
+            const vd p_q = kept->p_q;
+            const vd v22 = kept->v22;
+            const vmask v21 = kept->v21;
+            const vd v23 = kept->v23;
+            vd v13 = {0};
+            vd v25 = {0};
+            vd v24 = {0};
+            vd v26 = {0};
+            if (!v_every(v14)) {
+                v13 = v_sqrt(p_q);
+                if (!v_every(v15)) {
+                    v25 = 1.0 + v_all(constants[10]) * v22;
+                    if (v_any(v21)) {
+                        v24 = v_reciprocal(1.0 + v_all(constants[8]) * v23);
+                        v26 = v25 + 0.041666666666666664 * v24 * (v_all(constants[9]) * v13);
+                    }
+                }
+            }
+            kept->v13 = v13;
+            const vmask v28 = v_lt(p_q, v_all(constants[11]));
+            const vmask v27 = kept->v27;
+            const vd v29 = kept->v29;
+            vd v30 = {0};
+            vd v31 = {0};
+            vd v32 = {0};
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            if (!v_every(v14)) {
+                if (!v_every(v15)) {
+                    if (!v_every(v21)) {
+                        if (v_any(v27)) {
+                            v30 = 1.0 + v_all(constants[12]) * v29;
+                            if (!v_every(v28)) {
+                                v31 = 3.0303030303030303 * (v_all(constants[13]) * v13 - v30);
+                                v32 = v_min(v_max(v31, v_all(-1.0)), v_all(1.0));
+                                v33 = 1.0 - v32 * v32;
+                                v34 = v31 * (0.5 + v32 * (0.5 + 0.25 * v33)) + 0.1875 * (v33 * v33);
+                                v35 = v30 + 0.33 * v34;
+                            }
+                            v36 = v_where(v28, v30, v35);
+                        }
+                    }
+                }
+            }
+            const vmask v37 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            if (!v_every(v14)) {
+                if (!v_every(v15)) {
+                    if (!v_every(v21)) {
+                        if (!v_every(v27)) {
+                            if (v_any(v37)) {
+                                if (!v_every(v28)) {
+                                    v38 = 2.941176470588235 * (v_all(constants[14]) * v13 - v25);
+                                    v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
+                                    v40 = 1.0 - v39 * v39;
+                                    v41 = v38 * (0.5 + v39 * (0.5 + 0.25 * v40)) + 0.1875 * (v40 * v40);
+                                    v42 = v25 + 0.34 * v41;
+                                }
+                                v43 = v_where(v28, v25, v42);
+                            }
+                            v44 = v_where(v37, v43, v_all(1.0));
+                        }
+                        v45 = v_where(v27, v36, v44);
+                    }
+                    v46 = v_where(v21, v26, v45);
+                }
+            }
+            kept->v46 = v46;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 4);
+            const vd v13 = kept->v13;
+            const vmask v14 = kept->v14;
+            const vmask v15 = kept->v15;
+            const vd v17 = kept->v17;
+            const vd v19 = kept->v19;
+            const vd v46 = kept->v46;
+            vd v20 = {0};
+            vd v47 = {0};
+            if (!v_every(v14)) {
+                if (v_any(v15)) {
+                    v20 = (1.0 + v_all(constants[5]) * v13 + v_all(constants[6]) * v17) * (1.0 + v19);
+                }
+                v47 = v_where(v15, v20, v46);
+            }
+            const vd jet_f1 = v_where(v14, v_all(1.0), v47);
+            const vd v49 = v_all(constants[3]) * jet_f1;
+            const vd p_up = y[2];
+            const vd jet_Vx = kept->jet_Vx;
+            out[0 * spacing] = p_up + jet_Vx; /* rate_x */
+            const vd p_vp = y[3];
+            const vd jet_Vy = kept->jet_Vy;
+            out[1 * spacing] = p_vp + jet_Vy; /* rate_y */
+            const vd p_ax = kept->p_ax;
+            out[2 * spacing] = v_all(constants[1]) + p_ax * v49; /* rate_up */
+            const vd p_ay = kept->p_ay;
+            out[3 * spacing] = v_all(constants[2]) + p_ay * v49; /* rate_vp */
+        }
     }
 }
 
@@ -710,255 +1013,370 @@ void FOR_THIS_ISA(walk_2d_diffusion_prepare)(const double *parameters, double *c
     constants[23] = c40[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_2d_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v8 = {0};
-    vd v11 = {0};
-    vd v49 = {0};
-    vd v52 = {0};
-    vd v12 = {0};
-    vd v13 = {0};
-    vd v14 = {0};
-    vd v15 = {0};
-    vd v16 = {0};
-    vd v17 = {0};
-    vd v67 = {0};
-    vd v68 = {0};
-    vd v19 = {0};
-    vd v22 = {0};
-    vd v50 = {0};
-    vd v20 = {0};
-    vd v21 = {0};
-    vd v23 = {0};
-    vd v62 = {0};
-    vd v63 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v57 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v48 = {0};
-    vd v53 = {0};
-    vd v71 = {0};
-    vd v73 = {0};
-    vd v51 = {0};
-    vd v72 = {0};
-    vd v54 = {0};
-    vd v74 = {0};
-    vd v55 = {0};
-    vd v75 = {0};
-    vd v56 = {0};
-    vd v76 = {0};
-    vd v58 = {0};
-    vd v77 = {0};
-    vd v59 = {0};
-    vd v78 = {0};
-    vd v60 = {0};
-    vd v79 = {0};
-    vd v61 = {0};
-    vd v80 = {0};
-    vd v64 = {0};
-    vd v65 = {0};
-    vd v81 = {0};
-    vd v82 = {0};
-    vd v66 = {0};
-    vd v83 = {0};
-    vd v69 = {0};
-    vd v84 = {0};
-    vd v70 = {0};
-    vd v85 = {0};
-    const vd p_up = y[2];
-    const vd p_vp = y[3];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd jet_v = jets[6];
-    const vd p_ay = jet_v - p_vp;
-    const vd v6 = p_ax * p_ax + p_ay * p_ay;
-    const vd p_q = v_max(v6, v_all(1e-60));
-    const vmask v9 = v_lt(p_q, v_all(constants[4]));
-    if (!v_every(v9)) {
-        v8 = v_sqrt(p_q);
-        v11 = v_log(p_q);
-        v49 = v_reciprocal(p_q);
-        v52 = v8 * v49;
-    }
-    const vmask v10 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v9)) {
-        if (v_any(v10)) {
-            v12 = v_exp(0.25 * v11);
-            v13 = 1.0 + v_all(constants[5]) * v8 + v_all(constants[6]) * v12;
-            v14 = v_exp(-(2.335 * v11));
-            v15 = v_exp(-(v_all(constants[7]) * v14));
-            v16 = 1.0 + v15;
-            v17 = v13 * v16;
-            v67 = v14 * v49;
-            v68 = v12 * v49;
-        }
-    }
-    const vmask v18 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v9)) {
-        if (!v_every(v10)) {
-            v19 = v_exp(0.3435 * v11);
-            v22 = 1.0 + v_all(constants[10]) * v19;
-            v50 = v19 * v49;
-            if (v_any(v18)) {
-                v20 = v_exp(-(0.58 * v11));
-                v21 = v_reciprocal(1.0 + v_all(constants[8]) * v20);
-                v23 = v22 + 0.041666666666666664 * v21 * (v_all(constants[9]) * v8);
-                v62 = v20 * v49;
-                v63 = v21 * v21;
-            }
-        }
-    }
-    const vmask v24 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v25 = v_lt(p_q, v_all(constants[11]));
-    if (!v_every(v9)) {
-        if (!v_every(v10)) {
-            if (!v_every(v18)) {
-                if (v_any(v24)) {
-                    v26 = v_exp(0.3333333333333333 * v11);
-                    v27 = 1.0 + v_all(constants[12]) * v26;
-                    v57 = v26 * v49;
-                    if (!v_every(v25)) {
-                        v28 = 3.0303030303030303 * (v_all(constants[13]) * v8 - v27);
-                        v29 = v_min(v_max(v28, v_all(-1.0)), v_all(1.0));
-                        v30 = 1.0 - v29 * v29;
-                        v31 = 0.5 + v29 * (0.5 + 0.25 * v30);
-                        v32 = v27 + 0.33 * (v28 * v31 + 0.1875 * (v30 * v30));
-                    }
-                    v33 = v_where(v25, v27, v32);
-                }
-            }
-        }
-    }
-    const vmask v34 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v9)) {
-        if (!v_every(v10)) {
-            if (!v_every(v18)) {
-                if (!v_every(v24)) {
-                    if (v_any(v34)) {
-                        if (!v_every(v25)) {
-                            v35 = 2.941176470588235 * (v_all(constants[14]) * v8 - v22);
-                            v36 = v_min(v_max(v35, v_all(-1.0)), v_all(1.0));
-                            v37 = 1.0 - v36 * v36;
-                            v38 = 0.5 + v36 * (0.5 + 0.25 * v37);
-                            v39 = v22 + 0.34 * (v35 * v38 + 0.1875 * (v37 * v37));
-                        }
-                        v40 = v_where(v25, v22, v39);
-                    }
-                    v41 = v_where(v34, v40, v_all(1.0));
-                }
-                v42 = v_where(v24, v33, v41);
-            }
-            v43 = v_where(v18, v23, v42);
-        }
-        v44 = v_where(v10, v17, v43);
-    }
-    const vd jet_f1 = v_where(v9, v_all(1.0), v44);
-    const vd v46 = v_all(constants[3]) * jet_f1;
-    const vmask v47 = v_lt(v6, v_all(1e-60));
-    if (!v_every(v9)) {
-        v48 = v_where(v47, v_all(0.0), -(2.0 * p_ax));
-        v53 = v48 * v52;
-        v71 = v_where(v47, v_all(0.0), -(2.0 * p_ay));
-        v73 = v52 * v71;
-        if (!v_every(v10)) {
-            v51 = v_all(constants[15]) * (v48 * v50);
-            v72 = v_all(constants[15]) * (v50 * v71);
-            if (!v_every(v18)) {
-                if (!v_every(v24)) {
-                    if (v_any(v34)) {
-                        if (!v_every(v25)) {
-                            v54 = v51 + v38 * (v_all(constants[16]) * v53 - v51);
-                            v74 = v72 + v38 * (v_all(constants[16]) * v73 - v72);
-                        }
-                        v55 = v_where(v25, v51, v54);
-                        v75 = v_where(v25, v72, v74);
-                    }
-                    v56 = v_where(v34, v55, v_all(0.0));
-                    v76 = v_where(v34, v75, v_all(0.0));
-                }
-                if (v_any(v24)) {
-                    v58 = v_all(constants[17]) * (v48 * v57);
-                    v77 = v_all(constants[17]) * (v57 * v71);
-                    if (!v_every(v25)) {
-                        v59 = v58 + v31 * (v_all(constants[18]) * v53 - v58);
-                        v78 = v77 + v31 * (v_all(constants[18]) * v73 - v77);
-                    }
-                    v60 = v_where(v25, v58, v59);
-                    v79 = v_where(v25, v77, v78);
-                }
-                v61 = v_where(v24, v60, v56);
-                v80 = v_where(v24, v79, v76);
-            }
-            if (v_any(v18)) {
-                v64 = v_all(constants[19]) * (v8 * (v48 * v62 * v63)) + v_all(constants[20]) * (v21 * v53);
-                v65 = v51 + v64;
-                v81 = v_all(constants[19]) * (v8 * (v63 * (v62 * v71))) + v_all(constants[20]) * (v21 * v73);
-                v82 = v72 + v81;
-            }
-            v66 = v_where(v18, v65, v61);
-            v83 = v_where(v18, v82, v80);
-        }
-        if (v_any(v10)) {
-            v69 = v16 * (v_all(constants[22]) * (v48 * v68) + v_all(constants[23]) * v53) + v_all(constants[21]) * (v13 * (v15 * (v48 * v67)));
-            v84 = v16 * (v_all(constants[22]) * (v68 * v71) + v_all(constants[23]) * v73) + v_all(constants[21]) * (v13 * (v15 * (v67 * v71)));
-        }
-        v70 = v_where(v10, v69, v66);
-        v85 = v_where(v10, v84, v83);
-    }
-    const vd v86 = v_all(constants[3]) * (p_ax * v_where(v9, v_all(0.0), v70)) - v46 + (v_all(constants[3]) * (p_ay * v_where(v9, v_all(0.0), v85)) - v46);
-    const vd jet_D = jets[12];
-    const vd v88 = v_max(jet_D, v_all(0.0));
-    const vd v89 = jets[13];
-    const vd v90 = jets[14];
-    const vmask v91 = v_lt(jet_D, v_all(0.0));
-    const vd jet_Vx = v_where(v91, v_all(0.0), v89);
-    const vd jet_Vy = v_where(v91, v_all(0.0), v90);
-    out[0 * spacing] = v_all(constants[1]) + p_ax * v46; /* acceleration */
-    out[1 * spacing] = v_all(constants[2]) + p_ay * v46; /* acceleration */
-    out[2 * spacing] = v_max(-(0.5 * v86), v_all(0.0)); /* relaxation */
-    out[3 * spacing] = v_all(0.0); /* sigma */
-    out[4 * spacing] = v_all(0.0); /* eddy rate */
-    out[5 * spacing] = v_all(0.0); /* eddy rate */
-    out[6 * spacing] = v_all(0.0); /* drift */
-    out[7 * spacing] = v_all(0.0); /* drift */
-    out[8 * spacing] = v_all(0.0); /* direction */
-    out[9 * spacing] = v_all(0.0); /* direction */
-    out[10 * spacing] = v88; /* diffusivity */
-    out[11 * spacing] = v88; /* diffusivity */
-    out[12 * spacing] = jet_Vx; /* divergence */
-    out[13 * spacing] = jet_Vy; /* divergence */
-}
-
 void FOR_THIS_ISA(walk_2d_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_2d_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 18,
-            (vd *)out + first * 14 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_ay;
+        vd v6;
+        vd p_q;
+        vmask v9;
+        vd v11;
+        vmask v10;
+        vd v12;
+        vd v14;
+        vmask v18;
+        vd v19;
+        vd v20;
+        vmask v24;
+        vd v26;
+        vd v15;
+        vd v13;
+        vd v67;
+        vd v68;
+        vd v43;
+        vd v48;
+        vd v53;
+        vd v71;
+        vd v73;
+        vd v66;
+        vd v83;
+        vd v88;
+        vd jet_Vx;
+        vd jet_Vy;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 14);
+            const vd p_up = y[2];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_vp = y[3];
+            const vd jet_v = jets[6];
+            const vd p_ay = jet_v - p_vp;
+            kept->p_ay = p_ay;
+            const vd v6 = p_ax * p_ax + p_ay * p_ay;
+            kept->v6 = v6;
+            const vd p_q = v_max(v6, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v9 = v_lt(p_q, v_all(constants[4]));
+            kept->v9 = v9;
+            vd v11 = {0};
+            if (!v_every(v9)) {
+                v11 = v_log(p_q);
+            }
+            kept->v11 = v11;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 14);
+            const vmask v10 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v10 = v10;
+            const vmask v9 = kept->v9;
+            const vd v11 = kept->v11;
+            vd v12 = {0};
+            vd v14 = {0};
+            if (!v_every(v9)) {
+                if (v_any(v10)) {
+                    v12 = v_exp(0.25 * v11);
+                    v14 = v_exp(-(2.335 * v11));
+                }
+            }
+            kept->v12 = v12;
+            kept->v14 = v14;
+            const vmask v18 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v18 = v18;
+            vd v19 = {0};
+            vd v20 = {0};
+            if (!v_every(v9)) {
+                if (!v_every(v10)) {
+                    v19 = v_exp(0.3435 * v11);
+                    if (v_any(v18)) {
+                        v20 = v_exp(-(0.58 * v11));
+                    }
+                }
+            }
+            kept->v19 = v19;
+            kept->v20 = v20;
+            const vmask v24 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v24 = v24;
+            vd v26 = {0};
+            if (!v_every(v9)) {
+                if (!v_every(v10)) {
+                    if (!v_every(v18)) {
+                        if (v_any(v24)) {
+                            v26 = v_exp(0.3333333333333333 * v11);
+                        }
+                    }
+                }
+            }
+            kept->v26 = v26;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 14);
+            const vmask v9 = kept->v9;
+            const vmask v10 = kept->v10;
+            const vd v14 = kept->v14;
+            const vd p_q = kept->p_q;
+            const vd v12 = kept->v12;
+            const vd v19 = kept->v19;
+            const vmask v18 = kept->v18;
+            const vd v20 = kept->v20;
+            vd v15 = {0};
+            vd v8 = {0};
+            vd v49 = {0};
+            vd v52 = {0};
+            vd v13 = {0};
+            vd v67 = {0};
+            vd v68 = {0};
+            vd v22 = {0};
+            vd v50 = {0};
+            vd v21 = {0};
+            vd v23 = {0};
+            vd v62 = {0};
+            vd v63 = {0};
+            if (!v_every(v9)) {
+                if (v_any(v10)) {
+                    v15 = v_exp(-(v_all(constants[7]) * v14));
+                }
+                v8 = v_sqrt(p_q);
+                v49 = v_reciprocal(p_q);
+                v52 = v8 * v49;
+                if (v_any(v10)) {
+                    v13 = 1.0 + v_all(constants[5]) * v8 + v_all(constants[6]) * v12;
+                    v67 = v14 * v49;
+                    v68 = v12 * v49;
+                }
+                if (!v_every(v10)) {
+                    v22 = 1.0 + v_all(constants[10]) * v19;
+                    v50 = v19 * v49;
+                    if (v_any(v18)) {
+                        v21 = v_reciprocal(1.0 + v_all(constants[8]) * v20);
+                        v23 = v22 + 0.041666666666666664 * v21 * (v_all(constants[9]) * v8);
+                        v62 = v20 * v49;
+                        v63 = v21 * v21;
+                    }
+                }
+            }
+            kept->v15 = v15;
+            kept->v13 = v13;
+            kept->v67 = v67;
+            kept->v68 = v68;
+            const vmask v25 = v_lt(p_q, v_all(constants[11]));
+            const vmask v24 = kept->v24;
+            const vd v26 = kept->v26;
+            vd v27 = {0};
+            vd v57 = {0};
+            vd v28 = {0};
+            vd v29 = {0};
+            vd v30 = {0};
+            vd v31 = {0};
+            vd v32 = {0};
+            vd v33 = {0};
+            if (!v_every(v9)) {
+                if (!v_every(v10)) {
+                    if (!v_every(v18)) {
+                        if (v_any(v24)) {
+                            v27 = 1.0 + v_all(constants[12]) * v26;
+                            v57 = v26 * v49;
+                            if (!v_every(v25)) {
+                                v28 = 3.0303030303030303 * (v_all(constants[13]) * v8 - v27);
+                                v29 = v_min(v_max(v28, v_all(-1.0)), v_all(1.0));
+                                v30 = 1.0 - v29 * v29;
+                                v31 = 0.5 + v29 * (0.5 + 0.25 * v30);
+                                v32 = v27 + 0.33 * (v28 * v31 + 0.1875 * (v30 * v30));
+                            }
+                            v33 = v_where(v25, v27, v32);
+                        }
+                    }
+                }
+            }
+            const vmask v34 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            if (!v_every(v9)) {
+                if (!v_every(v10)) {
+                    if (!v_every(v18)) {
+                        if (!v_every(v24)) {
+                            if (v_any(v34)) {
+                                if (!v_every(v25)) {
+                                    v35 = 2.941176470588235 * (v_all(constants[14]) * v8 - v22);
+                                    v36 = v_min(v_max(v35, v_all(-1.0)), v_all(1.0));
+                                    v37 = 1.0 - v36 * v36;
+                                    v38 = 0.5 + v36 * (0.5 + 0.25 * v37);
+                                    v39 = v22 + 0.34 * (v35 * v38 + 0.1875 * (v37 * v37));
+                                }
+                                v40 = v_where(v25, v22, v39);
+                            }
+                            v41 = v_where(v34, v40, v_all(1.0));
+                        }
+                        v42 = v_where(v24, v33, v41);
+                    }
+                    v43 = v_where(v18, v23, v42);
+                }
+            }
+            kept->v43 = v43;
+            const vd v6 = kept->v6;
+            const vmask v47 = v_lt(v6, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            vd v48 = {0};
+            vd v53 = {0};
+            vd v71 = {0};
+            vd v73 = {0};
+            vd v51 = {0};
+            vd v72 = {0};
+            vd v54 = {0};
+            vd v74 = {0};
+            vd v55 = {0};
+            vd v75 = {0};
+            vd v56 = {0};
+            vd v76 = {0};
+            vd v58 = {0};
+            vd v77 = {0};
+            vd v59 = {0};
+            vd v78 = {0};
+            vd v60 = {0};
+            vd v79 = {0};
+            vd v61 = {0};
+            vd v80 = {0};
+            vd v64 = {0};
+            vd v65 = {0};
+            vd v81 = {0};
+            vd v82 = {0};
+            vd v66 = {0};
+            vd v83 = {0};
+            if (!v_every(v9)) {
+                v48 = v_where(v47, v_all(0.0), -(2.0 * p_ax));
+                v53 = v48 * v52;
+                v71 = v_where(v47, v_all(0.0), -(2.0 * p_ay));
+                v73 = v52 * v71;
+                if (!v_every(v10)) {
+                    v51 = v_all(constants[15]) * (v48 * v50);
+                    v72 = v_all(constants[15]) * (v50 * v71);
+                    if (!v_every(v18)) {
+                        if (!v_every(v24)) {
+                            if (v_any(v34)) {
+                                if (!v_every(v25)) {
+                                    v54 = v51 + v38 * (v_all(constants[16]) * v53 - v51);
+                                    v74 = v72 + v38 * (v_all(constants[16]) * v73 - v72);
+                                }
+                                v55 = v_where(v25, v51, v54);
+                                v75 = v_where(v25, v72, v74);
+                            }
+                            v56 = v_where(v34, v55, v_all(0.0));
+                            v76 = v_where(v34, v75, v_all(0.0));
+                        }
+                        if (v_any(v24)) {
+                            v58 = v_all(constants[17]) * (v48 * v57);
+                            v77 = v_all(constants[17]) * (v57 * v71);
+                            if (!v_every(v25)) {
+                                v59 = v58 + v31 * (v_all(constants[18]) * v53 - v58);
+                                v78 = v77 + v31 * (v_all(constants[18]) * v73 - v77);
+                            }
+                            v60 = v_where(v25, v58, v59);
+                            v79 = v_where(v25, v77, v78);
+                        }
+                        v61 = v_where(v24, v60, v56);
+                        v80 = v_where(v24, v79, v76);
+                    }
+                    if (v_any(v18)) {
+                        v64 = v_all(constants[19]) * (v8 * (v48 * v62 * v63)) + v_all(constants[20]) * (v21 * v53);
+                        v65 = v51 + v64;
+                        v81 = v_all(constants[19]) * (v8 * (v63 * (v62 * v71))) + v_all(constants[20]) * (v21 * v73);
+                        v82 = v72 + v81;
+                    }
+                    v66 = v_where(v18, v65, v61);
+                    v83 = v_where(v18, v82, v80);
+                }
+            }
+            kept->v48 = v48;
+            kept->v53 = v53;
+            kept->v71 = v71;
+            kept->v73 = v73;
+            kept->v66 = v66;
+            kept->v83 = v83;
+            const vd jet_D = jets[12];
+            const vd v88 = v_max(jet_D, v_all(0.0));
+            kept->v88 = v88;
+            const vmask v91 = v_lt(jet_D, v_all(0.0));
+            const vd v89 = jets[13];
+            const vd jet_Vx = v_where(v91, v_all(0.0), v89);
+            kept->jet_Vx = jet_Vx;
+            const vd v90 = jets[14];
+            const vd jet_Vy = v_where(v91, v_all(0.0), v90);
+            kept->jet_Vy = jet_Vy;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 14);
+            const vmask v9 = kept->v9;
+            const vmask v10 = kept->v10;
+            const vd v15 = kept->v15;
+            const vd v13 = kept->v13;
+            const vd v43 = kept->v43;
+            vd v16 = {0};
+            vd v17 = {0};
+            vd v44 = {0};
+            if (!v_every(v9)) {
+                if (v_any(v10)) {
+                    v16 = 1.0 + v15;
+                    v17 = v13 * v16;
+                }
+                v44 = v_where(v10, v17, v43);
+            }
+            const vd jet_f1 = v_where(v9, v_all(1.0), v44);
+            const vd v46 = v_all(constants[3]) * jet_f1;
+            const vd v48 = kept->v48;
+            const vd v53 = kept->v53;
+            const vd v67 = kept->v67;
+            const vd v68 = kept->v68;
+            const vd v71 = kept->v71;
+            const vd v73 = kept->v73;
+            const vd v66 = kept->v66;
+            const vd v83 = kept->v83;
+            vd v69 = {0};
+            vd v84 = {0};
+            vd v70 = {0};
+            vd v85 = {0};
+            if (!v_every(v9)) {
+                if (v_any(v10)) {
+                    v69 = v16 * (v_all(constants[22]) * (v48 * v68) + v_all(constants[23]) * v53) + v_all(constants[21]) * (v13 * (v15 * (v48 * v67)));
+                    v84 = v16 * (v_all(constants[22]) * (v68 * v71) + v_all(constants[23]) * v73) + v_all(constants[21]) * (v13 * (v15 * (v67 * v71)));
+                }
+                v70 = v_where(v10, v69, v66);
+                v85 = v_where(v10, v84, v83);
+            }
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd v86 = v_all(constants[3]) * (p_ax * v_where(v9, v_all(0.0), v70)) - v46 + (v_all(constants[3]) * (p_ay * v_where(v9, v_all(0.0), v85)) - v46);
+            out[0 * spacing] = v_all(constants[1]) + p_ax * v46; /* acceleration */
+            out[1 * spacing] = v_all(constants[2]) + p_ay * v46; /* acceleration */
+            out[2 * spacing] = v_max(-(0.5 * v86), v_all(0.0)); /* relaxation */
+            out[3 * spacing] = v_all(0.0); /* sigma */
+            out[4 * spacing] = v_all(0.0); /* eddy rate */
+            out[5 * spacing] = v_all(0.0); /* eddy rate */
+            out[6 * spacing] = v_all(0.0); /* drift */
+            out[7 * spacing] = v_all(0.0); /* drift */
+            out[8 * spacing] = v_all(0.0); /* direction */
+            out[9 * spacing] = v_all(0.0); /* direction */
+            const vd v88 = kept->v88;
+            out[10 * spacing] = v88; /* diffusivity */
+            out[11 * spacing] = v88; /* diffusivity */
+            const vd jet_Vx = kept->jet_Vx;
+            out[12 * spacing] = jet_Vx; /* divergence */
+            const vd jet_Vy = kept->jet_Vy;
+            out[13 * spacing] = jet_Vy; /* divergence */
+        }
     }
 }
 
@@ -1080,517 +1498,863 @@ void FOR_THIS_ISA(smooth_2d_heat_diffusion_prepare)(const double *parameters, do
     constants[43] = c69[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_2d_heat_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v70 = {0};
-    vd v71 = {0};
-    vd v72 = {0};
-    vd v83 = {0};
-    vd v84 = {0};
-    vd v85 = {0};
-    vd v86 = {0};
-    vd v87 = {0};
-    vd v89 = {0};
-    vd v92 = {0};
-    vd v90 = {0};
-    vd v91 = {0};
-    vd v93 = {0};
-    vd v96 = {0};
-    vd v97 = {0};
-    vd v98 = {0};
-    vd v99 = {0};
-    vd v100 = {0};
-    vd v101 = {0};
-    vd v102 = {0};
-    vd v103 = {0};
-    vd v105 = {0};
-    vd v106 = {0};
-    vd v107 = {0};
-    vd v108 = {0};
-    vd v109 = {0};
-    vd v110 = {0};
-    vd v111 = {0};
-    vd v112 = {0};
-    vd v113 = {0};
-    vd v114 = {0};
-    vd v116 = {0};
-    vd v117 = {0};
-    vd v118 = {0};
-    vd v183 = {0};
-    vd v120 = {0};
-    vd v121 = {0};
-    vd v122 = {0};
-    vd v123 = {0};
-    vd v124 = {0};
-    vd v173 = {0};
-    vd v182 = {0};
-    vd v126 = {0};
-    vd v127 = {0};
-    vd v128 = {0};
-    vd v129 = {0};
-    vd v184 = {0};
-    vd v185 = {0};
-    vd v130 = {0};
-    vd v186 = {0};
-    vd v135 = {0};
-    vd v138 = {0};
-    vd v157 = {0};
-    vd v192 = {0};
-    vd v209 = {0};
-    vd v136 = {0};
-    vd v137 = {0};
-    vd v191 = {0};
-    vd v139 = {0};
-    vd v140 = {0};
-    vd v193 = {0};
-    vd v194 = {0};
-    vd v141 = {0};
-    vd v195 = {0};
-    vd v142 = {0};
-    vd v196 = {0};
-    vd v143 = {0};
-    vd v144 = {0};
-    vd v197 = {0};
-    vd v145 = {0};
-    vd v146 = {0};
-    vd v198 = {0};
-    vd v199 = {0};
-    vd v147 = {0};
-    vd v200 = {0};
-    vd v148 = {0};
-    vd v201 = {0};
-    vd v149 = {0};
-    vd v150 = {0};
-    vd v151 = {0};
-    vd v152 = {0};
-    vd v202 = {0};
-    vd v203 = {0};
-    vd v204 = {0};
-    vd v205 = {0};
-    vd v153 = {0};
-    vd v206 = {0};
-    vd v154 = {0};
-    vd v155 = {0};
-    vd v156 = {0};
-    vd v158 = {0};
-    vd v159 = {0};
-    vd v208 = {0};
-    vd v160 = {0};
-    vd v161 = {0};
-    vd v174 = {0};
-    vd v175 = {0};
-    vd v176 = {0};
-    vd v177 = {0};
-    vd v207 = {0};
-    vd v210 = {0};
-    vd v211 = {0};
-    vd v178 = {0};
-    vd v212 = {0};
-    vd v179 = {0};
-    vd v213 = {0};
-    vd v227 = {0};
-    vd v230 = {0};
-    vd v239 = {0};
-    vd v231 = {0};
-    vd v240 = {0};
-    const vd mean_up = y[2];
-    const vd mean_vp = y[3];
-    const vd mean_Tp = y[4];
-    const vd cov_x_x = y[5];
-    const vd cov_x_y = y[6];
-    const vd cov_x_up = y[7];
-    const vd cov_x_vp = y[8];
-    const vd cov_x_Tp = y[9];
-    const vd cov_y_y = y[10];
-    const vd cov_y_up = y[11];
-    const vd cov_y_vp = y[12];
-    const vd cov_y_Tp = y[13];
-    const vd cov_up_up = y[14];
-    const vd cov_up_vp = y[15];
-    const vd cov_up_Tp = y[16];
-    const vd cov_vp_vp = y[17];
-    const vd cov_vp_Tp = y[18];
-    const vd cov_Tp_Tp = y[19];
-    const vd jet_D_dx = jets[19];
-    const vd jet_D = jets[18];
-    const vd jet_D_dy = jets[20];
-    const vd jet_D_dx_dx = jets[21];
-    const vd jet_D_dx_dy = jets[22];
-    const vd jet_D_dy_dy = jets[23];
-    const vmask v24 = v_lt(jet_D, v_all(0.0));
-    const vd jet_Vx = v_where(v24, v_all(0.0), jet_D_dx);
-    const vd jet_Vx_dx = v_where(v24, v_all(0.0), jet_D_dx_dx);
-    const vd jet_Vx_dy = v_where(v24, v_all(0.0), jet_D_dx_dy);
-    const vd jet_Vy = v_where(v24, v_all(0.0), jet_D_dy);
-    const vd jet_Vy_dy = v_where(v24, v_all(0.0), jet_D_dy_dy);
-    const vd jet_u_dx_dy = jets[4];
-    const vd jet_u_dx_dx = jets[3];
-    const vd jet_u_dy_dy = jets[5];
-    const vd jet_u = jets[0];
-    const vd v34 = 0.5 * cov_x_x;
-    const vd v35 = 0.5 * cov_y_y;
-    const vd mean_u = jet_u + (cov_x_y * jet_u_dx_dy + jet_u_dx_dx * v34 + jet_u_dy_dy * v35);
-    const vd mean_ax = mean_u - mean_up;
-    const vd jet_v_dx_dy = jets[10];
-    const vd jet_v_dx_dx = jets[9];
-    const vd jet_v_dy_dy = jets[11];
-    const vd jet_v = jets[6];
-    const vd mean_v = jet_v + (cov_x_y * jet_v_dx_dy + v34 * jet_v_dx_dx + v35 * jet_v_dy_dy);
-    const vd mean_ay = mean_v - mean_vp;
-    const vd jet_u_dx = jets[1];
-    const vd jet_u_dy = jets[2];
-    const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy;
-    const vd cov_y_ax = cov_y_u - cov_y_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd jet_v_dx = jets[7];
-    const vd jet_v_dy = jets[8];
-    const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy;
-    const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
-    const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy;
-    const vd cov_x_ay = cov_x_v - cov_x_vp;
-    const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy;
-    const vd cov_y_ay = cov_y_v - cov_y_vp;
-    const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay;
-    const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
-    const vd v64 = v_max(cov_ax_ax + cov_ay_ay, v_all(0.0));
-    const vd v65 = mean_ax * mean_ax + mean_ay * mean_ay;
-    const vd mean_q = v_max(v64 + v65, v_all(1e-60));
-    const vd v67 = v_sqrt(mean_q);
-    const vmask v68 = v_lt(mean_q, v_all(constants[6]));
-    const vmask v69 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v68)) {
-        v70 = v_log(mean_q);
-        v71 = v_exp(0.25 * v70);
-        if (v_any(v69)) {
-            v72 = 1.0 + v_all(constants[7]) * v67 + v_all(constants[8]) * v71;
-        }
-    }
-    const vd jet_T_dx_dy = jets[16];
-    const vd jet_T_dx_dx = jets[15];
-    const vd jet_T_dy_dy = jets[17];
-    const vd jet_T = jets[12];
-    const vd v77 = cov_x_y * jet_T_dx_dy + cov_x_x * (0.5 * jet_T_dx_dx) + cov_y_y * (0.5 * jet_T_dy_dy);
-    const vd mean_T = jet_T + v77;
-    const vd v79 = v_all(constants[9]) + v_all(constants[2]) * mean_T;
-    const vd v80 = v_sqrt(v79);
-    const vd v81 = v_reciprocal(v80);
-    const vd v82 = v67 * v81;
-    if (!v_every(v68)) {
-        if (v_any(v69)) {
-            v83 = v_log(v82);
-            v84 = v_exp(-(4.67 * v83));
-            v85 = v_exp(-(0.43 * v84));
-            v86 = 1.0 + v85;
-            v87 = v72 * v86;
-        }
-    }
-    const vmask v88 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v68)) {
-        if (!v_every(v69)) {
-            v89 = v_exp(0.3435 * v70);
-            v92 = 1.0 + v_all(constants[12]) * v89;
-            if (v_any(v88)) {
-                v90 = v_exp(-(0.58 * v70));
-                v91 = v_reciprocal(1.0 + v_all(constants[10]) * v90);
-                v93 = v92 + 0.041666666666666664 * v91 * (v_all(constants[11]) * v67);
-            }
-        }
-    }
-    const vmask v94 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v95 = v_lt(mean_q, v_all(constants[13]));
-    if (!v_every(v68)) {
-        if (!v_every(v69)) {
-            if (!v_every(v88)) {
-                if (v_any(v94)) {
-                    v96 = v_exp(0.3333333333333333 * v70);
-                    v97 = 1.0 + v_all(constants[14]) * v96;
-                    if (!v_every(v95)) {
-                        v98 = 3.0303030303030303 * (v_all(constants[15]) * v67 - v97);
-                        v99 = v_min(v_max(v98, v_all(-1.0)), v_all(1.0));
-                        v100 = 1.0 - v99 * v99;
-                        v101 = 0.5 + v99 * (0.5 + 0.25 * v100);
-                        v102 = v97 + 0.33 * (v98 * v101 + 0.1875 * (v100 * v100));
-                    }
-                    v103 = v_where(v95, v97, v102);
-                }
-            }
-        }
-    }
-    const vmask v104 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v68)) {
-        if (!v_every(v69)) {
-            if (!v_every(v88)) {
-                if (!v_every(v94)) {
-                    if (v_any(v104)) {
-                        if (!v_every(v95)) {
-                            v105 = 2.941176470588235 * (v_all(constants[16]) * v67 - v92);
-                            v106 = v_min(v_max(v105, v_all(-1.0)), v_all(1.0));
-                            v107 = 1.0 - v106 * v106;
-                            v108 = 0.5 + v106 * (0.5 + 0.25 * v107);
-                            v109 = v92 + 0.34 * (v105 * v108 + 0.1875 * (v107 * v107));
-                        }
-                        v110 = v_where(v95, v92, v109);
-                    }
-                    v111 = v_where(v104, v110, v_all(1.0));
-                }
-                v112 = v_where(v94, v103, v111);
-            }
-            v113 = v_where(v88, v93, v112);
-        }
-        v114 = v_where(v69, v87, v113);
-    }
-    const vd jet_f1 = v_where(v68, v_all(1.0), v114);
-    const vmask v119 = v_eq(v79, v_all(0.0));
-    if (!v_every(v68)) {
-        if (v_any(v69)) {
-            if (!v_every(v119)) {
-                v116 = v_reciprocal(v79);
-                v117 = v81 * v116;
-                v118 = -(0.5 * v117);
-                v183 = -(v_all(constants[28]) * v_where(v119, v_all(0.0), -(1.5 * (v116 * v117))));
-            }
-            v120 = v_where(v119, v_all(0.0), v118);
-            v121 = v67 * v120;
-        }
-    }
-    const vmask v125 = v_eq(v82, v_all(0.0));
-    if (!v_every(v68)) {
-        if (v_any(v69)) {
-            if (!v_every(v125)) {
-                v122 = v_reciprocal(v82);
-                v123 = v84 * v122;
-                v124 = -(4.67 * v123);
-                v173 = v_where(v125, v_all(0.0), -(5.67 * (v122 * v123)));
-                v182 = -(v_all(constants[27]) * (v121 * v173));
-            }
-            v126 = v_where(v125, v_all(0.0), v124);
-            v127 = v121 * v126;
-            v128 = v85 * v127;
-            v129 = -(v_all(constants[17]) * (v72 * v128));
-            v184 = v85 * (v126 * (v67 * v_where(v119, v_all(0.0), v183)) + v121 * v_where(v125, v_all(0.0), v182));
-            v185 = -(v_all(constants[17]) * (v72 * (v184 - v_all(constants[17]) * (v127 * v128))));
-        }
-        v130 = v_where(v69, v129, v_all(0.0));
-        v186 = v_where(v69, v185, v_all(0.0));
-    }
-    const vd jet_f1_dT = v_where(v68, v_all(0.0), v130);
-    const vd jet_T_dx = jets[13];
-    const vd jet_T_dy = jets[14];
-    const vd cov_T_ax = cov_x_ax * jet_T_dx + cov_y_ax * jet_T_dy;
-    const vmask v162 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v162)) {
-        if (!v_every(v68)) {
-            v135 = v_reciprocal(mean_q);
-            v138 = v67 * v135;
-            v157 = v71 * v135;
-            v192 = v135 * v138;
-            v209 = v135 * v157;
-            if (!v_every(v69)) {
-                v136 = v89 * v135;
-                v137 = v_all(constants[18]) * v136;
-                v191 = v_all(constants[30]) * (v135 * v136);
-                if (!v_every(v88)) {
-                    if (!v_every(v94)) {
-                        if (v_any(v104)) {
-                            if (!v_every(v95)) {
-                                v139 = v_all(constants[19]) * v138 - v137;
-                                v140 = v137 + v108 * v139;
-                                v193 = v108 * (v191 - v_all(constants[31]) * v192) + 2.941176470588235 * (v139 * (0.75 * v107 * v139));
-                                v194 = v193 - v191;
-                            }
-                            v141 = v_where(v95, v137, v140);
-                            v195 = v_where(v95, -v191, v194);
-                        }
-                        v142 = v_where(v104, v141, v_all(0.0));
-                        v196 = v_where(v104, v195, v_all(0.0));
-                    }
-                    if (v_any(v94)) {
-                        v143 = v96 * v135;
-                        v144 = v_all(constants[20]) * v143;
-                        v197 = v_all(constants[32]) * (v135 * v143);
-                        if (!v_every(v95)) {
-                            v145 = v_all(constants[21]) * v138 - v144;
-                            v146 = v144 + v101 * v145;
-                            v198 = v101 * (v197 - v_all(constants[33]) * v192) + 3.0303030303030303 * (v145 * (0.75 * v100 * v145));
-                            v199 = v198 - v197;
-                        }
-                        v147 = v_where(v95, v144, v146);
-                        v200 = v_where(v95, -v197, v199);
-                    }
-                    v148 = v_where(v94, v147, v142);
-                    v201 = v_where(v94, v200, v196);
-                }
-                if (v_any(v88)) {
-                    v149 = v90 * v135;
-                    v150 = v91 * v91;
-                    v151 = v149 * v150;
-                    v152 = v137 + (v_all(constants[23]) * (v67 * v151) + v_all(constants[24]) * (v91 * v138));
-                    v202 = v138 * v151;
-                    v203 = v_all(constants[34]) * (v149 * (v149 * (v91 * v150))) - 1.58 * (v150 * (v135 * v149));
-                    v204 = v_all(constants[24]) * (v_all(constants[22]) * v202 - 0.5 * (v91 * v192)) + v_all(constants[23]) * (0.5 * v202 + v67 * v203);
-                    v205 = v204 - v191;
-                }
-                v153 = v_where(v88, v152, v148);
-                v206 = v_where(v88, v205, v201);
-            }
-            if (v_any(v69)) {
-                v154 = v81 * v138;
-                v155 = v126 * v154;
-                v156 = v85 * v155;
-                v158 = v_all(constants[25]) * v157 + v_all(constants[26]) * v138;
-                v159 = v86 * v158 - 0.215 * (v72 * v156);
-                v208 = v156 * v158;
-            }
-            v160 = v_where(v69, v159, v153);
-        }
-        v161 = v_where(v68, v_all(0.0), v160);
-    }
-    const vd jet_f1_dq = v_where(v162, v_all(0.0), v161);
-    const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
-    const vd cov_up_ay = cov_up_v - cov_up_vp;
-    const vd v166 = 2.0 * mean_ax;
-    const vd v167 = 2.0 * mean_ay;
-    const vd cov_up_q = cov_up_ax * v166 + cov_up_ay * v167;
-    const vd cov_x_q = cov_x_ax * v166 + cov_x_ay * v167;
-    const vd cov_y_q = cov_y_ax * v166 + cov_y_ay * v167;
-    const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q;
-    const vd cov_ax_q = cov_u_q - cov_up_q;
-    if (!v_every(v162)) {
-        if (!v_every(v68)) {
-            if (v_any(v69)) {
-                if (!v_every(v125)) {
-                    v174 = -(2.335 * (v154 * v173));
-                }
-                v175 = v_where(v125, v_all(0.0), v174);
-                v176 = v85 * (0.5 * (v126 * (v120 * v138)) + v121 * v175) - 0.215 * (v127 * v156);
-                v177 = -(v_all(constants[17]) * (v128 * v158 + v72 * v176));
-                v207 = v85 * (v154 * v175 - 0.5 * (v126 * (v81 * v192))) - 0.215 * (v155 * v156);
-                v210 = 0.215 * (v208 + v72 * v207) + (0.215 * v208 + v86 * (v_all(constants[35]) * v192 + v_all(constants[36]) * v209));
-                v211 = -v210;
-            }
-            v178 = v_where(v69, v177, v_all(0.0));
-            v212 = v_where(v69, v211, v206);
-        }
-        v179 = v_where(v68, v_all(0.0), v178);
-        v213 = v_where(v68, v_all(0.0), v212);
-    }
-    const vd jet_f1_dT_dq = v_where(v162, v_all(0.0), v179);
-    const vd cov_T_q = jet_T_dx * cov_x_q + jet_T_dy * cov_y_q;
-    const vd jet_f1_dT_dT = v_where(v68, v_all(0.0), v186);
-    const vd cov_x_T = cov_x_x * jet_T_dx + cov_x_y * jet_T_dy;
-    const vd cov_y_T = cov_x_y * jet_T_dx + cov_y_y * jet_T_dy;
-    const vd cov_T_T = jet_T_dx * cov_x_T + jet_T_dy * cov_y_T;
-    const vd jet_f1_dq_dq = v_where(v162, v_all(0.0), v213);
-    const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
-    const vd cov_vp_ax = cov_vp_u - cov_up_vp;
-    const vd cov_vp_q = v166 * cov_vp_ax + cov_vp_ay * v167;
-    const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q;
-    const vd cov_ay_q = cov_v_q - cov_vp_q;
-    const vd cov_q_q = v_min(v_max(v166 * cov_ax_q + v167 * cov_ay_q, v_all(0.0)), v65 * (4.0 * v64));
-    const vd v221 = v_all(constants[5]) * jet_f1;
-    const vd v222 = v_all(constants[5]) * jet_f1_dT;
-    const vd v223 = v_all(constants[5]) * jet_f1_dq;
-    const vd v224 = cov_q_q * (v_all(constants[29]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[29]) * jet_f1_dT_dT) + (v221 + cov_T_q * (v_all(constants[5]) * jet_f1_dT_dq)));
-    const vd cov_T_ay = cov_x_ay * jet_T_dx + cov_y_ay * jet_T_dy;
-    const vmask v226 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v68)) {
-        v227 = v_where(v226, 1.0 + v_all(constants[37]) * v71, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v68, v_all(1.0), v227);
-    const vd mean_b = mean_T - mean_Tp;
-    if (!v_every(v162)) {
-        if (!v_every(v68)) {
-            v230 = v_where(v226, v_all(constants[39]) * v157, v_all(0.0));
-            v239 = v_where(v226, -(v_all(constants[40]) * v209), v_all(0.0));
-        }
-        v231 = v_where(v68, v_all(0.0), v230);
-        v240 = v_where(v68, v_all(0.0), v239);
-    }
-    const vd jet_f2_dq = v_where(v162, v_all(0.0), v231);
-    const vd cov_Tp_u = cov_x_Tp * jet_u_dx + cov_y_Tp * jet_u_dy;
-    const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
-    const vd cov_Tp_v = cov_x_Tp * jet_v_dx + cov_y_Tp * jet_v_dy;
-    const vd cov_Tp_ay = cov_Tp_v - cov_vp_Tp;
-    const vd cov_Tp_q = v166 * cov_Tp_ax + v167 * cov_Tp_ay;
-    const vd cov_b_q = cov_T_q - cov_Tp_q;
-    const vd jet_f2_dq_dq = v_where(v162, v_all(0.0), v240);
-    const vd v242 = v_all(constants[38]) * jet_f2;
-    const vd v243 = v_all(constants[38]) * jet_f2_dq;
-    const vd v244 = mean_b * v242 + cov_b_q * v243 + cov_q_q * (mean_b * (v_all(constants[41]) * jet_f2_dq_dq));
-    const vd v245 = cov_x_y * jet_D_dx_dy + cov_x_x * (0.5 * jet_D_dx_dx) + cov_y_y * (0.5 * jet_D_dy_dy);
-    const vd mean_D = jet_D + v245;
-    const vd jet_Dx = v_max(mean_D, v_all(0.0));
-    const vd v248 = cov_x_y * jet_Vx_dy;
-    const vd v249 = cov_x_vp + (cov_x_y * (jet_Vx_dx + jet_Vy_dy) + cov_y_y * jet_Vx_dy + cov_x_x * jet_Vx_dy);
-    const vd v250 = mean_ax * v222;
-    const vd v251 = mean_ax * v223;
-    const vd v252 = cov_x_up * jet_Vx_dx + cov_y_up * jet_Vx_dy + cov_x_ax * v221 + cov_x_T * v250;
-    const vd v253 = mean_ay * v222;
-    const vd v254 = mean_ay * v223;
-    const vd v255 = cov_x_vp * jet_Vx_dx + cov_y_vp * jet_Vx_dy + cov_x_ay * v221 + cov_x_T * v253;
-    const vd cov_x_b = cov_x_T - cov_x_Tp;
-    const vd v257 = mean_b * v243;
-    const vd v258 = cov_x_Tp * jet_Vx_dx + cov_y_Tp * jet_Vx_dy + v242 * cov_x_b + cov_x_q * v257;
-    const vd v259 = cov_x_up * jet_Vx_dy + cov_y_up * jet_Vy_dy + cov_y_ax * v221 + cov_y_T * v250;
-    const vd v260 = cov_x_vp * jet_Vx_dy + cov_y_vp * jet_Vy_dy + cov_y_ay * v221 + cov_y_T * v253;
-    const vd cov_y_b = cov_y_T - cov_y_Tp;
-    const vd v262 = cov_x_Tp * jet_Vx_dy + cov_y_Tp * jet_Vy_dy + v242 * cov_y_b + cov_y_q * v257;
-    const vd cov_up_T = cov_x_up * jet_T_dx + cov_y_up * jet_T_dy;
-    const vd v264 = v_all(constants[42]) * jet_f1;
-    const vd v265 = v_all(constants[42]) * jet_f1_dT;
-    const vd v266 = v_all(constants[42]) * jet_f1_dq;
-    const vd v267 = cov_up_ax * v264 + cov_up_T * (mean_ax * v265) + cov_up_q * (mean_ax * v266);
-    const vd cov_vp_T = cov_x_vp * jet_T_dx + cov_y_vp * jet_T_dy;
-    const vd v269 = cov_up_ay * v221 + cov_vp_ax * v221 + v250 * cov_vp_T + v253 * cov_up_T;
-    const vd cov_up_b = cov_up_T - cov_up_Tp;
-    const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy;
-    const vd v272 = v222 * cov_Tp_T + v223 * cov_Tp_q;
-    const vd v273 = v221 * cov_Tp_ax + v242 * cov_up_b + mean_ax * v272 + cov_up_q * v257;
-    const vd v274 = cov_vp_ay * v264 + cov_vp_T * (mean_ay * v265) + cov_vp_q * (mean_ay * v266);
-    const vd cov_vp_b = cov_vp_T - cov_vp_Tp;
-    const vd v276 = v221 * cov_Tp_ay + v242 * cov_vp_b + mean_ay * v272 + cov_vp_q * v257;
-    const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-    out[0 * spacing] = mean_up + jet_Vx; /* rate_mean_x */
-    out[1 * spacing] = mean_vp + jet_Vy; /* rate_mean_y */
-    out[2 * spacing] = v_all(constants[3]) + (mean_ax * v224 + cov_T_ax * v222 + cov_ax_q * v223); /* rate_mean_up */
-    out[3 * spacing] = v_all(constants[4]) + (mean_ay * v224 + v222 * cov_T_ay + cov_ay_q * v223); /* rate_mean_vp */
-    out[4 * spacing] = v244; /* rate_mean_Tp */
-    out[5 * spacing] = 2.0 * (cov_x_up + jet_Dx + cov_x_x * jet_Vx_dx + v248); /* rate_cov_x_x */
-    out[6 * spacing] = cov_y_up + v249; /* rate_cov_x_y */
-    out[7 * spacing] = cov_up_up + (v252 + cov_x_q * v251); /* rate_cov_x_up */
-    out[8 * spacing] = cov_up_vp + (v255 + cov_x_q * v254); /* rate_cov_x_vp */
-    out[9 * spacing] = cov_up_Tp + v258; /* rate_cov_x_Tp */
-    out[10 * spacing] = 2.0 * (v248 + (cov_y_vp + jet_Dx) + cov_y_y * jet_Vy_dy); /* rate_cov_y_y */
-    out[11 * spacing] = cov_up_vp + (v259 + cov_y_q * v251); /* rate_cov_y_up */
-    out[12 * spacing] = cov_vp_vp + (v260 + cov_y_q * v254); /* rate_cov_y_vp */
-    out[13 * spacing] = cov_vp_Tp + v262; /* rate_cov_y_Tp */
-    out[14 * spacing] = v267; /* rate_cov_up_up */
-    out[15 * spacing] = v269 + cov_vp_q * v251 + cov_up_q * v254; /* rate_cov_up_vp */
-    out[16 * spacing] = v273; /* rate_cov_up_Tp */
-    out[17 * spacing] = v274; /* rate_cov_vp_vp */
-    out[18 * spacing] = v276; /* rate_cov_vp_Tp */
-    out[19 * spacing] = cov_Tp_b * (v_all(constants[43]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[43]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
-}
-
 void FOR_THIS_ISA(smooth_2d_heat_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        smooth_2d_heat_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 24,
-            (vd *)out + first * 20 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd mean_ay;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd cov_y_ax;
+        vd cov_vp_ay;
+        vd cov_x_ay;
+        vd cov_y_ay;
+        vd v64;
+        vd v65;
+        vd mean_q;
+        vd v67;
+        vmask v68;
+        vmask v69;
+        vd v70;
+        vd mean_T;
+        vd v79;
+        vd v81;
+        vd v82;
+        vd v83;
+        vd v71;
+        vd v84;
+        vmask v88;
+        vd v89;
+        vd v90;
+        vmask v94;
+        vd v96;
+        vd v85;
+        vd jet_Vx;
+        vd jet_Vx_dx;
+        vd jet_Vx_dy;
+        vd jet_Vy;
+        vd jet_Vy_dy;
+        vd v72;
+        vd v113;
+        vmask v119;
+        vd v183;
+        vd v120;
+        vd v121;
+        vmask v125;
+        vd v182;
+        vd v126;
+        vd v127;
+        vd cov_T_ax;
+        vmask v162;
+        vd v138;
+        vd v192;
+        vd v209;
+        vd v153;
+        vd v206;
+        vd v154;
+        vd v155;
+        vd v158;
+        vd cov_up_ay;
+        vd cov_up_q;
+        vd cov_x_q;
+        vd cov_y_q;
+        vd cov_ax_q;
+        vd v175;
+        vd cov_T_q;
+        vd cov_x_T;
+        vd cov_y_T;
+        vd cov_T_T;
+        vd cov_vp_ax;
+        vd cov_vp_q;
+        vd cov_ay_q;
+        vd cov_q_q;
+        vd cov_T_ay;
+        vd jet_f2;
+        vd mean_b;
+        vd jet_f2_dq;
+        vd cov_Tp_ax;
+        vd cov_Tp_ay;
+        vd cov_Tp_q;
+        vd v242;
+        vd v244;
+        vd jet_Dx;
+        vd v248;
+        vd v249;
+        vd v257;
+        vd v258;
+        vd v262;
+        vd cov_up_T;
+        vd cov_vp_T;
+        vd cov_up_b;
+        vd cov_Tp_T;
+        vd cov_vp_b;
+        vd cov_Tp_b;
+    } group[2];
+    for (long first = 0; first < count; first += 2) {
+        const long end = first + 2 < count ? first + 2 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 20);
+            const vd cov_x_x = y[5];
+            const vd v34 = 0.5 * cov_x_x;
+            const vd cov_y_y = y[10];
+            const vd v35 = 0.5 * cov_y_y;
+            const vd cov_x_y = y[6];
+            const vd jet_u_dx_dy = jets[4];
+            const vd jet_u_dx_dx = jets[3];
+            const vd jet_u_dy_dy = jets[5];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + (cov_x_y * jet_u_dx_dy + jet_u_dx_dx * v34 + jet_u_dy_dy * v35);
+            const vd mean_up = y[2];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd jet_v_dx_dy = jets[10];
+            const vd jet_v_dx_dx = jets[9];
+            const vd jet_v_dy_dy = jets[11];
+            const vd jet_v = jets[6];
+            const vd mean_v = jet_v + (cov_x_y * jet_v_dx_dy + v34 * jet_v_dx_dx + v35 * jet_v_dy_dy);
+            const vd mean_vp = y[3];
+            const vd mean_ay = mean_v - mean_vp;
+            kept->mean_ay = mean_ay;
+            const vd cov_x_up = y[7];
+            const vd cov_y_up = y[11];
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy;
+            const vd cov_up_up = y[14];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy;
+            const vd cov_y_ax = cov_y_u - cov_y_up;
+            kept->cov_y_ax = cov_y_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            const vd cov_x_vp = y[8];
+            const vd cov_y_vp = y[12];
+            const vd jet_v_dx = jets[7];
+            const vd jet_v_dy = jets[8];
+            const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy;
+            const vd cov_vp_vp = y[17];
+            const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
+            kept->cov_vp_ay = cov_vp_ay;
+            const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy;
+            const vd cov_x_ay = cov_x_v - cov_x_vp;
+            kept->cov_x_ay = cov_x_ay;
+            const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy;
+            const vd cov_y_ay = cov_y_v - cov_y_vp;
+            kept->cov_y_ay = cov_y_ay;
+            const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay;
+            const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
+            const vd v64 = v_max(cov_ax_ax + cov_ay_ay, v_all(0.0));
+            kept->v64 = v64;
+            const vd v65 = mean_ax * mean_ax + mean_ay * mean_ay;
+            kept->v65 = v65;
+            const vd mean_q = v_max(v64 + v65, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vd v67 = v_sqrt(mean_q);
+            kept->v67 = v67;
+            const vmask v68 = v_lt(mean_q, v_all(constants[6]));
+            kept->v68 = v68;
+            const vmask v69 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v69 = v69;
+            vd v70 = {0};
+            if (!v_every(v68)) {
+                v70 = v_log(mean_q);
+            }
+            kept->v70 = v70;
+            const vd jet_T_dx_dy = jets[16];
+            const vd jet_T_dx_dx = jets[15];
+            const vd jet_T_dy_dy = jets[17];
+            const vd v77 = cov_x_y * jet_T_dx_dy + cov_x_x * (0.5 * jet_T_dx_dx) + cov_y_y * (0.5 * jet_T_dy_dy);
+            const vd jet_T = jets[12];
+            const vd mean_T = jet_T + v77;
+            kept->mean_T = mean_T;
+            const vd v79 = v_all(constants[9]) + v_all(constants[2]) * mean_T;
+            kept->v79 = v79;
+            const vd v80 = v_sqrt(v79);
+            const vd v81 = v_reciprocal(v80);
+            kept->v81 = v81;
+            const vd v82 = v67 * v81;
+            kept->v82 = v82;
+            vd v83 = {0};
+            if (!v_every(v68)) {
+                if (v_any(v69)) {
+                    v83 = v_log(v82);
+                }
+            }
+            kept->v83 = v83;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 20);
+            const vmask v68 = kept->v68;
+            const vd v70 = kept->v70;
+            const vmask v69 = kept->v69;
+            const vd v83 = kept->v83;
+            vd v71 = {0};
+            vd v84 = {0};
+            if (!v_every(v68)) {
+                v71 = v_exp(0.25 * v70);
+                if (v_any(v69)) {
+                    v84 = v_exp(-(4.67 * v83));
+                }
+            }
+            kept->v71 = v71;
+            kept->v84 = v84;
+            const vmask v88 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v88 = v88;
+            vd v89 = {0};
+            vd v90 = {0};
+            if (!v_every(v68)) {
+                if (!v_every(v69)) {
+                    v89 = v_exp(0.3435 * v70);
+                    if (v_any(v88)) {
+                        v90 = v_exp(-(0.58 * v70));
+                    }
+                }
+            }
+            kept->v89 = v89;
+            kept->v90 = v90;
+            const vmask v94 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v94 = v94;
+            vd v96 = {0};
+            if (!v_every(v68)) {
+                if (!v_every(v69)) {
+                    if (!v_every(v88)) {
+                        if (v_any(v94)) {
+                            v96 = v_exp(0.3333333333333333 * v70);
+                        }
+                    }
+                }
+            }
+            kept->v96 = v96;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 20);
+            const vmask v68 = kept->v68;
+            const vmask v69 = kept->v69;
+            const vd v84 = kept->v84;
+            vd v85 = {0};
+            if (!v_every(v68)) {
+                if (v_any(v69)) {
+                    v85 = v_exp(-(0.43 * v84));
+                }
+            }
+            kept->v85 = v85;
+            const vd jet_D = jets[18];
+            const vmask v24 = v_lt(jet_D, v_all(0.0));
+            const vd jet_D_dx = jets[19];
+            const vd jet_Vx = v_where(v24, v_all(0.0), jet_D_dx);
+            kept->jet_Vx = jet_Vx;
+            const vd jet_D_dx_dx = jets[21];
+            const vd jet_Vx_dx = v_where(v24, v_all(0.0), jet_D_dx_dx);
+            kept->jet_Vx_dx = jet_Vx_dx;
+            const vd jet_D_dx_dy = jets[22];
+            const vd jet_Vx_dy = v_where(v24, v_all(0.0), jet_D_dx_dy);
+            kept->jet_Vx_dy = jet_Vx_dy;
+            const vd jet_D_dy = jets[20];
+            const vd jet_Vy = v_where(v24, v_all(0.0), jet_D_dy);
+            kept->jet_Vy = jet_Vy;
+            const vd jet_D_dy_dy = jets[23];
+            const vd jet_Vy_dy = v_where(v24, v_all(0.0), jet_D_dy_dy);
+            kept->jet_Vy_dy = jet_Vy_dy;
+            const vd v67 = kept->v67;
+            const vd v71 = kept->v71;
+            const vd v89 = kept->v89;
+            const vmask v88 = kept->v88;
+            const vd v90 = kept->v90;
+            vd v72 = {0};
+            vd v92 = {0};
+            vd v91 = {0};
+            vd v93 = {0};
+            if (!v_every(v68)) {
+                if (v_any(v69)) {
+                    v72 = 1.0 + v_all(constants[7]) * v67 + v_all(constants[8]) * v71;
+                }
+                if (!v_every(v69)) {
+                    v92 = 1.0 + v_all(constants[12]) * v89;
+                    if (v_any(v88)) {
+                        v91 = v_reciprocal(1.0 + v_all(constants[10]) * v90);
+                        v93 = v92 + 0.041666666666666664 * v91 * (v_all(constants[11]) * v67);
+                    }
+                }
+            }
+            kept->v72 = v72;
+            const vd mean_q = kept->mean_q;
+            const vmask v95 = v_lt(mean_q, v_all(constants[13]));
+            const vmask v94 = kept->v94;
+            const vd v96 = kept->v96;
+            vd v97 = {0};
+            vd v98 = {0};
+            vd v99 = {0};
+            vd v100 = {0};
+            vd v101 = {0};
+            vd v102 = {0};
+            vd v103 = {0};
+            if (!v_every(v68)) {
+                if (!v_every(v69)) {
+                    if (!v_every(v88)) {
+                        if (v_any(v94)) {
+                            v97 = 1.0 + v_all(constants[14]) * v96;
+                            if (!v_every(v95)) {
+                                v98 = 3.0303030303030303 * (v_all(constants[15]) * v67 - v97);
+                                v99 = v_min(v_max(v98, v_all(-1.0)), v_all(1.0));
+                                v100 = 1.0 - v99 * v99;
+                                v101 = 0.5 + v99 * (0.5 + 0.25 * v100);
+                                v102 = v97 + 0.33 * (v98 * v101 + 0.1875 * (v100 * v100));
+                            }
+                            v103 = v_where(v95, v97, v102);
+                        }
+                    }
+                }
+            }
+            const vmask v104 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v105 = {0};
+            vd v106 = {0};
+            vd v107 = {0};
+            vd v108 = {0};
+            vd v109 = {0};
+            vd v110 = {0};
+            vd v111 = {0};
+            vd v112 = {0};
+            vd v113 = {0};
+            if (!v_every(v68)) {
+                if (!v_every(v69)) {
+                    if (!v_every(v88)) {
+                        if (!v_every(v94)) {
+                            if (v_any(v104)) {
+                                if (!v_every(v95)) {
+                                    v105 = 2.941176470588235 * (v_all(constants[16]) * v67 - v92);
+                                    v106 = v_min(v_max(v105, v_all(-1.0)), v_all(1.0));
+                                    v107 = 1.0 - v106 * v106;
+                                    v108 = 0.5 + v106 * (0.5 + 0.25 * v107);
+                                    v109 = v92 + 0.34 * (v105 * v108 + 0.1875 * (v107 * v107));
+                                }
+                                v110 = v_where(v95, v92, v109);
+                            }
+                            v111 = v_where(v104, v110, v_all(1.0));
+                        }
+                        v112 = v_where(v94, v103, v111);
+                    }
+                    v113 = v_where(v88, v93, v112);
+                }
+            }
+            kept->v113 = v113;
+            const vd v79 = kept->v79;
+            const vmask v119 = v_eq(v79, v_all(0.0));
+            kept->v119 = v119;
+            const vd v81 = kept->v81;
+            vd v116 = {0};
+            vd v117 = {0};
+            vd v118 = {0};
+            vd v183 = {0};
+            vd v120 = {0};
+            vd v121 = {0};
+            if (!v_every(v68)) {
+                if (v_any(v69)) {
+                    if (!v_every(v119)) {
+                        v116 = v_reciprocal(v79);
+                        v117 = v81 * v116;
+                        v118 = -(0.5 * v117);
+                        v183 = -(v_all(constants[28]) * v_where(v119, v_all(0.0), -(1.5 * (v116 * v117))));
+                    }
+                    v120 = v_where(v119, v_all(0.0), v118);
+                    v121 = v67 * v120;
+                }
+            }
+            kept->v183 = v183;
+            kept->v120 = v120;
+            kept->v121 = v121;
+            const vd v82 = kept->v82;
+            const vmask v125 = v_eq(v82, v_all(0.0));
+            kept->v125 = v125;
+            vd v122 = {0};
+            vd v123 = {0};
+            vd v124 = {0};
+            vd v173 = {0};
+            vd v182 = {0};
+            vd v126 = {0};
+            vd v127 = {0};
+            if (!v_every(v68)) {
+                if (v_any(v69)) {
+                    if (!v_every(v125)) {
+                        v122 = v_reciprocal(v82);
+                        v123 = v84 * v122;
+                        v124 = -(4.67 * v123);
+                        v173 = v_where(v125, v_all(0.0), -(5.67 * (v122 * v123)));
+                        v182 = -(v_all(constants[27]) * (v121 * v173));
+                    }
+                    v126 = v_where(v125, v_all(0.0), v124);
+                    v127 = v121 * v126;
+                }
+            }
+            kept->v182 = v182;
+            kept->v126 = v126;
+            kept->v127 = v127;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd jet_T_dx = jets[13];
+            const vd jet_T_dy = jets[14];
+            const vd cov_T_ax = cov_x_ax * jet_T_dx + cov_y_ax * jet_T_dy;
+            kept->cov_T_ax = cov_T_ax;
+            const vmask v162 = v_le(mean_q, v_all(1e-60));
+            kept->v162 = v162;
+            vd v135 = {0};
+            vd v138 = {0};
+            vd v157 = {0};
+            vd v192 = {0};
+            vd v209 = {0};
+            vd v136 = {0};
+            vd v137 = {0};
+            vd v191 = {0};
+            vd v139 = {0};
+            vd v140 = {0};
+            vd v193 = {0};
+            vd v194 = {0};
+            vd v141 = {0};
+            vd v195 = {0};
+            vd v142 = {0};
+            vd v196 = {0};
+            vd v143 = {0};
+            vd v144 = {0};
+            vd v197 = {0};
+            vd v145 = {0};
+            vd v146 = {0};
+            vd v198 = {0};
+            vd v199 = {0};
+            vd v147 = {0};
+            vd v200 = {0};
+            vd v148 = {0};
+            vd v201 = {0};
+            vd v149 = {0};
+            vd v150 = {0};
+            vd v151 = {0};
+            vd v152 = {0};
+            vd v202 = {0};
+            vd v203 = {0};
+            vd v204 = {0};
+            vd v205 = {0};
+            vd v153 = {0};
+            vd v206 = {0};
+            vd v154 = {0};
+            vd v155 = {0};
+            vd v158 = {0};
+            if (!v_every(v162)) {
+                if (!v_every(v68)) {
+                    v135 = v_reciprocal(mean_q);
+                    v138 = v67 * v135;
+                    v157 = v71 * v135;
+                    v192 = v135 * v138;
+                    v209 = v135 * v157;
+                    if (!v_every(v69)) {
+                        v136 = v89 * v135;
+                        v137 = v_all(constants[18]) * v136;
+                        v191 = v_all(constants[30]) * (v135 * v136);
+                        if (!v_every(v88)) {
+                            if (!v_every(v94)) {
+                                if (v_any(v104)) {
+                                    if (!v_every(v95)) {
+                                        v139 = v_all(constants[19]) * v138 - v137;
+                                        v140 = v137 + v108 * v139;
+                                        v193 = v108 * (v191 - v_all(constants[31]) * v192) + 2.941176470588235 * (v139 * (0.75 * v107 * v139));
+                                        v194 = v193 - v191;
+                                    }
+                                    v141 = v_where(v95, v137, v140);
+                                    v195 = v_where(v95, -v191, v194);
+                                }
+                                v142 = v_where(v104, v141, v_all(0.0));
+                                v196 = v_where(v104, v195, v_all(0.0));
+                            }
+                            if (v_any(v94)) {
+                                v143 = v96 * v135;
+                                v144 = v_all(constants[20]) * v143;
+                                v197 = v_all(constants[32]) * (v135 * v143);
+                                if (!v_every(v95)) {
+                                    v145 = v_all(constants[21]) * v138 - v144;
+                                    v146 = v144 + v101 * v145;
+                                    v198 = v101 * (v197 - v_all(constants[33]) * v192) + 3.0303030303030303 * (v145 * (0.75 * v100 * v145));
+                                    v199 = v198 - v197;
+                                }
+                                v147 = v_where(v95, v144, v146);
+                                v200 = v_where(v95, -v197, v199);
+                            }
+                            v148 = v_where(v94, v147, v142);
+                            v201 = v_where(v94, v200, v196);
+                        }
+                        if (v_any(v88)) {
+                            v149 = v90 * v135;
+                            v150 = v91 * v91;
+                            v151 = v149 * v150;
+                            v152 = v137 + (v_all(constants[23]) * (v67 * v151) + v_all(constants[24]) * (v91 * v138));
+                            v202 = v138 * v151;
+                            v203 = v_all(constants[34]) * (v149 * (v149 * (v91 * v150))) - 1.58 * (v150 * (v135 * v149));
+                            v204 = v_all(constants[24]) * (v_all(constants[22]) * v202 - 0.5 * (v91 * v192)) + v_all(constants[23]) * (0.5 * v202 + v67 * v203);
+                            v205 = v204 - v191;
+                        }
+                        v153 = v_where(v88, v152, v148);
+                        v206 = v_where(v88, v205, v201);
+                    }
+                    if (v_any(v69)) {
+                        v154 = v81 * v138;
+                        v155 = v126 * v154;
+                        v158 = v_all(constants[25]) * v157 + v_all(constants[26]) * v138;
+                    }
+                }
+            }
+            kept->v138 = v138;
+            kept->v192 = v192;
+            kept->v209 = v209;
+            kept->v153 = v153;
+            kept->v206 = v206;
+            kept->v154 = v154;
+            kept->v155 = v155;
+            kept->v158 = v158;
+            const vd cov_x_up = y[7];
+            const vd cov_y_up = y[11];
+            const vd jet_v_dx = jets[7];
+            const vd jet_v_dy = jets[8];
+            const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
+            const vd cov_up_vp = y[15];
+            const vd cov_up_ay = cov_up_v - cov_up_vp;
+            kept->cov_up_ay = cov_up_ay;
+            const vd mean_ax = kept->mean_ax;
+            const vd v166 = 2.0 * mean_ax;
+            const vd mean_ay = kept->mean_ay;
+            const vd v167 = 2.0 * mean_ay;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v166 + cov_up_ay * v167;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd cov_x_q = cov_x_ax * v166 + cov_x_ay * v167;
+            kept->cov_x_q = cov_x_q;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd cov_y_q = cov_y_ax * v166 + cov_y_ay * v167;
+            kept->cov_y_q = cov_y_q;
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q;
+            const vd cov_ax_q = cov_u_q - cov_up_q;
+            kept->cov_ax_q = cov_ax_q;
+            vd v174 = {0};
+            vd v175 = {0};
+            if (!v_every(v162)) {
+                if (!v_every(v68)) {
+                    if (v_any(v69)) {
+                        if (!v_every(v125)) {
+                            v174 = -(2.335 * (v154 * v173));
+                        }
+                        v175 = v_where(v125, v_all(0.0), v174);
+                    }
+                }
+            }
+            kept->v175 = v175;
+            const vd cov_T_q = jet_T_dx * cov_x_q + jet_T_dy * cov_y_q;
+            kept->cov_T_q = cov_T_q;
+            const vd cov_x_x = y[5];
+            const vd cov_x_y = y[6];
+            const vd cov_x_T = cov_x_x * jet_T_dx + cov_x_y * jet_T_dy;
+            kept->cov_x_T = cov_x_T;
+            const vd cov_y_y = y[10];
+            const vd cov_y_T = cov_x_y * jet_T_dx + cov_y_y * jet_T_dy;
+            kept->cov_y_T = cov_y_T;
+            const vd cov_T_T = jet_T_dx * cov_x_T + jet_T_dy * cov_y_T;
+            kept->cov_T_T = cov_T_T;
+            const vd cov_x_vp = y[8];
+            const vd cov_y_vp = y[12];
+            const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
+            const vd cov_vp_ax = cov_vp_u - cov_up_vp;
+            kept->cov_vp_ax = cov_vp_ax;
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = v166 * cov_vp_ax + cov_vp_ay * v167;
+            kept->cov_vp_q = cov_vp_q;
+            const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q;
+            const vd cov_ay_q = cov_v_q - cov_vp_q;
+            kept->cov_ay_q = cov_ay_q;
+            const vd v64 = kept->v64;
+            const vd v65 = kept->v65;
+            const vd cov_q_q = v_min(v_max(v166 * cov_ax_q + v167 * cov_ay_q, v_all(0.0)), v65 * (4.0 * v64));
+            kept->cov_q_q = cov_q_q;
+            const vd cov_T_ay = cov_x_ay * jet_T_dx + cov_y_ay * jet_T_dy;
+            kept->cov_T_ay = cov_T_ay;
+            const vmask v226 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v227 = {0};
+            if (!v_every(v68)) {
+                v227 = v_where(v226, 1.0 + v_all(constants[37]) * v71, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v68, v_all(1.0), v227);
+            kept->jet_f2 = jet_f2;
+            const vd mean_Tp = y[4];
+            const vd mean_T = kept->mean_T;
+            const vd mean_b = mean_T - mean_Tp;
+            kept->mean_b = mean_b;
+            vd v230 = {0};
+            vd v239 = {0};
+            vd v231 = {0};
+            vd v240 = {0};
+            if (!v_every(v162)) {
+                if (!v_every(v68)) {
+                    v230 = v_where(v226, v_all(constants[39]) * v157, v_all(0.0));
+                    v239 = v_where(v226, -(v_all(constants[40]) * v209), v_all(0.0));
+                }
+                v231 = v_where(v68, v_all(0.0), v230);
+                v240 = v_where(v68, v_all(0.0), v239);
+            }
+            const vd jet_f2_dq = v_where(v162, v_all(0.0), v231);
+            kept->jet_f2_dq = jet_f2_dq;
+            const vd cov_x_Tp = y[9];
+            const vd cov_y_Tp = y[13];
+            const vd cov_Tp_u = cov_x_Tp * jet_u_dx + cov_y_Tp * jet_u_dy;
+            const vd cov_up_Tp = y[16];
+            const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
+            kept->cov_Tp_ax = cov_Tp_ax;
+            const vd cov_Tp_v = cov_x_Tp * jet_v_dx + cov_y_Tp * jet_v_dy;
+            const vd cov_vp_Tp = y[18];
+            const vd cov_Tp_ay = cov_Tp_v - cov_vp_Tp;
+            kept->cov_Tp_ay = cov_Tp_ay;
+            const vd cov_Tp_q = v166 * cov_Tp_ax + v167 * cov_Tp_ay;
+            kept->cov_Tp_q = cov_Tp_q;
+            const vd cov_b_q = cov_T_q - cov_Tp_q;
+            const vd jet_f2_dq_dq = v_where(v162, v_all(0.0), v240);
+            const vd v242 = v_all(constants[38]) * jet_f2;
+            kept->v242 = v242;
+            const vd v243 = v_all(constants[38]) * jet_f2_dq;
+            const vd v244 = mean_b * v242 + cov_b_q * v243 + cov_q_q * (mean_b * (v_all(constants[41]) * jet_f2_dq_dq));
+            kept->v244 = v244;
+            const vd v245 = cov_x_y * jet_D_dx_dy + cov_x_x * (0.5 * jet_D_dx_dx) + cov_y_y * (0.5 * jet_D_dy_dy);
+            const vd mean_D = jet_D + v245;
+            const vd jet_Dx = v_max(mean_D, v_all(0.0));
+            kept->jet_Dx = jet_Dx;
+            const vd v248 = cov_x_y * jet_Vx_dy;
+            kept->v248 = v248;
+            const vd v249 = cov_x_vp + (cov_x_y * (jet_Vx_dx + jet_Vy_dy) + cov_y_y * jet_Vx_dy + cov_x_x * jet_Vx_dy);
+            kept->v249 = v249;
+            const vd cov_x_b = cov_x_T - cov_x_Tp;
+            const vd v257 = mean_b * v243;
+            kept->v257 = v257;
+            const vd v258 = cov_x_Tp * jet_Vx_dx + cov_y_Tp * jet_Vx_dy + v242 * cov_x_b + cov_x_q * v257;
+            kept->v258 = v258;
+            const vd cov_y_b = cov_y_T - cov_y_Tp;
+            const vd v262 = cov_x_Tp * jet_Vx_dy + cov_y_Tp * jet_Vy_dy + v242 * cov_y_b + cov_y_q * v257;
+            kept->v262 = v262;
+            const vd cov_up_T = cov_x_up * jet_T_dx + cov_y_up * jet_T_dy;
+            kept->cov_up_T = cov_up_T;
+            const vd cov_vp_T = cov_x_vp * jet_T_dx + cov_y_vp * jet_T_dy;
+            kept->cov_vp_T = cov_vp_T;
+            const vd cov_up_b = cov_up_T - cov_up_Tp;
+            kept->cov_up_b = cov_up_b;
+            const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy;
+            kept->cov_Tp_T = cov_Tp_T;
+            const vd cov_vp_b = cov_vp_T - cov_vp_Tp;
+            kept->cov_vp_b = cov_vp_b;
+            const vd cov_Tp_Tp = y[19];
+            const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
+            kept->cov_Tp_b = cov_Tp_b;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 20);
+            const vmask v68 = kept->v68;
+            const vmask v69 = kept->v69;
+            const vd v85 = kept->v85;
+            const vd v72 = kept->v72;
+            const vd v113 = kept->v113;
+            vd v86 = {0};
+            vd v87 = {0};
+            vd v114 = {0};
+            if (!v_every(v68)) {
+                if (v_any(v69)) {
+                    v86 = 1.0 + v85;
+                    v87 = v72 * v86;
+                }
+                v114 = v_where(v69, v87, v113);
+            }
+            const vd jet_f1 = v_where(v68, v_all(1.0), v114);
+            const vd v127 = kept->v127;
+            const vd v67 = kept->v67;
+            const vmask v119 = kept->v119;
+            const vd v121 = kept->v121;
+            const vmask v125 = kept->v125;
+            const vd v126 = kept->v126;
+            const vd v182 = kept->v182;
+            const vd v183 = kept->v183;
+            vd v128 = {0};
+            vd v129 = {0};
+            vd v184 = {0};
+            vd v185 = {0};
+            vd v130 = {0};
+            vd v186 = {0};
+            if (!v_every(v68)) {
+                if (v_any(v69)) {
+                    v128 = v85 * v127;
+                    v129 = -(v_all(constants[17]) * (v72 * v128));
+                    v184 = v85 * (v126 * (v67 * v_where(v119, v_all(0.0), v183)) + v121 * v_where(v125, v_all(0.0), v182));
+                    v185 = -(v_all(constants[17]) * (v72 * (v184 - v_all(constants[17]) * (v127 * v128))));
+                }
+                v130 = v_where(v69, v129, v_all(0.0));
+                v186 = v_where(v69, v185, v_all(0.0));
+            }
+            const vd jet_f1_dT = v_where(v68, v_all(0.0), v130);
+            const vd v155 = kept->v155;
+            const vmask v162 = kept->v162;
+            const vd v158 = kept->v158;
+            const vd v153 = kept->v153;
+            vd v156 = {0};
+            vd v159 = {0};
+            vd v208 = {0};
+            vd v160 = {0};
+            vd v161 = {0};
+            if (!v_every(v162)) {
+                if (!v_every(v68)) {
+                    if (v_any(v69)) {
+                        v156 = v85 * v155;
+                        v159 = v86 * v158 - 0.215 * (v72 * v156);
+                        v208 = v156 * v158;
+                    }
+                    v160 = v_where(v69, v159, v153);
+                }
+                v161 = v_where(v68, v_all(0.0), v160);
+            }
+            const vd jet_f1_dq = v_where(v162, v_all(0.0), v161);
+            const vd v120 = kept->v120;
+            const vd v138 = kept->v138;
+            const vd v175 = kept->v175;
+            const vd v81 = kept->v81;
+            const vd v154 = kept->v154;
+            const vd v192 = kept->v192;
+            const vd v209 = kept->v209;
+            const vd v206 = kept->v206;
+            vd v176 = {0};
+            vd v177 = {0};
+            vd v207 = {0};
+            vd v210 = {0};
+            vd v211 = {0};
+            vd v178 = {0};
+            vd v212 = {0};
+            vd v179 = {0};
+            vd v213 = {0};
+            if (!v_every(v162)) {
+                if (!v_every(v68)) {
+                    if (v_any(v69)) {
+                        v176 = v85 * (0.5 * (v126 * (v120 * v138)) + v121 * v175) - 0.215 * (v127 * v156);
+                        v177 = -(v_all(constants[17]) * (v128 * v158 + v72 * v176));
+                        v207 = v85 * (v154 * v175 - 0.5 * (v126 * (v81 * v192))) - 0.215 * (v155 * v156);
+                        v210 = 0.215 * (v208 + v72 * v207) + (0.215 * v208 + v86 * (v_all(constants[35]) * v192 + v_all(constants[36]) * v209));
+                        v211 = -v210;
+                    }
+                    v178 = v_where(v69, v177, v_all(0.0));
+                    v212 = v_where(v69, v211, v206);
+                }
+                v179 = v_where(v68, v_all(0.0), v178);
+                v213 = v_where(v68, v_all(0.0), v212);
+            }
+            const vd jet_f1_dT_dq = v_where(v162, v_all(0.0), v179);
+            const vd jet_f1_dT_dT = v_where(v68, v_all(0.0), v186);
+            const vd jet_f1_dq_dq = v_where(v162, v_all(0.0), v213);
+            const vd v221 = v_all(constants[5]) * jet_f1;
+            const vd v222 = v_all(constants[5]) * jet_f1_dT;
+            const vd v223 = v_all(constants[5]) * jet_f1_dq;
+            const vd cov_T_q = kept->cov_T_q;
+            const vd cov_T_T = kept->cov_T_T;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v224 = cov_q_q * (v_all(constants[29]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[29]) * jet_f1_dT_dT) + (v221 + cov_T_q * (v_all(constants[5]) * jet_f1_dT_dq)));
+            const vd mean_ax = kept->mean_ax;
+            const vd v250 = mean_ax * v222;
+            const vd v251 = mean_ax * v223;
+            const vd cov_x_up = y[7];
+            const vd cov_y_up = y[11];
+            const vd jet_Vx_dx = kept->jet_Vx_dx;
+            const vd jet_Vx_dy = kept->jet_Vx_dy;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_T = kept->cov_x_T;
+            const vd v252 = cov_x_up * jet_Vx_dx + cov_y_up * jet_Vx_dy + cov_x_ax * v221 + cov_x_T * v250;
+            const vd mean_ay = kept->mean_ay;
+            const vd v253 = mean_ay * v222;
+            const vd v254 = mean_ay * v223;
+            const vd cov_x_vp = y[8];
+            const vd cov_y_vp = y[12];
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd v255 = cov_x_vp * jet_Vx_dx + cov_y_vp * jet_Vx_dy + cov_x_ay * v221 + cov_x_T * v253;
+            const vd jet_Vy_dy = kept->jet_Vy_dy;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_y_T = kept->cov_y_T;
+            const vd v259 = cov_x_up * jet_Vx_dy + cov_y_up * jet_Vy_dy + cov_y_ax * v221 + cov_y_T * v250;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd v260 = cov_x_vp * jet_Vx_dy + cov_y_vp * jet_Vy_dy + cov_y_ay * v221 + cov_y_T * v253;
+            const vd v264 = v_all(constants[42]) * jet_f1;
+            const vd v265 = v_all(constants[42]) * jet_f1_dT;
+            const vd v266 = v_all(constants[42]) * jet_f1_dq;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = kept->cov_up_q;
+            const vd cov_up_T = kept->cov_up_T;
+            const vd v267 = cov_up_ax * v264 + cov_up_T * (mean_ax * v265) + cov_up_q * (mean_ax * v266);
+            out[14 * spacing] = v267; /* rate_cov_up_up */
+            const vd cov_up_ay = kept->cov_up_ay;
+            const vd cov_vp_ax = kept->cov_vp_ax;
+            const vd cov_vp_T = kept->cov_vp_T;
+            const vd v269 = cov_up_ay * v221 + cov_vp_ax * v221 + v250 * cov_vp_T + v253 * cov_up_T;
+            const vd cov_Tp_q = kept->cov_Tp_q;
+            const vd cov_Tp_T = kept->cov_Tp_T;
+            const vd v272 = v222 * cov_Tp_T + v223 * cov_Tp_q;
+            const vd cov_Tp_ax = kept->cov_Tp_ax;
+            const vd v242 = kept->v242;
+            const vd v257 = kept->v257;
+            const vd cov_up_b = kept->cov_up_b;
+            const vd v273 = v221 * cov_Tp_ax + v242 * cov_up_b + mean_ax * v272 + cov_up_q * v257;
+            out[16 * spacing] = v273; /* rate_cov_up_Tp */
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = kept->cov_vp_q;
+            const vd v274 = cov_vp_ay * v264 + cov_vp_T * (mean_ay * v265) + cov_vp_q * (mean_ay * v266);
+            out[17 * spacing] = v274; /* rate_cov_vp_vp */
+            const vd cov_Tp_ay = kept->cov_Tp_ay;
+            const vd cov_vp_b = kept->cov_vp_b;
+            const vd v276 = v221 * cov_Tp_ay + v242 * cov_vp_b + mean_ay * v272 + cov_vp_q * v257;
+            out[18 * spacing] = v276; /* rate_cov_vp_Tp */
+            const vd mean_up = y[2];
+            const vd jet_Vx = kept->jet_Vx;
+            out[0 * spacing] = mean_up + jet_Vx; /* rate_mean_x */
+            const vd mean_vp = y[3];
+            const vd jet_Vy = kept->jet_Vy;
+            out[1 * spacing] = mean_vp + jet_Vy; /* rate_mean_y */
+            const vd cov_T_ax = kept->cov_T_ax;
+            const vd cov_ax_q = kept->cov_ax_q;
+            out[2 * spacing] = v_all(constants[3]) + (mean_ax * v224 + cov_T_ax * v222 + cov_ax_q * v223); /* rate_mean_up */
+            const vd cov_ay_q = kept->cov_ay_q;
+            const vd cov_T_ay = kept->cov_T_ay;
+            out[3 * spacing] = v_all(constants[4]) + (mean_ay * v224 + v222 * cov_T_ay + cov_ay_q * v223); /* rate_mean_vp */
+            const vd v244 = kept->v244;
+            out[4 * spacing] = v244; /* rate_mean_Tp */
+            const vd cov_x_x = y[5];
+            const vd jet_Dx = kept->jet_Dx;
+            const vd v248 = kept->v248;
+            out[5 * spacing] = 2.0 * (cov_x_up + jet_Dx + cov_x_x * jet_Vx_dx + v248); /* rate_cov_x_x */
+            const vd v249 = kept->v249;
+            out[6 * spacing] = cov_y_up + v249; /* rate_cov_x_y */
+            const vd cov_up_up = y[14];
+            const vd cov_x_q = kept->cov_x_q;
+            out[7 * spacing] = cov_up_up + (v252 + cov_x_q * v251); /* rate_cov_x_up */
+            const vd cov_up_vp = y[15];
+            out[8 * spacing] = cov_up_vp + (v255 + cov_x_q * v254); /* rate_cov_x_vp */
+            const vd cov_up_Tp = y[16];
+            const vd v258 = kept->v258;
+            out[9 * spacing] = cov_up_Tp + v258; /* rate_cov_x_Tp */
+            const vd cov_y_y = y[10];
+            out[10 * spacing] = 2.0 * (v248 + (cov_y_vp + jet_Dx) + cov_y_y * jet_Vy_dy); /* rate_cov_y_y */
+            const vd cov_y_q = kept->cov_y_q;
+            out[11 * spacing] = cov_up_vp + (v259 + cov_y_q * v251); /* rate_cov_y_up */
+            const vd cov_vp_vp = y[17];
+            out[12 * spacing] = cov_vp_vp + (v260 + cov_y_q * v254); /* rate_cov_y_vp */
+            const vd cov_vp_Tp = y[18];
+            const vd v262 = kept->v262;
+            out[13 * spacing] = cov_vp_Tp + v262; /* rate_cov_y_Tp */
+            out[15 * spacing] = v269 + cov_vp_q * v251 + cov_up_q * v254; /* rate_cov_up_vp */
+            const vd jet_f2 = kept->jet_f2;
+            const vd mean_b = kept->mean_b;
+            const vd jet_f2_dq = kept->jet_f2_dq;
+            const vd cov_Tp_b = kept->cov_Tp_b;
+            out[19 * spacing] = cov_Tp_b * (v_all(constants[43]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[43]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
+        }
     }
 }
 
@@ -1659,157 +2423,257 @@ void FOR_THIS_ISA(points_2d_heat_diffusion_prepare)(const double *parameters, do
     constants[18] = c41[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_2d_heat_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v14 = {0};
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v20 = {0};
-    vd v21 = {0};
-    vd v22 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v25 = {0};
-    vd v27 = {0};
-    vd v30 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v31 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v57 = {0};
-    const vd p_up = y[2];
-    const vd p_vp = y[3];
-    const vd p_Tp = y[4];
-    const vd v3 = jets[19];
-    const vd v4 = jets[18];
-    const vd v5 = jets[20];
-    const vmask v6 = v_lt(v4, v_all(0.0));
-    const vd jet_Vx = v_where(v6, v_all(0.0), v3);
-    const vd jet_Vy = v_where(v6, v_all(0.0), v5);
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd jet_v = jets[6];
-    const vd p_ay = jet_v - p_vp;
-    const vd p_q = v_max(p_ax * p_ax + p_ay * p_ay, v_all(1e-60));
-    const vmask v15 = v_lt(p_q, v_all(constants[6]));
-    if (!v_every(v15)) {
-        v14 = v_sqrt(p_q);
-        v17 = v_log(p_q);
-        v18 = v_exp(0.25 * v17);
-    }
-    const vmask v16 = v_eq(v_all(constants[0]), v_all(4.0));
-    const vd jet_T = jets[12];
-    if (!v_every(v15)) {
-        if (v_any(v16)) {
-            v20 = v_sqrt(v_all(constants[9]) + v_all(constants[2]) * jet_T);
-            v21 = v_reciprocal(v20);
-            v22 = v_log(v14 * v21);
-            v23 = v_exp(-(4.67 * v22));
-            v24 = v_exp(-(0.43 * v23));
-            v25 = (1.0 + v_all(constants[7]) * v14 + v_all(constants[8]) * v18) * (1.0 + v24);
-        }
-    }
-    const vmask v26 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v15)) {
-        if (!v_every(v16)) {
-            v27 = v_exp(0.3435 * v17);
-            v30 = 1.0 + v_all(constants[12]) * v27;
-            if (v_any(v26)) {
-                v28 = v_exp(-(0.58 * v17));
-                v29 = v_reciprocal(1.0 + v_all(constants[10]) * v28);
-                v31 = v30 + 0.041666666666666664 * v29 * (v_all(constants[11]) * v14);
-            }
-        }
-    }
-    const vmask v32 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v33 = v_lt(p_q, v_all(constants[13]));
-    if (!v_every(v15)) {
-        if (!v_every(v16)) {
-            if (!v_every(v26)) {
-                if (v_any(v32)) {
-                    v34 = v_exp(0.3333333333333333 * v17);
-                    v35 = 1.0 + v_all(constants[14]) * v34;
-                    if (!v_every(v33)) {
-                        v36 = 3.0303030303030303 * (v_all(constants[15]) * v14 - v35);
-                        v37 = v_min(v_max(v36, v_all(-1.0)), v_all(1.0));
-                        v38 = 1.0 - v37 * v37;
-                        v39 = v36 * (0.5 + v37 * (0.5 + 0.25 * v38)) + 0.1875 * (v38 * v38);
-                        v40 = v35 + 0.33 * v39;
-                    }
-                    v41 = v_where(v33, v35, v40);
-                }
-            }
-        }
-    }
-    const vmask v42 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v15)) {
-        if (!v_every(v16)) {
-            if (!v_every(v26)) {
-                if (!v_every(v32)) {
-                    if (v_any(v42)) {
-                        if (!v_every(v33)) {
-                            v43 = 2.941176470588235 * (v_all(constants[16]) * v14 - v30);
-                            v44 = v_min(v_max(v43, v_all(-1.0)), v_all(1.0));
-                            v45 = 1.0 - v44 * v44;
-                            v46 = v43 * (0.5 + v44 * (0.5 + 0.25 * v45)) + 0.1875 * (v45 * v45);
-                            v47 = v30 + 0.34 * v46;
-                        }
-                        v48 = v_where(v33, v30, v47);
-                    }
-                    v49 = v_where(v42, v48, v_all(1.0));
-                }
-                v50 = v_where(v32, v41, v49);
-            }
-            v51 = v_where(v26, v31, v50);
-        }
-        v52 = v_where(v16, v25, v51);
-    }
-    const vd jet_f1 = v_where(v15, v_all(1.0), v52);
-    const vd v54 = v_all(constants[5]) * jet_f1;
-    const vd p_b = jet_T - p_Tp;
-    const vmask v56 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v15)) {
-        v57 = v_where(v56, 1.0 + v_all(constants[17]) * v18, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v15, v_all(1.0), v57);
-    out[0 * spacing] = p_up + jet_Vx; /* rate_x */
-    out[1 * spacing] = p_vp + jet_Vy; /* rate_y */
-    out[2 * spacing] = v_all(constants[3]) + p_ax * v54; /* rate_up */
-    out[3 * spacing] = v_all(constants[4]) + p_ay * v54; /* rate_vp */
-    out[4 * spacing] = jet_f2 * (v_all(constants[18]) * p_b); /* rate_Tp */
-}
-
 void FOR_THIS_ISA(points_2d_heat_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_2d_heat_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 24,
-            (vd *)out + first * 5 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_ay;
+        vd p_q;
+        vmask v15;
+        vd v14;
+        vd v17;
+        vmask v16;
+        vd v22;
+        vd v18;
+        vd v23;
+        vmask v26;
+        vd v27;
+        vd v28;
+        vmask v32;
+        vd v34;
+        vd v24;
+        vd jet_Vx;
+        vd jet_Vy;
+        vd v51;
+        vd p_b;
+        vd jet_f2;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 5);
+            const vd p_up = y[2];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_vp = y[3];
+            const vd jet_v = jets[6];
+            const vd p_ay = jet_v - p_vp;
+            kept->p_ay = p_ay;
+            const vd p_q = v_max(p_ax * p_ax + p_ay * p_ay, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v15 = v_lt(p_q, v_all(constants[6]));
+            kept->v15 = v15;
+            vd v14 = {0};
+            vd v17 = {0};
+            if (!v_every(v15)) {
+                v14 = v_sqrt(p_q);
+                v17 = v_log(p_q);
+            }
+            kept->v14 = v14;
+            kept->v17 = v17;
+            const vmask v16 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v16 = v16;
+            const vd jet_T = jets[12];
+            vd v20 = {0};
+            vd v21 = {0};
+            vd v22 = {0};
+            if (!v_every(v15)) {
+                if (v_any(v16)) {
+                    v20 = v_sqrt(v_all(constants[9]) + v_all(constants[2]) * jet_T);
+                    v21 = v_reciprocal(v20);
+                    v22 = v_log(v14 * v21);
+                }
+            }
+            kept->v22 = v22;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 5);
+            const vmask v15 = kept->v15;
+            const vd v17 = kept->v17;
+            const vmask v16 = kept->v16;
+            const vd v22 = kept->v22;
+            vd v18 = {0};
+            vd v23 = {0};
+            if (!v_every(v15)) {
+                v18 = v_exp(0.25 * v17);
+                if (v_any(v16)) {
+                    v23 = v_exp(-(4.67 * v22));
+                }
+            }
+            kept->v18 = v18;
+            kept->v23 = v23;
+            const vmask v26 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v26 = v26;
+            vd v27 = {0};
+            vd v28 = {0};
+            if (!v_every(v15)) {
+                if (!v_every(v16)) {
+                    v27 = v_exp(0.3435 * v17);
+                    if (v_any(v26)) {
+                        v28 = v_exp(-(0.58 * v17));
+                    }
+                }
+            }
+            kept->v27 = v27;
+            kept->v28 = v28;
+            const vmask v32 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v32 = v32;
+            vd v34 = {0};
+            if (!v_every(v15)) {
+                if (!v_every(v16)) {
+                    if (!v_every(v26)) {
+                        if (v_any(v32)) {
+                            v34 = v_exp(0.3333333333333333 * v17);
+                        }
+                    }
+                }
+            }
+            kept->v34 = v34;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 5);
+            const vmask v15 = kept->v15;
+            const vmask v16 = kept->v16;
+            const vd v23 = kept->v23;
+            vd v24 = {0};
+            if (!v_every(v15)) {
+                if (v_any(v16)) {
+                    v24 = v_exp(-(0.43 * v23));
+                }
+            }
+            kept->v24 = v24;
+            const vd v4 = jets[18];
+            const vmask v6 = v_lt(v4, v_all(0.0));
+            const vd v3 = jets[19];
+            const vd jet_Vx = v_where(v6, v_all(0.0), v3);
+            kept->jet_Vx = jet_Vx;
+            const vd v5 = jets[20];
+            const vd jet_Vy = v_where(v6, v_all(0.0), v5);
+            kept->jet_Vy = jet_Vy;
+            const vd v27 = kept->v27;
+            const vmask v26 = kept->v26;
+            const vd v28 = kept->v28;
+            const vd v14 = kept->v14;
+            vd v30 = {0};
+            vd v29 = {0};
+            vd v31 = {0};
+            if (!v_every(v15)) {
+                if (!v_every(v16)) {
+                    v30 = 1.0 + v_all(constants[12]) * v27;
+                    if (v_any(v26)) {
+                        v29 = v_reciprocal(1.0 + v_all(constants[10]) * v28);
+                        v31 = v30 + 0.041666666666666664 * v29 * (v_all(constants[11]) * v14);
+                    }
+                }
+            }
+            const vd p_q = kept->p_q;
+            const vmask v33 = v_lt(p_q, v_all(constants[13]));
+            const vmask v32 = kept->v32;
+            const vd v34 = kept->v34;
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            if (!v_every(v15)) {
+                if (!v_every(v16)) {
+                    if (!v_every(v26)) {
+                        if (v_any(v32)) {
+                            v35 = 1.0 + v_all(constants[14]) * v34;
+                            if (!v_every(v33)) {
+                                v36 = 3.0303030303030303 * (v_all(constants[15]) * v14 - v35);
+                                v37 = v_min(v_max(v36, v_all(-1.0)), v_all(1.0));
+                                v38 = 1.0 - v37 * v37;
+                                v39 = v36 * (0.5 + v37 * (0.5 + 0.25 * v38)) + 0.1875 * (v38 * v38);
+                                v40 = v35 + 0.33 * v39;
+                            }
+                            v41 = v_where(v33, v35, v40);
+                        }
+                    }
+                }
+            }
+            const vmask v42 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            vd v47 = {0};
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            vd v51 = {0};
+            if (!v_every(v15)) {
+                if (!v_every(v16)) {
+                    if (!v_every(v26)) {
+                        if (!v_every(v32)) {
+                            if (v_any(v42)) {
+                                if (!v_every(v33)) {
+                                    v43 = 2.941176470588235 * (v_all(constants[16]) * v14 - v30);
+                                    v44 = v_min(v_max(v43, v_all(-1.0)), v_all(1.0));
+                                    v45 = 1.0 - v44 * v44;
+                                    v46 = v43 * (0.5 + v44 * (0.5 + 0.25 * v45)) + 0.1875 * (v45 * v45);
+                                    v47 = v30 + 0.34 * v46;
+                                }
+                                v48 = v_where(v33, v30, v47);
+                            }
+                            v49 = v_where(v42, v48, v_all(1.0));
+                        }
+                        v50 = v_where(v32, v41, v49);
+                    }
+                    v51 = v_where(v26, v31, v50);
+                }
+            }
+            kept->v51 = v51;
+            const vd p_Tp = y[4];
+            const vd jet_T = jets[12];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v56 = v_eq(v_all(constants[1]), v_all(1.0));
+            const vd v18 = kept->v18;
+            vd v57 = {0};
+            if (!v_every(v15)) {
+                v57 = v_where(v56, 1.0 + v_all(constants[17]) * v18, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v15, v_all(1.0), v57);
+            kept->jet_f2 = jet_f2;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 5);
+            const vd v14 = kept->v14;
+            const vmask v15 = kept->v15;
+            const vmask v16 = kept->v16;
+            const vd v18 = kept->v18;
+            const vd v24 = kept->v24;
+            const vd v51 = kept->v51;
+            vd v25 = {0};
+            vd v52 = {0};
+            if (!v_every(v15)) {
+                if (v_any(v16)) {
+                    v25 = (1.0 + v_all(constants[7]) * v14 + v_all(constants[8]) * v18) * (1.0 + v24);
+                }
+                v52 = v_where(v16, v25, v51);
+            }
+            const vd jet_f1 = v_where(v15, v_all(1.0), v52);
+            const vd v54 = v_all(constants[5]) * jet_f1;
+            const vd p_up = y[2];
+            const vd jet_Vx = kept->jet_Vx;
+            out[0 * spacing] = p_up + jet_Vx; /* rate_x */
+            const vd p_vp = y[3];
+            const vd jet_Vy = kept->jet_Vy;
+            out[1 * spacing] = p_vp + jet_Vy; /* rate_y */
+            const vd p_ax = kept->p_ax;
+            out[2 * spacing] = v_all(constants[3]) + p_ax * v54; /* rate_up */
+            const vd p_ay = kept->p_ay;
+            out[3 * spacing] = v_all(constants[4]) + p_ay * v54; /* rate_vp */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[4 * spacing] = jet_f2 * (v_all(constants[18]) * p_b); /* rate_Tp */
+        }
     }
 }
 
@@ -1895,280 +2759,419 @@ void FOR_THIS_ISA(walk_2d_heat_diffusion_prepare)(const double *parameters, doub
     constants[26] = c50[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_2d_heat_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v12 = {0};
-    vd v13 = {0};
-    vd v55 = {0};
-    vd v58 = {0};
-    vd v14 = {0};
-    vd v77 = {0};
-    vd v19 = {0};
-    vd v20 = {0};
-    vd v21 = {0};
-    vd v22 = {0};
-    vd v23 = {0};
-    vd v25 = {0};
-    vd v28 = {0};
-    vd v56 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v29 = {0};
-    vd v68 = {0};
-    vd v69 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v63 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v54 = {0};
-    vd v59 = {0};
-    vd v80 = {0};
-    vd v82 = {0};
-    vd v57 = {0};
-    vd v81 = {0};
-    vd v60 = {0};
-    vd v83 = {0};
-    vd v61 = {0};
-    vd v84 = {0};
-    vd v62 = {0};
-    vd v85 = {0};
-    vd v64 = {0};
-    vd v86 = {0};
-    vd v65 = {0};
-    vd v87 = {0};
-    vd v66 = {0};
-    vd v88 = {0};
-    vd v67 = {0};
-    vd v89 = {0};
-    vd v70 = {0};
-    vd v71 = {0};
-    vd v90 = {0};
-    vd v91 = {0};
-    vd v72 = {0};
-    vd v92 = {0};
-    vd v73 = {0};
-    vd v74 = {0};
-    vd v76 = {0};
-    vd v78 = {0};
-    vd v93 = {0};
-    vd v79 = {0};
-    vd v94 = {0};
-    vd v105 = {0};
-    const vd p_up = y[2];
-    const vd p_vp = y[3];
-    const vd p_Tp = y[4];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd jet_v = jets[6];
-    const vd p_ay = jet_v - p_vp;
-    const vd v7 = p_ax * p_ax + p_ay * p_ay;
-    const vd p_q = v_max(v7, v_all(1e-60));
-    const vd v9 = v_sqrt(p_q);
-    const vmask v10 = v_lt(p_q, v_all(constants[6]));
-    const vmask v11 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v10)) {
-        v12 = v_log(p_q);
-        v13 = v_exp(0.25 * v12);
-        v55 = v_reciprocal(p_q);
-        v58 = v9 * v55;
-        if (v_any(v11)) {
-            v14 = 1.0 + v_all(constants[7]) * v9 + v_all(constants[8]) * v13;
-            v77 = v13 * v55;
-        }
-    }
-    const vd jet_T = jets[12];
-    const vd v16 = v_sqrt(v_all(constants[9]) + v_all(constants[2]) * jet_T);
-    const vd v17 = v_reciprocal(v16);
-    const vd v18 = v9 * v17;
-    if (!v_every(v10)) {
-        if (v_any(v11)) {
-            v19 = v_log(v18);
-            v20 = v_exp(-(4.67 * v19));
-            v21 = v_exp(-(0.43 * v20));
-            v22 = 1.0 + v21;
-            v23 = v14 * v22;
-        }
-    }
-    const vmask v24 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v10)) {
-        if (!v_every(v11)) {
-            v25 = v_exp(0.3435 * v12);
-            v28 = 1.0 + v_all(constants[12]) * v25;
-            v56 = v25 * v55;
-            if (v_any(v24)) {
-                v26 = v_exp(-(0.58 * v12));
-                v27 = v_reciprocal(1.0 + v_all(constants[10]) * v26);
-                v29 = v28 + 0.041666666666666664 * v27 * (v_all(constants[11]) * v9);
-                v68 = v26 * v55;
-                v69 = v27 * v27;
-            }
-        }
-    }
-    const vmask v30 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v31 = v_lt(p_q, v_all(constants[13]));
-    if (!v_every(v10)) {
-        if (!v_every(v11)) {
-            if (!v_every(v24)) {
-                if (v_any(v30)) {
-                    v32 = v_exp(0.3333333333333333 * v12);
-                    v33 = 1.0 + v_all(constants[14]) * v32;
-                    v63 = v32 * v55;
-                    if (!v_every(v31)) {
-                        v34 = 3.0303030303030303 * (v_all(constants[15]) * v9 - v33);
-                        v35 = v_min(v_max(v34, v_all(-1.0)), v_all(1.0));
-                        v36 = 1.0 - v35 * v35;
-                        v37 = 0.5 + v35 * (0.5 + 0.25 * v36);
-                        v38 = v33 + 0.33 * (v34 * v37 + 0.1875 * (v36 * v36));
-                    }
-                    v39 = v_where(v31, v33, v38);
-                }
-            }
-        }
-    }
-    const vmask v40 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v10)) {
-        if (!v_every(v11)) {
-            if (!v_every(v24)) {
-                if (!v_every(v30)) {
-                    if (v_any(v40)) {
-                        if (!v_every(v31)) {
-                            v41 = 2.941176470588235 * (v_all(constants[16]) * v9 - v28);
-                            v42 = v_min(v_max(v41, v_all(-1.0)), v_all(1.0));
-                            v43 = 1.0 - v42 * v42;
-                            v44 = 0.5 + v42 * (0.5 + 0.25 * v43);
-                            v45 = v28 + 0.34 * (v41 * v44 + 0.1875 * (v43 * v43));
-                        }
-                        v46 = v_where(v31, v28, v45);
-                    }
-                    v47 = v_where(v40, v46, v_all(1.0));
-                }
-                v48 = v_where(v30, v39, v47);
-            }
-            v49 = v_where(v24, v29, v48);
-        }
-        v50 = v_where(v11, v23, v49);
-    }
-    const vd jet_f1 = v_where(v10, v_all(1.0), v50);
-    const vd v52 = v_all(constants[5]) * jet_f1;
-    const vmask v53 = v_lt(v7, v_all(1e-60));
-    if (!v_every(v10)) {
-        v54 = v_where(v53, v_all(0.0), -(2.0 * p_ax));
-        v59 = v54 * v58;
-        v80 = v_where(v53, v_all(0.0), -(2.0 * p_ay));
-        v82 = v58 * v80;
-        if (!v_every(v11)) {
-            v57 = v_all(constants[17]) * (v54 * v56);
-            v81 = v_all(constants[17]) * (v56 * v80);
-            if (!v_every(v24)) {
-                if (!v_every(v30)) {
-                    if (v_any(v40)) {
-                        if (!v_every(v31)) {
-                            v60 = v57 + v44 * (v_all(constants[18]) * v59 - v57);
-                            v83 = v81 + v44 * (v_all(constants[18]) * v82 - v81);
-                        }
-                        v61 = v_where(v31, v57, v60);
-                        v84 = v_where(v31, v81, v83);
-                    }
-                    v62 = v_where(v40, v61, v_all(0.0));
-                    v85 = v_where(v40, v84, v_all(0.0));
-                }
-                if (v_any(v30)) {
-                    v64 = v_all(constants[19]) * (v54 * v63);
-                    v86 = v_all(constants[19]) * (v63 * v80);
-                    if (!v_every(v31)) {
-                        v65 = v64 + v37 * (v_all(constants[20]) * v59 - v64);
-                        v87 = v86 + v37 * (v_all(constants[20]) * v82 - v86);
-                    }
-                    v66 = v_where(v31, v64, v65);
-                    v88 = v_where(v31, v86, v87);
-                }
-                v67 = v_where(v30, v66, v62);
-                v89 = v_where(v30, v88, v85);
-            }
-            if (v_any(v24)) {
-                v70 = v_all(constants[21]) * (v9 * (v54 * v68 * v69)) + v_all(constants[22]) * (v27 * v59);
-                v71 = v57 + v70;
-                v90 = v_all(constants[21]) * (v9 * (v69 * (v68 * v80))) + v_all(constants[22]) * (v27 * v82);
-                v91 = v81 + v90;
-            }
-            v72 = v_where(v24, v71, v67);
-            v92 = v_where(v24, v91, v89);
-        }
-    }
-    const vmask v75 = v_eq(v18, v_all(0.0));
-    if (!v_every(v10)) {
-        if (v_any(v11)) {
-            if (!v_every(v75)) {
-                v73 = v_reciprocal(v18);
-                v74 = -(4.67 * (v20 * v73));
-            }
-            v76 = v_where(v75, v_all(0.0), v74);
-            v78 = v22 * (v_all(constants[23]) * (v54 * v77) + v_all(constants[24]) * v59) - 0.215 * (v14 * (v21 * (v17 * v59 * v76)));
-            v93 = v22 * (v_all(constants[23]) * (v77 * v80) + v_all(constants[24]) * v82) - 0.215 * (v14 * (v21 * (v76 * (v17 * v82))));
-        }
-        v79 = v_where(v11, v78, v72);
-        v94 = v_where(v11, v93, v92);
-    }
-    const vd v95 = v_all(constants[5]) * (p_ax * v_where(v10, v_all(0.0), v79)) - v52 + (v_all(constants[5]) * (p_ay * v_where(v10, v_all(0.0), v94)) - v52);
-    const vd jet_D = jets[18];
-    const vd v97 = v_max(jet_D, v_all(0.0));
-    const vd v98 = jets[19];
-    const vd v99 = jets[20];
-    const vmask v100 = v_lt(jet_D, v_all(0.0));
-    const vd jet_Vx = v_where(v100, v_all(0.0), v98);
-    const vd jet_Vy = v_where(v100, v_all(0.0), v99);
-    const vd p_b = jet_T - p_Tp;
-    const vmask v104 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v10)) {
-        v105 = v_where(v104, 1.0 + v_all(constants[25]) * v13, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v10, v_all(1.0), v105);
-    out[0 * spacing] = v_all(constants[3]) + p_ax * v52; /* acceleration */
-    out[1 * spacing] = v_all(constants[4]) + p_ay * v52; /* acceleration */
-    out[2 * spacing] = v_max(-(0.5 * v95), v_all(0.0)); /* relaxation */
-    out[3 * spacing] = v_all(0.0); /* sigma */
-    out[4 * spacing] = v_all(0.0); /* eddy rate */
-    out[5 * spacing] = v_all(0.0); /* eddy rate */
-    out[6 * spacing] = v_all(0.0); /* drift */
-    out[7 * spacing] = v_all(0.0); /* drift */
-    out[8 * spacing] = v_all(0.0); /* direction */
-    out[9 * spacing] = v_all(0.0); /* direction */
-    out[10 * spacing] = v97; /* diffusivity */
-    out[11 * spacing] = v97; /* diffusivity */
-    out[12 * spacing] = jet_Vx; /* divergence */
-    out[13 * spacing] = jet_Vy; /* divergence */
-    out[14 * spacing] = jet_f2 * (v_all(constants[26]) * p_b); /* further state */
-    out[15 * spacing] = v_max(v_all(constants[26]) * jet_f2, v_all(0.0)); /* further state */
-}
-
 void FOR_THIS_ISA(walk_2d_heat_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_2d_heat_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 24,
-            (vd *)out + first * 16 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_ay;
+        vd v7;
+        vd p_q;
+        vd v9;
+        vmask v10;
+        vmask v11;
+        vd v12;
+        vd v17;
+        vd v18;
+        vd v19;
+        vd v13;
+        vd v20;
+        vmask v24;
+        vd v25;
+        vd v26;
+        vmask v30;
+        vd v32;
+        vd v21;
+        vd v14;
+        vd v77;
+        vd v49;
+        vd v54;
+        vd v59;
+        vd v80;
+        vd v82;
+        vd v72;
+        vd v92;
+        vd v76;
+        vd v97;
+        vd jet_Vx;
+        vd jet_Vy;
+        vd p_b;
+        vd jet_f2;
+    } group[7];
+    for (long first = 0; first < count; first += 7) {
+        const long end = first + 7 < count ? first + 7 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 16);
+            const vd p_up = y[2];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_vp = y[3];
+            const vd jet_v = jets[6];
+            const vd p_ay = jet_v - p_vp;
+            kept->p_ay = p_ay;
+            const vd v7 = p_ax * p_ax + p_ay * p_ay;
+            kept->v7 = v7;
+            const vd p_q = v_max(v7, v_all(1e-60));
+            kept->p_q = p_q;
+            const vd v9 = v_sqrt(p_q);
+            kept->v9 = v9;
+            const vmask v10 = v_lt(p_q, v_all(constants[6]));
+            kept->v10 = v10;
+            const vmask v11 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v11 = v11;
+            vd v12 = {0};
+            if (!v_every(v10)) {
+                v12 = v_log(p_q);
+            }
+            kept->v12 = v12;
+            const vd jet_T = jets[12];
+            const vd v16 = v_sqrt(v_all(constants[9]) + v_all(constants[2]) * jet_T);
+            const vd v17 = v_reciprocal(v16);
+            kept->v17 = v17;
+            const vd v18 = v9 * v17;
+            kept->v18 = v18;
+            vd v19 = {0};
+            if (!v_every(v10)) {
+                if (v_any(v11)) {
+                    v19 = v_log(v18);
+                }
+            }
+            kept->v19 = v19;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 16);
+            const vmask v10 = kept->v10;
+            const vd v12 = kept->v12;
+            const vmask v11 = kept->v11;
+            const vd v19 = kept->v19;
+            vd v13 = {0};
+            vd v20 = {0};
+            if (!v_every(v10)) {
+                v13 = v_exp(0.25 * v12);
+                if (v_any(v11)) {
+                    v20 = v_exp(-(4.67 * v19));
+                }
+            }
+            kept->v13 = v13;
+            kept->v20 = v20;
+            const vmask v24 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v24 = v24;
+            vd v25 = {0};
+            vd v26 = {0};
+            if (!v_every(v10)) {
+                if (!v_every(v11)) {
+                    v25 = v_exp(0.3435 * v12);
+                    if (v_any(v24)) {
+                        v26 = v_exp(-(0.58 * v12));
+                    }
+                }
+            }
+            kept->v25 = v25;
+            kept->v26 = v26;
+            const vmask v30 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v30 = v30;
+            vd v32 = {0};
+            if (!v_every(v10)) {
+                if (!v_every(v11)) {
+                    if (!v_every(v24)) {
+                        if (v_any(v30)) {
+                            v32 = v_exp(0.3333333333333333 * v12);
+                        }
+                    }
+                }
+            }
+            kept->v32 = v32;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 16);
+            const vmask v10 = kept->v10;
+            const vmask v11 = kept->v11;
+            const vd v20 = kept->v20;
+            const vd p_q = kept->p_q;
+            const vd v9 = kept->v9;
+            const vd v13 = kept->v13;
+            const vd v25 = kept->v25;
+            const vmask v24 = kept->v24;
+            const vd v26 = kept->v26;
+            vd v21 = {0};
+            vd v55 = {0};
+            vd v58 = {0};
+            vd v14 = {0};
+            vd v77 = {0};
+            vd v28 = {0};
+            vd v56 = {0};
+            vd v27 = {0};
+            vd v29 = {0};
+            vd v68 = {0};
+            vd v69 = {0};
+            if (!v_every(v10)) {
+                if (v_any(v11)) {
+                    v21 = v_exp(-(0.43 * v20));
+                }
+                v55 = v_reciprocal(p_q);
+                v58 = v9 * v55;
+                if (v_any(v11)) {
+                    v14 = 1.0 + v_all(constants[7]) * v9 + v_all(constants[8]) * v13;
+                    v77 = v13 * v55;
+                }
+                if (!v_every(v11)) {
+                    v28 = 1.0 + v_all(constants[12]) * v25;
+                    v56 = v25 * v55;
+                    if (v_any(v24)) {
+                        v27 = v_reciprocal(1.0 + v_all(constants[10]) * v26);
+                        v29 = v28 + 0.041666666666666664 * v27 * (v_all(constants[11]) * v9);
+                        v68 = v26 * v55;
+                        v69 = v27 * v27;
+                    }
+                }
+            }
+            kept->v21 = v21;
+            kept->v14 = v14;
+            kept->v77 = v77;
+            const vmask v31 = v_lt(p_q, v_all(constants[13]));
+            const vmask v30 = kept->v30;
+            const vd v32 = kept->v32;
+            vd v33 = {0};
+            vd v63 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            if (!v_every(v10)) {
+                if (!v_every(v11)) {
+                    if (!v_every(v24)) {
+                        if (v_any(v30)) {
+                            v33 = 1.0 + v_all(constants[14]) * v32;
+                            v63 = v32 * v55;
+                            if (!v_every(v31)) {
+                                v34 = 3.0303030303030303 * (v_all(constants[15]) * v9 - v33);
+                                v35 = v_min(v_max(v34, v_all(-1.0)), v_all(1.0));
+                                v36 = 1.0 - v35 * v35;
+                                v37 = 0.5 + v35 * (0.5 + 0.25 * v36);
+                                v38 = v33 + 0.33 * (v34 * v37 + 0.1875 * (v36 * v36));
+                            }
+                            v39 = v_where(v31, v33, v38);
+                        }
+                    }
+                }
+            }
+            const vmask v40 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            vd v47 = {0};
+            vd v48 = {0};
+            vd v49 = {0};
+            if (!v_every(v10)) {
+                if (!v_every(v11)) {
+                    if (!v_every(v24)) {
+                        if (!v_every(v30)) {
+                            if (v_any(v40)) {
+                                if (!v_every(v31)) {
+                                    v41 = 2.941176470588235 * (v_all(constants[16]) * v9 - v28);
+                                    v42 = v_min(v_max(v41, v_all(-1.0)), v_all(1.0));
+                                    v43 = 1.0 - v42 * v42;
+                                    v44 = 0.5 + v42 * (0.5 + 0.25 * v43);
+                                    v45 = v28 + 0.34 * (v41 * v44 + 0.1875 * (v43 * v43));
+                                }
+                                v46 = v_where(v31, v28, v45);
+                            }
+                            v47 = v_where(v40, v46, v_all(1.0));
+                        }
+                        v48 = v_where(v30, v39, v47);
+                    }
+                    v49 = v_where(v24, v29, v48);
+                }
+            }
+            kept->v49 = v49;
+            const vd v7 = kept->v7;
+            const vmask v53 = v_lt(v7, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            vd v54 = {0};
+            vd v59 = {0};
+            vd v80 = {0};
+            vd v82 = {0};
+            vd v57 = {0};
+            vd v81 = {0};
+            vd v60 = {0};
+            vd v83 = {0};
+            vd v61 = {0};
+            vd v84 = {0};
+            vd v62 = {0};
+            vd v85 = {0};
+            vd v64 = {0};
+            vd v86 = {0};
+            vd v65 = {0};
+            vd v87 = {0};
+            vd v66 = {0};
+            vd v88 = {0};
+            vd v67 = {0};
+            vd v89 = {0};
+            vd v70 = {0};
+            vd v71 = {0};
+            vd v90 = {0};
+            vd v91 = {0};
+            vd v72 = {0};
+            vd v92 = {0};
+            if (!v_every(v10)) {
+                v54 = v_where(v53, v_all(0.0), -(2.0 * p_ax));
+                v59 = v54 * v58;
+                v80 = v_where(v53, v_all(0.0), -(2.0 * p_ay));
+                v82 = v58 * v80;
+                if (!v_every(v11)) {
+                    v57 = v_all(constants[17]) * (v54 * v56);
+                    v81 = v_all(constants[17]) * (v56 * v80);
+                    if (!v_every(v24)) {
+                        if (!v_every(v30)) {
+                            if (v_any(v40)) {
+                                if (!v_every(v31)) {
+                                    v60 = v57 + v44 * (v_all(constants[18]) * v59 - v57);
+                                    v83 = v81 + v44 * (v_all(constants[18]) * v82 - v81);
+                                }
+                                v61 = v_where(v31, v57, v60);
+                                v84 = v_where(v31, v81, v83);
+                            }
+                            v62 = v_where(v40, v61, v_all(0.0));
+                            v85 = v_where(v40, v84, v_all(0.0));
+                        }
+                        if (v_any(v30)) {
+                            v64 = v_all(constants[19]) * (v54 * v63);
+                            v86 = v_all(constants[19]) * (v63 * v80);
+                            if (!v_every(v31)) {
+                                v65 = v64 + v37 * (v_all(constants[20]) * v59 - v64);
+                                v87 = v86 + v37 * (v_all(constants[20]) * v82 - v86);
+                            }
+                            v66 = v_where(v31, v64, v65);
+                            v88 = v_where(v31, v86, v87);
+                        }
+                        v67 = v_where(v30, v66, v62);
+                        v89 = v_where(v30, v88, v85);
+                    }
+                    if (v_any(v24)) {
+                        v70 = v_all(constants[21]) * (v9 * (v54 * v68 * v69)) + v_all(constants[22]) * (v27 * v59);
+                        v71 = v57 + v70;
+                        v90 = v_all(constants[21]) * (v9 * (v69 * (v68 * v80))) + v_all(constants[22]) * (v27 * v82);
+                        v91 = v81 + v90;
+                    }
+                    v72 = v_where(v24, v71, v67);
+                    v92 = v_where(v24, v91, v89);
+                }
+            }
+            kept->v54 = v54;
+            kept->v59 = v59;
+            kept->v80 = v80;
+            kept->v82 = v82;
+            kept->v72 = v72;
+            kept->v92 = v92;
+            const vd v18 = kept->v18;
+            const vmask v75 = v_eq(v18, v_all(0.0));
+            vd v73 = {0};
+            vd v74 = {0};
+            vd v76 = {0};
+            if (!v_every(v10)) {
+                if (v_any(v11)) {
+                    if (!v_every(v75)) {
+                        v73 = v_reciprocal(v18);
+                        v74 = -(4.67 * (v20 * v73));
+                    }
+                    v76 = v_where(v75, v_all(0.0), v74);
+                }
+            }
+            kept->v76 = v76;
+            const vd jet_D = jets[18];
+            const vd v97 = v_max(jet_D, v_all(0.0));
+            kept->v97 = v97;
+            const vmask v100 = v_lt(jet_D, v_all(0.0));
+            const vd v98 = jets[19];
+            const vd jet_Vx = v_where(v100, v_all(0.0), v98);
+            kept->jet_Vx = jet_Vx;
+            const vd v99 = jets[20];
+            const vd jet_Vy = v_where(v100, v_all(0.0), v99);
+            kept->jet_Vy = jet_Vy;
+            const vd p_Tp = y[4];
+            const vd jet_T = jets[12];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v104 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v105 = {0};
+            if (!v_every(v10)) {
+                v105 = v_where(v104, 1.0 + v_all(constants[25]) * v13, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v10, v_all(1.0), v105);
+            kept->jet_f2 = jet_f2;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 16);
+            const vmask v10 = kept->v10;
+            const vmask v11 = kept->v11;
+            const vd v21 = kept->v21;
+            const vd v14 = kept->v14;
+            const vd v49 = kept->v49;
+            vd v22 = {0};
+            vd v23 = {0};
+            vd v50 = {0};
+            if (!v_every(v10)) {
+                if (v_any(v11)) {
+                    v22 = 1.0 + v21;
+                    v23 = v14 * v22;
+                }
+                v50 = v_where(v11, v23, v49);
+            }
+            const vd jet_f1 = v_where(v10, v_all(1.0), v50);
+            const vd v52 = v_all(constants[5]) * jet_f1;
+            const vd v17 = kept->v17;
+            const vd v54 = kept->v54;
+            const vd v59 = kept->v59;
+            const vd v76 = kept->v76;
+            const vd v77 = kept->v77;
+            const vd v80 = kept->v80;
+            const vd v82 = kept->v82;
+            const vd v72 = kept->v72;
+            const vd v92 = kept->v92;
+            vd v78 = {0};
+            vd v93 = {0};
+            vd v79 = {0};
+            vd v94 = {0};
+            if (!v_every(v10)) {
+                if (v_any(v11)) {
+                    v78 = v22 * (v_all(constants[23]) * (v54 * v77) + v_all(constants[24]) * v59) - 0.215 * (v14 * (v21 * (v17 * v59 * v76)));
+                    v93 = v22 * (v_all(constants[23]) * (v77 * v80) + v_all(constants[24]) * v82) - 0.215 * (v14 * (v21 * (v76 * (v17 * v82))));
+                }
+                v79 = v_where(v11, v78, v72);
+                v94 = v_where(v11, v93, v92);
+            }
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd v95 = v_all(constants[5]) * (p_ax * v_where(v10, v_all(0.0), v79)) - v52 + (v_all(constants[5]) * (p_ay * v_where(v10, v_all(0.0), v94)) - v52);
+            out[0 * spacing] = v_all(constants[3]) + p_ax * v52; /* acceleration */
+            out[1 * spacing] = v_all(constants[4]) + p_ay * v52; /* acceleration */
+            out[2 * spacing] = v_max(-(0.5 * v95), v_all(0.0)); /* relaxation */
+            out[3 * spacing] = v_all(0.0); /* sigma */
+            out[4 * spacing] = v_all(0.0); /* eddy rate */
+            out[5 * spacing] = v_all(0.0); /* eddy rate */
+            out[6 * spacing] = v_all(0.0); /* drift */
+            out[7 * spacing] = v_all(0.0); /* drift */
+            out[8 * spacing] = v_all(0.0); /* direction */
+            out[9 * spacing] = v_all(0.0); /* direction */
+            const vd v97 = kept->v97;
+            out[10 * spacing] = v97; /* diffusivity */
+            out[11 * spacing] = v97; /* diffusivity */
+            const vd jet_Vx = kept->jet_Vx;
+            out[12 * spacing] = jet_Vx; /* divergence */
+            const vd jet_Vy = kept->jet_Vy;
+            out[13 * spacing] = jet_Vy; /* divergence */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[14 * spacing] = jet_f2 * (v_all(constants[26]) * p_b); /* further state */
+            out[15 * spacing] = v_max(v_all(constants[26]) * jet_f2, v_all(0.0)); /* further state */
+        }
     }
 }

@@ -12,6 +12,14 @@
 #include "elementary.h"
 #include "isa.h"
 
+/* The empty `asm` hides that `constants` stays the same, or each would be loaded and spilled ahead of the loop. */
+#define VECTOR_OF_PASS(jet_rows, out_rows) \
+    const vd *t = (const vd *)times + v, *y = (const vd *)states + v * y_rows, *jets = (const vd *)all_jets + v * jet_rows; \
+    vd *out = (vd *)results + v * out_rows * spacing; \
+    __typeof__(*group) *kept = group + (v - first); \
+    __asm__ volatile("" : "+r"(constants), "+r"(spacing)); \
+    (void)t, (void)y, (void)jets, (void)out, (void)kept
+
 void FOR_THIS_ISA(smooth_3d_diffusion_prepare)(const double *parameters, double *constants) {
     (void)parameters, (void)constants;
     const vd c0 = v_all(parameters[0]);
@@ -103,451 +111,761 @@ void FOR_THIS_ISA(smooth_3d_diffusion_prepare)(const double *parameters, double 
     constants[34] = c51[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_3d_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v119 = {0};
-    vd v122 = {0};
-    vd v123 = {0};
-    vd v124 = {0};
-    vd v125 = {0};
-    vd v126 = {0};
-    vd v127 = {0};
-    vd v128 = {0};
-    vd v130 = {0};
-    vd v133 = {0};
-    vd v131 = {0};
-    vd v132 = {0};
-    vd v134 = {0};
-    vd v137 = {0};
-    vd v138 = {0};
-    vd v139 = {0};
-    vd v140 = {0};
-    vd v141 = {0};
-    vd v142 = {0};
-    vd v143 = {0};
-    vd v144 = {0};
-    vd v146 = {0};
-    vd v147 = {0};
-    vd v148 = {0};
-    vd v149 = {0};
-    vd v150 = {0};
-    vd v151 = {0};
-    vd v152 = {0};
-    vd v153 = {0};
-    vd v154 = {0};
-    vd v155 = {0};
-    vd v157 = {0};
-    vd v160 = {0};
-    vd v199 = {0};
-    vd v158 = {0};
-    vd v159 = {0};
-    vd v198 = {0};
-    vd v161 = {0};
-    vd v162 = {0};
-    vd v200 = {0};
-    vd v201 = {0};
-    vd v163 = {0};
-    vd v202 = {0};
-    vd v164 = {0};
-    vd v203 = {0};
-    vd v165 = {0};
-    vd v166 = {0};
-    vd v204 = {0};
-    vd v167 = {0};
-    vd v168 = {0};
-    vd v205 = {0};
-    vd v206 = {0};
-    vd v169 = {0};
-    vd v207 = {0};
-    vd v170 = {0};
-    vd v208 = {0};
-    vd v171 = {0};
-    vd v172 = {0};
-    vd v173 = {0};
-    vd v174 = {0};
-    vd v209 = {0};
-    vd v210 = {0};
-    vd v211 = {0};
-    vd v212 = {0};
-    vd v175 = {0};
-    vd v213 = {0};
-    vd v176 = {0};
-    vd v177 = {0};
-    vd v178 = {0};
-    vd v179 = {0};
-    vd v180 = {0};
-    vd v214 = {0};
-    vd v215 = {0};
-    vd v216 = {0};
-    vd v217 = {0};
-    vd v181 = {0};
-    vd v218 = {0};
-    vd v182 = {0};
-    vd v219 = {0};
-    const vd mean_up = y[3];
-    const vd mean_vp = y[4];
-    const vd mean_wp = y[5];
-    const vd cov_x_x = y[6];
-    const vd cov_x_y = y[7];
-    const vd cov_x_z = y[8];
-    const vd cov_x_up = y[9];
-    const vd cov_x_vp = y[10];
-    const vd cov_x_wp = y[11];
-    const vd cov_y_y = y[12];
-    const vd cov_y_z = y[13];
-    const vd cov_y_up = y[14];
-    const vd cov_y_vp = y[15];
-    const vd cov_y_wp = y[16];
-    const vd cov_z_z = y[17];
-    const vd cov_z_up = y[18];
-    const vd cov_z_vp = y[19];
-    const vd cov_z_wp = y[20];
-    const vd cov_up_up = y[21];
-    const vd cov_up_vp = y[22];
-    const vd cov_up_wp = y[23];
-    const vd cov_vp_vp = y[24];
-    const vd cov_vp_wp = y[25];
-    const vd cov_wp_wp = y[26];
-    const vd jet_D_dx = jets[31];
-    const vd jet_D = jets[30];
-    const vd jet_D_dy = jets[32];
-    const vd jet_D_dz = jets[33];
-    const vd jet_D_dx_dx = jets[34];
-    const vd jet_D_dx_dy = jets[35];
-    const vd jet_D_dx_dz = jets[36];
-    const vd jet_D_dy_dy = jets[37];
-    const vd jet_D_dy_dz = jets[38];
-    const vd jet_D_dz_dz = jets[39];
-    const vmask v34 = v_lt(jet_D, v_all(0.0));
-    const vd jet_Vx = v_where(v34, v_all(0.0), jet_D_dx);
-    const vd jet_Vx_dx = v_where(v34, v_all(0.0), jet_D_dx_dx);
-    const vd jet_Vx_dy = v_where(v34, v_all(0.0), jet_D_dx_dy);
-    const vd jet_Vx_dz = v_where(v34, v_all(0.0), jet_D_dx_dz);
-    const vd jet_Vy = v_where(v34, v_all(0.0), jet_D_dy);
-    const vd jet_Vy_dy = v_where(v34, v_all(0.0), jet_D_dy_dy);
-    const vd jet_Vy_dz = v_where(v34, v_all(0.0), jet_D_dy_dz);
-    const vd jet_Vz = v_where(v34, v_all(0.0), jet_D_dz);
-    const vd jet_Vz_dz = v_where(v34, v_all(0.0), jet_D_dz_dz);
-    const vd jet_u_dx_dy = jets[5];
-    const vd jet_u_dx_dz = jets[6];
-    const vd jet_u_dy_dz = jets[8];
-    const vd jet_u_dx_dx = jets[4];
-    const vd jet_u_dy_dy = jets[7];
-    const vd jet_u_dz_dz = jets[9];
-    const vd jet_u = jets[0];
-    const vd v51 = 0.5 * cov_x_x;
-    const vd v52 = 0.5 * cov_y_y;
-    const vd v53 = 0.5 * cov_z_z;
-    const vd v54 = cov_x_y * jet_u_dx_dy + cov_x_z * jet_u_dx_dz + cov_y_z * jet_u_dy_dz + jet_u_dx_dx * v51;
-    const vd mean_u = jet_u + (v54 + jet_u_dy_dy * v52 + jet_u_dz_dz * v53);
-    const vd mean_ax = mean_u - mean_up;
-    const vd jet_v_dx_dy = jets[15];
-    const vd jet_v_dx_dz = jets[16];
-    const vd jet_v_dy_dz = jets[18];
-    const vd jet_v_dx_dx = jets[14];
-    const vd jet_v_dy_dy = jets[17];
-    const vd jet_v_dz_dz = jets[19];
-    const vd jet_v = jets[10];
-    const vd v64 = cov_x_y * jet_v_dx_dy + cov_x_z * jet_v_dx_dz + cov_y_z * jet_v_dy_dz + v51 * jet_v_dx_dx;
-    const vd mean_v = jet_v + (v64 + v52 * jet_v_dy_dy + v53 * jet_v_dz_dz);
-    const vd mean_ay = mean_v - mean_vp;
-    const vd jet_w_dx_dy = jets[25];
-    const vd jet_w_dx_dz = jets[26];
-    const vd jet_w_dy_dz = jets[28];
-    const vd jet_w_dx_dx = jets[24];
-    const vd jet_w_dy_dy = jets[27];
-    const vd jet_w_dz_dz = jets[29];
-    const vd jet_w = jets[20];
-    const vd v74 = cov_x_y * jet_w_dx_dy + cov_x_z * jet_w_dx_dz + cov_y_z * jet_w_dy_dz + v51 * jet_w_dx_dx;
-    const vd mean_w = jet_w + (v74 + v52 * jet_w_dy_dy + v53 * jet_w_dz_dz);
-    const vd mean_az = mean_w - mean_wp;
-    const vd jet_u_dx = jets[1];
-    const vd jet_u_dy = jets[2];
-    const vd jet_u_dz = jets[3];
-    const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy + cov_z_up * jet_u_dz;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy + cov_x_z * jet_u_dz;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy + cov_y_z * jet_u_dz;
-    const vd cov_y_ax = cov_y_u - cov_y_up;
-    const vd cov_z_u = cov_x_z * jet_u_dx + cov_y_z * jet_u_dy + cov_z_z * jet_u_dz;
-    const vd cov_z_ax = cov_z_u - cov_z_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax + jet_u_dz * cov_z_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd jet_v_dx = jets[11];
-    const vd jet_v_dy = jets[12];
-    const vd jet_v_dz = jets[13];
-    const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy + cov_z_vp * jet_v_dz;
-    const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
-    const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy + cov_x_z * jet_v_dz;
-    const vd cov_x_ay = cov_x_v - cov_x_vp;
-    const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy + cov_y_z * jet_v_dz;
-    const vd cov_y_ay = cov_y_v - cov_y_vp;
-    const vd cov_z_v = cov_x_z * jet_v_dx + cov_y_z * jet_v_dy + cov_z_z * jet_v_dz;
-    const vd cov_z_ay = cov_z_v - cov_z_vp;
-    const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay + jet_v_dz * cov_z_ay;
-    const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
-    const vd jet_w_dx = jets[21];
-    const vd jet_w_dy = jets[22];
-    const vd jet_w_dz = jets[23];
-    const vd cov_wp_w = cov_x_wp * jet_w_dx + cov_y_wp * jet_w_dy + cov_z_wp * jet_w_dz;
-    const vd cov_wp_az = cov_wp_w - cov_wp_wp;
-    const vd cov_x_w = cov_x_x * jet_w_dx + cov_x_y * jet_w_dy + cov_x_z * jet_w_dz;
-    const vd cov_x_az = cov_x_w - cov_x_wp;
-    const vd cov_y_w = cov_x_y * jet_w_dx + cov_y_y * jet_w_dy + cov_y_z * jet_w_dz;
-    const vd cov_y_az = cov_y_w - cov_y_wp;
-    const vd cov_z_w = cov_x_z * jet_w_dx + cov_y_z * jet_w_dy + cov_z_z * jet_w_dz;
-    const vd cov_z_az = cov_z_w - cov_z_wp;
-    const vd cov_w_az = jet_w_dx * cov_x_az + jet_w_dy * cov_y_az + jet_w_dz * cov_z_az;
-    const vd cov_az_az = cov_w_az - cov_wp_az;
-    const vd v116 = v_max(cov_az_az + (cov_ax_ax + cov_ay_ay), v_all(0.0));
-    const vd v117 = mean_az * mean_az + (mean_ax * mean_ax + mean_ay * mean_ay);
-    const vd mean_q = v_max(v116 + v117, v_all(1e-60));
-    const vmask v120 = v_lt(mean_q, v_all(constants[5]));
-    if (!v_every(v120)) {
-        v119 = v_sqrt(mean_q);
-        v122 = v_log(mean_q);
-    }
-    const vmask v121 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v120)) {
-        if (v_any(v121)) {
-            v123 = v_exp(0.25 * v122);
-            v124 = 1.0 + v_all(constants[6]) * v119 + v_all(constants[7]) * v123;
-            v125 = v_exp(-(2.335 * v122));
-            v126 = v_exp(-(v_all(constants[8]) * v125));
-            v127 = 1.0 + v126;
-            v128 = v124 * v127;
-        }
-    }
-    const vmask v129 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v120)) {
-        if (!v_every(v121)) {
-            v130 = v_exp(0.3435 * v122);
-            v133 = 1.0 + v_all(constants[11]) * v130;
-            if (v_any(v129)) {
-                v131 = v_exp(-(0.58 * v122));
-                v132 = v_reciprocal(1.0 + v_all(constants[9]) * v131);
-                v134 = v133 + 0.041666666666666664 * v132 * (v_all(constants[10]) * v119);
-            }
-        }
-    }
-    const vmask v135 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v136 = v_lt(mean_q, v_all(constants[12]));
-    if (!v_every(v120)) {
-        if (!v_every(v121)) {
-            if (!v_every(v129)) {
-                if (v_any(v135)) {
-                    v137 = v_exp(0.3333333333333333 * v122);
-                    v138 = 1.0 + v_all(constants[13]) * v137;
-                    if (!v_every(v136)) {
-                        v139 = 3.0303030303030303 * (v_all(constants[14]) * v119 - v138);
-                        v140 = v_min(v_max(v139, v_all(-1.0)), v_all(1.0));
-                        v141 = 1.0 - v140 * v140;
-                        v142 = 0.5 + v140 * (0.5 + 0.25 * v141);
-                        v143 = v138 + 0.33 * (v139 * v142 + 0.1875 * (v141 * v141));
-                    }
-                    v144 = v_where(v136, v138, v143);
-                }
-            }
-        }
-    }
-    const vmask v145 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v120)) {
-        if (!v_every(v121)) {
-            if (!v_every(v129)) {
-                if (!v_every(v135)) {
-                    if (v_any(v145)) {
-                        if (!v_every(v136)) {
-                            v146 = 2.941176470588235 * (v_all(constants[15]) * v119 - v133);
-                            v147 = v_min(v_max(v146, v_all(-1.0)), v_all(1.0));
-                            v148 = 1.0 - v147 * v147;
-                            v149 = 0.5 + v147 * (0.5 + 0.25 * v148);
-                            v150 = v133 + 0.34 * (v146 * v149 + 0.1875 * (v148 * v148));
-                        }
-                        v151 = v_where(v136, v133, v150);
-                    }
-                    v152 = v_where(v145, v151, v_all(1.0));
-                }
-                v153 = v_where(v135, v144, v152);
-            }
-            v154 = v_where(v129, v134, v153);
-        }
-        v155 = v_where(v121, v128, v154);
-    }
-    const vd jet_f1 = v_where(v120, v_all(1.0), v155);
-    const vmask v183 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v183)) {
-        if (!v_every(v120)) {
-            v157 = v_reciprocal(mean_q);
-            v160 = v119 * v157;
-            v199 = v157 * v160;
-            if (!v_every(v121)) {
-                v158 = v130 * v157;
-                v159 = v_all(constants[16]) * v158;
-                v198 = v_all(constants[26]) * (v157 * v158);
-                if (!v_every(v129)) {
-                    if (!v_every(v135)) {
-                        if (v_any(v145)) {
-                            if (!v_every(v136)) {
-                                v161 = v_all(constants[17]) * v160 - v159;
-                                v162 = v159 + v149 * v161;
-                                v200 = v149 * (v198 - v_all(constants[27]) * v199) + 2.941176470588235 * (v161 * (0.75 * v148 * v161));
-                                v201 = v200 - v198;
-                            }
-                            v163 = v_where(v136, v159, v162);
-                            v202 = v_where(v136, -v198, v201);
-                        }
-                        v164 = v_where(v145, v163, v_all(0.0));
-                        v203 = v_where(v145, v202, v_all(0.0));
-                    }
-                    if (v_any(v135)) {
-                        v165 = v137 * v157;
-                        v166 = v_all(constants[18]) * v165;
-                        v204 = v_all(constants[28]) * (v157 * v165);
-                        if (!v_every(v136)) {
-                            v167 = v_all(constants[19]) * v160 - v166;
-                            v168 = v166 + v142 * v167;
-                            v205 = v142 * (v204 - v_all(constants[29]) * v199) + 3.0303030303030303 * (v167 * (0.75 * v141 * v167));
-                            v206 = v205 - v204;
-                        }
-                        v169 = v_where(v136, v166, v168);
-                        v207 = v_where(v136, -v204, v206);
-                    }
-                    v170 = v_where(v135, v169, v164);
-                    v208 = v_where(v135, v207, v203);
-                }
-                if (v_any(v129)) {
-                    v171 = v131 * v157;
-                    v172 = v132 * v132;
-                    v173 = v171 * v172;
-                    v174 = v159 + (v_all(constants[21]) * (v119 * v173) + v_all(constants[22]) * (v132 * v160));
-                    v209 = v160 * v173;
-                    v210 = v_all(constants[30]) * (v171 * (v171 * (v132 * v172))) - 1.58 * (v172 * (v157 * v171));
-                    v211 = v_all(constants[22]) * (v_all(constants[20]) * v209 - 0.5 * (v132 * v199)) + v_all(constants[21]) * (0.5 * v209 + v119 * v210);
-                    v212 = v211 - v198;
-                }
-                v175 = v_where(v129, v174, v170);
-                v213 = v_where(v129, v212, v208);
-            }
-            if (v_any(v121)) {
-                v176 = v125 * v157;
-                v177 = v126 * v176;
-                v178 = v123 * v157;
-                v179 = v_all(constants[24]) * v178 + v_all(constants[25]) * v160;
-                v180 = v127 * v179 + v_all(constants[23]) * (v124 * v177);
-                v214 = v177 * v179;
-                v215 = v124 * (v_all(constants[23]) * (v176 * v177) - 3.335 * (v126 * (v157 * v176)));
-                v216 = v_all(constants[23]) * v214 - v127 * (v_all(constants[31]) * v199 + v_all(constants[32]) * (v157 * v178));
-                v217 = v_all(constants[23]) * (v214 + v215) + v216;
-            }
-            v181 = v_where(v121, v180, v175);
-            v218 = v_where(v121, v217, v213);
-        }
-        v182 = v_where(v120, v_all(0.0), v181);
-        v219 = v_where(v120, v_all(0.0), v218);
-    }
-    const vd jet_f1_dq = v_where(v183, v_all(0.0), v182);
-    const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy + cov_z_up * jet_v_dz;
-    const vd cov_up_ay = cov_up_v - cov_up_vp;
-    const vd cov_up_w = cov_x_up * jet_w_dx + cov_y_up * jet_w_dy + cov_z_up * jet_w_dz;
-    const vd cov_up_az = cov_up_w - cov_up_wp;
-    const vd v189 = 2.0 * mean_ax;
-    const vd v190 = 2.0 * mean_ay;
-    const vd v191 = 2.0 * mean_az;
-    const vd cov_up_q = cov_up_ax * v189 + cov_up_ay * v190 + cov_up_az * v191;
-    const vd cov_x_q = cov_x_ax * v189 + cov_x_ay * v190 + cov_x_az * v191;
-    const vd cov_y_q = cov_y_ax * v189 + cov_y_ay * v190 + cov_y_az * v191;
-    const vd cov_z_q = cov_z_ax * v189 + cov_z_ay * v190 + cov_z_az * v191;
-    const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q + jet_u_dz * cov_z_q;
-    const vd cov_ax_q = cov_u_q - cov_up_q;
-    const vd jet_f1_dq_dq = v_where(v183, v_all(0.0), v219);
-    const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy + cov_z_vp * jet_u_dz;
-    const vd cov_vp_ax = cov_vp_u - cov_up_vp;
-    const vd cov_vp_w = cov_x_vp * jet_w_dx + cov_y_vp * jet_w_dy + cov_z_vp * jet_w_dz;
-    const vd cov_vp_az = cov_vp_w - cov_vp_wp;
-    const vd cov_vp_q = v189 * cov_vp_ax + cov_vp_ay * v190 + v191 * cov_vp_az;
-    const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q + jet_v_dz * cov_z_q;
-    const vd cov_ay_q = cov_v_q - cov_vp_q;
-    const vd cov_wp_u = cov_x_wp * jet_u_dx + cov_y_wp * jet_u_dy + cov_z_wp * jet_u_dz;
-    const vd cov_wp_ax = cov_wp_u - cov_up_wp;
-    const vd cov_wp_v = cov_x_wp * jet_v_dx + cov_y_wp * jet_v_dy + cov_z_wp * jet_v_dz;
-    const vd cov_wp_ay = cov_wp_v - cov_vp_wp;
-    const vd cov_wp_q = v189 * cov_wp_ax + v190 * cov_wp_ay + cov_wp_az * v191;
-    const vd cov_w_q = jet_w_dx * cov_x_q + jet_w_dy * cov_y_q + jet_w_dz * cov_z_q;
-    const vd cov_az_q = cov_w_q - cov_wp_q;
-    const vd cov_q_q = v_min(v_max(v189 * cov_ax_q + v190 * cov_ay_q + v191 * cov_az_q, v_all(0.0)), v117 * (4.0 * v116));
-    const vd v236 = v_all(constants[4]) * jet_f1;
-    const vd v237 = v_all(constants[4]) * jet_f1_dq;
-    const vd v238 = v236 + cov_q_q * (v_all(constants[33]) * jet_f1_dq_dq);
-    const vd v239 = cov_x_y * jet_D_dx_dy + cov_x_z * jet_D_dx_dz + cov_y_z * jet_D_dy_dz + cov_x_x * (0.5 * jet_D_dx_dx);
-    const vd mean_D = jet_D + (v239 + cov_y_y * (0.5 * jet_D_dy_dy) + cov_z_z * (0.5 * jet_D_dz_dz));
-    const vd jet_Dx = v_max(mean_D, v_all(0.0));
-    const vd v242 = cov_x_y * jet_Vx_dy;
-    const vd v243 = cov_x_z * jet_Vx_dz;
-    const vd v244 = cov_x_y * (jet_Vx_dx + jet_Vy_dy) + cov_y_y * jet_Vx_dy + cov_y_z * jet_Vx_dz + cov_x_x * jet_Vx_dy;
-    const vd v245 = cov_x_z * (jet_Vx_dx + jet_Vz_dz) + cov_y_z * jet_Vx_dy + cov_z_z * jet_Vx_dz + cov_x_x * jet_Vx_dz;
-    const vd v246 = mean_ax * v237;
-    const vd v247 = cov_x_up * jet_Vx_dx + cov_y_up * jet_Vx_dy + cov_z_up * jet_Vx_dz + cov_x_ax * v236;
-    const vd v248 = mean_ay * v237;
-    const vd v249 = cov_x_vp * jet_Vx_dx + cov_y_vp * jet_Vx_dy + cov_z_vp * jet_Vx_dz + cov_x_ay * v236;
-    const vd v250 = mean_az * v237;
-    const vd v251 = cov_x_wp * jet_Vx_dx + cov_y_wp * jet_Vx_dy + cov_z_wp * jet_Vx_dz + cov_x_az * v236;
-    const vd v252 = cov_y_z * jet_Vy_dz;
-    const vd v253 = cov_x_z * jet_Vx_dy + cov_y_z * (jet_Vy_dy + jet_Vz_dz) + cov_z_z * jet_Vy_dz + cov_x_y * jet_Vx_dz;
-    const vd v254 = cov_x_up * jet_Vx_dy + cov_y_up * jet_Vy_dy + cov_z_up * jet_Vy_dz + cov_y_ax * v236;
-    const vd v255 = cov_x_vp * jet_Vx_dy + cov_y_vp * jet_Vy_dy + cov_z_vp * jet_Vy_dz + cov_y_ay * v236;
-    const vd v256 = cov_x_wp * jet_Vx_dy + cov_y_wp * jet_Vy_dy + cov_z_wp * jet_Vy_dz + cov_y_az * v236;
-    const vd v257 = cov_x_up * jet_Vx_dz + cov_y_up * jet_Vy_dz + cov_z_up * jet_Vz_dz + cov_z_ax * v236;
-    const vd v258 = cov_x_vp * jet_Vx_dz + cov_y_vp * jet_Vy_dz + cov_z_vp * jet_Vz_dz + cov_z_ay * v236;
-    const vd v259 = cov_x_wp * jet_Vx_dz + cov_y_wp * jet_Vy_dz + cov_z_wp * jet_Vz_dz + cov_z_az * v236;
-    const vd v260 = v_all(constants[34]) * jet_f1;
-    const vd v261 = v_all(constants[34]) * jet_f1_dq;
-    const vd v262 = cov_up_ay * v236 + cov_vp_ax * v236 + cov_vp_q * v246 + cov_up_q * v248;
-    const vd v263 = cov_up_az * v236 + cov_wp_ax * v236 + cov_wp_q * v246 + cov_up_q * v250;
-    const vd v264 = cov_vp_az * v236 + cov_wp_ay * v236 + cov_wp_q * v248 + cov_vp_q * v250;
-    out[0 * spacing] = mean_up + jet_Vx; /* rate_mean_x */
-    out[1 * spacing] = mean_vp + jet_Vy; /* rate_mean_y */
-    out[2 * spacing] = mean_wp + jet_Vz; /* rate_mean_z */
-    out[3 * spacing] = v_all(constants[1]) + (mean_ax * v238 + cov_ax_q * v237); /* rate_mean_up */
-    out[4 * spacing] = v_all(constants[2]) + (mean_ay * v238 + cov_ay_q * v237); /* rate_mean_vp */
-    out[5 * spacing] = v_all(constants[3]) + (mean_az * v238 + cov_az_q * v237); /* rate_mean_wp */
-    out[6 * spacing] = 2.0 * (cov_x_up + jet_Dx + cov_x_x * jet_Vx_dx + v242 + v243); /* rate_cov_x_x */
-    out[7 * spacing] = cov_y_up + (cov_x_vp + (v244 + cov_x_z * jet_Vy_dz)); /* rate_cov_x_y */
-    out[8 * spacing] = cov_z_up + (cov_x_wp + (v245 + cov_x_y * jet_Vy_dz)); /* rate_cov_x_z */
-    out[9 * spacing] = cov_up_up + (v247 + cov_x_q * v246); /* rate_cov_x_up */
-    out[10 * spacing] = cov_up_vp + (v249 + cov_x_q * v248); /* rate_cov_x_vp */
-    out[11 * spacing] = cov_up_wp + (v251 + cov_x_q * v250); /* rate_cov_x_wp */
-    out[12 * spacing] = 2.0 * (v242 + (cov_y_vp + jet_Dx) + cov_y_y * jet_Vy_dy + v252); /* rate_cov_y_y */
-    out[13 * spacing] = cov_z_vp + (cov_y_wp + (v253 + cov_y_y * jet_Vy_dz)); /* rate_cov_y_z */
-    out[14 * spacing] = cov_up_vp + (v254 + cov_y_q * v246); /* rate_cov_y_up */
-    out[15 * spacing] = cov_vp_vp + (v255 + cov_y_q * v248); /* rate_cov_y_vp */
-    out[16 * spacing] = cov_vp_wp + (v256 + cov_y_q * v250); /* rate_cov_y_wp */
-    out[17 * spacing] = 2.0 * (v252 + (v243 + (cov_z_wp + jet_Dx)) + cov_z_z * jet_Vz_dz); /* rate_cov_z_z */
-    out[18 * spacing] = cov_up_wp + (v257 + cov_z_q * v246); /* rate_cov_z_up */
-    out[19 * spacing] = cov_vp_wp + (v258 + cov_z_q * v248); /* rate_cov_z_vp */
-    out[20 * spacing] = cov_wp_wp + (v259 + cov_z_q * v250); /* rate_cov_z_wp */
-    out[21 * spacing] = cov_up_ax * v260 + cov_up_q * (mean_ax * v261); /* rate_cov_up_up */
-    out[22 * spacing] = v262; /* rate_cov_up_vp */
-    out[23 * spacing] = v263; /* rate_cov_up_wp */
-    out[24 * spacing] = cov_vp_ay * v260 + cov_vp_q * (mean_ay * v261); /* rate_cov_vp_vp */
-    out[25 * spacing] = v264; /* rate_cov_vp_wp */
-    out[26 * spacing] = cov_wp_az * v260 + cov_wp_q * (mean_az * v261); /* rate_cov_wp_wp */
-}
-
 void FOR_THIS_ISA(smooth_3d_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        smooth_3d_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 40,
-            (vd *)out + first * 27 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd mean_ay;
+        vd mean_az;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd cov_y_ax;
+        vd cov_z_ax;
+        vd cov_vp_ay;
+        vd cov_x_ay;
+        vd cov_y_ay;
+        vd cov_z_ay;
+        vd cov_wp_az;
+        vd cov_x_az;
+        vd cov_y_az;
+        vd cov_z_az;
+        vd v116;
+        vd v117;
+        vd mean_q;
+        vmask v120;
+        vd v122;
+        vmask v121;
+        vd v123;
+        vd v125;
+        vmask v129;
+        vd v130;
+        vd v131;
+        vmask v135;
+        vd v137;
+        vd v126;
+        vd jet_Vx;
+        vd jet_Vx_dx;
+        vd jet_Vx_dy;
+        vd jet_Vx_dz;
+        vd jet_Vy;
+        vd jet_Vy_dy;
+        vd jet_Vy_dz;
+        vd jet_Vz;
+        vd jet_Vz_dz;
+        vd v124;
+        vd v154;
+        vmask v183;
+        vd v157;
+        vd v199;
+        vd v175;
+        vd v213;
+        vd v176;
+        vd v178;
+        vd v179;
+        vd cov_up_ay;
+        vd cov_up_az;
+        vd cov_up_q;
+        vd cov_x_q;
+        vd cov_y_q;
+        vd cov_z_q;
+        vd cov_ax_q;
+        vd cov_vp_ax;
+        vd cov_vp_az;
+        vd cov_vp_q;
+        vd cov_ay_q;
+        vd cov_wp_ax;
+        vd cov_wp_ay;
+        vd cov_wp_q;
+        vd cov_az_q;
+        vd cov_q_q;
+        vd jet_Dx;
+        vd v242;
+        vd v243;
+        vd v244;
+        vd v245;
+        vd v252;
+        vd v253;
+    } group[3];
+    for (long first = 0; first < count; first += 3) {
+        const long end = first + 3 < count ? first + 3 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 27);
+            const vd cov_x_x = y[6];
+            const vd v51 = 0.5 * cov_x_x;
+            const vd cov_y_y = y[12];
+            const vd v52 = 0.5 * cov_y_y;
+            const vd cov_z_z = y[17];
+            const vd v53 = 0.5 * cov_z_z;
+            const vd cov_x_y = y[7];
+            const vd cov_x_z = y[8];
+            const vd cov_y_z = y[13];
+            const vd jet_u_dx_dy = jets[5];
+            const vd jet_u_dx_dz = jets[6];
+            const vd jet_u_dy_dz = jets[8];
+            const vd jet_u_dx_dx = jets[4];
+            const vd v54 = cov_x_y * jet_u_dx_dy + cov_x_z * jet_u_dx_dz + cov_y_z * jet_u_dy_dz + jet_u_dx_dx * v51;
+            const vd jet_u_dy_dy = jets[7];
+            const vd jet_u_dz_dz = jets[9];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + (v54 + jet_u_dy_dy * v52 + jet_u_dz_dz * v53);
+            const vd mean_up = y[3];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd jet_v_dx_dy = jets[15];
+            const vd jet_v_dx_dz = jets[16];
+            const vd jet_v_dy_dz = jets[18];
+            const vd jet_v_dx_dx = jets[14];
+            const vd v64 = cov_x_y * jet_v_dx_dy + cov_x_z * jet_v_dx_dz + cov_y_z * jet_v_dy_dz + v51 * jet_v_dx_dx;
+            const vd jet_v_dy_dy = jets[17];
+            const vd jet_v_dz_dz = jets[19];
+            const vd jet_v = jets[10];
+            const vd mean_v = jet_v + (v64 + v52 * jet_v_dy_dy + v53 * jet_v_dz_dz);
+            const vd mean_vp = y[4];
+            const vd mean_ay = mean_v - mean_vp;
+            kept->mean_ay = mean_ay;
+            const vd jet_w_dx_dy = jets[25];
+            const vd jet_w_dx_dz = jets[26];
+            const vd jet_w_dy_dz = jets[28];
+            const vd jet_w_dx_dx = jets[24];
+            const vd v74 = cov_x_y * jet_w_dx_dy + cov_x_z * jet_w_dx_dz + cov_y_z * jet_w_dy_dz + v51 * jet_w_dx_dx;
+            const vd jet_w_dy_dy = jets[27];
+            const vd jet_w_dz_dz = jets[29];
+            const vd jet_w = jets[20];
+            const vd mean_w = jet_w + (v74 + v52 * jet_w_dy_dy + v53 * jet_w_dz_dz);
+            const vd mean_wp = y[5];
+            const vd mean_az = mean_w - mean_wp;
+            kept->mean_az = mean_az;
+            const vd cov_x_up = y[9];
+            const vd cov_y_up = y[14];
+            const vd cov_z_up = y[18];
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd jet_u_dz = jets[3];
+            const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy + cov_z_up * jet_u_dz;
+            const vd cov_up_up = y[21];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy + cov_x_z * jet_u_dz;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy + cov_y_z * jet_u_dz;
+            const vd cov_y_ax = cov_y_u - cov_y_up;
+            kept->cov_y_ax = cov_y_ax;
+            const vd cov_z_u = cov_x_z * jet_u_dx + cov_y_z * jet_u_dy + cov_z_z * jet_u_dz;
+            const vd cov_z_ax = cov_z_u - cov_z_up;
+            kept->cov_z_ax = cov_z_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax + jet_u_dz * cov_z_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            const vd cov_x_vp = y[10];
+            const vd cov_y_vp = y[15];
+            const vd cov_z_vp = y[19];
+            const vd jet_v_dx = jets[11];
+            const vd jet_v_dy = jets[12];
+            const vd jet_v_dz = jets[13];
+            const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy + cov_z_vp * jet_v_dz;
+            const vd cov_vp_vp = y[24];
+            const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
+            kept->cov_vp_ay = cov_vp_ay;
+            const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy + cov_x_z * jet_v_dz;
+            const vd cov_x_ay = cov_x_v - cov_x_vp;
+            kept->cov_x_ay = cov_x_ay;
+            const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy + cov_y_z * jet_v_dz;
+            const vd cov_y_ay = cov_y_v - cov_y_vp;
+            kept->cov_y_ay = cov_y_ay;
+            const vd cov_z_v = cov_x_z * jet_v_dx + cov_y_z * jet_v_dy + cov_z_z * jet_v_dz;
+            const vd cov_z_ay = cov_z_v - cov_z_vp;
+            kept->cov_z_ay = cov_z_ay;
+            const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay + jet_v_dz * cov_z_ay;
+            const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
+            const vd cov_x_wp = y[11];
+            const vd cov_y_wp = y[16];
+            const vd cov_z_wp = y[20];
+            const vd jet_w_dx = jets[21];
+            const vd jet_w_dy = jets[22];
+            const vd jet_w_dz = jets[23];
+            const vd cov_wp_w = cov_x_wp * jet_w_dx + cov_y_wp * jet_w_dy + cov_z_wp * jet_w_dz;
+            const vd cov_wp_wp = y[26];
+            const vd cov_wp_az = cov_wp_w - cov_wp_wp;
+            kept->cov_wp_az = cov_wp_az;
+            const vd cov_x_w = cov_x_x * jet_w_dx + cov_x_y * jet_w_dy + cov_x_z * jet_w_dz;
+            const vd cov_x_az = cov_x_w - cov_x_wp;
+            kept->cov_x_az = cov_x_az;
+            const vd cov_y_w = cov_x_y * jet_w_dx + cov_y_y * jet_w_dy + cov_y_z * jet_w_dz;
+            const vd cov_y_az = cov_y_w - cov_y_wp;
+            kept->cov_y_az = cov_y_az;
+            const vd cov_z_w = cov_x_z * jet_w_dx + cov_y_z * jet_w_dy + cov_z_z * jet_w_dz;
+            const vd cov_z_az = cov_z_w - cov_z_wp;
+            kept->cov_z_az = cov_z_az;
+            const vd cov_w_az = jet_w_dx * cov_x_az + jet_w_dy * cov_y_az + jet_w_dz * cov_z_az;
+            const vd cov_az_az = cov_w_az - cov_wp_az;
+            const vd v116 = v_max(cov_az_az + (cov_ax_ax + cov_ay_ay), v_all(0.0));
+            kept->v116 = v116;
+            const vd v117 = mean_az * mean_az + (mean_ax * mean_ax + mean_ay * mean_ay);
+            kept->v117 = v117;
+            const vd mean_q = v_max(v116 + v117, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vmask v120 = v_lt(mean_q, v_all(constants[5]));
+            kept->v120 = v120;
+            vd v122 = {0};
+            if (!v_every(v120)) {
+                v122 = v_log(mean_q);
+            }
+            kept->v122 = v122;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 27);
+            const vmask v121 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v121 = v121;
+            const vmask v120 = kept->v120;
+            const vd v122 = kept->v122;
+            vd v123 = {0};
+            vd v125 = {0};
+            if (!v_every(v120)) {
+                if (v_any(v121)) {
+                    v123 = v_exp(0.25 * v122);
+                    v125 = v_exp(-(2.335 * v122));
+                }
+            }
+            kept->v123 = v123;
+            kept->v125 = v125;
+            const vmask v129 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v129 = v129;
+            vd v130 = {0};
+            vd v131 = {0};
+            if (!v_every(v120)) {
+                if (!v_every(v121)) {
+                    v130 = v_exp(0.3435 * v122);
+                    if (v_any(v129)) {
+                        v131 = v_exp(-(0.58 * v122));
+                    }
+                }
+            }
+            kept->v130 = v130;
+            kept->v131 = v131;
+            const vmask v135 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v135 = v135;
+            vd v137 = {0};
+            if (!v_every(v120)) {
+                if (!v_every(v121)) {
+                    if (!v_every(v129)) {
+                        if (v_any(v135)) {
+                            v137 = v_exp(0.3333333333333333 * v122);
+                        }
+                    }
+                }
+            }
+            kept->v137 = v137;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 27);
+            const vmask v120 = kept->v120;
+            const vmask v121 = kept->v121;
+            const vd v125 = kept->v125;
+            vd v126 = {0};
+            if (!v_every(v120)) {
+                if (v_any(v121)) {
+                    v126 = v_exp(-(v_all(constants[8]) * v125));
+                }
+            }
+            kept->v126 = v126;
+            const vd jet_D = jets[30];
+            const vmask v34 = v_lt(jet_D, v_all(0.0));
+            const vd jet_D_dx = jets[31];
+            const vd jet_Vx = v_where(v34, v_all(0.0), jet_D_dx);
+            kept->jet_Vx = jet_Vx;
+            const vd jet_D_dx_dx = jets[34];
+            const vd jet_Vx_dx = v_where(v34, v_all(0.0), jet_D_dx_dx);
+            kept->jet_Vx_dx = jet_Vx_dx;
+            const vd jet_D_dx_dy = jets[35];
+            const vd jet_Vx_dy = v_where(v34, v_all(0.0), jet_D_dx_dy);
+            kept->jet_Vx_dy = jet_Vx_dy;
+            const vd jet_D_dx_dz = jets[36];
+            const vd jet_Vx_dz = v_where(v34, v_all(0.0), jet_D_dx_dz);
+            kept->jet_Vx_dz = jet_Vx_dz;
+            const vd jet_D_dy = jets[32];
+            const vd jet_Vy = v_where(v34, v_all(0.0), jet_D_dy);
+            kept->jet_Vy = jet_Vy;
+            const vd jet_D_dy_dy = jets[37];
+            const vd jet_Vy_dy = v_where(v34, v_all(0.0), jet_D_dy_dy);
+            kept->jet_Vy_dy = jet_Vy_dy;
+            const vd jet_D_dy_dz = jets[38];
+            const vd jet_Vy_dz = v_where(v34, v_all(0.0), jet_D_dy_dz);
+            kept->jet_Vy_dz = jet_Vy_dz;
+            const vd jet_D_dz = jets[33];
+            const vd jet_Vz = v_where(v34, v_all(0.0), jet_D_dz);
+            kept->jet_Vz = jet_Vz;
+            const vd jet_D_dz_dz = jets[39];
+            const vd jet_Vz_dz = v_where(v34, v_all(0.0), jet_D_dz_dz);
+            kept->jet_Vz_dz = jet_Vz_dz;
+            const vd mean_q = kept->mean_q;
+            const vd v123 = kept->v123;
+            const vd v130 = kept->v130;
+            const vmask v129 = kept->v129;
+            const vd v131 = kept->v131;
+            vd v119 = {0};
+            vd v124 = {0};
+            vd v133 = {0};
+            vd v132 = {0};
+            vd v134 = {0};
+            if (!v_every(v120)) {
+                v119 = v_sqrt(mean_q);
+                if (v_any(v121)) {
+                    v124 = 1.0 + v_all(constants[6]) * v119 + v_all(constants[7]) * v123;
+                }
+                if (!v_every(v121)) {
+                    v133 = 1.0 + v_all(constants[11]) * v130;
+                    if (v_any(v129)) {
+                        v132 = v_reciprocal(1.0 + v_all(constants[9]) * v131);
+                        v134 = v133 + 0.041666666666666664 * v132 * (v_all(constants[10]) * v119);
+                    }
+                }
+            }
+            kept->v124 = v124;
+            const vmask v136 = v_lt(mean_q, v_all(constants[12]));
+            const vmask v135 = kept->v135;
+            const vd v137 = kept->v137;
+            vd v138 = {0};
+            vd v139 = {0};
+            vd v140 = {0};
+            vd v141 = {0};
+            vd v142 = {0};
+            vd v143 = {0};
+            vd v144 = {0};
+            if (!v_every(v120)) {
+                if (!v_every(v121)) {
+                    if (!v_every(v129)) {
+                        if (v_any(v135)) {
+                            v138 = 1.0 + v_all(constants[13]) * v137;
+                            if (!v_every(v136)) {
+                                v139 = 3.0303030303030303 * (v_all(constants[14]) * v119 - v138);
+                                v140 = v_min(v_max(v139, v_all(-1.0)), v_all(1.0));
+                                v141 = 1.0 - v140 * v140;
+                                v142 = 0.5 + v140 * (0.5 + 0.25 * v141);
+                                v143 = v138 + 0.33 * (v139 * v142 + 0.1875 * (v141 * v141));
+                            }
+                            v144 = v_where(v136, v138, v143);
+                        }
+                    }
+                }
+            }
+            const vmask v145 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v146 = {0};
+            vd v147 = {0};
+            vd v148 = {0};
+            vd v149 = {0};
+            vd v150 = {0};
+            vd v151 = {0};
+            vd v152 = {0};
+            vd v153 = {0};
+            vd v154 = {0};
+            if (!v_every(v120)) {
+                if (!v_every(v121)) {
+                    if (!v_every(v129)) {
+                        if (!v_every(v135)) {
+                            if (v_any(v145)) {
+                                if (!v_every(v136)) {
+                                    v146 = 2.941176470588235 * (v_all(constants[15]) * v119 - v133);
+                                    v147 = v_min(v_max(v146, v_all(-1.0)), v_all(1.0));
+                                    v148 = 1.0 - v147 * v147;
+                                    v149 = 0.5 + v147 * (0.5 + 0.25 * v148);
+                                    v150 = v133 + 0.34 * (v146 * v149 + 0.1875 * (v148 * v148));
+                                }
+                                v151 = v_where(v136, v133, v150);
+                            }
+                            v152 = v_where(v145, v151, v_all(1.0));
+                        }
+                        v153 = v_where(v135, v144, v152);
+                    }
+                    v154 = v_where(v129, v134, v153);
+                }
+            }
+            kept->v154 = v154;
+            const vmask v183 = v_le(mean_q, v_all(1e-60));
+            kept->v183 = v183;
+            vd v157 = {0};
+            vd v160 = {0};
+            vd v199 = {0};
+            vd v158 = {0};
+            vd v159 = {0};
+            vd v198 = {0};
+            vd v161 = {0};
+            vd v162 = {0};
+            vd v200 = {0};
+            vd v201 = {0};
+            vd v163 = {0};
+            vd v202 = {0};
+            vd v164 = {0};
+            vd v203 = {0};
+            vd v165 = {0};
+            vd v166 = {0};
+            vd v204 = {0};
+            vd v167 = {0};
+            vd v168 = {0};
+            vd v205 = {0};
+            vd v206 = {0};
+            vd v169 = {0};
+            vd v207 = {0};
+            vd v170 = {0};
+            vd v208 = {0};
+            vd v171 = {0};
+            vd v172 = {0};
+            vd v173 = {0};
+            vd v174 = {0};
+            vd v209 = {0};
+            vd v210 = {0};
+            vd v211 = {0};
+            vd v212 = {0};
+            vd v175 = {0};
+            vd v213 = {0};
+            vd v176 = {0};
+            vd v178 = {0};
+            vd v179 = {0};
+            if (!v_every(v183)) {
+                if (!v_every(v120)) {
+                    v157 = v_reciprocal(mean_q);
+                    v160 = v119 * v157;
+                    v199 = v157 * v160;
+                    if (!v_every(v121)) {
+                        v158 = v130 * v157;
+                        v159 = v_all(constants[16]) * v158;
+                        v198 = v_all(constants[26]) * (v157 * v158);
+                        if (!v_every(v129)) {
+                            if (!v_every(v135)) {
+                                if (v_any(v145)) {
+                                    if (!v_every(v136)) {
+                                        v161 = v_all(constants[17]) * v160 - v159;
+                                        v162 = v159 + v149 * v161;
+                                        v200 = v149 * (v198 - v_all(constants[27]) * v199) + 2.941176470588235 * (v161 * (0.75 * v148 * v161));
+                                        v201 = v200 - v198;
+                                    }
+                                    v163 = v_where(v136, v159, v162);
+                                    v202 = v_where(v136, -v198, v201);
+                                }
+                                v164 = v_where(v145, v163, v_all(0.0));
+                                v203 = v_where(v145, v202, v_all(0.0));
+                            }
+                            if (v_any(v135)) {
+                                v165 = v137 * v157;
+                                v166 = v_all(constants[18]) * v165;
+                                v204 = v_all(constants[28]) * (v157 * v165);
+                                if (!v_every(v136)) {
+                                    v167 = v_all(constants[19]) * v160 - v166;
+                                    v168 = v166 + v142 * v167;
+                                    v205 = v142 * (v204 - v_all(constants[29]) * v199) + 3.0303030303030303 * (v167 * (0.75 * v141 * v167));
+                                    v206 = v205 - v204;
+                                }
+                                v169 = v_where(v136, v166, v168);
+                                v207 = v_where(v136, -v204, v206);
+                            }
+                            v170 = v_where(v135, v169, v164);
+                            v208 = v_where(v135, v207, v203);
+                        }
+                        if (v_any(v129)) {
+                            v171 = v131 * v157;
+                            v172 = v132 * v132;
+                            v173 = v171 * v172;
+                            v174 = v159 + (v_all(constants[21]) * (v119 * v173) + v_all(constants[22]) * (v132 * v160));
+                            v209 = v160 * v173;
+                            v210 = v_all(constants[30]) * (v171 * (v171 * (v132 * v172))) - 1.58 * (v172 * (v157 * v171));
+                            v211 = v_all(constants[22]) * (v_all(constants[20]) * v209 - 0.5 * (v132 * v199)) + v_all(constants[21]) * (0.5 * v209 + v119 * v210);
+                            v212 = v211 - v198;
+                        }
+                        v175 = v_where(v129, v174, v170);
+                        v213 = v_where(v129, v212, v208);
+                    }
+                    if (v_any(v121)) {
+                        v176 = v125 * v157;
+                        v178 = v123 * v157;
+                        v179 = v_all(constants[24]) * v178 + v_all(constants[25]) * v160;
+                    }
+                }
+            }
+            kept->v157 = v157;
+            kept->v199 = v199;
+            kept->v175 = v175;
+            kept->v213 = v213;
+            kept->v176 = v176;
+            kept->v178 = v178;
+            kept->v179 = v179;
+            const vd cov_x_up = y[9];
+            const vd cov_y_up = y[14];
+            const vd cov_z_up = y[18];
+            const vd jet_v_dx = jets[11];
+            const vd jet_v_dy = jets[12];
+            const vd jet_v_dz = jets[13];
+            const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy + cov_z_up * jet_v_dz;
+            const vd cov_up_vp = y[22];
+            const vd cov_up_ay = cov_up_v - cov_up_vp;
+            kept->cov_up_ay = cov_up_ay;
+            const vd jet_w_dx = jets[21];
+            const vd jet_w_dy = jets[22];
+            const vd jet_w_dz = jets[23];
+            const vd cov_up_w = cov_x_up * jet_w_dx + cov_y_up * jet_w_dy + cov_z_up * jet_w_dz;
+            const vd cov_up_wp = y[23];
+            const vd cov_up_az = cov_up_w - cov_up_wp;
+            kept->cov_up_az = cov_up_az;
+            const vd mean_ax = kept->mean_ax;
+            const vd v189 = 2.0 * mean_ax;
+            const vd mean_ay = kept->mean_ay;
+            const vd v190 = 2.0 * mean_ay;
+            const vd mean_az = kept->mean_az;
+            const vd v191 = 2.0 * mean_az;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v189 + cov_up_ay * v190 + cov_up_az * v191;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd cov_x_az = kept->cov_x_az;
+            const vd cov_x_q = cov_x_ax * v189 + cov_x_ay * v190 + cov_x_az * v191;
+            kept->cov_x_q = cov_x_q;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd cov_y_az = kept->cov_y_az;
+            const vd cov_y_q = cov_y_ax * v189 + cov_y_ay * v190 + cov_y_az * v191;
+            kept->cov_y_q = cov_y_q;
+            const vd cov_z_ax = kept->cov_z_ax;
+            const vd cov_z_ay = kept->cov_z_ay;
+            const vd cov_z_az = kept->cov_z_az;
+            const vd cov_z_q = cov_z_ax * v189 + cov_z_ay * v190 + cov_z_az * v191;
+            kept->cov_z_q = cov_z_q;
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd jet_u_dz = jets[3];
+            const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q + jet_u_dz * cov_z_q;
+            const vd cov_ax_q = cov_u_q - cov_up_q;
+            kept->cov_ax_q = cov_ax_q;
+            const vd cov_x_vp = y[10];
+            const vd cov_y_vp = y[15];
+            const vd cov_z_vp = y[19];
+            const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy + cov_z_vp * jet_u_dz;
+            const vd cov_vp_ax = cov_vp_u - cov_up_vp;
+            kept->cov_vp_ax = cov_vp_ax;
+            const vd cov_vp_w = cov_x_vp * jet_w_dx + cov_y_vp * jet_w_dy + cov_z_vp * jet_w_dz;
+            const vd cov_vp_wp = y[25];
+            const vd cov_vp_az = cov_vp_w - cov_vp_wp;
+            kept->cov_vp_az = cov_vp_az;
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = v189 * cov_vp_ax + cov_vp_ay * v190 + v191 * cov_vp_az;
+            kept->cov_vp_q = cov_vp_q;
+            const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q + jet_v_dz * cov_z_q;
+            const vd cov_ay_q = cov_v_q - cov_vp_q;
+            kept->cov_ay_q = cov_ay_q;
+            const vd cov_x_wp = y[11];
+            const vd cov_y_wp = y[16];
+            const vd cov_z_wp = y[20];
+            const vd cov_wp_u = cov_x_wp * jet_u_dx + cov_y_wp * jet_u_dy + cov_z_wp * jet_u_dz;
+            const vd cov_wp_ax = cov_wp_u - cov_up_wp;
+            kept->cov_wp_ax = cov_wp_ax;
+            const vd cov_wp_v = cov_x_wp * jet_v_dx + cov_y_wp * jet_v_dy + cov_z_wp * jet_v_dz;
+            const vd cov_wp_ay = cov_wp_v - cov_vp_wp;
+            kept->cov_wp_ay = cov_wp_ay;
+            const vd cov_wp_az = kept->cov_wp_az;
+            const vd cov_wp_q = v189 * cov_wp_ax + v190 * cov_wp_ay + cov_wp_az * v191;
+            kept->cov_wp_q = cov_wp_q;
+            const vd cov_w_q = jet_w_dx * cov_x_q + jet_w_dy * cov_y_q + jet_w_dz * cov_z_q;
+            const vd cov_az_q = cov_w_q - cov_wp_q;
+            kept->cov_az_q = cov_az_q;
+            const vd v116 = kept->v116;
+            const vd v117 = kept->v117;
+            const vd cov_q_q = v_min(v_max(v189 * cov_ax_q + v190 * cov_ay_q + v191 * cov_az_q, v_all(0.0)), v117 * (4.0 * v116));
+            kept->cov_q_q = cov_q_q;
+            const vd cov_x_x = y[6];
+            const vd cov_x_y = y[7];
+            const vd cov_x_z = y[8];
+            const vd cov_y_z = y[13];
+            const vd v239 = cov_x_y * jet_D_dx_dy + cov_x_z * jet_D_dx_dz + cov_y_z * jet_D_dy_dz + cov_x_x * (0.5 * jet_D_dx_dx);
+            const vd cov_y_y = y[12];
+            const vd cov_z_z = y[17];
+            const vd mean_D = jet_D + (v239 + cov_y_y * (0.5 * jet_D_dy_dy) + cov_z_z * (0.5 * jet_D_dz_dz));
+            const vd jet_Dx = v_max(mean_D, v_all(0.0));
+            kept->jet_Dx = jet_Dx;
+            const vd v242 = cov_x_y * jet_Vx_dy;
+            kept->v242 = v242;
+            const vd v243 = cov_x_z * jet_Vx_dz;
+            kept->v243 = v243;
+            const vd v244 = cov_x_y * (jet_Vx_dx + jet_Vy_dy) + cov_y_y * jet_Vx_dy + cov_y_z * jet_Vx_dz + cov_x_x * jet_Vx_dy;
+            kept->v244 = v244;
+            const vd v245 = cov_x_z * (jet_Vx_dx + jet_Vz_dz) + cov_y_z * jet_Vx_dy + cov_z_z * jet_Vx_dz + cov_x_x * jet_Vx_dz;
+            kept->v245 = v245;
+            const vd v252 = cov_y_z * jet_Vy_dz;
+            kept->v252 = v252;
+            const vd v253 = cov_x_z * jet_Vx_dy + cov_y_z * (jet_Vy_dy + jet_Vz_dz) + cov_z_z * jet_Vy_dz + cov_x_y * jet_Vx_dz;
+            kept->v253 = v253;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 27);
+            const vmask v120 = kept->v120;
+            const vmask v121 = kept->v121;
+            const vd v126 = kept->v126;
+            const vd v124 = kept->v124;
+            const vd v154 = kept->v154;
+            vd v127 = {0};
+            vd v128 = {0};
+            vd v155 = {0};
+            if (!v_every(v120)) {
+                if (v_any(v121)) {
+                    v127 = 1.0 + v126;
+                    v128 = v124 * v127;
+                }
+                v155 = v_where(v121, v128, v154);
+            }
+            const vd jet_f1 = v_where(v120, v_all(1.0), v155);
+            const vd v176 = kept->v176;
+            const vmask v183 = kept->v183;
+            const vd v179 = kept->v179;
+            const vd v157 = kept->v157;
+            const vd v178 = kept->v178;
+            const vd v199 = kept->v199;
+            const vd v175 = kept->v175;
+            const vd v213 = kept->v213;
+            vd v177 = {0};
+            vd v180 = {0};
+            vd v214 = {0};
+            vd v215 = {0};
+            vd v216 = {0};
+            vd v217 = {0};
+            vd v181 = {0};
+            vd v218 = {0};
+            vd v182 = {0};
+            vd v219 = {0};
+            if (!v_every(v183)) {
+                if (!v_every(v120)) {
+                    if (v_any(v121)) {
+                        v177 = v126 * v176;
+                        v180 = v127 * v179 + v_all(constants[23]) * (v124 * v177);
+                        v214 = v177 * v179;
+                        v215 = v124 * (v_all(constants[23]) * (v176 * v177) - 3.335 * (v126 * (v157 * v176)));
+                        v216 = v_all(constants[23]) * v214 - v127 * (v_all(constants[31]) * v199 + v_all(constants[32]) * (v157 * v178));
+                        v217 = v_all(constants[23]) * (v214 + v215) + v216;
+                    }
+                    v181 = v_where(v121, v180, v175);
+                    v218 = v_where(v121, v217, v213);
+                }
+                v182 = v_where(v120, v_all(0.0), v181);
+                v219 = v_where(v120, v_all(0.0), v218);
+            }
+            const vd jet_f1_dq = v_where(v183, v_all(0.0), v182);
+            const vd jet_f1_dq_dq = v_where(v183, v_all(0.0), v219);
+            const vd v236 = v_all(constants[4]) * jet_f1;
+            const vd v237 = v_all(constants[4]) * jet_f1_dq;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v238 = v236 + cov_q_q * (v_all(constants[33]) * jet_f1_dq_dq);
+            const vd mean_ax = kept->mean_ax;
+            const vd v246 = mean_ax * v237;
+            const vd cov_x_up = y[9];
+            const vd cov_y_up = y[14];
+            const vd cov_z_up = y[18];
+            const vd jet_Vx_dx = kept->jet_Vx_dx;
+            const vd jet_Vx_dy = kept->jet_Vx_dy;
+            const vd jet_Vx_dz = kept->jet_Vx_dz;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd v247 = cov_x_up * jet_Vx_dx + cov_y_up * jet_Vx_dy + cov_z_up * jet_Vx_dz + cov_x_ax * v236;
+            const vd mean_ay = kept->mean_ay;
+            const vd v248 = mean_ay * v237;
+            const vd cov_x_vp = y[10];
+            const vd cov_y_vp = y[15];
+            const vd cov_z_vp = y[19];
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd v249 = cov_x_vp * jet_Vx_dx + cov_y_vp * jet_Vx_dy + cov_z_vp * jet_Vx_dz + cov_x_ay * v236;
+            const vd mean_az = kept->mean_az;
+            const vd v250 = mean_az * v237;
+            const vd cov_x_wp = y[11];
+            const vd cov_y_wp = y[16];
+            const vd cov_z_wp = y[20];
+            const vd cov_x_az = kept->cov_x_az;
+            const vd v251 = cov_x_wp * jet_Vx_dx + cov_y_wp * jet_Vx_dy + cov_z_wp * jet_Vx_dz + cov_x_az * v236;
+            const vd jet_Vy_dy = kept->jet_Vy_dy;
+            const vd jet_Vy_dz = kept->jet_Vy_dz;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd v254 = cov_x_up * jet_Vx_dy + cov_y_up * jet_Vy_dy + cov_z_up * jet_Vy_dz + cov_y_ax * v236;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd v255 = cov_x_vp * jet_Vx_dy + cov_y_vp * jet_Vy_dy + cov_z_vp * jet_Vy_dz + cov_y_ay * v236;
+            const vd cov_y_az = kept->cov_y_az;
+            const vd v256 = cov_x_wp * jet_Vx_dy + cov_y_wp * jet_Vy_dy + cov_z_wp * jet_Vy_dz + cov_y_az * v236;
+            const vd jet_Vz_dz = kept->jet_Vz_dz;
+            const vd cov_z_ax = kept->cov_z_ax;
+            const vd v257 = cov_x_up * jet_Vx_dz + cov_y_up * jet_Vy_dz + cov_z_up * jet_Vz_dz + cov_z_ax * v236;
+            const vd cov_z_ay = kept->cov_z_ay;
+            const vd v258 = cov_x_vp * jet_Vx_dz + cov_y_vp * jet_Vy_dz + cov_z_vp * jet_Vz_dz + cov_z_ay * v236;
+            const vd cov_z_az = kept->cov_z_az;
+            const vd v259 = cov_x_wp * jet_Vx_dz + cov_y_wp * jet_Vy_dz + cov_z_wp * jet_Vz_dz + cov_z_az * v236;
+            const vd v260 = v_all(constants[34]) * jet_f1;
+            const vd v261 = v_all(constants[34]) * jet_f1_dq;
+            const vd cov_up_ay = kept->cov_up_ay;
+            const vd cov_up_q = kept->cov_up_q;
+            const vd cov_vp_ax = kept->cov_vp_ax;
+            const vd cov_vp_q = kept->cov_vp_q;
+            const vd v262 = cov_up_ay * v236 + cov_vp_ax * v236 + cov_vp_q * v246 + cov_up_q * v248;
+            out[22 * spacing] = v262; /* rate_cov_up_vp */
+            const vd cov_up_az = kept->cov_up_az;
+            const vd cov_wp_ax = kept->cov_wp_ax;
+            const vd cov_wp_q = kept->cov_wp_q;
+            const vd v263 = cov_up_az * v236 + cov_wp_ax * v236 + cov_wp_q * v246 + cov_up_q * v250;
+            out[23 * spacing] = v263; /* rate_cov_up_wp */
+            const vd cov_vp_az = kept->cov_vp_az;
+            const vd cov_wp_ay = kept->cov_wp_ay;
+            const vd v264 = cov_vp_az * v236 + cov_wp_ay * v236 + cov_wp_q * v248 + cov_vp_q * v250;
+            out[25 * spacing] = v264; /* rate_cov_vp_wp */
+            const vd mean_up = y[3];
+            const vd jet_Vx = kept->jet_Vx;
+            out[0 * spacing] = mean_up + jet_Vx; /* rate_mean_x */
+            const vd mean_vp = y[4];
+            const vd jet_Vy = kept->jet_Vy;
+            out[1 * spacing] = mean_vp + jet_Vy; /* rate_mean_y */
+            const vd mean_wp = y[5];
+            const vd jet_Vz = kept->jet_Vz;
+            out[2 * spacing] = mean_wp + jet_Vz; /* rate_mean_z */
+            const vd cov_ax_q = kept->cov_ax_q;
+            out[3 * spacing] = v_all(constants[1]) + (mean_ax * v238 + cov_ax_q * v237); /* rate_mean_up */
+            const vd cov_ay_q = kept->cov_ay_q;
+            out[4 * spacing] = v_all(constants[2]) + (mean_ay * v238 + cov_ay_q * v237); /* rate_mean_vp */
+            const vd cov_az_q = kept->cov_az_q;
+            out[5 * spacing] = v_all(constants[3]) + (mean_az * v238 + cov_az_q * v237); /* rate_mean_wp */
+            const vd cov_x_x = y[6];
+            const vd jet_Dx = kept->jet_Dx;
+            const vd v242 = kept->v242;
+            const vd v243 = kept->v243;
+            out[6 * spacing] = 2.0 * (cov_x_up + jet_Dx + cov_x_x * jet_Vx_dx + v242 + v243); /* rate_cov_x_x */
+            const vd cov_x_z = y[8];
+            const vd v244 = kept->v244;
+            out[7 * spacing] = cov_y_up + (cov_x_vp + (v244 + cov_x_z * jet_Vy_dz)); /* rate_cov_x_y */
+            const vd cov_x_y = y[7];
+            const vd v245 = kept->v245;
+            out[8 * spacing] = cov_z_up + (cov_x_wp + (v245 + cov_x_y * jet_Vy_dz)); /* rate_cov_x_z */
+            const vd cov_up_up = y[21];
+            const vd cov_x_q = kept->cov_x_q;
+            out[9 * spacing] = cov_up_up + (v247 + cov_x_q * v246); /* rate_cov_x_up */
+            const vd cov_up_vp = y[22];
+            out[10 * spacing] = cov_up_vp + (v249 + cov_x_q * v248); /* rate_cov_x_vp */
+            const vd cov_up_wp = y[23];
+            out[11 * spacing] = cov_up_wp + (v251 + cov_x_q * v250); /* rate_cov_x_wp */
+            const vd cov_y_y = y[12];
+            const vd v252 = kept->v252;
+            out[12 * spacing] = 2.0 * (v242 + (cov_y_vp + jet_Dx) + cov_y_y * jet_Vy_dy + v252); /* rate_cov_y_y */
+            const vd v253 = kept->v253;
+            out[13 * spacing] = cov_z_vp + (cov_y_wp + (v253 + cov_y_y * jet_Vy_dz)); /* rate_cov_y_z */
+            const vd cov_y_q = kept->cov_y_q;
+            out[14 * spacing] = cov_up_vp + (v254 + cov_y_q * v246); /* rate_cov_y_up */
+            const vd cov_vp_vp = y[24];
+            out[15 * spacing] = cov_vp_vp + (v255 + cov_y_q * v248); /* rate_cov_y_vp */
+            const vd cov_vp_wp = y[25];
+            out[16 * spacing] = cov_vp_wp + (v256 + cov_y_q * v250); /* rate_cov_y_wp */
+            const vd cov_z_z = y[17];
+            out[17 * spacing] = 2.0 * (v252 + (v243 + (cov_z_wp + jet_Dx)) + cov_z_z * jet_Vz_dz); /* rate_cov_z_z */
+            const vd cov_z_q = kept->cov_z_q;
+            out[18 * spacing] = cov_up_wp + (v257 + cov_z_q * v246); /* rate_cov_z_up */
+            out[19 * spacing] = cov_vp_wp + (v258 + cov_z_q * v248); /* rate_cov_z_vp */
+            const vd cov_wp_wp = y[26];
+            out[20 * spacing] = cov_wp_wp + (v259 + cov_z_q * v250); /* rate_cov_z_wp */
+            const vd cov_up_ax = kept->cov_up_ax;
+            out[21 * spacing] = cov_up_ax * v260 + cov_up_q * (mean_ax * v261); /* rate_cov_up_up */
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            out[24 * spacing] = cov_vp_ay * v260 + cov_vp_q * (mean_ay * v261); /* rate_cov_vp_vp */
+            const vd cov_wp_az = kept->cov_wp_az;
+            out[26 * spacing] = cov_wp_az * v260 + cov_wp_q * (mean_az * v261); /* rate_cov_wp_wp */
+        }
     }
 }
 
@@ -603,148 +921,238 @@ void FOR_THIS_ISA(points_3d_diffusion_prepare)(const double *parameters, double 
     constants[15] = c31[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_3d_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v18 = {0};
-    vd v21 = {0};
-    vd v22 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v25 = {0};
-    vd v27 = {0};
-    vd v30 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v31 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    const vd p_up = y[3];
-    const vd p_vp = y[4];
-    const vd p_wp = y[5];
-    const vd v3 = jets[31];
-    const vd v4 = jets[30];
-    const vd v5 = jets[32];
-    const vd v6 = jets[33];
-    const vmask v7 = v_lt(v4, v_all(0.0));
-    const vd jet_Vx = v_where(v7, v_all(0.0), v3);
-    const vd jet_Vy = v_where(v7, v_all(0.0), v5);
-    const vd jet_Vz = v_where(v7, v_all(0.0), v6);
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd jet_v = jets[10];
-    const vd p_ay = jet_v - p_vp;
-    const vd jet_w = jets[20];
-    const vd p_az = jet_w - p_wp;
-    const vd p_q = v_max(p_az * p_az + (p_ax * p_ax + p_ay * p_ay), v_all(1e-60));
-    const vmask v19 = v_lt(p_q, v_all(constants[5]));
-    if (!v_every(v19)) {
-        v18 = v_sqrt(p_q);
-        v21 = v_log(p_q);
-    }
-    const vmask v20 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v19)) {
-        if (v_any(v20)) {
-            v22 = v_exp(0.25 * v21);
-            v23 = v_exp(-(2.335 * v21));
-            v24 = v_exp(-(v_all(constants[8]) * v23));
-            v25 = (1.0 + v_all(constants[6]) * v18 + v_all(constants[7]) * v22) * (1.0 + v24);
-        }
-    }
-    const vmask v26 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v19)) {
-        if (!v_every(v20)) {
-            v27 = v_exp(0.3435 * v21);
-            v30 = 1.0 + v_all(constants[11]) * v27;
-            if (v_any(v26)) {
-                v28 = v_exp(-(0.58 * v21));
-                v29 = v_reciprocal(1.0 + v_all(constants[9]) * v28);
-                v31 = v30 + 0.041666666666666664 * v29 * (v_all(constants[10]) * v18);
-            }
-        }
-    }
-    const vmask v32 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v33 = v_lt(p_q, v_all(constants[12]));
-    if (!v_every(v19)) {
-        if (!v_every(v20)) {
-            if (!v_every(v26)) {
-                if (v_any(v32)) {
-                    v34 = v_exp(0.3333333333333333 * v21);
-                    v35 = 1.0 + v_all(constants[13]) * v34;
-                    if (!v_every(v33)) {
-                        v36 = 3.0303030303030303 * (v_all(constants[14]) * v18 - v35);
-                        v37 = v_min(v_max(v36, v_all(-1.0)), v_all(1.0));
-                        v38 = 1.0 - v37 * v37;
-                        v39 = v36 * (0.5 + v37 * (0.5 + 0.25 * v38)) + 0.1875 * (v38 * v38);
-                        v40 = v35 + 0.33 * v39;
-                    }
-                    v41 = v_where(v33, v35, v40);
-                }
-            }
-        }
-    }
-    const vmask v42 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v19)) {
-        if (!v_every(v20)) {
-            if (!v_every(v26)) {
-                if (!v_every(v32)) {
-                    if (v_any(v42)) {
-                        if (!v_every(v33)) {
-                            v43 = 2.941176470588235 * (v_all(constants[15]) * v18 - v30);
-                            v44 = v_min(v_max(v43, v_all(-1.0)), v_all(1.0));
-                            v45 = 1.0 - v44 * v44;
-                            v46 = v43 * (0.5 + v44 * (0.5 + 0.25 * v45)) + 0.1875 * (v45 * v45);
-                            v47 = v30 + 0.34 * v46;
-                        }
-                        v48 = v_where(v33, v30, v47);
-                    }
-                    v49 = v_where(v42, v48, v_all(1.0));
-                }
-                v50 = v_where(v32, v41, v49);
-            }
-            v51 = v_where(v26, v31, v50);
-        }
-        v52 = v_where(v20, v25, v51);
-    }
-    const vd jet_f1 = v_where(v19, v_all(1.0), v52);
-    const vd v54 = v_all(constants[4]) * jet_f1;
-    out[0 * spacing] = p_up + jet_Vx; /* rate_x */
-    out[1 * spacing] = p_vp + jet_Vy; /* rate_y */
-    out[2 * spacing] = p_wp + jet_Vz; /* rate_z */
-    out[3 * spacing] = v_all(constants[1]) + p_ax * v54; /* rate_up */
-    out[4 * spacing] = v_all(constants[2]) + p_ay * v54; /* rate_vp */
-    out[5 * spacing] = v_all(constants[3]) + p_az * v54; /* rate_wp */
-}
-
 void FOR_THIS_ISA(points_3d_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_3d_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 40,
-            (vd *)out + first * 6 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_ay;
+        vd p_az;
+        vd p_q;
+        vmask v19;
+        vd v21;
+        vmask v20;
+        vd v22;
+        vd v23;
+        vmask v26;
+        vd v27;
+        vd v28;
+        vmask v32;
+        vd v34;
+        vd v24;
+        vd jet_Vx;
+        vd jet_Vy;
+        vd jet_Vz;
+        vd v18;
+        vd v51;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 6);
+            const vd p_up = y[3];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_vp = y[4];
+            const vd jet_v = jets[10];
+            const vd p_ay = jet_v - p_vp;
+            kept->p_ay = p_ay;
+            const vd p_wp = y[5];
+            const vd jet_w = jets[20];
+            const vd p_az = jet_w - p_wp;
+            kept->p_az = p_az;
+            const vd p_q = v_max(p_az * p_az + (p_ax * p_ax + p_ay * p_ay), v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v19 = v_lt(p_q, v_all(constants[5]));
+            kept->v19 = v19;
+            vd v21 = {0};
+            if (!v_every(v19)) {
+                v21 = v_log(p_q);
+            }
+            kept->v21 = v21;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 6);
+            const vmask v20 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v20 = v20;
+            const vmask v19 = kept->v19;
+            const vd v21 = kept->v21;
+            vd v22 = {0};
+            vd v23 = {0};
+            if (!v_every(v19)) {
+                if (v_any(v20)) {
+                    v22 = v_exp(0.25 * v21);
+                    v23 = v_exp(-(2.335 * v21));
+                }
+            }
+            kept->v22 = v22;
+            kept->v23 = v23;
+            const vmask v26 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v26 = v26;
+            vd v27 = {0};
+            vd v28 = {0};
+            if (!v_every(v19)) {
+                if (!v_every(v20)) {
+                    v27 = v_exp(0.3435 * v21);
+                    if (v_any(v26)) {
+                        v28 = v_exp(-(0.58 * v21));
+                    }
+                }
+            }
+            kept->v27 = v27;
+            kept->v28 = v28;
+            const vmask v32 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v32 = v32;
+            vd v34 = {0};
+            if (!v_every(v19)) {
+                if (!v_every(v20)) {
+                    if (!v_every(v26)) {
+                        if (v_any(v32)) {
+                            v34 = v_exp(0.3333333333333333 * v21);
+                        }
+                    }
+                }
+            }
+            kept->v34 = v34;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 6);
+            const vmask v19 = kept->v19;
+            const vmask v20 = kept->v20;
+            const vd v23 = kept->v23;
+            vd v24 = {0};
+            if (!v_every(v19)) {
+                if (v_any(v20)) {
+                    v24 = v_exp(-(v_all(constants[8]) * v23));
+                }
+            }
+            kept->v24 = v24;
+            const vd v4 = jets[30];
+            const vmask v7 = v_lt(v4, v_all(0.0));
+            const vd v3 = jets[31];
+            const vd jet_Vx = v_where(v7, v_all(0.0), v3);
+            kept->jet_Vx = jet_Vx;
+            const vd v5 = jets[32];
+            const vd jet_Vy = v_where(v7, v_all(0.0), v5);
+            kept->jet_Vy = jet_Vy;
+            const vd v6 = jets[33];
+            const vd jet_Vz = v_where(v7, v_all(0.0), v6);
+            kept->jet_Vz = jet_Vz;
+            const vd p_q = kept->p_q;
+            const vd v27 = kept->v27;
+            const vmask v26 = kept->v26;
+            const vd v28 = kept->v28;
+            vd v18 = {0};
+            vd v30 = {0};
+            vd v29 = {0};
+            vd v31 = {0};
+            if (!v_every(v19)) {
+                v18 = v_sqrt(p_q);
+                if (!v_every(v20)) {
+                    v30 = 1.0 + v_all(constants[11]) * v27;
+                    if (v_any(v26)) {
+                        v29 = v_reciprocal(1.0 + v_all(constants[9]) * v28);
+                        v31 = v30 + 0.041666666666666664 * v29 * (v_all(constants[10]) * v18);
+                    }
+                }
+            }
+            kept->v18 = v18;
+            const vmask v33 = v_lt(p_q, v_all(constants[12]));
+            const vmask v32 = kept->v32;
+            const vd v34 = kept->v34;
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            if (!v_every(v19)) {
+                if (!v_every(v20)) {
+                    if (!v_every(v26)) {
+                        if (v_any(v32)) {
+                            v35 = 1.0 + v_all(constants[13]) * v34;
+                            if (!v_every(v33)) {
+                                v36 = 3.0303030303030303 * (v_all(constants[14]) * v18 - v35);
+                                v37 = v_min(v_max(v36, v_all(-1.0)), v_all(1.0));
+                                v38 = 1.0 - v37 * v37;
+                                v39 = v36 * (0.5 + v37 * (0.5 + 0.25 * v38)) + 0.1875 * (v38 * v38);
+                                v40 = v35 + 0.33 * v39;
+                            }
+                            v41 = v_where(v33, v35, v40);
+                        }
+                    }
+                }
+            }
+            const vmask v42 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            vd v47 = {0};
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            vd v51 = {0};
+            if (!v_every(v19)) {
+                if (!v_every(v20)) {
+                    if (!v_every(v26)) {
+                        if (!v_every(v32)) {
+                            if (v_any(v42)) {
+                                if (!v_every(v33)) {
+                                    v43 = 2.941176470588235 * (v_all(constants[15]) * v18 - v30);
+                                    v44 = v_min(v_max(v43, v_all(-1.0)), v_all(1.0));
+                                    v45 = 1.0 - v44 * v44;
+                                    v46 = v43 * (0.5 + v44 * (0.5 + 0.25 * v45)) + 0.1875 * (v45 * v45);
+                                    v47 = v30 + 0.34 * v46;
+                                }
+                                v48 = v_where(v33, v30, v47);
+                            }
+                            v49 = v_where(v42, v48, v_all(1.0));
+                        }
+                        v50 = v_where(v32, v41, v49);
+                    }
+                    v51 = v_where(v26, v31, v50);
+                }
+            }
+            kept->v51 = v51;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 6);
+            const vd v18 = kept->v18;
+            const vmask v19 = kept->v19;
+            const vmask v20 = kept->v20;
+            const vd v22 = kept->v22;
+            const vd v24 = kept->v24;
+            const vd v51 = kept->v51;
+            vd v25 = {0};
+            vd v52 = {0};
+            if (!v_every(v19)) {
+                if (v_any(v20)) {
+                    v25 = (1.0 + v_all(constants[6]) * v18 + v_all(constants[7]) * v22) * (1.0 + v24);
+                }
+                v52 = v_where(v20, v25, v51);
+            }
+            const vd jet_f1 = v_where(v19, v_all(1.0), v52);
+            const vd v54 = v_all(constants[4]) * jet_f1;
+            const vd p_up = y[3];
+            const vd jet_Vx = kept->jet_Vx;
+            out[0 * spacing] = p_up + jet_Vx; /* rate_x */
+            const vd p_vp = y[4];
+            const vd jet_Vy = kept->jet_Vy;
+            out[1 * spacing] = p_vp + jet_Vy; /* rate_y */
+            const vd p_wp = y[5];
+            const vd jet_Vz = kept->jet_Vz;
+            out[2 * spacing] = p_wp + jet_Vz; /* rate_z */
+            const vd p_ax = kept->p_ax;
+            out[3 * spacing] = v_all(constants[1]) + p_ax * v54; /* rate_up */
+            const vd p_ay = kept->p_ay;
+            out[4 * spacing] = v_all(constants[2]) + p_ay * v54; /* rate_vp */
+            const vd p_az = kept->p_az;
+            out[5 * spacing] = v_all(constants[3]) + p_az * v54; /* rate_wp */
+        }
     }
 }
 
@@ -819,296 +1227,427 @@ void FOR_THIS_ISA(walk_3d_diffusion_prepare)(const double *parameters, double *c
     constants[24] = c41[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_3d_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v11 = {0};
-    vd v14 = {0};
-    vd v52 = {0};
-    vd v55 = {0};
-    vd v15 = {0};
-    vd v16 = {0};
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v19 = {0};
-    vd v20 = {0};
-    vd v70 = {0};
-    vd v71 = {0};
-    vd v22 = {0};
-    vd v25 = {0};
-    vd v53 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v26 = {0};
-    vd v65 = {0};
-    vd v66 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v60 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v51 = {0};
-    vd v56 = {0};
-    vd v74 = {0};
-    vd v76 = {0};
-    vd v90 = {0};
-    vd v92 = {0};
-    vd v54 = {0};
-    vd v75 = {0};
-    vd v91 = {0};
-    vd v57 = {0};
-    vd v77 = {0};
-    vd v93 = {0};
-    vd v58 = {0};
-    vd v78 = {0};
-    vd v94 = {0};
-    vd v59 = {0};
-    vd v79 = {0};
-    vd v95 = {0};
-    vd v61 = {0};
-    vd v80 = {0};
-    vd v96 = {0};
-    vd v62 = {0};
-    vd v81 = {0};
-    vd v97 = {0};
-    vd v63 = {0};
-    vd v82 = {0};
-    vd v98 = {0};
-    vd v64 = {0};
-    vd v83 = {0};
-    vd v99 = {0};
-    vd v67 = {0};
-    vd v68 = {0};
-    vd v84 = {0};
-    vd v85 = {0};
-    vd v100 = {0};
-    vd v101 = {0};
-    vd v69 = {0};
-    vd v86 = {0};
-    vd v102 = {0};
-    vd v72 = {0};
-    vd v87 = {0};
-    vd v103 = {0};
-    vd v73 = {0};
-    vd v88 = {0};
-    vd v104 = {0};
-    const vd p_up = y[3];
-    const vd p_vp = y[4];
-    const vd p_wp = y[5];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd jet_v = jets[10];
-    const vd p_ay = jet_v - p_vp;
-    const vd jet_w = jets[20];
-    const vd p_az = jet_w - p_wp;
-    const vd v9 = p_az * p_az + (p_ax * p_ax + p_ay * p_ay);
-    const vd p_q = v_max(v9, v_all(1e-60));
-    const vmask v12 = v_lt(p_q, v_all(constants[5]));
-    if (!v_every(v12)) {
-        v11 = v_sqrt(p_q);
-        v14 = v_log(p_q);
-        v52 = v_reciprocal(p_q);
-        v55 = v11 * v52;
-    }
-    const vmask v13 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v12)) {
-        if (v_any(v13)) {
-            v15 = v_exp(0.25 * v14);
-            v16 = 1.0 + v_all(constants[6]) * v11 + v_all(constants[7]) * v15;
-            v17 = v_exp(-(2.335 * v14));
-            v18 = v_exp(-(v_all(constants[8]) * v17));
-            v19 = 1.0 + v18;
-            v20 = v16 * v19;
-            v70 = v17 * v52;
-            v71 = v15 * v52;
-        }
-    }
-    const vmask v21 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v12)) {
-        if (!v_every(v13)) {
-            v22 = v_exp(0.3435 * v14);
-            v25 = 1.0 + v_all(constants[11]) * v22;
-            v53 = v22 * v52;
-            if (v_any(v21)) {
-                v23 = v_exp(-(0.58 * v14));
-                v24 = v_reciprocal(1.0 + v_all(constants[9]) * v23);
-                v26 = v25 + 0.041666666666666664 * v24 * (v_all(constants[10]) * v11);
-                v65 = v23 * v52;
-                v66 = v24 * v24;
-            }
-        }
-    }
-    const vmask v27 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v28 = v_lt(p_q, v_all(constants[12]));
-    if (!v_every(v12)) {
-        if (!v_every(v13)) {
-            if (!v_every(v21)) {
-                if (v_any(v27)) {
-                    v29 = v_exp(0.3333333333333333 * v14);
-                    v30 = 1.0 + v_all(constants[13]) * v29;
-                    v60 = v29 * v52;
-                    if (!v_every(v28)) {
-                        v31 = 3.0303030303030303 * (v_all(constants[14]) * v11 - v30);
-                        v32 = v_min(v_max(v31, v_all(-1.0)), v_all(1.0));
-                        v33 = 1.0 - v32 * v32;
-                        v34 = 0.5 + v32 * (0.5 + 0.25 * v33);
-                        v35 = v30 + 0.33 * (v31 * v34 + 0.1875 * (v33 * v33));
-                    }
-                    v36 = v_where(v28, v30, v35);
-                }
-            }
-        }
-    }
-    const vmask v37 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v12)) {
-        if (!v_every(v13)) {
-            if (!v_every(v21)) {
-                if (!v_every(v27)) {
-                    if (v_any(v37)) {
-                        if (!v_every(v28)) {
-                            v38 = 2.941176470588235 * (v_all(constants[15]) * v11 - v25);
-                            v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
-                            v40 = 1.0 - v39 * v39;
-                            v41 = 0.5 + v39 * (0.5 + 0.25 * v40);
-                            v42 = v25 + 0.34 * (v38 * v41 + 0.1875 * (v40 * v40));
-                        }
-                        v43 = v_where(v28, v25, v42);
-                    }
-                    v44 = v_where(v37, v43, v_all(1.0));
-                }
-                v45 = v_where(v27, v36, v44);
-            }
-            v46 = v_where(v21, v26, v45);
-        }
-        v47 = v_where(v13, v20, v46);
-    }
-    const vd jet_f1 = v_where(v12, v_all(1.0), v47);
-    const vd v49 = v_all(constants[4]) * jet_f1;
-    const vmask v50 = v_lt(v9, v_all(1e-60));
-    if (!v_every(v12)) {
-        v51 = v_where(v50, v_all(0.0), -(2.0 * p_ax));
-        v56 = v51 * v55;
-        v74 = v_where(v50, v_all(0.0), -(2.0 * p_ay));
-        v76 = v55 * v74;
-        v90 = v_where(v50, v_all(0.0), -(2.0 * p_az));
-        v92 = v55 * v90;
-        if (!v_every(v13)) {
-            v54 = v_all(constants[16]) * (v51 * v53);
-            v75 = v_all(constants[16]) * (v53 * v74);
-            v91 = v_all(constants[16]) * (v53 * v90);
-            if (!v_every(v21)) {
-                if (!v_every(v27)) {
-                    if (v_any(v37)) {
-                        if (!v_every(v28)) {
-                            v57 = v54 + v41 * (v_all(constants[17]) * v56 - v54);
-                            v77 = v75 + v41 * (v_all(constants[17]) * v76 - v75);
-                            v93 = v91 + v41 * (v_all(constants[17]) * v92 - v91);
-                        }
-                        v58 = v_where(v28, v54, v57);
-                        v78 = v_where(v28, v75, v77);
-                        v94 = v_where(v28, v91, v93);
-                    }
-                    v59 = v_where(v37, v58, v_all(0.0));
-                    v79 = v_where(v37, v78, v_all(0.0));
-                    v95 = v_where(v37, v94, v_all(0.0));
-                }
-                if (v_any(v27)) {
-                    v61 = v_all(constants[18]) * (v51 * v60);
-                    v80 = v_all(constants[18]) * (v60 * v74);
-                    v96 = v_all(constants[18]) * (v60 * v90);
-                    if (!v_every(v28)) {
-                        v62 = v61 + v34 * (v_all(constants[19]) * v56 - v61);
-                        v81 = v80 + v34 * (v_all(constants[19]) * v76 - v80);
-                        v97 = v96 + v34 * (v_all(constants[19]) * v92 - v96);
-                    }
-                    v63 = v_where(v28, v61, v62);
-                    v82 = v_where(v28, v80, v81);
-                    v98 = v_where(v28, v96, v97);
-                }
-                v64 = v_where(v27, v63, v59);
-                v83 = v_where(v27, v82, v79);
-                v99 = v_where(v27, v98, v95);
-            }
-            if (v_any(v21)) {
-                v67 = v_all(constants[20]) * (v11 * (v51 * v65 * v66)) + v_all(constants[21]) * (v24 * v56);
-                v68 = v54 + v67;
-                v84 = v_all(constants[20]) * (v11 * (v66 * (v65 * v74))) + v_all(constants[21]) * (v24 * v76);
-                v85 = v75 + v84;
-                v100 = v_all(constants[20]) * (v11 * (v66 * (v65 * v90))) + v_all(constants[21]) * (v24 * v92);
-                v101 = v91 + v100;
-            }
-            v69 = v_where(v21, v68, v64);
-            v86 = v_where(v21, v85, v83);
-            v102 = v_where(v21, v101, v99);
-        }
-        if (v_any(v13)) {
-            v72 = v19 * (v_all(constants[23]) * (v51 * v71) + v_all(constants[24]) * v56) + v_all(constants[22]) * (v16 * (v18 * (v51 * v70)));
-            v87 = v19 * (v_all(constants[23]) * (v71 * v74) + v_all(constants[24]) * v76) + v_all(constants[22]) * (v16 * (v18 * (v70 * v74)));
-            v103 = v19 * (v_all(constants[23]) * (v71 * v90) + v_all(constants[24]) * v92) + v_all(constants[22]) * (v16 * (v18 * (v70 * v90)));
-        }
-        v73 = v_where(v13, v72, v69);
-        v88 = v_where(v13, v87, v86);
-        v104 = v_where(v13, v103, v102);
-    }
-    const vd v89 = v_all(constants[4]) * (p_ax * v_where(v12, v_all(0.0), v73)) - v49 + (v_all(constants[4]) * (p_ay * v_where(v12, v_all(0.0), v88)) - v49);
-    const vd v105 = -(0.3333333333333333 * (v89 + (v_all(constants[4]) * (p_az * v_where(v12, v_all(0.0), v104)) - v49)));
-    const vd jet_D = jets[30];
-    const vd v107 = v_max(jet_D, v_all(0.0));
-    const vd v108 = jets[31];
-    const vd v109 = jets[32];
-    const vd v110 = jets[33];
-    const vmask v111 = v_lt(jet_D, v_all(0.0));
-    const vd jet_Vx = v_where(v111, v_all(0.0), v108);
-    const vd jet_Vy = v_where(v111, v_all(0.0), v109);
-    const vd jet_Vz = v_where(v111, v_all(0.0), v110);
-    out[0 * spacing] = v_all(constants[1]) + p_ax * v49; /* acceleration */
-    out[1 * spacing] = v_all(constants[2]) + p_ay * v49; /* acceleration */
-    out[2 * spacing] = v_all(constants[3]) + p_az * v49; /* acceleration */
-    out[3 * spacing] = v_max(v105, v_all(0.0)); /* relaxation */
-    out[4 * spacing] = v_all(0.0); /* sigma */
-    out[5 * spacing] = v_all(0.0); /* eddy rate */
-    out[6 * spacing] = v_all(0.0); /* eddy rate */
-    out[7 * spacing] = v_all(0.0); /* drift */
-    out[8 * spacing] = v_all(0.0); /* drift */
-    out[9 * spacing] = v_all(0.0); /* drift */
-    out[10 * spacing] = v_all(0.0); /* direction */
-    out[11 * spacing] = v_all(0.0); /* direction */
-    out[12 * spacing] = v_all(0.0); /* direction */
-    out[13 * spacing] = v107; /* diffusivity */
-    out[14 * spacing] = v107; /* diffusivity */
-    out[15 * spacing] = v107; /* diffusivity */
-    out[16 * spacing] = jet_Vx; /* divergence */
-    out[17 * spacing] = jet_Vy; /* divergence */
-    out[18 * spacing] = jet_Vz; /* divergence */
-}
-
 void FOR_THIS_ISA(walk_3d_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_3d_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 40,
-            (vd *)out + first * 19 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_ay;
+        vd p_az;
+        vd v9;
+        vd p_q;
+        vmask v12;
+        vd v14;
+        vmask v13;
+        vd v15;
+        vd v17;
+        vmask v21;
+        vd v22;
+        vd v23;
+        vmask v27;
+        vd v29;
+        vd v18;
+        vd v16;
+        vd v70;
+        vd v71;
+        vd v46;
+        vd v51;
+        vd v56;
+        vd v74;
+        vd v76;
+        vd v90;
+        vd v92;
+        vd v69;
+        vd v86;
+        vd v102;
+        vd v107;
+        vd jet_Vx;
+        vd jet_Vy;
+        vd jet_Vz;
+    } group[7];
+    for (long first = 0; first < count; first += 7) {
+        const long end = first + 7 < count ? first + 7 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 19);
+            const vd p_up = y[3];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_vp = y[4];
+            const vd jet_v = jets[10];
+            const vd p_ay = jet_v - p_vp;
+            kept->p_ay = p_ay;
+            const vd p_wp = y[5];
+            const vd jet_w = jets[20];
+            const vd p_az = jet_w - p_wp;
+            kept->p_az = p_az;
+            const vd v9 = p_az * p_az + (p_ax * p_ax + p_ay * p_ay);
+            kept->v9 = v9;
+            const vd p_q = v_max(v9, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v12 = v_lt(p_q, v_all(constants[5]));
+            kept->v12 = v12;
+            vd v14 = {0};
+            if (!v_every(v12)) {
+                v14 = v_log(p_q);
+            }
+            kept->v14 = v14;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 19);
+            const vmask v13 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v13 = v13;
+            const vmask v12 = kept->v12;
+            const vd v14 = kept->v14;
+            vd v15 = {0};
+            vd v17 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v15 = v_exp(0.25 * v14);
+                    v17 = v_exp(-(2.335 * v14));
+                }
+            }
+            kept->v15 = v15;
+            kept->v17 = v17;
+            const vmask v21 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v21 = v21;
+            vd v22 = {0};
+            vd v23 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    v22 = v_exp(0.3435 * v14);
+                    if (v_any(v21)) {
+                        v23 = v_exp(-(0.58 * v14));
+                    }
+                }
+            }
+            kept->v22 = v22;
+            kept->v23 = v23;
+            const vmask v27 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v27 = v27;
+            vd v29 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    if (!v_every(v21)) {
+                        if (v_any(v27)) {
+                            v29 = v_exp(0.3333333333333333 * v14);
+                        }
+                    }
+                }
+            }
+            kept->v29 = v29;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 19);
+            const vmask v12 = kept->v12;
+            const vmask v13 = kept->v13;
+            const vd v17 = kept->v17;
+            const vd p_q = kept->p_q;
+            const vd v15 = kept->v15;
+            const vd v22 = kept->v22;
+            const vmask v21 = kept->v21;
+            const vd v23 = kept->v23;
+            vd v18 = {0};
+            vd v11 = {0};
+            vd v52 = {0};
+            vd v55 = {0};
+            vd v16 = {0};
+            vd v70 = {0};
+            vd v71 = {0};
+            vd v25 = {0};
+            vd v53 = {0};
+            vd v24 = {0};
+            vd v26 = {0};
+            vd v65 = {0};
+            vd v66 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v18 = v_exp(-(v_all(constants[8]) * v17));
+                }
+                v11 = v_sqrt(p_q);
+                v52 = v_reciprocal(p_q);
+                v55 = v11 * v52;
+                if (v_any(v13)) {
+                    v16 = 1.0 + v_all(constants[6]) * v11 + v_all(constants[7]) * v15;
+                    v70 = v17 * v52;
+                    v71 = v15 * v52;
+                }
+                if (!v_every(v13)) {
+                    v25 = 1.0 + v_all(constants[11]) * v22;
+                    v53 = v22 * v52;
+                    if (v_any(v21)) {
+                        v24 = v_reciprocal(1.0 + v_all(constants[9]) * v23);
+                        v26 = v25 + 0.041666666666666664 * v24 * (v_all(constants[10]) * v11);
+                        v65 = v23 * v52;
+                        v66 = v24 * v24;
+                    }
+                }
+            }
+            kept->v18 = v18;
+            kept->v16 = v16;
+            kept->v70 = v70;
+            kept->v71 = v71;
+            const vmask v28 = v_lt(p_q, v_all(constants[12]));
+            const vmask v27 = kept->v27;
+            const vd v29 = kept->v29;
+            vd v30 = {0};
+            vd v60 = {0};
+            vd v31 = {0};
+            vd v32 = {0};
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    if (!v_every(v21)) {
+                        if (v_any(v27)) {
+                            v30 = 1.0 + v_all(constants[13]) * v29;
+                            v60 = v29 * v52;
+                            if (!v_every(v28)) {
+                                v31 = 3.0303030303030303 * (v_all(constants[14]) * v11 - v30);
+                                v32 = v_min(v_max(v31, v_all(-1.0)), v_all(1.0));
+                                v33 = 1.0 - v32 * v32;
+                                v34 = 0.5 + v32 * (0.5 + 0.25 * v33);
+                                v35 = v30 + 0.33 * (v31 * v34 + 0.1875 * (v33 * v33));
+                            }
+                            v36 = v_where(v28, v30, v35);
+                        }
+                    }
+                }
+            }
+            const vmask v37 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    if (!v_every(v21)) {
+                        if (!v_every(v27)) {
+                            if (v_any(v37)) {
+                                if (!v_every(v28)) {
+                                    v38 = 2.941176470588235 * (v_all(constants[15]) * v11 - v25);
+                                    v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
+                                    v40 = 1.0 - v39 * v39;
+                                    v41 = 0.5 + v39 * (0.5 + 0.25 * v40);
+                                    v42 = v25 + 0.34 * (v38 * v41 + 0.1875 * (v40 * v40));
+                                }
+                                v43 = v_where(v28, v25, v42);
+                            }
+                            v44 = v_where(v37, v43, v_all(1.0));
+                        }
+                        v45 = v_where(v27, v36, v44);
+                    }
+                    v46 = v_where(v21, v26, v45);
+                }
+            }
+            kept->v46 = v46;
+            const vd v9 = kept->v9;
+            const vmask v50 = v_lt(v9, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd p_az = kept->p_az;
+            vd v51 = {0};
+            vd v56 = {0};
+            vd v74 = {0};
+            vd v76 = {0};
+            vd v90 = {0};
+            vd v92 = {0};
+            vd v54 = {0};
+            vd v75 = {0};
+            vd v91 = {0};
+            vd v57 = {0};
+            vd v77 = {0};
+            vd v93 = {0};
+            vd v58 = {0};
+            vd v78 = {0};
+            vd v94 = {0};
+            vd v59 = {0};
+            vd v79 = {0};
+            vd v95 = {0};
+            vd v61 = {0};
+            vd v80 = {0};
+            vd v96 = {0};
+            vd v62 = {0};
+            vd v81 = {0};
+            vd v97 = {0};
+            vd v63 = {0};
+            vd v82 = {0};
+            vd v98 = {0};
+            vd v64 = {0};
+            vd v83 = {0};
+            vd v99 = {0};
+            vd v67 = {0};
+            vd v68 = {0};
+            vd v84 = {0};
+            vd v85 = {0};
+            vd v100 = {0};
+            vd v101 = {0};
+            vd v69 = {0};
+            vd v86 = {0};
+            vd v102 = {0};
+            if (!v_every(v12)) {
+                v51 = v_where(v50, v_all(0.0), -(2.0 * p_ax));
+                v56 = v51 * v55;
+                v74 = v_where(v50, v_all(0.0), -(2.0 * p_ay));
+                v76 = v55 * v74;
+                v90 = v_where(v50, v_all(0.0), -(2.0 * p_az));
+                v92 = v55 * v90;
+                if (!v_every(v13)) {
+                    v54 = v_all(constants[16]) * (v51 * v53);
+                    v75 = v_all(constants[16]) * (v53 * v74);
+                    v91 = v_all(constants[16]) * (v53 * v90);
+                    if (!v_every(v21)) {
+                        if (!v_every(v27)) {
+                            if (v_any(v37)) {
+                                if (!v_every(v28)) {
+                                    v57 = v54 + v41 * (v_all(constants[17]) * v56 - v54);
+                                    v77 = v75 + v41 * (v_all(constants[17]) * v76 - v75);
+                                    v93 = v91 + v41 * (v_all(constants[17]) * v92 - v91);
+                                }
+                                v58 = v_where(v28, v54, v57);
+                                v78 = v_where(v28, v75, v77);
+                                v94 = v_where(v28, v91, v93);
+                            }
+                            v59 = v_where(v37, v58, v_all(0.0));
+                            v79 = v_where(v37, v78, v_all(0.0));
+                            v95 = v_where(v37, v94, v_all(0.0));
+                        }
+                        if (v_any(v27)) {
+                            v61 = v_all(constants[18]) * (v51 * v60);
+                            v80 = v_all(constants[18]) * (v60 * v74);
+                            v96 = v_all(constants[18]) * (v60 * v90);
+                            if (!v_every(v28)) {
+                                v62 = v61 + v34 * (v_all(constants[19]) * v56 - v61);
+                                v81 = v80 + v34 * (v_all(constants[19]) * v76 - v80);
+                                v97 = v96 + v34 * (v_all(constants[19]) * v92 - v96);
+                            }
+                            v63 = v_where(v28, v61, v62);
+                            v82 = v_where(v28, v80, v81);
+                            v98 = v_where(v28, v96, v97);
+                        }
+                        v64 = v_where(v27, v63, v59);
+                        v83 = v_where(v27, v82, v79);
+                        v99 = v_where(v27, v98, v95);
+                    }
+                    if (v_any(v21)) {
+                        v67 = v_all(constants[20]) * (v11 * (v51 * v65 * v66)) + v_all(constants[21]) * (v24 * v56);
+                        v68 = v54 + v67;
+                        v84 = v_all(constants[20]) * (v11 * (v66 * (v65 * v74))) + v_all(constants[21]) * (v24 * v76);
+                        v85 = v75 + v84;
+                        v100 = v_all(constants[20]) * (v11 * (v66 * (v65 * v90))) + v_all(constants[21]) * (v24 * v92);
+                        v101 = v91 + v100;
+                    }
+                    v69 = v_where(v21, v68, v64);
+                    v86 = v_where(v21, v85, v83);
+                    v102 = v_where(v21, v101, v99);
+                }
+            }
+            kept->v51 = v51;
+            kept->v56 = v56;
+            kept->v74 = v74;
+            kept->v76 = v76;
+            kept->v90 = v90;
+            kept->v92 = v92;
+            kept->v69 = v69;
+            kept->v86 = v86;
+            kept->v102 = v102;
+            const vd jet_D = jets[30];
+            const vd v107 = v_max(jet_D, v_all(0.0));
+            kept->v107 = v107;
+            const vmask v111 = v_lt(jet_D, v_all(0.0));
+            const vd v108 = jets[31];
+            const vd jet_Vx = v_where(v111, v_all(0.0), v108);
+            kept->jet_Vx = jet_Vx;
+            const vd v109 = jets[32];
+            const vd jet_Vy = v_where(v111, v_all(0.0), v109);
+            kept->jet_Vy = jet_Vy;
+            const vd v110 = jets[33];
+            const vd jet_Vz = v_where(v111, v_all(0.0), v110);
+            kept->jet_Vz = jet_Vz;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 19);
+            const vmask v12 = kept->v12;
+            const vmask v13 = kept->v13;
+            const vd v18 = kept->v18;
+            const vd v16 = kept->v16;
+            const vd v46 = kept->v46;
+            vd v19 = {0};
+            vd v20 = {0};
+            vd v47 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v19 = 1.0 + v18;
+                    v20 = v16 * v19;
+                }
+                v47 = v_where(v13, v20, v46);
+            }
+            const vd jet_f1 = v_where(v12, v_all(1.0), v47);
+            const vd v49 = v_all(constants[4]) * jet_f1;
+            const vd v51 = kept->v51;
+            const vd v56 = kept->v56;
+            const vd v70 = kept->v70;
+            const vd v71 = kept->v71;
+            const vd v74 = kept->v74;
+            const vd v76 = kept->v76;
+            const vd v90 = kept->v90;
+            const vd v92 = kept->v92;
+            const vd v69 = kept->v69;
+            const vd v86 = kept->v86;
+            const vd v102 = kept->v102;
+            vd v72 = {0};
+            vd v87 = {0};
+            vd v103 = {0};
+            vd v73 = {0};
+            vd v88 = {0};
+            vd v104 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v72 = v19 * (v_all(constants[23]) * (v51 * v71) + v_all(constants[24]) * v56) + v_all(constants[22]) * (v16 * (v18 * (v51 * v70)));
+                    v87 = v19 * (v_all(constants[23]) * (v71 * v74) + v_all(constants[24]) * v76) + v_all(constants[22]) * (v16 * (v18 * (v70 * v74)));
+                    v103 = v19 * (v_all(constants[23]) * (v71 * v90) + v_all(constants[24]) * v92) + v_all(constants[22]) * (v16 * (v18 * (v70 * v90)));
+                }
+                v73 = v_where(v13, v72, v69);
+                v88 = v_where(v13, v87, v86);
+                v104 = v_where(v13, v103, v102);
+            }
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd v89 = v_all(constants[4]) * (p_ax * v_where(v12, v_all(0.0), v73)) - v49 + (v_all(constants[4]) * (p_ay * v_where(v12, v_all(0.0), v88)) - v49);
+            const vd p_az = kept->p_az;
+            const vd v105 = -(0.3333333333333333 * (v89 + (v_all(constants[4]) * (p_az * v_where(v12, v_all(0.0), v104)) - v49)));
+            out[0 * spacing] = v_all(constants[1]) + p_ax * v49; /* acceleration */
+            out[1 * spacing] = v_all(constants[2]) + p_ay * v49; /* acceleration */
+            out[2 * spacing] = v_all(constants[3]) + p_az * v49; /* acceleration */
+            out[3 * spacing] = v_max(v105, v_all(0.0)); /* relaxation */
+            out[4 * spacing] = v_all(0.0); /* sigma */
+            out[5 * spacing] = v_all(0.0); /* eddy rate */
+            out[6 * spacing] = v_all(0.0); /* eddy rate */
+            out[7 * spacing] = v_all(0.0); /* drift */
+            out[8 * spacing] = v_all(0.0); /* drift */
+            out[9 * spacing] = v_all(0.0); /* drift */
+            out[10 * spacing] = v_all(0.0); /* direction */
+            out[11 * spacing] = v_all(0.0); /* direction */
+            out[12 * spacing] = v_all(0.0); /* direction */
+            const vd v107 = kept->v107;
+            out[13 * spacing] = v107; /* diffusivity */
+            out[14 * spacing] = v107; /* diffusivity */
+            out[15 * spacing] = v107; /* diffusivity */
+            const vd jet_Vx = kept->jet_Vx;
+            out[16 * spacing] = jet_Vx; /* divergence */
+            const vd jet_Vy = kept->jet_Vy;
+            out[17 * spacing] = jet_Vy; /* divergence */
+            const vd jet_Vz = kept->jet_Vz;
+            out[18 * spacing] = jet_Vz; /* divergence */
+        }
     }
 }
 
@@ -1232,632 +1771,1095 @@ void FOR_THIS_ISA(smooth_3d_heat_diffusion_prepare)(const double *parameters, do
     constants[44] = c70[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_3d_heat_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v130 = {0};
-    vd v131 = {0};
-    vd v132 = {0};
-    vd v146 = {0};
-    vd v147 = {0};
-    vd v148 = {0};
-    vd v149 = {0};
-    vd v150 = {0};
-    vd v152 = {0};
-    vd v155 = {0};
-    vd v153 = {0};
-    vd v154 = {0};
-    vd v156 = {0};
-    vd v159 = {0};
-    vd v160 = {0};
-    vd v161 = {0};
-    vd v162 = {0};
-    vd v163 = {0};
-    vd v164 = {0};
-    vd v165 = {0};
-    vd v166 = {0};
-    vd v168 = {0};
-    vd v169 = {0};
-    vd v170 = {0};
-    vd v171 = {0};
-    vd v172 = {0};
-    vd v173 = {0};
-    vd v174 = {0};
-    vd v175 = {0};
-    vd v176 = {0};
-    vd v177 = {0};
-    vd v179 = {0};
-    vd v180 = {0};
-    vd v181 = {0};
-    vd v251 = {0};
-    vd v183 = {0};
-    vd v184 = {0};
-    vd v185 = {0};
-    vd v186 = {0};
-    vd v187 = {0};
-    vd v241 = {0};
-    vd v250 = {0};
-    vd v189 = {0};
-    vd v190 = {0};
-    vd v191 = {0};
-    vd v192 = {0};
-    vd v252 = {0};
-    vd v253 = {0};
-    vd v193 = {0};
-    vd v254 = {0};
-    vd v199 = {0};
-    vd v202 = {0};
-    vd v221 = {0};
-    vd v261 = {0};
-    vd v278 = {0};
-    vd v200 = {0};
-    vd v201 = {0};
-    vd v260 = {0};
-    vd v203 = {0};
-    vd v204 = {0};
-    vd v262 = {0};
-    vd v263 = {0};
-    vd v205 = {0};
-    vd v264 = {0};
-    vd v206 = {0};
-    vd v265 = {0};
-    vd v207 = {0};
-    vd v208 = {0};
-    vd v266 = {0};
-    vd v209 = {0};
-    vd v210 = {0};
-    vd v267 = {0};
-    vd v268 = {0};
-    vd v211 = {0};
-    vd v269 = {0};
-    vd v212 = {0};
-    vd v270 = {0};
-    vd v213 = {0};
-    vd v214 = {0};
-    vd v215 = {0};
-    vd v216 = {0};
-    vd v271 = {0};
-    vd v272 = {0};
-    vd v273 = {0};
-    vd v274 = {0};
-    vd v217 = {0};
-    vd v275 = {0};
-    vd v218 = {0};
-    vd v219 = {0};
-    vd v220 = {0};
-    vd v222 = {0};
-    vd v223 = {0};
-    vd v277 = {0};
-    vd v224 = {0};
-    vd v225 = {0};
-    vd v242 = {0};
-    vd v243 = {0};
-    vd v244 = {0};
-    vd v245 = {0};
-    vd v276 = {0};
-    vd v279 = {0};
-    vd v280 = {0};
-    vd v246 = {0};
-    vd v281 = {0};
-    vd v247 = {0};
-    vd v282 = {0};
-    vd v306 = {0};
-    vd v309 = {0};
-    vd v320 = {0};
-    vd v310 = {0};
-    vd v321 = {0};
-    const vd mean_up = y[3];
-    const vd mean_vp = y[4];
-    const vd mean_wp = y[5];
-    const vd mean_Tp = y[6];
-    const vd cov_x_x = y[7];
-    const vd cov_x_y = y[8];
-    const vd cov_x_z = y[9];
-    const vd cov_x_up = y[10];
-    const vd cov_x_vp = y[11];
-    const vd cov_x_wp = y[12];
-    const vd cov_x_Tp = y[13];
-    const vd cov_y_y = y[14];
-    const vd cov_y_z = y[15];
-    const vd cov_y_up = y[16];
-    const vd cov_y_vp = y[17];
-    const vd cov_y_wp = y[18];
-    const vd cov_y_Tp = y[19];
-    const vd cov_z_z = y[20];
-    const vd cov_z_up = y[21];
-    const vd cov_z_vp = y[22];
-    const vd cov_z_wp = y[23];
-    const vd cov_z_Tp = y[24];
-    const vd cov_up_up = y[25];
-    const vd cov_up_vp = y[26];
-    const vd cov_up_wp = y[27];
-    const vd cov_up_Tp = y[28];
-    const vd cov_vp_vp = y[29];
-    const vd cov_vp_wp = y[30];
-    const vd cov_vp_Tp = y[31];
-    const vd cov_wp_wp = y[32];
-    const vd cov_wp_Tp = y[33];
-    const vd cov_Tp_Tp = y[34];
-    const vd jet_D_dx = jets[41];
-    const vd jet_D = jets[40];
-    const vd jet_D_dy = jets[42];
-    const vd jet_D_dz = jets[43];
-    const vd jet_D_dx_dx = jets[44];
-    const vd jet_D_dx_dy = jets[45];
-    const vd jet_D_dx_dz = jets[46];
-    const vd jet_D_dy_dy = jets[47];
-    const vd jet_D_dy_dz = jets[48];
-    const vd jet_D_dz_dz = jets[49];
-    const vmask v42 = v_lt(jet_D, v_all(0.0));
-    const vd jet_Vx = v_where(v42, v_all(0.0), jet_D_dx);
-    const vd jet_Vx_dx = v_where(v42, v_all(0.0), jet_D_dx_dx);
-    const vd jet_Vx_dy = v_where(v42, v_all(0.0), jet_D_dx_dy);
-    const vd jet_Vx_dz = v_where(v42, v_all(0.0), jet_D_dx_dz);
-    const vd jet_Vy = v_where(v42, v_all(0.0), jet_D_dy);
-    const vd jet_Vy_dy = v_where(v42, v_all(0.0), jet_D_dy_dy);
-    const vd jet_Vy_dz = v_where(v42, v_all(0.0), jet_D_dy_dz);
-    const vd jet_Vz = v_where(v42, v_all(0.0), jet_D_dz);
-    const vd jet_Vz_dz = v_where(v42, v_all(0.0), jet_D_dz_dz);
-    const vd jet_u_dx_dy = jets[5];
-    const vd jet_u_dx_dz = jets[6];
-    const vd jet_u_dy_dz = jets[8];
-    const vd jet_u_dx_dx = jets[4];
-    const vd jet_u_dy_dy = jets[7];
-    const vd jet_u_dz_dz = jets[9];
-    const vd jet_u = jets[0];
-    const vd v59 = 0.5 * cov_x_x;
-    const vd v60 = 0.5 * cov_y_y;
-    const vd v61 = 0.5 * cov_z_z;
-    const vd v62 = cov_x_y * jet_u_dx_dy + cov_x_z * jet_u_dx_dz + cov_y_z * jet_u_dy_dz + jet_u_dx_dx * v59;
-    const vd mean_u = jet_u + (v62 + jet_u_dy_dy * v60 + jet_u_dz_dz * v61);
-    const vd mean_ax = mean_u - mean_up;
-    const vd jet_v_dx_dy = jets[15];
-    const vd jet_v_dx_dz = jets[16];
-    const vd jet_v_dy_dz = jets[18];
-    const vd jet_v_dx_dx = jets[14];
-    const vd jet_v_dy_dy = jets[17];
-    const vd jet_v_dz_dz = jets[19];
-    const vd jet_v = jets[10];
-    const vd v72 = cov_x_y * jet_v_dx_dy + cov_x_z * jet_v_dx_dz + cov_y_z * jet_v_dy_dz + v59 * jet_v_dx_dx;
-    const vd mean_v = jet_v + (v72 + v60 * jet_v_dy_dy + v61 * jet_v_dz_dz);
-    const vd mean_ay = mean_v - mean_vp;
-    const vd jet_w_dx_dy = jets[25];
-    const vd jet_w_dx_dz = jets[26];
-    const vd jet_w_dy_dz = jets[28];
-    const vd jet_w_dx_dx = jets[24];
-    const vd jet_w_dy_dy = jets[27];
-    const vd jet_w_dz_dz = jets[29];
-    const vd jet_w = jets[20];
-    const vd v82 = cov_x_y * jet_w_dx_dy + cov_x_z * jet_w_dx_dz + cov_y_z * jet_w_dy_dz + v59 * jet_w_dx_dx;
-    const vd mean_w = jet_w + (v82 + v60 * jet_w_dy_dy + v61 * jet_w_dz_dz);
-    const vd mean_az = mean_w - mean_wp;
-    const vd jet_u_dx = jets[1];
-    const vd jet_u_dy = jets[2];
-    const vd jet_u_dz = jets[3];
-    const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy + cov_z_up * jet_u_dz;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy + cov_x_z * jet_u_dz;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy + cov_y_z * jet_u_dz;
-    const vd cov_y_ax = cov_y_u - cov_y_up;
-    const vd cov_z_u = cov_x_z * jet_u_dx + cov_y_z * jet_u_dy + cov_z_z * jet_u_dz;
-    const vd cov_z_ax = cov_z_u - cov_z_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax + jet_u_dz * cov_z_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd jet_v_dx = jets[11];
-    const vd jet_v_dy = jets[12];
-    const vd jet_v_dz = jets[13];
-    const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy + cov_z_vp * jet_v_dz;
-    const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
-    const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy + cov_x_z * jet_v_dz;
-    const vd cov_x_ay = cov_x_v - cov_x_vp;
-    const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy + cov_y_z * jet_v_dz;
-    const vd cov_y_ay = cov_y_v - cov_y_vp;
-    const vd cov_z_v = cov_x_z * jet_v_dx + cov_y_z * jet_v_dy + cov_z_z * jet_v_dz;
-    const vd cov_z_ay = cov_z_v - cov_z_vp;
-    const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay + jet_v_dz * cov_z_ay;
-    const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
-    const vd jet_w_dx = jets[21];
-    const vd jet_w_dy = jets[22];
-    const vd jet_w_dz = jets[23];
-    const vd cov_wp_w = cov_x_wp * jet_w_dx + cov_y_wp * jet_w_dy + cov_z_wp * jet_w_dz;
-    const vd cov_wp_az = cov_wp_w - cov_wp_wp;
-    const vd cov_x_w = cov_x_x * jet_w_dx + cov_x_y * jet_w_dy + cov_x_z * jet_w_dz;
-    const vd cov_x_az = cov_x_w - cov_x_wp;
-    const vd cov_y_w = cov_x_y * jet_w_dx + cov_y_y * jet_w_dy + cov_y_z * jet_w_dz;
-    const vd cov_y_az = cov_y_w - cov_y_wp;
-    const vd cov_z_w = cov_x_z * jet_w_dx + cov_y_z * jet_w_dy + cov_z_z * jet_w_dz;
-    const vd cov_z_az = cov_z_w - cov_z_wp;
-    const vd cov_w_az = jet_w_dx * cov_x_az + jet_w_dy * cov_y_az + jet_w_dz * cov_z_az;
-    const vd cov_az_az = cov_w_az - cov_wp_az;
-    const vd v124 = v_max(cov_az_az + (cov_ax_ax + cov_ay_ay), v_all(0.0));
-    const vd v125 = mean_az * mean_az + (mean_ax * mean_ax + mean_ay * mean_ay);
-    const vd mean_q = v_max(v124 + v125, v_all(1e-60));
-    const vd v127 = v_sqrt(mean_q);
-    const vmask v128 = v_lt(mean_q, v_all(constants[7]));
-    const vmask v129 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v128)) {
-        v130 = v_log(mean_q);
-        v131 = v_exp(0.25 * v130);
-        if (v_any(v129)) {
-            v132 = 1.0 + v_all(constants[8]) * v127 + v_all(constants[9]) * v131;
-        }
-    }
-    const vd jet_T_dx_dy = jets[35];
-    const vd jet_T_dx_dz = jets[36];
-    const vd jet_T_dy_dz = jets[38];
-    const vd jet_T_dx_dx = jets[34];
-    const vd jet_T_dy_dy = jets[37];
-    const vd jet_T_dz_dz = jets[39];
-    const vd jet_T = jets[30];
-    const vd v140 = cov_x_y * jet_T_dx_dy + cov_x_z * jet_T_dx_dz + cov_y_z * jet_T_dy_dz + cov_x_x * (0.5 * jet_T_dx_dx);
-    const vd mean_T = jet_T + (v140 + cov_y_y * (0.5 * jet_T_dy_dy) + cov_z_z * (0.5 * jet_T_dz_dz));
-    const vd v142 = v_all(constants[10]) + v_all(constants[2]) * mean_T;
-    const vd v143 = v_sqrt(v142);
-    const vd v144 = v_reciprocal(v143);
-    const vd v145 = v127 * v144;
-    if (!v_every(v128)) {
-        if (v_any(v129)) {
-            v146 = v_log(v145);
-            v147 = v_exp(-(4.67 * v146));
-            v148 = v_exp(-(0.43 * v147));
-            v149 = 1.0 + v148;
-            v150 = v132 * v149;
-        }
-    }
-    const vmask v151 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v128)) {
-        if (!v_every(v129)) {
-            v152 = v_exp(0.3435 * v130);
-            v155 = 1.0 + v_all(constants[13]) * v152;
-            if (v_any(v151)) {
-                v153 = v_exp(-(0.58 * v130));
-                v154 = v_reciprocal(1.0 + v_all(constants[11]) * v153);
-                v156 = v155 + 0.041666666666666664 * v154 * (v_all(constants[12]) * v127);
-            }
-        }
-    }
-    const vmask v157 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v158 = v_lt(mean_q, v_all(constants[14]));
-    if (!v_every(v128)) {
-        if (!v_every(v129)) {
-            if (!v_every(v151)) {
-                if (v_any(v157)) {
-                    v159 = v_exp(0.3333333333333333 * v130);
-                    v160 = 1.0 + v_all(constants[15]) * v159;
-                    if (!v_every(v158)) {
-                        v161 = 3.0303030303030303 * (v_all(constants[16]) * v127 - v160);
-                        v162 = v_min(v_max(v161, v_all(-1.0)), v_all(1.0));
-                        v163 = 1.0 - v162 * v162;
-                        v164 = 0.5 + v162 * (0.5 + 0.25 * v163);
-                        v165 = v160 + 0.33 * (v161 * v164 + 0.1875 * (v163 * v163));
-                    }
-                    v166 = v_where(v158, v160, v165);
-                }
-            }
-        }
-    }
-    const vmask v167 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v128)) {
-        if (!v_every(v129)) {
-            if (!v_every(v151)) {
-                if (!v_every(v157)) {
-                    if (v_any(v167)) {
-                        if (!v_every(v158)) {
-                            v168 = 2.941176470588235 * (v_all(constants[17]) * v127 - v155);
-                            v169 = v_min(v_max(v168, v_all(-1.0)), v_all(1.0));
-                            v170 = 1.0 - v169 * v169;
-                            v171 = 0.5 + v169 * (0.5 + 0.25 * v170);
-                            v172 = v155 + 0.34 * (v168 * v171 + 0.1875 * (v170 * v170));
-                        }
-                        v173 = v_where(v158, v155, v172);
-                    }
-                    v174 = v_where(v167, v173, v_all(1.0));
-                }
-                v175 = v_where(v157, v166, v174);
-            }
-            v176 = v_where(v151, v156, v175);
-        }
-        v177 = v_where(v129, v150, v176);
-    }
-    const vd jet_f1 = v_where(v128, v_all(1.0), v177);
-    const vmask v182 = v_eq(v142, v_all(0.0));
-    if (!v_every(v128)) {
-        if (v_any(v129)) {
-            if (!v_every(v182)) {
-                v179 = v_reciprocal(v142);
-                v180 = v144 * v179;
-                v181 = -(0.5 * v180);
-                v251 = -(v_all(constants[29]) * v_where(v182, v_all(0.0), -(1.5 * (v179 * v180))));
-            }
-            v183 = v_where(v182, v_all(0.0), v181);
-            v184 = v127 * v183;
-        }
-    }
-    const vmask v188 = v_eq(v145, v_all(0.0));
-    if (!v_every(v128)) {
-        if (v_any(v129)) {
-            if (!v_every(v188)) {
-                v185 = v_reciprocal(v145);
-                v186 = v147 * v185;
-                v187 = -(4.67 * v186);
-                v241 = v_where(v188, v_all(0.0), -(5.67 * (v185 * v186)));
-                v250 = -(v_all(constants[28]) * (v184 * v241));
-            }
-            v189 = v_where(v188, v_all(0.0), v187);
-            v190 = v184 * v189;
-            v191 = v148 * v190;
-            v192 = -(v_all(constants[18]) * (v132 * v191));
-            v252 = v148 * (v189 * (v127 * v_where(v182, v_all(0.0), v251)) + v184 * v_where(v188, v_all(0.0), v250));
-            v253 = -(v_all(constants[18]) * (v132 * (v252 - v_all(constants[18]) * (v190 * v191))));
-        }
-        v193 = v_where(v129, v192, v_all(0.0));
-        v254 = v_where(v129, v253, v_all(0.0));
-    }
-    const vd jet_f1_dT = v_where(v128, v_all(0.0), v193);
-    const vd jet_T_dx = jets[31];
-    const vd jet_T_dy = jets[32];
-    const vd jet_T_dz = jets[33];
-    const vd cov_T_ax = cov_x_ax * jet_T_dx + cov_y_ax * jet_T_dy + cov_z_ax * jet_T_dz;
-    const vmask v226 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v226)) {
-        if (!v_every(v128)) {
-            v199 = v_reciprocal(mean_q);
-            v202 = v127 * v199;
-            v221 = v131 * v199;
-            v261 = v199 * v202;
-            v278 = v199 * v221;
-            if (!v_every(v129)) {
-                v200 = v152 * v199;
-                v201 = v_all(constants[19]) * v200;
-                v260 = v_all(constants[31]) * (v199 * v200);
-                if (!v_every(v151)) {
-                    if (!v_every(v157)) {
-                        if (v_any(v167)) {
-                            if (!v_every(v158)) {
-                                v203 = v_all(constants[20]) * v202 - v201;
-                                v204 = v201 + v171 * v203;
-                                v262 = v171 * (v260 - v_all(constants[32]) * v261) + 2.941176470588235 * (v203 * (0.75 * v170 * v203));
-                                v263 = v262 - v260;
-                            }
-                            v205 = v_where(v158, v201, v204);
-                            v264 = v_where(v158, -v260, v263);
-                        }
-                        v206 = v_where(v167, v205, v_all(0.0));
-                        v265 = v_where(v167, v264, v_all(0.0));
-                    }
-                    if (v_any(v157)) {
-                        v207 = v159 * v199;
-                        v208 = v_all(constants[21]) * v207;
-                        v266 = v_all(constants[33]) * (v199 * v207);
-                        if (!v_every(v158)) {
-                            v209 = v_all(constants[22]) * v202 - v208;
-                            v210 = v208 + v164 * v209;
-                            v267 = v164 * (v266 - v_all(constants[34]) * v261) + 3.0303030303030303 * (v209 * (0.75 * v163 * v209));
-                            v268 = v267 - v266;
-                        }
-                        v211 = v_where(v158, v208, v210);
-                        v269 = v_where(v158, -v266, v268);
-                    }
-                    v212 = v_where(v157, v211, v206);
-                    v270 = v_where(v157, v269, v265);
-                }
-                if (v_any(v151)) {
-                    v213 = v153 * v199;
-                    v214 = v154 * v154;
-                    v215 = v213 * v214;
-                    v216 = v201 + (v_all(constants[24]) * (v127 * v215) + v_all(constants[25]) * (v154 * v202));
-                    v271 = v202 * v215;
-                    v272 = v_all(constants[35]) * (v213 * (v213 * (v154 * v214))) - 1.58 * (v214 * (v199 * v213));
-                    v273 = v_all(constants[25]) * (v_all(constants[23]) * v271 - 0.5 * (v154 * v261)) + v_all(constants[24]) * (0.5 * v271 + v127 * v272);
-                    v274 = v273 - v260;
-                }
-                v217 = v_where(v151, v216, v212);
-                v275 = v_where(v151, v274, v270);
-            }
-            if (v_any(v129)) {
-                v218 = v144 * v202;
-                v219 = v189 * v218;
-                v220 = v148 * v219;
-                v222 = v_all(constants[26]) * v221 + v_all(constants[27]) * v202;
-                v223 = v149 * v222 - 0.215 * (v132 * v220);
-                v277 = v220 * v222;
-            }
-            v224 = v_where(v129, v223, v217);
-        }
-        v225 = v_where(v128, v_all(0.0), v224);
-    }
-    const vd jet_f1_dq = v_where(v226, v_all(0.0), v225);
-    const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy + cov_z_up * jet_v_dz;
-    const vd cov_up_ay = cov_up_v - cov_up_vp;
-    const vd cov_up_w = cov_x_up * jet_w_dx + cov_y_up * jet_w_dy + cov_z_up * jet_w_dz;
-    const vd cov_up_az = cov_up_w - cov_up_wp;
-    const vd v232 = 2.0 * mean_ax;
-    const vd v233 = 2.0 * mean_ay;
-    const vd v234 = 2.0 * mean_az;
-    const vd cov_up_q = cov_up_ax * v232 + cov_up_ay * v233 + cov_up_az * v234;
-    const vd cov_x_q = cov_x_ax * v232 + cov_x_ay * v233 + cov_x_az * v234;
-    const vd cov_y_q = cov_y_ax * v232 + cov_y_ay * v233 + cov_y_az * v234;
-    const vd cov_z_q = cov_z_ax * v232 + cov_z_ay * v233 + cov_z_az * v234;
-    const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q + jet_u_dz * cov_z_q;
-    const vd cov_ax_q = cov_u_q - cov_up_q;
-    if (!v_every(v226)) {
-        if (!v_every(v128)) {
-            if (v_any(v129)) {
-                if (!v_every(v188)) {
-                    v242 = -(2.335 * (v218 * v241));
-                }
-                v243 = v_where(v188, v_all(0.0), v242);
-                v244 = v148 * (0.5 * (v189 * (v183 * v202)) + v184 * v243) - 0.215 * (v190 * v220);
-                v245 = -(v_all(constants[18]) * (v191 * v222 + v132 * v244));
-                v276 = v148 * (v218 * v243 - 0.5 * (v189 * (v144 * v261))) - 0.215 * (v219 * v220);
-                v279 = 0.215 * (v277 + v132 * v276) + (0.215 * v277 + v149 * (v_all(constants[36]) * v261 + v_all(constants[37]) * v278));
-                v280 = -v279;
-            }
-            v246 = v_where(v129, v245, v_all(0.0));
-            v281 = v_where(v129, v280, v275);
-        }
-        v247 = v_where(v128, v_all(0.0), v246);
-        v282 = v_where(v128, v_all(0.0), v281);
-    }
-    const vd jet_f1_dT_dq = v_where(v226, v_all(0.0), v247);
-    const vd cov_T_q = jet_T_dx * cov_x_q + jet_T_dy * cov_y_q + jet_T_dz * cov_z_q;
-    const vd jet_f1_dT_dT = v_where(v128, v_all(0.0), v254);
-    const vd cov_x_T = cov_x_x * jet_T_dx + cov_x_y * jet_T_dy + cov_x_z * jet_T_dz;
-    const vd cov_y_T = cov_x_y * jet_T_dx + cov_y_y * jet_T_dy + cov_y_z * jet_T_dz;
-    const vd cov_z_T = cov_x_z * jet_T_dx + cov_y_z * jet_T_dy + cov_z_z * jet_T_dz;
-    const vd cov_T_T = jet_T_dx * cov_x_T + jet_T_dy * cov_y_T + jet_T_dz * cov_z_T;
-    const vd jet_f1_dq_dq = v_where(v226, v_all(0.0), v282);
-    const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy + cov_z_vp * jet_u_dz;
-    const vd cov_vp_ax = cov_vp_u - cov_up_vp;
-    const vd cov_vp_w = cov_x_vp * jet_w_dx + cov_y_vp * jet_w_dy + cov_z_vp * jet_w_dz;
-    const vd cov_vp_az = cov_vp_w - cov_vp_wp;
-    const vd cov_vp_q = v232 * cov_vp_ax + cov_vp_ay * v233 + v234 * cov_vp_az;
-    const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q + jet_v_dz * cov_z_q;
-    const vd cov_ay_q = cov_v_q - cov_vp_q;
-    const vd cov_wp_u = cov_x_wp * jet_u_dx + cov_y_wp * jet_u_dy + cov_z_wp * jet_u_dz;
-    const vd cov_wp_ax = cov_wp_u - cov_up_wp;
-    const vd cov_wp_v = cov_x_wp * jet_v_dx + cov_y_wp * jet_v_dy + cov_z_wp * jet_v_dz;
-    const vd cov_wp_ay = cov_wp_v - cov_vp_wp;
-    const vd cov_wp_q = v232 * cov_wp_ax + v233 * cov_wp_ay + cov_wp_az * v234;
-    const vd cov_w_q = jet_w_dx * cov_x_q + jet_w_dy * cov_y_q + jet_w_dz * cov_z_q;
-    const vd cov_az_q = cov_w_q - cov_wp_q;
-    const vd cov_q_q = v_min(v_max(v232 * cov_ax_q + v233 * cov_ay_q + v234 * cov_az_q, v_all(0.0)), v125 * (4.0 * v124));
-    const vd v299 = v_all(constants[6]) * jet_f1;
-    const vd v300 = v_all(constants[6]) * jet_f1_dT;
-    const vd v301 = v_all(constants[6]) * jet_f1_dq;
-    const vd v302 = cov_q_q * (v_all(constants[30]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[30]) * jet_f1_dT_dT) + (v299 + cov_T_q * (v_all(constants[6]) * jet_f1_dT_dq)));
-    const vd cov_T_ay = cov_x_ay * jet_T_dx + cov_y_ay * jet_T_dy + cov_z_ay * jet_T_dz;
-    const vd cov_T_az = cov_x_az * jet_T_dx + cov_y_az * jet_T_dy + cov_z_az * jet_T_dz;
-    const vmask v305 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v128)) {
-        v306 = v_where(v305, 1.0 + v_all(constants[38]) * v131, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v128, v_all(1.0), v306);
-    const vd mean_b = mean_T - mean_Tp;
-    if (!v_every(v226)) {
-        if (!v_every(v128)) {
-            v309 = v_where(v305, v_all(constants[40]) * v221, v_all(0.0));
-            v320 = v_where(v305, -(v_all(constants[41]) * v278), v_all(0.0));
-        }
-        v310 = v_where(v128, v_all(0.0), v309);
-        v321 = v_where(v128, v_all(0.0), v320);
-    }
-    const vd jet_f2_dq = v_where(v226, v_all(0.0), v310);
-    const vd cov_Tp_u = cov_x_Tp * jet_u_dx + cov_y_Tp * jet_u_dy + cov_z_Tp * jet_u_dz;
-    const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
-    const vd cov_Tp_v = cov_x_Tp * jet_v_dx + cov_y_Tp * jet_v_dy + cov_z_Tp * jet_v_dz;
-    const vd cov_Tp_ay = cov_Tp_v - cov_vp_Tp;
-    const vd cov_Tp_w = cov_x_Tp * jet_w_dx + cov_y_Tp * jet_w_dy + cov_z_Tp * jet_w_dz;
-    const vd cov_Tp_az = cov_Tp_w - cov_wp_Tp;
-    const vd cov_Tp_q = v232 * cov_Tp_ax + v233 * cov_Tp_ay + v234 * cov_Tp_az;
-    const vd cov_b_q = cov_T_q - cov_Tp_q;
-    const vd jet_f2_dq_dq = v_where(v226, v_all(0.0), v321);
-    const vd v323 = v_all(constants[39]) * jet_f2;
-    const vd v324 = v_all(constants[39]) * jet_f2_dq;
-    const vd v325 = mean_b * v323 + cov_b_q * v324 + cov_q_q * (mean_b * (v_all(constants[42]) * jet_f2_dq_dq));
-    const vd v326 = cov_x_y * jet_D_dx_dy + cov_x_z * jet_D_dx_dz + cov_y_z * jet_D_dy_dz + cov_x_x * (0.5 * jet_D_dx_dx);
-    const vd mean_D = jet_D + (v326 + cov_y_y * (0.5 * jet_D_dy_dy) + cov_z_z * (0.5 * jet_D_dz_dz));
-    const vd jet_Dx = v_max(mean_D, v_all(0.0));
-    const vd v329 = cov_x_y * jet_Vx_dy;
-    const vd v330 = cov_x_z * jet_Vx_dz;
-    const vd v331 = cov_x_y * (jet_Vx_dx + jet_Vy_dy) + cov_y_y * jet_Vx_dy + cov_y_z * jet_Vx_dz + cov_x_x * jet_Vx_dy;
-    const vd v332 = cov_x_z * (jet_Vx_dx + jet_Vz_dz) + cov_y_z * jet_Vx_dy + cov_z_z * jet_Vx_dz + cov_x_x * jet_Vx_dz;
-    const vd v333 = mean_ax * v300;
-    const vd v334 = mean_ax * v301;
-    const vd v335 = cov_x_up * jet_Vx_dx + cov_y_up * jet_Vx_dy + cov_z_up * jet_Vx_dz + cov_x_ax * v299;
-    const vd v336 = mean_ay * v300;
-    const vd v337 = mean_ay * v301;
-    const vd v338 = cov_x_vp * jet_Vx_dx + cov_y_vp * jet_Vx_dy + cov_z_vp * jet_Vx_dz + cov_x_ay * v299;
-    const vd v339 = mean_az * v300;
-    const vd v340 = mean_az * v301;
-    const vd v341 = cov_x_wp * jet_Vx_dx + cov_y_wp * jet_Vx_dy + cov_z_wp * jet_Vx_dz + cov_x_az * v299;
-    const vd cov_x_b = cov_x_T - cov_x_Tp;
-    const vd v343 = mean_b * v324;
-    const vd v344 = cov_x_Tp * jet_Vx_dx + cov_y_Tp * jet_Vx_dy + cov_z_Tp * jet_Vx_dz + v323 * cov_x_b;
-    const vd v345 = cov_y_z * jet_Vy_dz;
-    const vd v346 = cov_x_z * jet_Vx_dy + cov_y_z * (jet_Vy_dy + jet_Vz_dz) + cov_z_z * jet_Vy_dz + cov_x_y * jet_Vx_dz;
-    const vd v347 = cov_x_up * jet_Vx_dy + cov_y_up * jet_Vy_dy + cov_z_up * jet_Vy_dz + cov_y_ax * v299;
-    const vd v348 = cov_x_vp * jet_Vx_dy + cov_y_vp * jet_Vy_dy + cov_z_vp * jet_Vy_dz + cov_y_ay * v299;
-    const vd v349 = cov_x_wp * jet_Vx_dy + cov_y_wp * jet_Vy_dy + cov_z_wp * jet_Vy_dz + cov_y_az * v299;
-    const vd cov_y_b = cov_y_T - cov_y_Tp;
-    const vd v351 = cov_x_Tp * jet_Vx_dy + cov_y_Tp * jet_Vy_dy + cov_z_Tp * jet_Vy_dz + v323 * cov_y_b;
-    const vd v352 = cov_x_up * jet_Vx_dz + cov_y_up * jet_Vy_dz + cov_z_up * jet_Vz_dz + cov_z_ax * v299;
-    const vd v353 = cov_x_vp * jet_Vx_dz + cov_y_vp * jet_Vy_dz + cov_z_vp * jet_Vz_dz + cov_z_ay * v299;
-    const vd v354 = cov_x_wp * jet_Vx_dz + cov_y_wp * jet_Vy_dz + cov_z_wp * jet_Vz_dz + cov_z_az * v299;
-    const vd cov_z_b = cov_z_T - cov_z_Tp;
-    const vd v356 = cov_x_Tp * jet_Vx_dz + cov_y_Tp * jet_Vy_dz + cov_z_Tp * jet_Vz_dz + v323 * cov_z_b;
-    const vd cov_up_T = cov_x_up * jet_T_dx + cov_y_up * jet_T_dy + cov_z_up * jet_T_dz;
-    const vd v358 = v_all(constants[43]) * jet_f1;
-    const vd v359 = v_all(constants[43]) * jet_f1_dT;
-    const vd v360 = v_all(constants[43]) * jet_f1_dq;
-    const vd v361 = cov_up_ax * v358 + cov_up_T * (mean_ax * v359) + cov_up_q * (mean_ax * v360);
-    const vd cov_vp_T = cov_x_vp * jet_T_dx + cov_y_vp * jet_T_dy + cov_z_vp * jet_T_dz;
-    const vd v363 = cov_up_ay * v299 + cov_vp_ax * v299 + v333 * cov_vp_T + v336 * cov_up_T;
-    const vd cov_wp_T = cov_x_wp * jet_T_dx + cov_y_wp * jet_T_dy + cov_z_wp * jet_T_dz;
-    const vd v365 = cov_up_az * v299 + cov_wp_ax * v299 + v333 * cov_wp_T + v339 * cov_up_T;
-    const vd cov_up_b = cov_up_T - cov_up_Tp;
-    const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy + cov_z_Tp * jet_T_dz;
-    const vd v368 = v300 * cov_Tp_T + v301 * cov_Tp_q;
-    const vd v369 = v299 * cov_Tp_ax + v323 * cov_up_b + mean_ax * v368 + cov_up_q * v343;
-    const vd v370 = cov_vp_ay * v358 + cov_vp_T * (mean_ay * v359) + cov_vp_q * (mean_ay * v360);
-    const vd v371 = cov_vp_az * v299 + cov_wp_ay * v299 + v336 * cov_wp_T + v339 * cov_vp_T;
-    const vd cov_vp_b = cov_vp_T - cov_vp_Tp;
-    const vd v373 = v299 * cov_Tp_ay + v323 * cov_vp_b + mean_ay * v368 + cov_vp_q * v343;
-    const vd v374 = cov_wp_az * v358 + cov_wp_T * (mean_az * v359) + cov_wp_q * (mean_az * v360);
-    const vd cov_wp_b = cov_wp_T - cov_wp_Tp;
-    const vd v376 = v299 * cov_Tp_az + v323 * cov_wp_b + mean_az * v368 + cov_wp_q * v343;
-    const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-    out[0 * spacing] = mean_up + jet_Vx; /* rate_mean_x */
-    out[1 * spacing] = mean_vp + jet_Vy; /* rate_mean_y */
-    out[2 * spacing] = mean_wp + jet_Vz; /* rate_mean_z */
-    out[3 * spacing] = v_all(constants[3]) + (mean_ax * v302 + cov_T_ax * v300 + cov_ax_q * v301); /* rate_mean_up */
-    out[4 * spacing] = v_all(constants[4]) + (mean_ay * v302 + v300 * cov_T_ay + cov_ay_q * v301); /* rate_mean_vp */
-    out[5 * spacing] = v_all(constants[5]) + (mean_az * v302 + v300 * cov_T_az + cov_az_q * v301); /* rate_mean_wp */
-    out[6 * spacing] = v325; /* rate_mean_Tp */
-    out[7 * spacing] = 2.0 * (cov_x_up + jet_Dx + cov_x_x * jet_Vx_dx + v329 + v330); /* rate_cov_x_x */
-    out[8 * spacing] = cov_y_up + (cov_x_vp + (v331 + cov_x_z * jet_Vy_dz)); /* rate_cov_x_y */
-    out[9 * spacing] = cov_z_up + (cov_x_wp + (v332 + cov_x_y * jet_Vy_dz)); /* rate_cov_x_z */
-    out[10 * spacing] = cov_up_up + (v335 + cov_x_T * v333 + cov_x_q * v334); /* rate_cov_x_up */
-    out[11 * spacing] = cov_up_vp + (v338 + cov_x_T * v336 + cov_x_q * v337); /* rate_cov_x_vp */
-    out[12 * spacing] = cov_up_wp + (v341 + cov_x_T * v339 + cov_x_q * v340); /* rate_cov_x_wp */
-    out[13 * spacing] = cov_up_Tp + (v344 + cov_x_q * v343); /* rate_cov_x_Tp */
-    out[14 * spacing] = 2.0 * (v329 + (cov_y_vp + jet_Dx) + cov_y_y * jet_Vy_dy + v345); /* rate_cov_y_y */
-    out[15 * spacing] = cov_z_vp + (cov_y_wp + (v346 + cov_y_y * jet_Vy_dz)); /* rate_cov_y_z */
-    out[16 * spacing] = cov_up_vp + (v347 + cov_y_T * v333 + cov_y_q * v334); /* rate_cov_y_up */
-    out[17 * spacing] = cov_vp_vp + (v348 + cov_y_T * v336 + cov_y_q * v337); /* rate_cov_y_vp */
-    out[18 * spacing] = cov_vp_wp + (v349 + cov_y_T * v339 + cov_y_q * v340); /* rate_cov_y_wp */
-    out[19 * spacing] = cov_vp_Tp + (v351 + cov_y_q * v343); /* rate_cov_y_Tp */
-    out[20 * spacing] = 2.0 * (v345 + (v330 + (cov_z_wp + jet_Dx)) + cov_z_z * jet_Vz_dz); /* rate_cov_z_z */
-    out[21 * spacing] = cov_up_wp + (v352 + cov_z_T * v333 + cov_z_q * v334); /* rate_cov_z_up */
-    out[22 * spacing] = cov_vp_wp + (v353 + cov_z_T * v336 + cov_z_q * v337); /* rate_cov_z_vp */
-    out[23 * spacing] = cov_wp_wp + (v354 + cov_z_T * v339 + cov_z_q * v340); /* rate_cov_z_wp */
-    out[24 * spacing] = cov_wp_Tp + (v356 + cov_z_q * v343); /* rate_cov_z_Tp */
-    out[25 * spacing] = v361; /* rate_cov_up_up */
-    out[26 * spacing] = v363 + cov_vp_q * v334 + cov_up_q * v337; /* rate_cov_up_vp */
-    out[27 * spacing] = v365 + cov_wp_q * v334 + cov_up_q * v340; /* rate_cov_up_wp */
-    out[28 * spacing] = v369; /* rate_cov_up_Tp */
-    out[29 * spacing] = v370; /* rate_cov_vp_vp */
-    out[30 * spacing] = v371 + cov_wp_q * v337 + cov_vp_q * v340; /* rate_cov_vp_wp */
-    out[31 * spacing] = v373; /* rate_cov_vp_Tp */
-    out[32 * spacing] = v374; /* rate_cov_wp_wp */
-    out[33 * spacing] = v376; /* rate_cov_wp_Tp */
-    out[34 * spacing] = cov_Tp_b * (v_all(constants[44]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[44]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
-}
-
 void FOR_THIS_ISA(smooth_3d_heat_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        smooth_3d_heat_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 50,
-            (vd *)out + first * 35 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd mean_ay;
+        vd mean_az;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd cov_y_ax;
+        vd cov_z_ax;
+        vd cov_vp_ay;
+        vd cov_x_ay;
+        vd cov_y_ay;
+        vd cov_z_ay;
+        vd cov_wp_az;
+        vd cov_x_az;
+        vd cov_y_az;
+        vd cov_z_az;
+        vd v124;
+        vd v125;
+        vd mean_q;
+        vd v127;
+        vmask v128;
+        vmask v129;
+        vd v130;
+        vd mean_T;
+        vd v142;
+        vd v144;
+        vd v145;
+        vd v146;
+        vd v131;
+        vd v147;
+        vmask v151;
+        vd v152;
+        vd v153;
+        vmask v157;
+        vd v159;
+        vd v148;
+        vd jet_Vx;
+        vd jet_Vx_dx;
+        vd jet_Vx_dy;
+        vd jet_Vx_dz;
+        vd jet_Vy;
+        vd jet_Vy_dy;
+        vd jet_Vy_dz;
+        vd jet_Vz;
+        vd jet_Vz_dz;
+        vd v132;
+        vd v176;
+        vmask v182;
+        vd v251;
+        vd v183;
+        vd v184;
+        vmask v188;
+        vd v250;
+        vd v189;
+        vd v190;
+        vd cov_T_ax;
+        vmask v226;
+        vd v202;
+        vd v261;
+        vd v278;
+        vd v217;
+        vd v275;
+        vd v218;
+        vd v219;
+        vd v222;
+        vd cov_up_ay;
+        vd cov_up_az;
+        vd cov_up_q;
+        vd cov_x_q;
+        vd cov_y_q;
+        vd cov_z_q;
+        vd cov_ax_q;
+        vd v243;
+        vd cov_T_q;
+        vd cov_x_T;
+        vd cov_y_T;
+        vd cov_z_T;
+        vd cov_T_T;
+        vd cov_vp_ax;
+        vd cov_vp_az;
+        vd cov_vp_q;
+        vd cov_ay_q;
+        vd cov_wp_ax;
+        vd cov_wp_ay;
+        vd cov_wp_q;
+        vd cov_az_q;
+        vd cov_q_q;
+        vd cov_T_ay;
+        vd cov_T_az;
+        vd jet_f2;
+        vd mean_b;
+        vd jet_f2_dq;
+        vd cov_Tp_ax;
+        vd cov_Tp_ay;
+        vd cov_Tp_az;
+        vd cov_Tp_q;
+        vd v323;
+        vd v325;
+        vd jet_Dx;
+        vd v329;
+        vd v330;
+        vd v331;
+        vd v332;
+        vd v343;
+        vd v344;
+        vd v345;
+        vd v346;
+        vd v351;
+        vd v356;
+        vd cov_up_T;
+        vd cov_vp_T;
+        vd cov_wp_T;
+        vd cov_up_b;
+        vd cov_Tp_T;
+        vd cov_vp_b;
+        vd cov_wp_b;
+        vd cov_Tp_b;
+    } group[2];
+    for (long first = 0; first < count; first += 2) {
+        const long end = first + 2 < count ? first + 2 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 35);
+            const vd cov_x_x = y[7];
+            const vd v59 = 0.5 * cov_x_x;
+            const vd cov_y_y = y[14];
+            const vd v60 = 0.5 * cov_y_y;
+            const vd cov_z_z = y[20];
+            const vd v61 = 0.5 * cov_z_z;
+            const vd cov_x_y = y[8];
+            const vd cov_x_z = y[9];
+            const vd cov_y_z = y[15];
+            const vd jet_u_dx_dy = jets[5];
+            const vd jet_u_dx_dz = jets[6];
+            const vd jet_u_dy_dz = jets[8];
+            const vd jet_u_dx_dx = jets[4];
+            const vd v62 = cov_x_y * jet_u_dx_dy + cov_x_z * jet_u_dx_dz + cov_y_z * jet_u_dy_dz + jet_u_dx_dx * v59;
+            const vd jet_u_dy_dy = jets[7];
+            const vd jet_u_dz_dz = jets[9];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + (v62 + jet_u_dy_dy * v60 + jet_u_dz_dz * v61);
+            const vd mean_up = y[3];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd jet_v_dx_dy = jets[15];
+            const vd jet_v_dx_dz = jets[16];
+            const vd jet_v_dy_dz = jets[18];
+            const vd jet_v_dx_dx = jets[14];
+            const vd v72 = cov_x_y * jet_v_dx_dy + cov_x_z * jet_v_dx_dz + cov_y_z * jet_v_dy_dz + v59 * jet_v_dx_dx;
+            const vd jet_v_dy_dy = jets[17];
+            const vd jet_v_dz_dz = jets[19];
+            const vd jet_v = jets[10];
+            const vd mean_v = jet_v + (v72 + v60 * jet_v_dy_dy + v61 * jet_v_dz_dz);
+            const vd mean_vp = y[4];
+            const vd mean_ay = mean_v - mean_vp;
+            kept->mean_ay = mean_ay;
+            const vd jet_w_dx_dy = jets[25];
+            const vd jet_w_dx_dz = jets[26];
+            const vd jet_w_dy_dz = jets[28];
+            const vd jet_w_dx_dx = jets[24];
+            const vd v82 = cov_x_y * jet_w_dx_dy + cov_x_z * jet_w_dx_dz + cov_y_z * jet_w_dy_dz + v59 * jet_w_dx_dx;
+            const vd jet_w_dy_dy = jets[27];
+            const vd jet_w_dz_dz = jets[29];
+            const vd jet_w = jets[20];
+            const vd mean_w = jet_w + (v82 + v60 * jet_w_dy_dy + v61 * jet_w_dz_dz);
+            const vd mean_wp = y[5];
+            const vd mean_az = mean_w - mean_wp;
+            kept->mean_az = mean_az;
+            const vd cov_x_up = y[10];
+            const vd cov_y_up = y[16];
+            const vd cov_z_up = y[21];
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd jet_u_dz = jets[3];
+            const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy + cov_z_up * jet_u_dz;
+            const vd cov_up_up = y[25];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy + cov_x_z * jet_u_dz;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy + cov_y_z * jet_u_dz;
+            const vd cov_y_ax = cov_y_u - cov_y_up;
+            kept->cov_y_ax = cov_y_ax;
+            const vd cov_z_u = cov_x_z * jet_u_dx + cov_y_z * jet_u_dy + cov_z_z * jet_u_dz;
+            const vd cov_z_ax = cov_z_u - cov_z_up;
+            kept->cov_z_ax = cov_z_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax + jet_u_dz * cov_z_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            const vd cov_x_vp = y[11];
+            const vd cov_y_vp = y[17];
+            const vd cov_z_vp = y[22];
+            const vd jet_v_dx = jets[11];
+            const vd jet_v_dy = jets[12];
+            const vd jet_v_dz = jets[13];
+            const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy + cov_z_vp * jet_v_dz;
+            const vd cov_vp_vp = y[29];
+            const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
+            kept->cov_vp_ay = cov_vp_ay;
+            const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy + cov_x_z * jet_v_dz;
+            const vd cov_x_ay = cov_x_v - cov_x_vp;
+            kept->cov_x_ay = cov_x_ay;
+            const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy + cov_y_z * jet_v_dz;
+            const vd cov_y_ay = cov_y_v - cov_y_vp;
+            kept->cov_y_ay = cov_y_ay;
+            const vd cov_z_v = cov_x_z * jet_v_dx + cov_y_z * jet_v_dy + cov_z_z * jet_v_dz;
+            const vd cov_z_ay = cov_z_v - cov_z_vp;
+            kept->cov_z_ay = cov_z_ay;
+            const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay + jet_v_dz * cov_z_ay;
+            const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
+            const vd cov_x_wp = y[12];
+            const vd cov_y_wp = y[18];
+            const vd cov_z_wp = y[23];
+            const vd jet_w_dx = jets[21];
+            const vd jet_w_dy = jets[22];
+            const vd jet_w_dz = jets[23];
+            const vd cov_wp_w = cov_x_wp * jet_w_dx + cov_y_wp * jet_w_dy + cov_z_wp * jet_w_dz;
+            const vd cov_wp_wp = y[32];
+            const vd cov_wp_az = cov_wp_w - cov_wp_wp;
+            kept->cov_wp_az = cov_wp_az;
+            const vd cov_x_w = cov_x_x * jet_w_dx + cov_x_y * jet_w_dy + cov_x_z * jet_w_dz;
+            const vd cov_x_az = cov_x_w - cov_x_wp;
+            kept->cov_x_az = cov_x_az;
+            const vd cov_y_w = cov_x_y * jet_w_dx + cov_y_y * jet_w_dy + cov_y_z * jet_w_dz;
+            const vd cov_y_az = cov_y_w - cov_y_wp;
+            kept->cov_y_az = cov_y_az;
+            const vd cov_z_w = cov_x_z * jet_w_dx + cov_y_z * jet_w_dy + cov_z_z * jet_w_dz;
+            const vd cov_z_az = cov_z_w - cov_z_wp;
+            kept->cov_z_az = cov_z_az;
+            const vd cov_w_az = jet_w_dx * cov_x_az + jet_w_dy * cov_y_az + jet_w_dz * cov_z_az;
+            const vd cov_az_az = cov_w_az - cov_wp_az;
+            const vd v124 = v_max(cov_az_az + (cov_ax_ax + cov_ay_ay), v_all(0.0));
+            kept->v124 = v124;
+            const vd v125 = mean_az * mean_az + (mean_ax * mean_ax + mean_ay * mean_ay);
+            kept->v125 = v125;
+            const vd mean_q = v_max(v124 + v125, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vd v127 = v_sqrt(mean_q);
+            kept->v127 = v127;
+            const vmask v128 = v_lt(mean_q, v_all(constants[7]));
+            kept->v128 = v128;
+            const vmask v129 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v129 = v129;
+            vd v130 = {0};
+            if (!v_every(v128)) {
+                v130 = v_log(mean_q);
+            }
+            kept->v130 = v130;
+            const vd jet_T_dx_dy = jets[35];
+            const vd jet_T_dx_dz = jets[36];
+            const vd jet_T_dy_dz = jets[38];
+            const vd jet_T_dx_dx = jets[34];
+            const vd v140 = cov_x_y * jet_T_dx_dy + cov_x_z * jet_T_dx_dz + cov_y_z * jet_T_dy_dz + cov_x_x * (0.5 * jet_T_dx_dx);
+            const vd jet_T_dy_dy = jets[37];
+            const vd jet_T_dz_dz = jets[39];
+            const vd jet_T = jets[30];
+            const vd mean_T = jet_T + (v140 + cov_y_y * (0.5 * jet_T_dy_dy) + cov_z_z * (0.5 * jet_T_dz_dz));
+            kept->mean_T = mean_T;
+            const vd v142 = v_all(constants[10]) + v_all(constants[2]) * mean_T;
+            kept->v142 = v142;
+            const vd v143 = v_sqrt(v142);
+            const vd v144 = v_reciprocal(v143);
+            kept->v144 = v144;
+            const vd v145 = v127 * v144;
+            kept->v145 = v145;
+            vd v146 = {0};
+            if (!v_every(v128)) {
+                if (v_any(v129)) {
+                    v146 = v_log(v145);
+                }
+            }
+            kept->v146 = v146;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 35);
+            const vmask v128 = kept->v128;
+            const vd v130 = kept->v130;
+            const vmask v129 = kept->v129;
+            const vd v146 = kept->v146;
+            vd v131 = {0};
+            vd v147 = {0};
+            if (!v_every(v128)) {
+                v131 = v_exp(0.25 * v130);
+                if (v_any(v129)) {
+                    v147 = v_exp(-(4.67 * v146));
+                }
+            }
+            kept->v131 = v131;
+            kept->v147 = v147;
+            const vmask v151 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v151 = v151;
+            vd v152 = {0};
+            vd v153 = {0};
+            if (!v_every(v128)) {
+                if (!v_every(v129)) {
+                    v152 = v_exp(0.3435 * v130);
+                    if (v_any(v151)) {
+                        v153 = v_exp(-(0.58 * v130));
+                    }
+                }
+            }
+            kept->v152 = v152;
+            kept->v153 = v153;
+            const vmask v157 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v157 = v157;
+            vd v159 = {0};
+            if (!v_every(v128)) {
+                if (!v_every(v129)) {
+                    if (!v_every(v151)) {
+                        if (v_any(v157)) {
+                            v159 = v_exp(0.3333333333333333 * v130);
+                        }
+                    }
+                }
+            }
+            kept->v159 = v159;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 35);
+            const vmask v128 = kept->v128;
+            const vmask v129 = kept->v129;
+            const vd v147 = kept->v147;
+            vd v148 = {0};
+            if (!v_every(v128)) {
+                if (v_any(v129)) {
+                    v148 = v_exp(-(0.43 * v147));
+                }
+            }
+            kept->v148 = v148;
+            const vd jet_D = jets[40];
+            const vmask v42 = v_lt(jet_D, v_all(0.0));
+            const vd jet_D_dx = jets[41];
+            const vd jet_Vx = v_where(v42, v_all(0.0), jet_D_dx);
+            kept->jet_Vx = jet_Vx;
+            const vd jet_D_dx_dx = jets[44];
+            const vd jet_Vx_dx = v_where(v42, v_all(0.0), jet_D_dx_dx);
+            kept->jet_Vx_dx = jet_Vx_dx;
+            const vd jet_D_dx_dy = jets[45];
+            const vd jet_Vx_dy = v_where(v42, v_all(0.0), jet_D_dx_dy);
+            kept->jet_Vx_dy = jet_Vx_dy;
+            const vd jet_D_dx_dz = jets[46];
+            const vd jet_Vx_dz = v_where(v42, v_all(0.0), jet_D_dx_dz);
+            kept->jet_Vx_dz = jet_Vx_dz;
+            const vd jet_D_dy = jets[42];
+            const vd jet_Vy = v_where(v42, v_all(0.0), jet_D_dy);
+            kept->jet_Vy = jet_Vy;
+            const vd jet_D_dy_dy = jets[47];
+            const vd jet_Vy_dy = v_where(v42, v_all(0.0), jet_D_dy_dy);
+            kept->jet_Vy_dy = jet_Vy_dy;
+            const vd jet_D_dy_dz = jets[48];
+            const vd jet_Vy_dz = v_where(v42, v_all(0.0), jet_D_dy_dz);
+            kept->jet_Vy_dz = jet_Vy_dz;
+            const vd jet_D_dz = jets[43];
+            const vd jet_Vz = v_where(v42, v_all(0.0), jet_D_dz);
+            kept->jet_Vz = jet_Vz;
+            const vd jet_D_dz_dz = jets[49];
+            const vd jet_Vz_dz = v_where(v42, v_all(0.0), jet_D_dz_dz);
+            kept->jet_Vz_dz = jet_Vz_dz;
+            const vd v127 = kept->v127;
+            const vd v131 = kept->v131;
+            const vd v152 = kept->v152;
+            const vmask v151 = kept->v151;
+            const vd v153 = kept->v153;
+            vd v132 = {0};
+            vd v155 = {0};
+            vd v154 = {0};
+            vd v156 = {0};
+            if (!v_every(v128)) {
+                if (v_any(v129)) {
+                    v132 = 1.0 + v_all(constants[8]) * v127 + v_all(constants[9]) * v131;
+                }
+                if (!v_every(v129)) {
+                    v155 = 1.0 + v_all(constants[13]) * v152;
+                    if (v_any(v151)) {
+                        v154 = v_reciprocal(1.0 + v_all(constants[11]) * v153);
+                        v156 = v155 + 0.041666666666666664 * v154 * (v_all(constants[12]) * v127);
+                    }
+                }
+            }
+            kept->v132 = v132;
+            const vd mean_q = kept->mean_q;
+            const vmask v158 = v_lt(mean_q, v_all(constants[14]));
+            const vmask v157 = kept->v157;
+            const vd v159 = kept->v159;
+            vd v160 = {0};
+            vd v161 = {0};
+            vd v162 = {0};
+            vd v163 = {0};
+            vd v164 = {0};
+            vd v165 = {0};
+            vd v166 = {0};
+            if (!v_every(v128)) {
+                if (!v_every(v129)) {
+                    if (!v_every(v151)) {
+                        if (v_any(v157)) {
+                            v160 = 1.0 + v_all(constants[15]) * v159;
+                            if (!v_every(v158)) {
+                                v161 = 3.0303030303030303 * (v_all(constants[16]) * v127 - v160);
+                                v162 = v_min(v_max(v161, v_all(-1.0)), v_all(1.0));
+                                v163 = 1.0 - v162 * v162;
+                                v164 = 0.5 + v162 * (0.5 + 0.25 * v163);
+                                v165 = v160 + 0.33 * (v161 * v164 + 0.1875 * (v163 * v163));
+                            }
+                            v166 = v_where(v158, v160, v165);
+                        }
+                    }
+                }
+            }
+            const vmask v167 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v168 = {0};
+            vd v169 = {0};
+            vd v170 = {0};
+            vd v171 = {0};
+            vd v172 = {0};
+            vd v173 = {0};
+            vd v174 = {0};
+            vd v175 = {0};
+            vd v176 = {0};
+            if (!v_every(v128)) {
+                if (!v_every(v129)) {
+                    if (!v_every(v151)) {
+                        if (!v_every(v157)) {
+                            if (v_any(v167)) {
+                                if (!v_every(v158)) {
+                                    v168 = 2.941176470588235 * (v_all(constants[17]) * v127 - v155);
+                                    v169 = v_min(v_max(v168, v_all(-1.0)), v_all(1.0));
+                                    v170 = 1.0 - v169 * v169;
+                                    v171 = 0.5 + v169 * (0.5 + 0.25 * v170);
+                                    v172 = v155 + 0.34 * (v168 * v171 + 0.1875 * (v170 * v170));
+                                }
+                                v173 = v_where(v158, v155, v172);
+                            }
+                            v174 = v_where(v167, v173, v_all(1.0));
+                        }
+                        v175 = v_where(v157, v166, v174);
+                    }
+                    v176 = v_where(v151, v156, v175);
+                }
+            }
+            kept->v176 = v176;
+            const vd v142 = kept->v142;
+            const vmask v182 = v_eq(v142, v_all(0.0));
+            kept->v182 = v182;
+            const vd v144 = kept->v144;
+            vd v179 = {0};
+            vd v180 = {0};
+            vd v181 = {0};
+            vd v251 = {0};
+            vd v183 = {0};
+            vd v184 = {0};
+            if (!v_every(v128)) {
+                if (v_any(v129)) {
+                    if (!v_every(v182)) {
+                        v179 = v_reciprocal(v142);
+                        v180 = v144 * v179;
+                        v181 = -(0.5 * v180);
+                        v251 = -(v_all(constants[29]) * v_where(v182, v_all(0.0), -(1.5 * (v179 * v180))));
+                    }
+                    v183 = v_where(v182, v_all(0.0), v181);
+                    v184 = v127 * v183;
+                }
+            }
+            kept->v251 = v251;
+            kept->v183 = v183;
+            kept->v184 = v184;
+            const vd v145 = kept->v145;
+            const vmask v188 = v_eq(v145, v_all(0.0));
+            kept->v188 = v188;
+            vd v185 = {0};
+            vd v186 = {0};
+            vd v187 = {0};
+            vd v241 = {0};
+            vd v250 = {0};
+            vd v189 = {0};
+            vd v190 = {0};
+            if (!v_every(v128)) {
+                if (v_any(v129)) {
+                    if (!v_every(v188)) {
+                        v185 = v_reciprocal(v145);
+                        v186 = v147 * v185;
+                        v187 = -(4.67 * v186);
+                        v241 = v_where(v188, v_all(0.0), -(5.67 * (v185 * v186)));
+                        v250 = -(v_all(constants[28]) * (v184 * v241));
+                    }
+                    v189 = v_where(v188, v_all(0.0), v187);
+                    v190 = v184 * v189;
+                }
+            }
+            kept->v250 = v250;
+            kept->v189 = v189;
+            kept->v190 = v190;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_z_ax = kept->cov_z_ax;
+            const vd jet_T_dx = jets[31];
+            const vd jet_T_dy = jets[32];
+            const vd jet_T_dz = jets[33];
+            const vd cov_T_ax = cov_x_ax * jet_T_dx + cov_y_ax * jet_T_dy + cov_z_ax * jet_T_dz;
+            kept->cov_T_ax = cov_T_ax;
+            const vmask v226 = v_le(mean_q, v_all(1e-60));
+            kept->v226 = v226;
+            vd v199 = {0};
+            vd v202 = {0};
+            vd v221 = {0};
+            vd v261 = {0};
+            vd v278 = {0};
+            vd v200 = {0};
+            vd v201 = {0};
+            vd v260 = {0};
+            vd v203 = {0};
+            vd v204 = {0};
+            vd v262 = {0};
+            vd v263 = {0};
+            vd v205 = {0};
+            vd v264 = {0};
+            vd v206 = {0};
+            vd v265 = {0};
+            vd v207 = {0};
+            vd v208 = {0};
+            vd v266 = {0};
+            vd v209 = {0};
+            vd v210 = {0};
+            vd v267 = {0};
+            vd v268 = {0};
+            vd v211 = {0};
+            vd v269 = {0};
+            vd v212 = {0};
+            vd v270 = {0};
+            vd v213 = {0};
+            vd v214 = {0};
+            vd v215 = {0};
+            vd v216 = {0};
+            vd v271 = {0};
+            vd v272 = {0};
+            vd v273 = {0};
+            vd v274 = {0};
+            vd v217 = {0};
+            vd v275 = {0};
+            vd v218 = {0};
+            vd v219 = {0};
+            vd v222 = {0};
+            if (!v_every(v226)) {
+                if (!v_every(v128)) {
+                    v199 = v_reciprocal(mean_q);
+                    v202 = v127 * v199;
+                    v221 = v131 * v199;
+                    v261 = v199 * v202;
+                    v278 = v199 * v221;
+                    if (!v_every(v129)) {
+                        v200 = v152 * v199;
+                        v201 = v_all(constants[19]) * v200;
+                        v260 = v_all(constants[31]) * (v199 * v200);
+                        if (!v_every(v151)) {
+                            if (!v_every(v157)) {
+                                if (v_any(v167)) {
+                                    if (!v_every(v158)) {
+                                        v203 = v_all(constants[20]) * v202 - v201;
+                                        v204 = v201 + v171 * v203;
+                                        v262 = v171 * (v260 - v_all(constants[32]) * v261) + 2.941176470588235 * (v203 * (0.75 * v170 * v203));
+                                        v263 = v262 - v260;
+                                    }
+                                    v205 = v_where(v158, v201, v204);
+                                    v264 = v_where(v158, -v260, v263);
+                                }
+                                v206 = v_where(v167, v205, v_all(0.0));
+                                v265 = v_where(v167, v264, v_all(0.0));
+                            }
+                            if (v_any(v157)) {
+                                v207 = v159 * v199;
+                                v208 = v_all(constants[21]) * v207;
+                                v266 = v_all(constants[33]) * (v199 * v207);
+                                if (!v_every(v158)) {
+                                    v209 = v_all(constants[22]) * v202 - v208;
+                                    v210 = v208 + v164 * v209;
+                                    v267 = v164 * (v266 - v_all(constants[34]) * v261) + 3.0303030303030303 * (v209 * (0.75 * v163 * v209));
+                                    v268 = v267 - v266;
+                                }
+                                v211 = v_where(v158, v208, v210);
+                                v269 = v_where(v158, -v266, v268);
+                            }
+                            v212 = v_where(v157, v211, v206);
+                            v270 = v_where(v157, v269, v265);
+                        }
+                        if (v_any(v151)) {
+                            v213 = v153 * v199;
+                            v214 = v154 * v154;
+                            v215 = v213 * v214;
+                            v216 = v201 + (v_all(constants[24]) * (v127 * v215) + v_all(constants[25]) * (v154 * v202));
+                            v271 = v202 * v215;
+                            v272 = v_all(constants[35]) * (v213 * (v213 * (v154 * v214))) - 1.58 * (v214 * (v199 * v213));
+                            v273 = v_all(constants[25]) * (v_all(constants[23]) * v271 - 0.5 * (v154 * v261)) + v_all(constants[24]) * (0.5 * v271 + v127 * v272);
+                            v274 = v273 - v260;
+                        }
+                        v217 = v_where(v151, v216, v212);
+                        v275 = v_where(v151, v274, v270);
+                    }
+                    if (v_any(v129)) {
+                        v218 = v144 * v202;
+                        v219 = v189 * v218;
+                        v222 = v_all(constants[26]) * v221 + v_all(constants[27]) * v202;
+                    }
+                }
+            }
+            kept->v202 = v202;
+            kept->v261 = v261;
+            kept->v278 = v278;
+            kept->v217 = v217;
+            kept->v275 = v275;
+            kept->v218 = v218;
+            kept->v219 = v219;
+            kept->v222 = v222;
+            const vd cov_x_up = y[10];
+            const vd cov_y_up = y[16];
+            const vd cov_z_up = y[21];
+            const vd jet_v_dx = jets[11];
+            const vd jet_v_dy = jets[12];
+            const vd jet_v_dz = jets[13];
+            const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy + cov_z_up * jet_v_dz;
+            const vd cov_up_vp = y[26];
+            const vd cov_up_ay = cov_up_v - cov_up_vp;
+            kept->cov_up_ay = cov_up_ay;
+            const vd jet_w_dx = jets[21];
+            const vd jet_w_dy = jets[22];
+            const vd jet_w_dz = jets[23];
+            const vd cov_up_w = cov_x_up * jet_w_dx + cov_y_up * jet_w_dy + cov_z_up * jet_w_dz;
+            const vd cov_up_wp = y[27];
+            const vd cov_up_az = cov_up_w - cov_up_wp;
+            kept->cov_up_az = cov_up_az;
+            const vd mean_ax = kept->mean_ax;
+            const vd v232 = 2.0 * mean_ax;
+            const vd mean_ay = kept->mean_ay;
+            const vd v233 = 2.0 * mean_ay;
+            const vd mean_az = kept->mean_az;
+            const vd v234 = 2.0 * mean_az;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v232 + cov_up_ay * v233 + cov_up_az * v234;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd cov_x_az = kept->cov_x_az;
+            const vd cov_x_q = cov_x_ax * v232 + cov_x_ay * v233 + cov_x_az * v234;
+            kept->cov_x_q = cov_x_q;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd cov_y_az = kept->cov_y_az;
+            const vd cov_y_q = cov_y_ax * v232 + cov_y_ay * v233 + cov_y_az * v234;
+            kept->cov_y_q = cov_y_q;
+            const vd cov_z_ay = kept->cov_z_ay;
+            const vd cov_z_az = kept->cov_z_az;
+            const vd cov_z_q = cov_z_ax * v232 + cov_z_ay * v233 + cov_z_az * v234;
+            kept->cov_z_q = cov_z_q;
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd jet_u_dz = jets[3];
+            const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q + jet_u_dz * cov_z_q;
+            const vd cov_ax_q = cov_u_q - cov_up_q;
+            kept->cov_ax_q = cov_ax_q;
+            vd v242 = {0};
+            vd v243 = {0};
+            if (!v_every(v226)) {
+                if (!v_every(v128)) {
+                    if (v_any(v129)) {
+                        if (!v_every(v188)) {
+                            v242 = -(2.335 * (v218 * v241));
+                        }
+                        v243 = v_where(v188, v_all(0.0), v242);
+                    }
+                }
+            }
+            kept->v243 = v243;
+            const vd cov_T_q = jet_T_dx * cov_x_q + jet_T_dy * cov_y_q + jet_T_dz * cov_z_q;
+            kept->cov_T_q = cov_T_q;
+            const vd cov_x_x = y[7];
+            const vd cov_x_y = y[8];
+            const vd cov_x_z = y[9];
+            const vd cov_x_T = cov_x_x * jet_T_dx + cov_x_y * jet_T_dy + cov_x_z * jet_T_dz;
+            kept->cov_x_T = cov_x_T;
+            const vd cov_y_y = y[14];
+            const vd cov_y_z = y[15];
+            const vd cov_y_T = cov_x_y * jet_T_dx + cov_y_y * jet_T_dy + cov_y_z * jet_T_dz;
+            kept->cov_y_T = cov_y_T;
+            const vd cov_z_z = y[20];
+            const vd cov_z_T = cov_x_z * jet_T_dx + cov_y_z * jet_T_dy + cov_z_z * jet_T_dz;
+            kept->cov_z_T = cov_z_T;
+            const vd cov_T_T = jet_T_dx * cov_x_T + jet_T_dy * cov_y_T + jet_T_dz * cov_z_T;
+            kept->cov_T_T = cov_T_T;
+            const vd cov_x_vp = y[11];
+            const vd cov_y_vp = y[17];
+            const vd cov_z_vp = y[22];
+            const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy + cov_z_vp * jet_u_dz;
+            const vd cov_vp_ax = cov_vp_u - cov_up_vp;
+            kept->cov_vp_ax = cov_vp_ax;
+            const vd cov_vp_w = cov_x_vp * jet_w_dx + cov_y_vp * jet_w_dy + cov_z_vp * jet_w_dz;
+            const vd cov_vp_wp = y[30];
+            const vd cov_vp_az = cov_vp_w - cov_vp_wp;
+            kept->cov_vp_az = cov_vp_az;
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = v232 * cov_vp_ax + cov_vp_ay * v233 + v234 * cov_vp_az;
+            kept->cov_vp_q = cov_vp_q;
+            const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q + jet_v_dz * cov_z_q;
+            const vd cov_ay_q = cov_v_q - cov_vp_q;
+            kept->cov_ay_q = cov_ay_q;
+            const vd cov_x_wp = y[12];
+            const vd cov_y_wp = y[18];
+            const vd cov_z_wp = y[23];
+            const vd cov_wp_u = cov_x_wp * jet_u_dx + cov_y_wp * jet_u_dy + cov_z_wp * jet_u_dz;
+            const vd cov_wp_ax = cov_wp_u - cov_up_wp;
+            kept->cov_wp_ax = cov_wp_ax;
+            const vd cov_wp_v = cov_x_wp * jet_v_dx + cov_y_wp * jet_v_dy + cov_z_wp * jet_v_dz;
+            const vd cov_wp_ay = cov_wp_v - cov_vp_wp;
+            kept->cov_wp_ay = cov_wp_ay;
+            const vd cov_wp_az = kept->cov_wp_az;
+            const vd cov_wp_q = v232 * cov_wp_ax + v233 * cov_wp_ay + cov_wp_az * v234;
+            kept->cov_wp_q = cov_wp_q;
+            const vd cov_w_q = jet_w_dx * cov_x_q + jet_w_dy * cov_y_q + jet_w_dz * cov_z_q;
+            const vd cov_az_q = cov_w_q - cov_wp_q;
+            kept->cov_az_q = cov_az_q;
+            const vd v124 = kept->v124;
+            const vd v125 = kept->v125;
+            const vd cov_q_q = v_min(v_max(v232 * cov_ax_q + v233 * cov_ay_q + v234 * cov_az_q, v_all(0.0)), v125 * (4.0 * v124));
+            kept->cov_q_q = cov_q_q;
+            const vd cov_T_ay = cov_x_ay * jet_T_dx + cov_y_ay * jet_T_dy + cov_z_ay * jet_T_dz;
+            kept->cov_T_ay = cov_T_ay;
+            const vd cov_T_az = cov_x_az * jet_T_dx + cov_y_az * jet_T_dy + cov_z_az * jet_T_dz;
+            kept->cov_T_az = cov_T_az;
+            const vmask v305 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v306 = {0};
+            if (!v_every(v128)) {
+                v306 = v_where(v305, 1.0 + v_all(constants[38]) * v131, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v128, v_all(1.0), v306);
+            kept->jet_f2 = jet_f2;
+            const vd mean_Tp = y[6];
+            const vd mean_T = kept->mean_T;
+            const vd mean_b = mean_T - mean_Tp;
+            kept->mean_b = mean_b;
+            vd v309 = {0};
+            vd v320 = {0};
+            vd v310 = {0};
+            vd v321 = {0};
+            if (!v_every(v226)) {
+                if (!v_every(v128)) {
+                    v309 = v_where(v305, v_all(constants[40]) * v221, v_all(0.0));
+                    v320 = v_where(v305, -(v_all(constants[41]) * v278), v_all(0.0));
+                }
+                v310 = v_where(v128, v_all(0.0), v309);
+                v321 = v_where(v128, v_all(0.0), v320);
+            }
+            const vd jet_f2_dq = v_where(v226, v_all(0.0), v310);
+            kept->jet_f2_dq = jet_f2_dq;
+            const vd cov_x_Tp = y[13];
+            const vd cov_y_Tp = y[19];
+            const vd cov_z_Tp = y[24];
+            const vd cov_Tp_u = cov_x_Tp * jet_u_dx + cov_y_Tp * jet_u_dy + cov_z_Tp * jet_u_dz;
+            const vd cov_up_Tp = y[28];
+            const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
+            kept->cov_Tp_ax = cov_Tp_ax;
+            const vd cov_Tp_v = cov_x_Tp * jet_v_dx + cov_y_Tp * jet_v_dy + cov_z_Tp * jet_v_dz;
+            const vd cov_vp_Tp = y[31];
+            const vd cov_Tp_ay = cov_Tp_v - cov_vp_Tp;
+            kept->cov_Tp_ay = cov_Tp_ay;
+            const vd cov_Tp_w = cov_x_Tp * jet_w_dx + cov_y_Tp * jet_w_dy + cov_z_Tp * jet_w_dz;
+            const vd cov_wp_Tp = y[33];
+            const vd cov_Tp_az = cov_Tp_w - cov_wp_Tp;
+            kept->cov_Tp_az = cov_Tp_az;
+            const vd cov_Tp_q = v232 * cov_Tp_ax + v233 * cov_Tp_ay + v234 * cov_Tp_az;
+            kept->cov_Tp_q = cov_Tp_q;
+            const vd cov_b_q = cov_T_q - cov_Tp_q;
+            const vd jet_f2_dq_dq = v_where(v226, v_all(0.0), v321);
+            const vd v323 = v_all(constants[39]) * jet_f2;
+            kept->v323 = v323;
+            const vd v324 = v_all(constants[39]) * jet_f2_dq;
+            const vd v325 = mean_b * v323 + cov_b_q * v324 + cov_q_q * (mean_b * (v_all(constants[42]) * jet_f2_dq_dq));
+            kept->v325 = v325;
+            const vd v326 = cov_x_y * jet_D_dx_dy + cov_x_z * jet_D_dx_dz + cov_y_z * jet_D_dy_dz + cov_x_x * (0.5 * jet_D_dx_dx);
+            const vd mean_D = jet_D + (v326 + cov_y_y * (0.5 * jet_D_dy_dy) + cov_z_z * (0.5 * jet_D_dz_dz));
+            const vd jet_Dx = v_max(mean_D, v_all(0.0));
+            kept->jet_Dx = jet_Dx;
+            const vd v329 = cov_x_y * jet_Vx_dy;
+            kept->v329 = v329;
+            const vd v330 = cov_x_z * jet_Vx_dz;
+            kept->v330 = v330;
+            const vd v331 = cov_x_y * (jet_Vx_dx + jet_Vy_dy) + cov_y_y * jet_Vx_dy + cov_y_z * jet_Vx_dz + cov_x_x * jet_Vx_dy;
+            kept->v331 = v331;
+            const vd v332 = cov_x_z * (jet_Vx_dx + jet_Vz_dz) + cov_y_z * jet_Vx_dy + cov_z_z * jet_Vx_dz + cov_x_x * jet_Vx_dz;
+            kept->v332 = v332;
+            const vd cov_x_b = cov_x_T - cov_x_Tp;
+            const vd v343 = mean_b * v324;
+            kept->v343 = v343;
+            const vd v344 = cov_x_Tp * jet_Vx_dx + cov_y_Tp * jet_Vx_dy + cov_z_Tp * jet_Vx_dz + v323 * cov_x_b;
+            kept->v344 = v344;
+            const vd v345 = cov_y_z * jet_Vy_dz;
+            kept->v345 = v345;
+            const vd v346 = cov_x_z * jet_Vx_dy + cov_y_z * (jet_Vy_dy + jet_Vz_dz) + cov_z_z * jet_Vy_dz + cov_x_y * jet_Vx_dz;
+            kept->v346 = v346;
+            const vd cov_y_b = cov_y_T - cov_y_Tp;
+            const vd v351 = cov_x_Tp * jet_Vx_dy + cov_y_Tp * jet_Vy_dy + cov_z_Tp * jet_Vy_dz + v323 * cov_y_b;
+            kept->v351 = v351;
+            const vd cov_z_b = cov_z_T - cov_z_Tp;
+            const vd v356 = cov_x_Tp * jet_Vx_dz + cov_y_Tp * jet_Vy_dz + cov_z_Tp * jet_Vz_dz + v323 * cov_z_b;
+            kept->v356 = v356;
+            const vd cov_up_T = cov_x_up * jet_T_dx + cov_y_up * jet_T_dy + cov_z_up * jet_T_dz;
+            kept->cov_up_T = cov_up_T;
+            const vd cov_vp_T = cov_x_vp * jet_T_dx + cov_y_vp * jet_T_dy + cov_z_vp * jet_T_dz;
+            kept->cov_vp_T = cov_vp_T;
+            const vd cov_wp_T = cov_x_wp * jet_T_dx + cov_y_wp * jet_T_dy + cov_z_wp * jet_T_dz;
+            kept->cov_wp_T = cov_wp_T;
+            const vd cov_up_b = cov_up_T - cov_up_Tp;
+            kept->cov_up_b = cov_up_b;
+            const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy + cov_z_Tp * jet_T_dz;
+            kept->cov_Tp_T = cov_Tp_T;
+            const vd cov_vp_b = cov_vp_T - cov_vp_Tp;
+            kept->cov_vp_b = cov_vp_b;
+            const vd cov_wp_b = cov_wp_T - cov_wp_Tp;
+            kept->cov_wp_b = cov_wp_b;
+            const vd cov_Tp_Tp = y[34];
+            const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
+            kept->cov_Tp_b = cov_Tp_b;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 35);
+            const vmask v128 = kept->v128;
+            const vmask v129 = kept->v129;
+            const vd v148 = kept->v148;
+            const vd v132 = kept->v132;
+            const vd v176 = kept->v176;
+            vd v149 = {0};
+            vd v150 = {0};
+            vd v177 = {0};
+            if (!v_every(v128)) {
+                if (v_any(v129)) {
+                    v149 = 1.0 + v148;
+                    v150 = v132 * v149;
+                }
+                v177 = v_where(v129, v150, v176);
+            }
+            const vd jet_f1 = v_where(v128, v_all(1.0), v177);
+            const vd v190 = kept->v190;
+            const vd v127 = kept->v127;
+            const vmask v182 = kept->v182;
+            const vd v184 = kept->v184;
+            const vmask v188 = kept->v188;
+            const vd v189 = kept->v189;
+            const vd v250 = kept->v250;
+            const vd v251 = kept->v251;
+            vd v191 = {0};
+            vd v192 = {0};
+            vd v252 = {0};
+            vd v253 = {0};
+            vd v193 = {0};
+            vd v254 = {0};
+            if (!v_every(v128)) {
+                if (v_any(v129)) {
+                    v191 = v148 * v190;
+                    v192 = -(v_all(constants[18]) * (v132 * v191));
+                    v252 = v148 * (v189 * (v127 * v_where(v182, v_all(0.0), v251)) + v184 * v_where(v188, v_all(0.0), v250));
+                    v253 = -(v_all(constants[18]) * (v132 * (v252 - v_all(constants[18]) * (v190 * v191))));
+                }
+                v193 = v_where(v129, v192, v_all(0.0));
+                v254 = v_where(v129, v253, v_all(0.0));
+            }
+            const vd jet_f1_dT = v_where(v128, v_all(0.0), v193);
+            const vd v219 = kept->v219;
+            const vmask v226 = kept->v226;
+            const vd v222 = kept->v222;
+            const vd v217 = kept->v217;
+            vd v220 = {0};
+            vd v223 = {0};
+            vd v277 = {0};
+            vd v224 = {0};
+            vd v225 = {0};
+            if (!v_every(v226)) {
+                if (!v_every(v128)) {
+                    if (v_any(v129)) {
+                        v220 = v148 * v219;
+                        v223 = v149 * v222 - 0.215 * (v132 * v220);
+                        v277 = v220 * v222;
+                    }
+                    v224 = v_where(v129, v223, v217);
+                }
+                v225 = v_where(v128, v_all(0.0), v224);
+            }
+            const vd jet_f1_dq = v_where(v226, v_all(0.0), v225);
+            const vd v183 = kept->v183;
+            const vd v202 = kept->v202;
+            const vd v243 = kept->v243;
+            const vd v144 = kept->v144;
+            const vd v218 = kept->v218;
+            const vd v261 = kept->v261;
+            const vd v278 = kept->v278;
+            const vd v275 = kept->v275;
+            vd v244 = {0};
+            vd v245 = {0};
+            vd v276 = {0};
+            vd v279 = {0};
+            vd v280 = {0};
+            vd v246 = {0};
+            vd v281 = {0};
+            vd v247 = {0};
+            vd v282 = {0};
+            if (!v_every(v226)) {
+                if (!v_every(v128)) {
+                    if (v_any(v129)) {
+                        v244 = v148 * (0.5 * (v189 * (v183 * v202)) + v184 * v243) - 0.215 * (v190 * v220);
+                        v245 = -(v_all(constants[18]) * (v191 * v222 + v132 * v244));
+                        v276 = v148 * (v218 * v243 - 0.5 * (v189 * (v144 * v261))) - 0.215 * (v219 * v220);
+                        v279 = 0.215 * (v277 + v132 * v276) + (0.215 * v277 + v149 * (v_all(constants[36]) * v261 + v_all(constants[37]) * v278));
+                        v280 = -v279;
+                    }
+                    v246 = v_where(v129, v245, v_all(0.0));
+                    v281 = v_where(v129, v280, v275);
+                }
+                v247 = v_where(v128, v_all(0.0), v246);
+                v282 = v_where(v128, v_all(0.0), v281);
+            }
+            const vd jet_f1_dT_dq = v_where(v226, v_all(0.0), v247);
+            const vd jet_f1_dT_dT = v_where(v128, v_all(0.0), v254);
+            const vd jet_f1_dq_dq = v_where(v226, v_all(0.0), v282);
+            const vd v299 = v_all(constants[6]) * jet_f1;
+            const vd v300 = v_all(constants[6]) * jet_f1_dT;
+            const vd v301 = v_all(constants[6]) * jet_f1_dq;
+            const vd cov_T_q = kept->cov_T_q;
+            const vd cov_T_T = kept->cov_T_T;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v302 = cov_q_q * (v_all(constants[30]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[30]) * jet_f1_dT_dT) + (v299 + cov_T_q * (v_all(constants[6]) * jet_f1_dT_dq)));
+            const vd mean_ax = kept->mean_ax;
+            const vd v333 = mean_ax * v300;
+            const vd v334 = mean_ax * v301;
+            const vd cov_x_up = y[10];
+            const vd cov_y_up = y[16];
+            const vd cov_z_up = y[21];
+            const vd jet_Vx_dx = kept->jet_Vx_dx;
+            const vd jet_Vx_dy = kept->jet_Vx_dy;
+            const vd jet_Vx_dz = kept->jet_Vx_dz;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd v335 = cov_x_up * jet_Vx_dx + cov_y_up * jet_Vx_dy + cov_z_up * jet_Vx_dz + cov_x_ax * v299;
+            const vd mean_ay = kept->mean_ay;
+            const vd v336 = mean_ay * v300;
+            const vd v337 = mean_ay * v301;
+            const vd cov_x_vp = y[11];
+            const vd cov_y_vp = y[17];
+            const vd cov_z_vp = y[22];
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd v338 = cov_x_vp * jet_Vx_dx + cov_y_vp * jet_Vx_dy + cov_z_vp * jet_Vx_dz + cov_x_ay * v299;
+            const vd mean_az = kept->mean_az;
+            const vd v339 = mean_az * v300;
+            const vd v340 = mean_az * v301;
+            const vd cov_x_wp = y[12];
+            const vd cov_y_wp = y[18];
+            const vd cov_z_wp = y[23];
+            const vd cov_x_az = kept->cov_x_az;
+            const vd v341 = cov_x_wp * jet_Vx_dx + cov_y_wp * jet_Vx_dy + cov_z_wp * jet_Vx_dz + cov_x_az * v299;
+            const vd jet_Vy_dy = kept->jet_Vy_dy;
+            const vd jet_Vy_dz = kept->jet_Vy_dz;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd v347 = cov_x_up * jet_Vx_dy + cov_y_up * jet_Vy_dy + cov_z_up * jet_Vy_dz + cov_y_ax * v299;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd v348 = cov_x_vp * jet_Vx_dy + cov_y_vp * jet_Vy_dy + cov_z_vp * jet_Vy_dz + cov_y_ay * v299;
+            const vd cov_y_az = kept->cov_y_az;
+            const vd v349 = cov_x_wp * jet_Vx_dy + cov_y_wp * jet_Vy_dy + cov_z_wp * jet_Vy_dz + cov_y_az * v299;
+            const vd jet_Vz_dz = kept->jet_Vz_dz;
+            const vd cov_z_ax = kept->cov_z_ax;
+            const vd v352 = cov_x_up * jet_Vx_dz + cov_y_up * jet_Vy_dz + cov_z_up * jet_Vz_dz + cov_z_ax * v299;
+            const vd cov_z_ay = kept->cov_z_ay;
+            const vd v353 = cov_x_vp * jet_Vx_dz + cov_y_vp * jet_Vy_dz + cov_z_vp * jet_Vz_dz + cov_z_ay * v299;
+            const vd cov_z_az = kept->cov_z_az;
+            const vd v354 = cov_x_wp * jet_Vx_dz + cov_y_wp * jet_Vy_dz + cov_z_wp * jet_Vz_dz + cov_z_az * v299;
+            const vd v358 = v_all(constants[43]) * jet_f1;
+            const vd v359 = v_all(constants[43]) * jet_f1_dT;
+            const vd v360 = v_all(constants[43]) * jet_f1_dq;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = kept->cov_up_q;
+            const vd cov_up_T = kept->cov_up_T;
+            const vd v361 = cov_up_ax * v358 + cov_up_T * (mean_ax * v359) + cov_up_q * (mean_ax * v360);
+            out[25 * spacing] = v361; /* rate_cov_up_up */
+            const vd cov_up_ay = kept->cov_up_ay;
+            const vd cov_vp_ax = kept->cov_vp_ax;
+            const vd cov_vp_T = kept->cov_vp_T;
+            const vd v363 = cov_up_ay * v299 + cov_vp_ax * v299 + v333 * cov_vp_T + v336 * cov_up_T;
+            const vd cov_up_az = kept->cov_up_az;
+            const vd cov_wp_ax = kept->cov_wp_ax;
+            const vd cov_wp_T = kept->cov_wp_T;
+            const vd v365 = cov_up_az * v299 + cov_wp_ax * v299 + v333 * cov_wp_T + v339 * cov_up_T;
+            const vd cov_Tp_q = kept->cov_Tp_q;
+            const vd cov_Tp_T = kept->cov_Tp_T;
+            const vd v368 = v300 * cov_Tp_T + v301 * cov_Tp_q;
+            const vd cov_Tp_ax = kept->cov_Tp_ax;
+            const vd v323 = kept->v323;
+            const vd v343 = kept->v343;
+            const vd cov_up_b = kept->cov_up_b;
+            const vd v369 = v299 * cov_Tp_ax + v323 * cov_up_b + mean_ax * v368 + cov_up_q * v343;
+            out[28 * spacing] = v369; /* rate_cov_up_Tp */
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = kept->cov_vp_q;
+            const vd v370 = cov_vp_ay * v358 + cov_vp_T * (mean_ay * v359) + cov_vp_q * (mean_ay * v360);
+            out[29 * spacing] = v370; /* rate_cov_vp_vp */
+            const vd cov_vp_az = kept->cov_vp_az;
+            const vd cov_wp_ay = kept->cov_wp_ay;
+            const vd v371 = cov_vp_az * v299 + cov_wp_ay * v299 + v336 * cov_wp_T + v339 * cov_vp_T;
+            const vd cov_Tp_ay = kept->cov_Tp_ay;
+            const vd cov_vp_b = kept->cov_vp_b;
+            const vd v373 = v299 * cov_Tp_ay + v323 * cov_vp_b + mean_ay * v368 + cov_vp_q * v343;
+            out[31 * spacing] = v373; /* rate_cov_vp_Tp */
+            const vd cov_wp_az = kept->cov_wp_az;
+            const vd cov_wp_q = kept->cov_wp_q;
+            const vd v374 = cov_wp_az * v358 + cov_wp_T * (mean_az * v359) + cov_wp_q * (mean_az * v360);
+            out[32 * spacing] = v374; /* rate_cov_wp_wp */
+            const vd cov_Tp_az = kept->cov_Tp_az;
+            const vd cov_wp_b = kept->cov_wp_b;
+            const vd v376 = v299 * cov_Tp_az + v323 * cov_wp_b + mean_az * v368 + cov_wp_q * v343;
+            out[33 * spacing] = v376; /* rate_cov_wp_Tp */
+            const vd mean_up = y[3];
+            const vd jet_Vx = kept->jet_Vx;
+            out[0 * spacing] = mean_up + jet_Vx; /* rate_mean_x */
+            const vd mean_vp = y[4];
+            const vd jet_Vy = kept->jet_Vy;
+            out[1 * spacing] = mean_vp + jet_Vy; /* rate_mean_y */
+            const vd mean_wp = y[5];
+            const vd jet_Vz = kept->jet_Vz;
+            out[2 * spacing] = mean_wp + jet_Vz; /* rate_mean_z */
+            const vd cov_T_ax = kept->cov_T_ax;
+            const vd cov_ax_q = kept->cov_ax_q;
+            out[3 * spacing] = v_all(constants[3]) + (mean_ax * v302 + cov_T_ax * v300 + cov_ax_q * v301); /* rate_mean_up */
+            const vd cov_ay_q = kept->cov_ay_q;
+            const vd cov_T_ay = kept->cov_T_ay;
+            out[4 * spacing] = v_all(constants[4]) + (mean_ay * v302 + v300 * cov_T_ay + cov_ay_q * v301); /* rate_mean_vp */
+            const vd cov_az_q = kept->cov_az_q;
+            const vd cov_T_az = kept->cov_T_az;
+            out[5 * spacing] = v_all(constants[5]) + (mean_az * v302 + v300 * cov_T_az + cov_az_q * v301); /* rate_mean_wp */
+            const vd v325 = kept->v325;
+            out[6 * spacing] = v325; /* rate_mean_Tp */
+            const vd cov_x_x = y[7];
+            const vd jet_Dx = kept->jet_Dx;
+            const vd v329 = kept->v329;
+            const vd v330 = kept->v330;
+            out[7 * spacing] = 2.0 * (cov_x_up + jet_Dx + cov_x_x * jet_Vx_dx + v329 + v330); /* rate_cov_x_x */
+            const vd cov_x_z = y[9];
+            const vd v331 = kept->v331;
+            out[8 * spacing] = cov_y_up + (cov_x_vp + (v331 + cov_x_z * jet_Vy_dz)); /* rate_cov_x_y */
+            const vd cov_x_y = y[8];
+            const vd v332 = kept->v332;
+            out[9 * spacing] = cov_z_up + (cov_x_wp + (v332 + cov_x_y * jet_Vy_dz)); /* rate_cov_x_z */
+            const vd cov_up_up = y[25];
+            const vd cov_x_q = kept->cov_x_q;
+            const vd cov_x_T = kept->cov_x_T;
+            out[10 * spacing] = cov_up_up + (v335 + cov_x_T * v333 + cov_x_q * v334); /* rate_cov_x_up */
+            const vd cov_up_vp = y[26];
+            out[11 * spacing] = cov_up_vp + (v338 + cov_x_T * v336 + cov_x_q * v337); /* rate_cov_x_vp */
+            const vd cov_up_wp = y[27];
+            out[12 * spacing] = cov_up_wp + (v341 + cov_x_T * v339 + cov_x_q * v340); /* rate_cov_x_wp */
+            const vd cov_up_Tp = y[28];
+            const vd v344 = kept->v344;
+            out[13 * spacing] = cov_up_Tp + (v344 + cov_x_q * v343); /* rate_cov_x_Tp */
+            const vd cov_y_y = y[14];
+            const vd v345 = kept->v345;
+            out[14 * spacing] = 2.0 * (v329 + (cov_y_vp + jet_Dx) + cov_y_y * jet_Vy_dy + v345); /* rate_cov_y_y */
+            const vd v346 = kept->v346;
+            out[15 * spacing] = cov_z_vp + (cov_y_wp + (v346 + cov_y_y * jet_Vy_dz)); /* rate_cov_y_z */
+            const vd cov_y_q = kept->cov_y_q;
+            const vd cov_y_T = kept->cov_y_T;
+            out[16 * spacing] = cov_up_vp + (v347 + cov_y_T * v333 + cov_y_q * v334); /* rate_cov_y_up */
+            const vd cov_vp_vp = y[29];
+            out[17 * spacing] = cov_vp_vp + (v348 + cov_y_T * v336 + cov_y_q * v337); /* rate_cov_y_vp */
+            const vd cov_vp_wp = y[30];
+            out[18 * spacing] = cov_vp_wp + (v349 + cov_y_T * v339 + cov_y_q * v340); /* rate_cov_y_wp */
+            const vd cov_vp_Tp = y[31];
+            const vd v351 = kept->v351;
+            out[19 * spacing] = cov_vp_Tp + (v351 + cov_y_q * v343); /* rate_cov_y_Tp */
+            const vd cov_z_z = y[20];
+            out[20 * spacing] = 2.0 * (v345 + (v330 + (cov_z_wp + jet_Dx)) + cov_z_z * jet_Vz_dz); /* rate_cov_z_z */
+            const vd cov_z_q = kept->cov_z_q;
+            const vd cov_z_T = kept->cov_z_T;
+            out[21 * spacing] = cov_up_wp + (v352 + cov_z_T * v333 + cov_z_q * v334); /* rate_cov_z_up */
+            out[22 * spacing] = cov_vp_wp + (v353 + cov_z_T * v336 + cov_z_q * v337); /* rate_cov_z_vp */
+            const vd cov_wp_wp = y[32];
+            out[23 * spacing] = cov_wp_wp + (v354 + cov_z_T * v339 + cov_z_q * v340); /* rate_cov_z_wp */
+            const vd cov_wp_Tp = y[33];
+            const vd v356 = kept->v356;
+            out[24 * spacing] = cov_wp_Tp + (v356 + cov_z_q * v343); /* rate_cov_z_Tp */
+            out[26 * spacing] = v363 + cov_vp_q * v334 + cov_up_q * v337; /* rate_cov_up_vp */
+            out[27 * spacing] = v365 + cov_wp_q * v334 + cov_up_q * v340; /* rate_cov_up_wp */
+            out[30 * spacing] = v371 + cov_wp_q * v337 + cov_vp_q * v340; /* rate_cov_vp_wp */
+            const vd jet_f2 = kept->jet_f2;
+            const vd mean_b = kept->mean_b;
+            const vd jet_f2_dq = kept->jet_f2_dq;
+            const vd cov_Tp_b = kept->cov_Tp_b;
+            out[34 * spacing] = cov_Tp_b * (v_all(constants[44]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[44]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
+        }
     }
 }
 
@@ -1928,164 +2930,271 @@ void FOR_THIS_ISA(points_3d_heat_diffusion_prepare)(const double *parameters, do
     constants[19] = c42[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_3d_heat_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v19 = {0};
-    vd v22 = {0};
-    vd v23 = {0};
-    vd v25 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v32 = {0};
-    vd v35 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v36 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v54 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v57 = {0};
-    vd v62 = {0};
-    const vd p_up = y[3];
-    const vd p_vp = y[4];
-    const vd p_wp = y[5];
-    const vd p_Tp = y[6];
-    const vd v4 = jets[41];
-    const vd v5 = jets[40];
-    const vd v6 = jets[42];
-    const vd v7 = jets[43];
-    const vmask v8 = v_lt(v5, v_all(0.0));
-    const vd jet_Vx = v_where(v8, v_all(0.0), v4);
-    const vd jet_Vy = v_where(v8, v_all(0.0), v6);
-    const vd jet_Vz = v_where(v8, v_all(0.0), v7);
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd jet_v = jets[10];
-    const vd p_ay = jet_v - p_vp;
-    const vd jet_w = jets[20];
-    const vd p_az = jet_w - p_wp;
-    const vd p_q = v_max(p_az * p_az + (p_ax * p_ax + p_ay * p_ay), v_all(1e-60));
-    const vmask v20 = v_lt(p_q, v_all(constants[7]));
-    if (!v_every(v20)) {
-        v19 = v_sqrt(p_q);
-        v22 = v_log(p_q);
-        v23 = v_exp(0.25 * v22);
-    }
-    const vmask v21 = v_eq(v_all(constants[0]), v_all(4.0));
-    const vd jet_T = jets[30];
-    if (!v_every(v20)) {
-        if (v_any(v21)) {
-            v25 = v_sqrt(v_all(constants[10]) + v_all(constants[2]) * jet_T);
-            v26 = v_reciprocal(v25);
-            v27 = v_log(v19 * v26);
-            v28 = v_exp(-(4.67 * v27));
-            v29 = v_exp(-(0.43 * v28));
-            v30 = (1.0 + v_all(constants[8]) * v19 + v_all(constants[9]) * v23) * (1.0 + v29);
-        }
-    }
-    const vmask v31 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v20)) {
-        if (!v_every(v21)) {
-            v32 = v_exp(0.3435 * v22);
-            v35 = 1.0 + v_all(constants[13]) * v32;
-            if (v_any(v31)) {
-                v33 = v_exp(-(0.58 * v22));
-                v34 = v_reciprocal(1.0 + v_all(constants[11]) * v33);
-                v36 = v35 + 0.041666666666666664 * v34 * (v_all(constants[12]) * v19);
-            }
-        }
-    }
-    const vmask v37 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v38 = v_lt(p_q, v_all(constants[14]));
-    if (!v_every(v20)) {
-        if (!v_every(v21)) {
-            if (!v_every(v31)) {
-                if (v_any(v37)) {
-                    v39 = v_exp(0.3333333333333333 * v22);
-                    v40 = 1.0 + v_all(constants[15]) * v39;
-                    if (!v_every(v38)) {
-                        v41 = 3.0303030303030303 * (v_all(constants[16]) * v19 - v40);
-                        v42 = v_min(v_max(v41, v_all(-1.0)), v_all(1.0));
-                        v43 = 1.0 - v42 * v42;
-                        v44 = v41 * (0.5 + v42 * (0.5 + 0.25 * v43)) + 0.1875 * (v43 * v43);
-                        v45 = v40 + 0.33 * v44;
-                    }
-                    v46 = v_where(v38, v40, v45);
-                }
-            }
-        }
-    }
-    const vmask v47 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v20)) {
-        if (!v_every(v21)) {
-            if (!v_every(v31)) {
-                if (!v_every(v37)) {
-                    if (v_any(v47)) {
-                        if (!v_every(v38)) {
-                            v48 = 2.941176470588235 * (v_all(constants[17]) * v19 - v35);
-                            v49 = v_min(v_max(v48, v_all(-1.0)), v_all(1.0));
-                            v50 = 1.0 - v49 * v49;
-                            v51 = v48 * (0.5 + v49 * (0.5 + 0.25 * v50)) + 0.1875 * (v50 * v50);
-                            v52 = v35 + 0.34 * v51;
-                        }
-                        v53 = v_where(v38, v35, v52);
-                    }
-                    v54 = v_where(v47, v53, v_all(1.0));
-                }
-                v55 = v_where(v37, v46, v54);
-            }
-            v56 = v_where(v31, v36, v55);
-        }
-        v57 = v_where(v21, v30, v56);
-    }
-    const vd jet_f1 = v_where(v20, v_all(1.0), v57);
-    const vd v59 = v_all(constants[6]) * jet_f1;
-    const vd p_b = jet_T - p_Tp;
-    const vmask v61 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v20)) {
-        v62 = v_where(v61, 1.0 + v_all(constants[18]) * v23, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v20, v_all(1.0), v62);
-    out[0 * spacing] = p_up + jet_Vx; /* rate_x */
-    out[1 * spacing] = p_vp + jet_Vy; /* rate_y */
-    out[2 * spacing] = p_wp + jet_Vz; /* rate_z */
-    out[3 * spacing] = v_all(constants[3]) + p_ax * v59; /* rate_up */
-    out[4 * spacing] = v_all(constants[4]) + p_ay * v59; /* rate_vp */
-    out[5 * spacing] = v_all(constants[5]) + p_az * v59; /* rate_wp */
-    out[6 * spacing] = jet_f2 * (v_all(constants[19]) * p_b); /* rate_Tp */
-}
-
 void FOR_THIS_ISA(points_3d_heat_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_3d_heat_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 50,
-            (vd *)out + first * 7 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_ay;
+        vd p_az;
+        vd p_q;
+        vmask v20;
+        vd v19;
+        vd v22;
+        vmask v21;
+        vd v27;
+        vd v23;
+        vd v28;
+        vmask v31;
+        vd v32;
+        vd v33;
+        vmask v37;
+        vd v39;
+        vd v29;
+        vd jet_Vx;
+        vd jet_Vy;
+        vd jet_Vz;
+        vd v56;
+        vd p_b;
+        vd jet_f2;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 7);
+            const vd p_up = y[3];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_vp = y[4];
+            const vd jet_v = jets[10];
+            const vd p_ay = jet_v - p_vp;
+            kept->p_ay = p_ay;
+            const vd p_wp = y[5];
+            const vd jet_w = jets[20];
+            const vd p_az = jet_w - p_wp;
+            kept->p_az = p_az;
+            const vd p_q = v_max(p_az * p_az + (p_ax * p_ax + p_ay * p_ay), v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v20 = v_lt(p_q, v_all(constants[7]));
+            kept->v20 = v20;
+            vd v19 = {0};
+            vd v22 = {0};
+            if (!v_every(v20)) {
+                v19 = v_sqrt(p_q);
+                v22 = v_log(p_q);
+            }
+            kept->v19 = v19;
+            kept->v22 = v22;
+            const vmask v21 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v21 = v21;
+            const vd jet_T = jets[30];
+            vd v25 = {0};
+            vd v26 = {0};
+            vd v27 = {0};
+            if (!v_every(v20)) {
+                if (v_any(v21)) {
+                    v25 = v_sqrt(v_all(constants[10]) + v_all(constants[2]) * jet_T);
+                    v26 = v_reciprocal(v25);
+                    v27 = v_log(v19 * v26);
+                }
+            }
+            kept->v27 = v27;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 7);
+            const vmask v20 = kept->v20;
+            const vd v22 = kept->v22;
+            const vmask v21 = kept->v21;
+            const vd v27 = kept->v27;
+            vd v23 = {0};
+            vd v28 = {0};
+            if (!v_every(v20)) {
+                v23 = v_exp(0.25 * v22);
+                if (v_any(v21)) {
+                    v28 = v_exp(-(4.67 * v27));
+                }
+            }
+            kept->v23 = v23;
+            kept->v28 = v28;
+            const vmask v31 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v31 = v31;
+            vd v32 = {0};
+            vd v33 = {0};
+            if (!v_every(v20)) {
+                if (!v_every(v21)) {
+                    v32 = v_exp(0.3435 * v22);
+                    if (v_any(v31)) {
+                        v33 = v_exp(-(0.58 * v22));
+                    }
+                }
+            }
+            kept->v32 = v32;
+            kept->v33 = v33;
+            const vmask v37 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v37 = v37;
+            vd v39 = {0};
+            if (!v_every(v20)) {
+                if (!v_every(v21)) {
+                    if (!v_every(v31)) {
+                        if (v_any(v37)) {
+                            v39 = v_exp(0.3333333333333333 * v22);
+                        }
+                    }
+                }
+            }
+            kept->v39 = v39;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 7);
+            const vmask v20 = kept->v20;
+            const vmask v21 = kept->v21;
+            const vd v28 = kept->v28;
+            vd v29 = {0};
+            if (!v_every(v20)) {
+                if (v_any(v21)) {
+                    v29 = v_exp(-(0.43 * v28));
+                }
+            }
+            kept->v29 = v29;
+            const vd v5 = jets[40];
+            const vmask v8 = v_lt(v5, v_all(0.0));
+            const vd v4 = jets[41];
+            const vd jet_Vx = v_where(v8, v_all(0.0), v4);
+            kept->jet_Vx = jet_Vx;
+            const vd v6 = jets[42];
+            const vd jet_Vy = v_where(v8, v_all(0.0), v6);
+            kept->jet_Vy = jet_Vy;
+            const vd v7 = jets[43];
+            const vd jet_Vz = v_where(v8, v_all(0.0), v7);
+            kept->jet_Vz = jet_Vz;
+            const vd v32 = kept->v32;
+            const vmask v31 = kept->v31;
+            const vd v33 = kept->v33;
+            const vd v19 = kept->v19;
+            vd v35 = {0};
+            vd v34 = {0};
+            vd v36 = {0};
+            if (!v_every(v20)) {
+                if (!v_every(v21)) {
+                    v35 = 1.0 + v_all(constants[13]) * v32;
+                    if (v_any(v31)) {
+                        v34 = v_reciprocal(1.0 + v_all(constants[11]) * v33);
+                        v36 = v35 + 0.041666666666666664 * v34 * (v_all(constants[12]) * v19);
+                    }
+                }
+            }
+            const vd p_q = kept->p_q;
+            const vmask v38 = v_lt(p_q, v_all(constants[14]));
+            const vmask v37 = kept->v37;
+            const vd v39 = kept->v39;
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            if (!v_every(v20)) {
+                if (!v_every(v21)) {
+                    if (!v_every(v31)) {
+                        if (v_any(v37)) {
+                            v40 = 1.0 + v_all(constants[15]) * v39;
+                            if (!v_every(v38)) {
+                                v41 = 3.0303030303030303 * (v_all(constants[16]) * v19 - v40);
+                                v42 = v_min(v_max(v41, v_all(-1.0)), v_all(1.0));
+                                v43 = 1.0 - v42 * v42;
+                                v44 = v41 * (0.5 + v42 * (0.5 + 0.25 * v43)) + 0.1875 * (v43 * v43);
+                                v45 = v40 + 0.33 * v44;
+                            }
+                            v46 = v_where(v38, v40, v45);
+                        }
+                    }
+                }
+            }
+            const vmask v47 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            vd v51 = {0};
+            vd v52 = {0};
+            vd v53 = {0};
+            vd v54 = {0};
+            vd v55 = {0};
+            vd v56 = {0};
+            if (!v_every(v20)) {
+                if (!v_every(v21)) {
+                    if (!v_every(v31)) {
+                        if (!v_every(v37)) {
+                            if (v_any(v47)) {
+                                if (!v_every(v38)) {
+                                    v48 = 2.941176470588235 * (v_all(constants[17]) * v19 - v35);
+                                    v49 = v_min(v_max(v48, v_all(-1.0)), v_all(1.0));
+                                    v50 = 1.0 - v49 * v49;
+                                    v51 = v48 * (0.5 + v49 * (0.5 + 0.25 * v50)) + 0.1875 * (v50 * v50);
+                                    v52 = v35 + 0.34 * v51;
+                                }
+                                v53 = v_where(v38, v35, v52);
+                            }
+                            v54 = v_where(v47, v53, v_all(1.0));
+                        }
+                        v55 = v_where(v37, v46, v54);
+                    }
+                    v56 = v_where(v31, v36, v55);
+                }
+            }
+            kept->v56 = v56;
+            const vd p_Tp = y[6];
+            const vd jet_T = jets[30];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v61 = v_eq(v_all(constants[1]), v_all(1.0));
+            const vd v23 = kept->v23;
+            vd v62 = {0};
+            if (!v_every(v20)) {
+                v62 = v_where(v61, 1.0 + v_all(constants[18]) * v23, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v20, v_all(1.0), v62);
+            kept->jet_f2 = jet_f2;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 7);
+            const vd v19 = kept->v19;
+            const vmask v20 = kept->v20;
+            const vmask v21 = kept->v21;
+            const vd v23 = kept->v23;
+            const vd v29 = kept->v29;
+            const vd v56 = kept->v56;
+            vd v30 = {0};
+            vd v57 = {0};
+            if (!v_every(v20)) {
+                if (v_any(v21)) {
+                    v30 = (1.0 + v_all(constants[8]) * v19 + v_all(constants[9]) * v23) * (1.0 + v29);
+                }
+                v57 = v_where(v21, v30, v56);
+            }
+            const vd jet_f1 = v_where(v20, v_all(1.0), v57);
+            const vd v59 = v_all(constants[6]) * jet_f1;
+            const vd p_up = y[3];
+            const vd jet_Vx = kept->jet_Vx;
+            out[0 * spacing] = p_up + jet_Vx; /* rate_x */
+            const vd p_vp = y[4];
+            const vd jet_Vy = kept->jet_Vy;
+            out[1 * spacing] = p_vp + jet_Vy; /* rate_y */
+            const vd p_wp = y[5];
+            const vd jet_Vz = kept->jet_Vz;
+            out[2 * spacing] = p_wp + jet_Vz; /* rate_z */
+            const vd p_ax = kept->p_ax;
+            out[3 * spacing] = v_all(constants[3]) + p_ax * v59; /* rate_up */
+            const vd p_ay = kept->p_ay;
+            out[4 * spacing] = v_all(constants[4]) + p_ay * v59; /* rate_vp */
+            const vd p_az = kept->p_az;
+            out[5 * spacing] = v_all(constants[5]) + p_az * v59; /* rate_wp */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[6 * spacing] = jet_f2 * (v_all(constants[19]) * p_b); /* rate_Tp */
+        }
     }
 }
 
@@ -2173,321 +3282,476 @@ void FOR_THIS_ISA(walk_3d_heat_diffusion_prepare)(const double *parameters, doub
     constants[27] = c51[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_3d_heat_diffusion_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v15 = {0};
-    vd v16 = {0};
-    vd v58 = {0};
-    vd v61 = {0};
-    vd v17 = {0};
-    vd v80 = {0};
-    vd v22 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v25 = {0};
-    vd v26 = {0};
-    vd v28 = {0};
-    vd v31 = {0};
-    vd v59 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v32 = {0};
-    vd v71 = {0};
-    vd v72 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v66 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v57 = {0};
-    vd v62 = {0};
-    vd v83 = {0};
-    vd v85 = {0};
-    vd v99 = {0};
-    vd v101 = {0};
-    vd v60 = {0};
-    vd v84 = {0};
-    vd v100 = {0};
-    vd v63 = {0};
-    vd v86 = {0};
-    vd v102 = {0};
-    vd v64 = {0};
-    vd v87 = {0};
-    vd v103 = {0};
-    vd v65 = {0};
-    vd v88 = {0};
-    vd v104 = {0};
-    vd v67 = {0};
-    vd v89 = {0};
-    vd v105 = {0};
-    vd v68 = {0};
-    vd v90 = {0};
-    vd v106 = {0};
-    vd v69 = {0};
-    vd v91 = {0};
-    vd v107 = {0};
-    vd v70 = {0};
-    vd v92 = {0};
-    vd v108 = {0};
-    vd v73 = {0};
-    vd v74 = {0};
-    vd v93 = {0};
-    vd v94 = {0};
-    vd v109 = {0};
-    vd v110 = {0};
-    vd v75 = {0};
-    vd v95 = {0};
-    vd v111 = {0};
-    vd v76 = {0};
-    vd v77 = {0};
-    vd v79 = {0};
-    vd v81 = {0};
-    vd v96 = {0};
-    vd v112 = {0};
-    vd v82 = {0};
-    vd v97 = {0};
-    vd v113 = {0};
-    vd v126 = {0};
-    const vd p_up = y[3];
-    const vd p_vp = y[4];
-    const vd p_wp = y[5];
-    const vd p_Tp = y[6];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd jet_v = jets[10];
-    const vd p_ay = jet_v - p_vp;
-    const vd jet_w = jets[20];
-    const vd p_az = jet_w - p_wp;
-    const vd v10 = p_az * p_az + (p_ax * p_ax + p_ay * p_ay);
-    const vd p_q = v_max(v10, v_all(1e-60));
-    const vd v12 = v_sqrt(p_q);
-    const vmask v13 = v_lt(p_q, v_all(constants[7]));
-    const vmask v14 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v13)) {
-        v15 = v_log(p_q);
-        v16 = v_exp(0.25 * v15);
-        v58 = v_reciprocal(p_q);
-        v61 = v12 * v58;
-        if (v_any(v14)) {
-            v17 = 1.0 + v_all(constants[8]) * v12 + v_all(constants[9]) * v16;
-            v80 = v16 * v58;
-        }
-    }
-    const vd jet_T = jets[30];
-    const vd v19 = v_sqrt(v_all(constants[10]) + v_all(constants[2]) * jet_T);
-    const vd v20 = v_reciprocal(v19);
-    const vd v21 = v12 * v20;
-    if (!v_every(v13)) {
-        if (v_any(v14)) {
-            v22 = v_log(v21);
-            v23 = v_exp(-(4.67 * v22));
-            v24 = v_exp(-(0.43 * v23));
-            v25 = 1.0 + v24;
-            v26 = v17 * v25;
-        }
-    }
-    const vmask v27 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v13)) {
-        if (!v_every(v14)) {
-            v28 = v_exp(0.3435 * v15);
-            v31 = 1.0 + v_all(constants[13]) * v28;
-            v59 = v28 * v58;
-            if (v_any(v27)) {
-                v29 = v_exp(-(0.58 * v15));
-                v30 = v_reciprocal(1.0 + v_all(constants[11]) * v29);
-                v32 = v31 + 0.041666666666666664 * v30 * (v_all(constants[12]) * v12);
-                v71 = v29 * v58;
-                v72 = v30 * v30;
-            }
-        }
-    }
-    const vmask v33 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v34 = v_lt(p_q, v_all(constants[14]));
-    if (!v_every(v13)) {
-        if (!v_every(v14)) {
-            if (!v_every(v27)) {
-                if (v_any(v33)) {
-                    v35 = v_exp(0.3333333333333333 * v15);
-                    v36 = 1.0 + v_all(constants[15]) * v35;
-                    v66 = v35 * v58;
-                    if (!v_every(v34)) {
-                        v37 = 3.0303030303030303 * (v_all(constants[16]) * v12 - v36);
-                        v38 = v_min(v_max(v37, v_all(-1.0)), v_all(1.0));
-                        v39 = 1.0 - v38 * v38;
-                        v40 = 0.5 + v38 * (0.5 + 0.25 * v39);
-                        v41 = v36 + 0.33 * (v37 * v40 + 0.1875 * (v39 * v39));
-                    }
-                    v42 = v_where(v34, v36, v41);
-                }
-            }
-        }
-    }
-    const vmask v43 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v13)) {
-        if (!v_every(v14)) {
-            if (!v_every(v27)) {
-                if (!v_every(v33)) {
-                    if (v_any(v43)) {
-                        if (!v_every(v34)) {
-                            v44 = 2.941176470588235 * (v_all(constants[17]) * v12 - v31);
-                            v45 = v_min(v_max(v44, v_all(-1.0)), v_all(1.0));
-                            v46 = 1.0 - v45 * v45;
-                            v47 = 0.5 + v45 * (0.5 + 0.25 * v46);
-                            v48 = v31 + 0.34 * (v44 * v47 + 0.1875 * (v46 * v46));
-                        }
-                        v49 = v_where(v34, v31, v48);
-                    }
-                    v50 = v_where(v43, v49, v_all(1.0));
-                }
-                v51 = v_where(v33, v42, v50);
-            }
-            v52 = v_where(v27, v32, v51);
-        }
-        v53 = v_where(v14, v26, v52);
-    }
-    const vd jet_f1 = v_where(v13, v_all(1.0), v53);
-    const vd v55 = v_all(constants[6]) * jet_f1;
-    const vmask v56 = v_lt(v10, v_all(1e-60));
-    if (!v_every(v13)) {
-        v57 = v_where(v56, v_all(0.0), -(2.0 * p_ax));
-        v62 = v57 * v61;
-        v83 = v_where(v56, v_all(0.0), -(2.0 * p_ay));
-        v85 = v61 * v83;
-        v99 = v_where(v56, v_all(0.0), -(2.0 * p_az));
-        v101 = v61 * v99;
-        if (!v_every(v14)) {
-            v60 = v_all(constants[18]) * (v57 * v59);
-            v84 = v_all(constants[18]) * (v59 * v83);
-            v100 = v_all(constants[18]) * (v59 * v99);
-            if (!v_every(v27)) {
-                if (!v_every(v33)) {
-                    if (v_any(v43)) {
-                        if (!v_every(v34)) {
-                            v63 = v60 + v47 * (v_all(constants[19]) * v62 - v60);
-                            v86 = v84 + v47 * (v_all(constants[19]) * v85 - v84);
-                            v102 = v100 + v47 * (v_all(constants[19]) * v101 - v100);
-                        }
-                        v64 = v_where(v34, v60, v63);
-                        v87 = v_where(v34, v84, v86);
-                        v103 = v_where(v34, v100, v102);
-                    }
-                    v65 = v_where(v43, v64, v_all(0.0));
-                    v88 = v_where(v43, v87, v_all(0.0));
-                    v104 = v_where(v43, v103, v_all(0.0));
-                }
-                if (v_any(v33)) {
-                    v67 = v_all(constants[20]) * (v57 * v66);
-                    v89 = v_all(constants[20]) * (v66 * v83);
-                    v105 = v_all(constants[20]) * (v66 * v99);
-                    if (!v_every(v34)) {
-                        v68 = v67 + v40 * (v_all(constants[21]) * v62 - v67);
-                        v90 = v89 + v40 * (v_all(constants[21]) * v85 - v89);
-                        v106 = v105 + v40 * (v_all(constants[21]) * v101 - v105);
-                    }
-                    v69 = v_where(v34, v67, v68);
-                    v91 = v_where(v34, v89, v90);
-                    v107 = v_where(v34, v105, v106);
-                }
-                v70 = v_where(v33, v69, v65);
-                v92 = v_where(v33, v91, v88);
-                v108 = v_where(v33, v107, v104);
-            }
-            if (v_any(v27)) {
-                v73 = v_all(constants[22]) * (v12 * (v57 * v71 * v72)) + v_all(constants[23]) * (v30 * v62);
-                v74 = v60 + v73;
-                v93 = v_all(constants[22]) * (v12 * (v72 * (v71 * v83))) + v_all(constants[23]) * (v30 * v85);
-                v94 = v84 + v93;
-                v109 = v_all(constants[22]) * (v12 * (v72 * (v71 * v99))) + v_all(constants[23]) * (v30 * v101);
-                v110 = v100 + v109;
-            }
-            v75 = v_where(v27, v74, v70);
-            v95 = v_where(v27, v94, v92);
-            v111 = v_where(v27, v110, v108);
-        }
-    }
-    const vmask v78 = v_eq(v21, v_all(0.0));
-    if (!v_every(v13)) {
-        if (v_any(v14)) {
-            if (!v_every(v78)) {
-                v76 = v_reciprocal(v21);
-                v77 = -(4.67 * (v23 * v76));
-            }
-            v79 = v_where(v78, v_all(0.0), v77);
-            v81 = v25 * (v_all(constants[24]) * (v57 * v80) + v_all(constants[25]) * v62) - 0.215 * (v17 * (v24 * (v20 * v62 * v79)));
-            v96 = v25 * (v_all(constants[24]) * (v80 * v83) + v_all(constants[25]) * v85) - 0.215 * (v17 * (v24 * (v79 * (v20 * v85))));
-            v112 = v25 * (v_all(constants[24]) * (v80 * v99) + v_all(constants[25]) * v101) - 0.215 * (v17 * (v24 * (v79 * (v20 * v101))));
-        }
-        v82 = v_where(v14, v81, v75);
-        v97 = v_where(v14, v96, v95);
-        v113 = v_where(v14, v112, v111);
-    }
-    const vd v98 = v_all(constants[6]) * (p_ax * v_where(v13, v_all(0.0), v82)) - v55 + (v_all(constants[6]) * (p_ay * v_where(v13, v_all(0.0), v97)) - v55);
-    const vd v114 = -(0.3333333333333333 * (v98 + (v_all(constants[6]) * (p_az * v_where(v13, v_all(0.0), v113)) - v55)));
-    const vd jet_D = jets[40];
-    const vd v116 = v_max(jet_D, v_all(0.0));
-    const vd v117 = jets[41];
-    const vd v118 = jets[42];
-    const vd v119 = jets[43];
-    const vmask v120 = v_lt(jet_D, v_all(0.0));
-    const vd jet_Vx = v_where(v120, v_all(0.0), v117);
-    const vd jet_Vy = v_where(v120, v_all(0.0), v118);
-    const vd jet_Vz = v_where(v120, v_all(0.0), v119);
-    const vd p_b = jet_T - p_Tp;
-    const vmask v125 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v13)) {
-        v126 = v_where(v125, 1.0 + v_all(constants[26]) * v16, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v13, v_all(1.0), v126);
-    out[0 * spacing] = v_all(constants[3]) + p_ax * v55; /* acceleration */
-    out[1 * spacing] = v_all(constants[4]) + p_ay * v55; /* acceleration */
-    out[2 * spacing] = v_all(constants[5]) + p_az * v55; /* acceleration */
-    out[3 * spacing] = v_max(v114, v_all(0.0)); /* relaxation */
-    out[4 * spacing] = v_all(0.0); /* sigma */
-    out[5 * spacing] = v_all(0.0); /* eddy rate */
-    out[6 * spacing] = v_all(0.0); /* eddy rate */
-    out[7 * spacing] = v_all(0.0); /* drift */
-    out[8 * spacing] = v_all(0.0); /* drift */
-    out[9 * spacing] = v_all(0.0); /* drift */
-    out[10 * spacing] = v_all(0.0); /* direction */
-    out[11 * spacing] = v_all(0.0); /* direction */
-    out[12 * spacing] = v_all(0.0); /* direction */
-    out[13 * spacing] = v116; /* diffusivity */
-    out[14 * spacing] = v116; /* diffusivity */
-    out[15 * spacing] = v116; /* diffusivity */
-    out[16 * spacing] = jet_Vx; /* divergence */
-    out[17 * spacing] = jet_Vy; /* divergence */
-    out[18 * spacing] = jet_Vz; /* divergence */
-    out[19 * spacing] = jet_f2 * (v_all(constants[27]) * p_b); /* further state */
-    out[20 * spacing] = v_max(v_all(constants[27]) * jet_f2, v_all(0.0)); /* further state */
-}
-
 void FOR_THIS_ISA(walk_3d_heat_diffusion)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_3d_heat_diffusion_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 50,
-            (vd *)out + first * 21 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_ay;
+        vd p_az;
+        vd v10;
+        vd p_q;
+        vd v12;
+        vmask v13;
+        vmask v14;
+        vd v15;
+        vd v20;
+        vd v21;
+        vd v22;
+        vd v16;
+        vd v23;
+        vmask v27;
+        vd v28;
+        vd v29;
+        vmask v33;
+        vd v35;
+        vd v24;
+        vd v17;
+        vd v80;
+        vd v52;
+        vd v57;
+        vd v62;
+        vd v83;
+        vd v85;
+        vd v99;
+        vd v101;
+        vd v75;
+        vd v95;
+        vd v111;
+        vd v79;
+        vd v116;
+        vd jet_Vx;
+        vd jet_Vy;
+        vd jet_Vz;
+        vd p_b;
+        vd jet_f2;
+    } group[6];
+    for (long first = 0; first < count; first += 6) {
+        const long end = first + 6 < count ? first + 6 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 21);
+            const vd p_up = y[3];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_vp = y[4];
+            const vd jet_v = jets[10];
+            const vd p_ay = jet_v - p_vp;
+            kept->p_ay = p_ay;
+            const vd p_wp = y[5];
+            const vd jet_w = jets[20];
+            const vd p_az = jet_w - p_wp;
+            kept->p_az = p_az;
+            const vd v10 = p_az * p_az + (p_ax * p_ax + p_ay * p_ay);
+            kept->v10 = v10;
+            const vd p_q = v_max(v10, v_all(1e-60));
+            kept->p_q = p_q;
+            const vd v12 = v_sqrt(p_q);
+            kept->v12 = v12;
+            const vmask v13 = v_lt(p_q, v_all(constants[7]));
+            kept->v13 = v13;
+            const vmask v14 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v14 = v14;
+            vd v15 = {0};
+            if (!v_every(v13)) {
+                v15 = v_log(p_q);
+            }
+            kept->v15 = v15;
+            const vd jet_T = jets[30];
+            const vd v19 = v_sqrt(v_all(constants[10]) + v_all(constants[2]) * jet_T);
+            const vd v20 = v_reciprocal(v19);
+            kept->v20 = v20;
+            const vd v21 = v12 * v20;
+            kept->v21 = v21;
+            vd v22 = {0};
+            if (!v_every(v13)) {
+                if (v_any(v14)) {
+                    v22 = v_log(v21);
+                }
+            }
+            kept->v22 = v22;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 21);
+            const vmask v13 = kept->v13;
+            const vd v15 = kept->v15;
+            const vmask v14 = kept->v14;
+            const vd v22 = kept->v22;
+            vd v16 = {0};
+            vd v23 = {0};
+            if (!v_every(v13)) {
+                v16 = v_exp(0.25 * v15);
+                if (v_any(v14)) {
+                    v23 = v_exp(-(4.67 * v22));
+                }
+            }
+            kept->v16 = v16;
+            kept->v23 = v23;
+            const vmask v27 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v27 = v27;
+            vd v28 = {0};
+            vd v29 = {0};
+            if (!v_every(v13)) {
+                if (!v_every(v14)) {
+                    v28 = v_exp(0.3435 * v15);
+                    if (v_any(v27)) {
+                        v29 = v_exp(-(0.58 * v15));
+                    }
+                }
+            }
+            kept->v28 = v28;
+            kept->v29 = v29;
+            const vmask v33 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v33 = v33;
+            vd v35 = {0};
+            if (!v_every(v13)) {
+                if (!v_every(v14)) {
+                    if (!v_every(v27)) {
+                        if (v_any(v33)) {
+                            v35 = v_exp(0.3333333333333333 * v15);
+                        }
+                    }
+                }
+            }
+            kept->v35 = v35;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 21);
+            const vmask v13 = kept->v13;
+            const vmask v14 = kept->v14;
+            const vd v23 = kept->v23;
+            const vd p_q = kept->p_q;
+            const vd v12 = kept->v12;
+            const vd v16 = kept->v16;
+            const vd v28 = kept->v28;
+            const vmask v27 = kept->v27;
+            const vd v29 = kept->v29;
+            vd v24 = {0};
+            vd v58 = {0};
+            vd v61 = {0};
+            vd v17 = {0};
+            vd v80 = {0};
+            vd v31 = {0};
+            vd v59 = {0};
+            vd v30 = {0};
+            vd v32 = {0};
+            vd v71 = {0};
+            vd v72 = {0};
+            if (!v_every(v13)) {
+                if (v_any(v14)) {
+                    v24 = v_exp(-(0.43 * v23));
+                }
+                v58 = v_reciprocal(p_q);
+                v61 = v12 * v58;
+                if (v_any(v14)) {
+                    v17 = 1.0 + v_all(constants[8]) * v12 + v_all(constants[9]) * v16;
+                    v80 = v16 * v58;
+                }
+                if (!v_every(v14)) {
+                    v31 = 1.0 + v_all(constants[13]) * v28;
+                    v59 = v28 * v58;
+                    if (v_any(v27)) {
+                        v30 = v_reciprocal(1.0 + v_all(constants[11]) * v29);
+                        v32 = v31 + 0.041666666666666664 * v30 * (v_all(constants[12]) * v12);
+                        v71 = v29 * v58;
+                        v72 = v30 * v30;
+                    }
+                }
+            }
+            kept->v24 = v24;
+            kept->v17 = v17;
+            kept->v80 = v80;
+            const vmask v34 = v_lt(p_q, v_all(constants[14]));
+            const vmask v33 = kept->v33;
+            const vd v35 = kept->v35;
+            vd v36 = {0};
+            vd v66 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            if (!v_every(v13)) {
+                if (!v_every(v14)) {
+                    if (!v_every(v27)) {
+                        if (v_any(v33)) {
+                            v36 = 1.0 + v_all(constants[15]) * v35;
+                            v66 = v35 * v58;
+                            if (!v_every(v34)) {
+                                v37 = 3.0303030303030303 * (v_all(constants[16]) * v12 - v36);
+                                v38 = v_min(v_max(v37, v_all(-1.0)), v_all(1.0));
+                                v39 = 1.0 - v38 * v38;
+                                v40 = 0.5 + v38 * (0.5 + 0.25 * v39);
+                                v41 = v36 + 0.33 * (v37 * v40 + 0.1875 * (v39 * v39));
+                            }
+                            v42 = v_where(v34, v36, v41);
+                        }
+                    }
+                }
+            }
+            const vmask v43 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            vd v47 = {0};
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            vd v51 = {0};
+            vd v52 = {0};
+            if (!v_every(v13)) {
+                if (!v_every(v14)) {
+                    if (!v_every(v27)) {
+                        if (!v_every(v33)) {
+                            if (v_any(v43)) {
+                                if (!v_every(v34)) {
+                                    v44 = 2.941176470588235 * (v_all(constants[17]) * v12 - v31);
+                                    v45 = v_min(v_max(v44, v_all(-1.0)), v_all(1.0));
+                                    v46 = 1.0 - v45 * v45;
+                                    v47 = 0.5 + v45 * (0.5 + 0.25 * v46);
+                                    v48 = v31 + 0.34 * (v44 * v47 + 0.1875 * (v46 * v46));
+                                }
+                                v49 = v_where(v34, v31, v48);
+                            }
+                            v50 = v_where(v43, v49, v_all(1.0));
+                        }
+                        v51 = v_where(v33, v42, v50);
+                    }
+                    v52 = v_where(v27, v32, v51);
+                }
+            }
+            kept->v52 = v52;
+            const vd v10 = kept->v10;
+            const vmask v56 = v_lt(v10, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd p_az = kept->p_az;
+            vd v57 = {0};
+            vd v62 = {0};
+            vd v83 = {0};
+            vd v85 = {0};
+            vd v99 = {0};
+            vd v101 = {0};
+            vd v60 = {0};
+            vd v84 = {0};
+            vd v100 = {0};
+            vd v63 = {0};
+            vd v86 = {0};
+            vd v102 = {0};
+            vd v64 = {0};
+            vd v87 = {0};
+            vd v103 = {0};
+            vd v65 = {0};
+            vd v88 = {0};
+            vd v104 = {0};
+            vd v67 = {0};
+            vd v89 = {0};
+            vd v105 = {0};
+            vd v68 = {0};
+            vd v90 = {0};
+            vd v106 = {0};
+            vd v69 = {0};
+            vd v91 = {0};
+            vd v107 = {0};
+            vd v70 = {0};
+            vd v92 = {0};
+            vd v108 = {0};
+            vd v73 = {0};
+            vd v74 = {0};
+            vd v93 = {0};
+            vd v94 = {0};
+            vd v109 = {0};
+            vd v110 = {0};
+            vd v75 = {0};
+            vd v95 = {0};
+            vd v111 = {0};
+            if (!v_every(v13)) {
+                v57 = v_where(v56, v_all(0.0), -(2.0 * p_ax));
+                v62 = v57 * v61;
+                v83 = v_where(v56, v_all(0.0), -(2.0 * p_ay));
+                v85 = v61 * v83;
+                v99 = v_where(v56, v_all(0.0), -(2.0 * p_az));
+                v101 = v61 * v99;
+                if (!v_every(v14)) {
+                    v60 = v_all(constants[18]) * (v57 * v59);
+                    v84 = v_all(constants[18]) * (v59 * v83);
+                    v100 = v_all(constants[18]) * (v59 * v99);
+                    if (!v_every(v27)) {
+                        if (!v_every(v33)) {
+                            if (v_any(v43)) {
+                                if (!v_every(v34)) {
+                                    v63 = v60 + v47 * (v_all(constants[19]) * v62 - v60);
+                                    v86 = v84 + v47 * (v_all(constants[19]) * v85 - v84);
+                                    v102 = v100 + v47 * (v_all(constants[19]) * v101 - v100);
+                                }
+                                v64 = v_where(v34, v60, v63);
+                                v87 = v_where(v34, v84, v86);
+                                v103 = v_where(v34, v100, v102);
+                            }
+                            v65 = v_where(v43, v64, v_all(0.0));
+                            v88 = v_where(v43, v87, v_all(0.0));
+                            v104 = v_where(v43, v103, v_all(0.0));
+                        }
+                        if (v_any(v33)) {
+                            v67 = v_all(constants[20]) * (v57 * v66);
+                            v89 = v_all(constants[20]) * (v66 * v83);
+                            v105 = v_all(constants[20]) * (v66 * v99);
+                            if (!v_every(v34)) {
+                                v68 = v67 + v40 * (v_all(constants[21]) * v62 - v67);
+                                v90 = v89 + v40 * (v_all(constants[21]) * v85 - v89);
+                                v106 = v105 + v40 * (v_all(constants[21]) * v101 - v105);
+                            }
+                            v69 = v_where(v34, v67, v68);
+                            v91 = v_where(v34, v89, v90);
+                            v107 = v_where(v34, v105, v106);
+                        }
+                        v70 = v_where(v33, v69, v65);
+                        v92 = v_where(v33, v91, v88);
+                        v108 = v_where(v33, v107, v104);
+                    }
+                    if (v_any(v27)) {
+                        v73 = v_all(constants[22]) * (v12 * (v57 * v71 * v72)) + v_all(constants[23]) * (v30 * v62);
+                        v74 = v60 + v73;
+                        v93 = v_all(constants[22]) * (v12 * (v72 * (v71 * v83))) + v_all(constants[23]) * (v30 * v85);
+                        v94 = v84 + v93;
+                        v109 = v_all(constants[22]) * (v12 * (v72 * (v71 * v99))) + v_all(constants[23]) * (v30 * v101);
+                        v110 = v100 + v109;
+                    }
+                    v75 = v_where(v27, v74, v70);
+                    v95 = v_where(v27, v94, v92);
+                    v111 = v_where(v27, v110, v108);
+                }
+            }
+            kept->v57 = v57;
+            kept->v62 = v62;
+            kept->v83 = v83;
+            kept->v85 = v85;
+            kept->v99 = v99;
+            kept->v101 = v101;
+            kept->v75 = v75;
+            kept->v95 = v95;
+            kept->v111 = v111;
+            const vd v21 = kept->v21;
+            const vmask v78 = v_eq(v21, v_all(0.0));
+            vd v76 = {0};
+            vd v77 = {0};
+            vd v79 = {0};
+            if (!v_every(v13)) {
+                if (v_any(v14)) {
+                    if (!v_every(v78)) {
+                        v76 = v_reciprocal(v21);
+                        v77 = -(4.67 * (v23 * v76));
+                    }
+                    v79 = v_where(v78, v_all(0.0), v77);
+                }
+            }
+            kept->v79 = v79;
+            const vd jet_D = jets[40];
+            const vd v116 = v_max(jet_D, v_all(0.0));
+            kept->v116 = v116;
+            const vmask v120 = v_lt(jet_D, v_all(0.0));
+            const vd v117 = jets[41];
+            const vd jet_Vx = v_where(v120, v_all(0.0), v117);
+            kept->jet_Vx = jet_Vx;
+            const vd v118 = jets[42];
+            const vd jet_Vy = v_where(v120, v_all(0.0), v118);
+            kept->jet_Vy = jet_Vy;
+            const vd v119 = jets[43];
+            const vd jet_Vz = v_where(v120, v_all(0.0), v119);
+            kept->jet_Vz = jet_Vz;
+            const vd p_Tp = y[6];
+            const vd jet_T = jets[30];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v125 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v126 = {0};
+            if (!v_every(v13)) {
+                v126 = v_where(v125, 1.0 + v_all(constants[26]) * v16, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v13, v_all(1.0), v126);
+            kept->jet_f2 = jet_f2;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 21);
+            const vmask v13 = kept->v13;
+            const vmask v14 = kept->v14;
+            const vd v24 = kept->v24;
+            const vd v17 = kept->v17;
+            const vd v52 = kept->v52;
+            vd v25 = {0};
+            vd v26 = {0};
+            vd v53 = {0};
+            if (!v_every(v13)) {
+                if (v_any(v14)) {
+                    v25 = 1.0 + v24;
+                    v26 = v17 * v25;
+                }
+                v53 = v_where(v14, v26, v52);
+            }
+            const vd jet_f1 = v_where(v13, v_all(1.0), v53);
+            const vd v55 = v_all(constants[6]) * jet_f1;
+            const vd v20 = kept->v20;
+            const vd v57 = kept->v57;
+            const vd v62 = kept->v62;
+            const vd v79 = kept->v79;
+            const vd v80 = kept->v80;
+            const vd v83 = kept->v83;
+            const vd v85 = kept->v85;
+            const vd v99 = kept->v99;
+            const vd v101 = kept->v101;
+            const vd v75 = kept->v75;
+            const vd v95 = kept->v95;
+            const vd v111 = kept->v111;
+            vd v81 = {0};
+            vd v96 = {0};
+            vd v112 = {0};
+            vd v82 = {0};
+            vd v97 = {0};
+            vd v113 = {0};
+            if (!v_every(v13)) {
+                if (v_any(v14)) {
+                    v81 = v25 * (v_all(constants[24]) * (v57 * v80) + v_all(constants[25]) * v62) - 0.215 * (v17 * (v24 * (v20 * v62 * v79)));
+                    v96 = v25 * (v_all(constants[24]) * (v80 * v83) + v_all(constants[25]) * v85) - 0.215 * (v17 * (v24 * (v79 * (v20 * v85))));
+                    v112 = v25 * (v_all(constants[24]) * (v80 * v99) + v_all(constants[25]) * v101) - 0.215 * (v17 * (v24 * (v79 * (v20 * v101))));
+                }
+                v82 = v_where(v14, v81, v75);
+                v97 = v_where(v14, v96, v95);
+                v113 = v_where(v14, v112, v111);
+            }
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd v98 = v_all(constants[6]) * (p_ax * v_where(v13, v_all(0.0), v82)) - v55 + (v_all(constants[6]) * (p_ay * v_where(v13, v_all(0.0), v97)) - v55);
+            const vd p_az = kept->p_az;
+            const vd v114 = -(0.3333333333333333 * (v98 + (v_all(constants[6]) * (p_az * v_where(v13, v_all(0.0), v113)) - v55)));
+            out[0 * spacing] = v_all(constants[3]) + p_ax * v55; /* acceleration */
+            out[1 * spacing] = v_all(constants[4]) + p_ay * v55; /* acceleration */
+            out[2 * spacing] = v_all(constants[5]) + p_az * v55; /* acceleration */
+            out[3 * spacing] = v_max(v114, v_all(0.0)); /* relaxation */
+            out[4 * spacing] = v_all(0.0); /* sigma */
+            out[5 * spacing] = v_all(0.0); /* eddy rate */
+            out[6 * spacing] = v_all(0.0); /* eddy rate */
+            out[7 * spacing] = v_all(0.0); /* drift */
+            out[8 * spacing] = v_all(0.0); /* drift */
+            out[9 * spacing] = v_all(0.0); /* drift */
+            out[10 * spacing] = v_all(0.0); /* direction */
+            out[11 * spacing] = v_all(0.0); /* direction */
+            out[12 * spacing] = v_all(0.0); /* direction */
+            const vd v116 = kept->v116;
+            out[13 * spacing] = v116; /* diffusivity */
+            out[14 * spacing] = v116; /* diffusivity */
+            out[15 * spacing] = v116; /* diffusivity */
+            const vd jet_Vx = kept->jet_Vx;
+            out[16 * spacing] = jet_Vx; /* divergence */
+            const vd jet_Vy = kept->jet_Vy;
+            out[17 * spacing] = jet_Vy; /* divergence */
+            const vd jet_Vz = kept->jet_Vz;
+            out[18 * spacing] = jet_Vz; /* divergence */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[19 * spacing] = jet_f2 * (v_all(constants[27]) * p_b); /* further state */
+            out[20 * spacing] = v_max(v_all(constants[27]) * jet_f2, v_all(0.0)); /* further state */
+        }
     }
 }

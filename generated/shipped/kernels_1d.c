@@ -14,6 +14,14 @@
 #include "elementary.h"
 #include "isa.h"
 
+/* The empty `asm` hides that `constants` stays the same, or each would be loaded and spilled ahead of the loop. */
+#define VECTOR_OF_PASS(jet_rows, out_rows) \
+    const vd *t = (const vd *)times + v, *y = (const vd *)states + v * y_rows, *jets = (const vd *)all_jets + v * jet_rows; \
+    vd *out = (vd *)results + v * out_rows * spacing; \
+    __typeof__(*group) *kept = group + (v - first); \
+    __asm__ volatile("" : "+r"(constants), "+r"(spacing)); \
+    (void)t, (void)y, (void)jets, (void)out, (void)kept
+
 void FOR_THIS_ISA(smooth_1d_prepare)(const double *parameters, double *constants) {
     (void)parameters, (void)constants;
     const vd c0 = v_all(parameters[0]);
@@ -104,280 +112,413 @@ void FOR_THIS_ISA(smooth_1d_prepare)(const double *parameters, double *constants
     constants[33] = c51[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_1d_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v18 = {0};
-    vd v21 = {0};
-    vd v22 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v25 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v29 = {0};
-    vd v32 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v33 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v54 = {0};
-    vd v56 = {0};
-    vd v59 = {0};
-    vd v90 = {0};
-    vd v57 = {0};
-    vd v58 = {0};
-    vd v89 = {0};
-    vd v60 = {0};
-    vd v61 = {0};
-    vd v91 = {0};
-    vd v92 = {0};
-    vd v62 = {0};
-    vd v93 = {0};
-    vd v63 = {0};
-    vd v94 = {0};
-    vd v64 = {0};
-    vd v65 = {0};
-    vd v95 = {0};
-    vd v66 = {0};
-    vd v67 = {0};
-    vd v96 = {0};
-    vd v97 = {0};
-    vd v68 = {0};
-    vd v98 = {0};
-    vd v69 = {0};
-    vd v99 = {0};
-    vd v70 = {0};
-    vd v71 = {0};
-    vd v72 = {0};
-    vd v73 = {0};
-    vd v100 = {0};
-    vd v101 = {0};
-    vd v102 = {0};
-    vd v103 = {0};
-    vd v74 = {0};
-    vd v104 = {0};
-    vd v75 = {0};
-    vd v76 = {0};
-    vd v77 = {0};
-    vd v78 = {0};
-    vd v79 = {0};
-    vd v105 = {0};
-    vd v106 = {0};
-    vd v107 = {0};
-    vd v108 = {0};
-    vd v80 = {0};
-    vd v109 = {0};
-    vd v81 = {0};
-    vd v110 = {0};
-    const vd mean_up = y[1];
-    const vd cov_x_x = y[2];
-    const vd cov_x_up = y[3];
-    const vd cov_up_up = y[4];
-    const vd jet_u_dx_dx = jets[2];
-    const vd jet_u = jets[0];
-    const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
-    const vd mean_ax = mean_u - mean_up;
-    const vd v8 = mean_ax * mean_ax;
-    const vd jet_u_dx = jets[1];
-    const vd cov_up_u = cov_x_up * jet_u_dx;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd v16 = v_max(cov_ax_ax, v_all(0.0));
-    const vd mean_q = v_max(v8 + v16, v_all(1e-60));
-    const vmask v19 = v_lt(mean_q, v_all(constants[3]));
-    if (!v_every(v19)) {
-        v18 = v_sqrt(mean_q);
-        v21 = v_log(mean_q);
-    }
-    const vmask v20 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v19)) {
-        if (v_any(v20)) {
-            v22 = v_exp(0.25 * v21);
-            v23 = 1.0 + v_all(constants[4]) * v18 + v_all(constants[5]) * v22;
-            v24 = v_exp(-(2.335 * v21));
-            v25 = v_exp(-(v_all(constants[6]) * v24));
-            v26 = 1.0 + v25;
-            v27 = v23 * v26;
-        }
-    }
-    const vmask v28 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v19)) {
-        if (!v_every(v20)) {
-            v29 = v_exp(0.3435 * v21);
-            v32 = 1.0 + v_all(constants[9]) * v29;
-            if (v_any(v28)) {
-                v30 = v_exp(-(0.58 * v21));
-                v31 = v_reciprocal(1.0 + v_all(constants[7]) * v30);
-                v33 = v32 + 0.041666666666666664 * v31 * (v_all(constants[8]) * v18);
-            }
-        }
-    }
-    const vmask v34 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v35 = v_lt(mean_q, v_all(constants[10]));
-    if (!v_every(v19)) {
-        if (!v_every(v20)) {
-            if (!v_every(v28)) {
-                if (v_any(v34)) {
-                    v36 = v_exp(0.3333333333333333 * v21);
-                    v37 = 1.0 + v_all(constants[11]) * v36;
-                    if (!v_every(v35)) {
-                        v38 = 3.0303030303030303 * (v_all(constants[12]) * v18 - v37);
-                        v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
-                        v40 = 1.0 - v39 * v39;
-                        v41 = 0.5 + v39 * (0.5 + 0.25 * v40);
-                        v42 = v37 + 0.33 * (v38 * v41 + 0.1875 * (v40 * v40));
-                    }
-                    v43 = v_where(v35, v37, v42);
-                }
-            }
-        }
-    }
-    const vmask v44 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v19)) {
-        if (!v_every(v20)) {
-            if (!v_every(v28)) {
-                if (!v_every(v34)) {
-                    if (v_any(v44)) {
-                        if (!v_every(v35)) {
-                            v45 = 2.941176470588235 * (v_all(constants[13]) * v18 - v32);
-                            v46 = v_min(v_max(v45, v_all(-1.0)), v_all(1.0));
-                            v47 = 1.0 - v46 * v46;
-                            v48 = 0.5 + v46 * (0.5 + 0.25 * v47);
-                            v49 = v32 + 0.34 * (v45 * v48 + 0.1875 * (v47 * v47));
-                        }
-                        v50 = v_where(v35, v32, v49);
-                    }
-                    v51 = v_where(v44, v50, v_all(1.0));
-                }
-                v52 = v_where(v34, v43, v51);
-            }
-            v53 = v_where(v28, v33, v52);
-        }
-        v54 = v_where(v20, v27, v53);
-    }
-    const vd jet_f1 = v_where(v19, v_all(1.0), v54);
-    const vmask v82 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v82)) {
-        if (!v_every(v19)) {
-            v56 = v_reciprocal(mean_q);
-            v59 = v18 * v56;
-            v90 = v56 * v59;
-            if (!v_every(v20)) {
-                v57 = v29 * v56;
-                v58 = v_all(constants[14]) * v57;
-                v89 = v_all(constants[24]) * (v56 * v57);
-                if (!v_every(v28)) {
-                    if (!v_every(v34)) {
-                        if (v_any(v44)) {
-                            if (!v_every(v35)) {
-                                v60 = v_all(constants[15]) * v59 - v58;
-                                v61 = v58 + v48 * v60;
-                                v91 = v48 * (v89 - v_all(constants[25]) * v90) + 2.941176470588235 * (v60 * (0.75 * v47 * v60));
-                                v92 = v91 - v89;
-                            }
-                            v62 = v_where(v35, v58, v61);
-                            v93 = v_where(v35, -v89, v92);
-                        }
-                        v63 = v_where(v44, v62, v_all(0.0));
-                        v94 = v_where(v44, v93, v_all(0.0));
-                    }
-                    if (v_any(v34)) {
-                        v64 = v36 * v56;
-                        v65 = v_all(constants[16]) * v64;
-                        v95 = v_all(constants[26]) * (v56 * v64);
-                        if (!v_every(v35)) {
-                            v66 = v_all(constants[17]) * v59 - v65;
-                            v67 = v65 + v41 * v66;
-                            v96 = v41 * (v95 - v_all(constants[27]) * v90) + 3.0303030303030303 * (v66 * (0.75 * v40 * v66));
-                            v97 = v96 - v95;
-                        }
-                        v68 = v_where(v35, v65, v67);
-                        v98 = v_where(v35, -v95, v97);
-                    }
-                    v69 = v_where(v34, v68, v63);
-                    v99 = v_where(v34, v98, v94);
-                }
-                if (v_any(v28)) {
-                    v70 = v30 * v56;
-                    v71 = v31 * v31;
-                    v72 = v70 * v71;
-                    v73 = v58 + (v_all(constants[19]) * (v18 * v72) + v_all(constants[20]) * (v31 * v59));
-                    v100 = v59 * v72;
-                    v101 = v_all(constants[28]) * (v70 * (v70 * (v31 * v71))) - 1.58 * (v71 * (v56 * v70));
-                    v102 = v_all(constants[20]) * (v_all(constants[18]) * v100 - 0.5 * (v31 * v90)) + v_all(constants[19]) * (0.5 * v100 + v18 * v101);
-                    v103 = v102 - v89;
-                }
-                v74 = v_where(v28, v73, v69);
-                v104 = v_where(v28, v103, v99);
-            }
-            if (v_any(v20)) {
-                v75 = v24 * v56;
-                v76 = v25 * v75;
-                v77 = v22 * v56;
-                v78 = v_all(constants[22]) * v77 + v_all(constants[23]) * v59;
-                v79 = v26 * v78 + v_all(constants[21]) * (v23 * v76);
-                v105 = v76 * v78;
-                v106 = v23 * (v_all(constants[21]) * (v75 * v76) - 3.335 * (v25 * (v56 * v75)));
-                v107 = v_all(constants[21]) * v105 - v26 * (v_all(constants[29]) * v90 + v_all(constants[30]) * (v56 * v77));
-                v108 = v_all(constants[21]) * (v105 + v106) + v107;
-            }
-            v80 = v_where(v20, v79, v74);
-            v109 = v_where(v20, v108, v104);
-        }
-        v81 = v_where(v19, v_all(0.0), v80);
-        v110 = v_where(v19, v_all(0.0), v109);
-    }
-    const vd jet_f1_dq = v_where(v82, v_all(0.0), v81);
-    const vd v84 = 2.0 * mean_ax;
-    const vd cov_up_q = cov_up_ax * v84;
-    const vd cov_x_q = cov_x_ax * v84;
-    const vd cov_u_q = jet_u_dx * cov_x_q;
-    const vd cov_ax_q = cov_u_q - cov_up_q;
-    const vd jet_f1_dq_dq = v_where(v82, v_all(0.0), v110);
-    const vd cov_q_q = v_min(v_max(v84 * cov_ax_q, v_all(0.0)), v16 * (4.0 * v8));
-    const vd v113 = v_all(constants[2]) * jet_f1;
-    const vd v114 = v_all(constants[2]) * jet_f1_dq;
-    const vd v115 = v_all(constants[1]) + (mean_ax * (v113 + cov_q_q * (v_all(constants[31]) * jet_f1_dq_dq)) + cov_ax_q * v114);
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = v115; /* rate_mean_up */
-    out[2 * spacing] = v_all(constants[32]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[3 * spacing] = cov_up_up + (cov_x_ax * v113 + cov_x_q * (mean_ax * v114)); /* rate_cov_x_up */
-    out[4 * spacing] = cov_up_ax * (v_all(constants[33]) * jet_f1) + cov_up_q * (mean_ax * (v_all(constants[33]) * jet_f1_dq)); /* rate_cov_up_up */
-}
-
 void FOR_THIS_ISA(smooth_1d)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        smooth_1d_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 3,
-            (vd *)out + first * 5 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd v8;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd v16;
+        vd mean_q;
+        vmask v19;
+        vd v21;
+        vmask v20;
+        vd v22;
+        vd v24;
+        vmask v28;
+        vd v29;
+        vd v30;
+        vmask v34;
+        vd v36;
+        vd v25;
+        vd v23;
+        vd v53;
+        vmask v82;
+        vd v56;
+        vd v90;
+        vd v74;
+        vd v104;
+        vd v75;
+        vd v77;
+        vd v78;
+        vd cov_up_q;
+        vd cov_x_q;
+        vd cov_ax_q;
+        vd cov_q_q;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(3, 5);
+            const vd cov_x_x = y[2];
+            const vd jet_u_dx_dx = jets[2];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
+            const vd mean_up = y[1];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd v8 = mean_ax * mean_ax;
+            kept->v8 = v8;
+            const vd cov_x_up = y[3];
+            const vd jet_u_dx = jets[1];
+            const vd cov_up_u = cov_x_up * jet_u_dx;
+            const vd cov_up_up = y[4];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_u = cov_x_x * jet_u_dx;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            const vd v16 = v_max(cov_ax_ax, v_all(0.0));
+            kept->v16 = v16;
+            const vd mean_q = v_max(v8 + v16, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vmask v19 = v_lt(mean_q, v_all(constants[3]));
+            kept->v19 = v19;
+            vd v21 = {0};
+            if (!v_every(v19)) {
+                v21 = v_log(mean_q);
+            }
+            kept->v21 = v21;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(3, 5);
+            const vmask v20 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v20 = v20;
+            const vmask v19 = kept->v19;
+            const vd v21 = kept->v21;
+            vd v22 = {0};
+            vd v24 = {0};
+            if (!v_every(v19)) {
+                if (v_any(v20)) {
+                    v22 = v_exp(0.25 * v21);
+                    v24 = v_exp(-(2.335 * v21));
+                }
+            }
+            kept->v22 = v22;
+            kept->v24 = v24;
+            const vmask v28 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v28 = v28;
+            vd v29 = {0};
+            vd v30 = {0};
+            if (!v_every(v19)) {
+                if (!v_every(v20)) {
+                    v29 = v_exp(0.3435 * v21);
+                    if (v_any(v28)) {
+                        v30 = v_exp(-(0.58 * v21));
+                    }
+                }
+            }
+            kept->v29 = v29;
+            kept->v30 = v30;
+            const vmask v34 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v34 = v34;
+            vd v36 = {0};
+            if (!v_every(v19)) {
+                if (!v_every(v20)) {
+                    if (!v_every(v28)) {
+                        if (v_any(v34)) {
+                            v36 = v_exp(0.3333333333333333 * v21);
+                        }
+                    }
+                }
+            }
+            kept->v36 = v36;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(3, 5);
+            const vmask v19 = kept->v19;
+            const vmask v20 = kept->v20;
+            const vd v24 = kept->v24;
+            const vd mean_q = kept->mean_q;
+            const vd v22 = kept->v22;
+            const vd v29 = kept->v29;
+            const vmask v28 = kept->v28;
+            const vd v30 = kept->v30;
+            vd v25 = {0};
+            vd v18 = {0};
+            vd v23 = {0};
+            vd v32 = {0};
+            vd v31 = {0};
+            vd v33 = {0};
+            if (!v_every(v19)) {
+                if (v_any(v20)) {
+                    v25 = v_exp(-(v_all(constants[6]) * v24));
+                }
+                v18 = v_sqrt(mean_q);
+                if (v_any(v20)) {
+                    v23 = 1.0 + v_all(constants[4]) * v18 + v_all(constants[5]) * v22;
+                }
+                if (!v_every(v20)) {
+                    v32 = 1.0 + v_all(constants[9]) * v29;
+                    if (v_any(v28)) {
+                        v31 = v_reciprocal(1.0 + v_all(constants[7]) * v30);
+                        v33 = v32 + 0.041666666666666664 * v31 * (v_all(constants[8]) * v18);
+                    }
+                }
+            }
+            kept->v25 = v25;
+            kept->v23 = v23;
+            const vmask v35 = v_lt(mean_q, v_all(constants[10]));
+            const vmask v34 = kept->v34;
+            const vd v36 = kept->v36;
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            if (!v_every(v19)) {
+                if (!v_every(v20)) {
+                    if (!v_every(v28)) {
+                        if (v_any(v34)) {
+                            v37 = 1.0 + v_all(constants[11]) * v36;
+                            if (!v_every(v35)) {
+                                v38 = 3.0303030303030303 * (v_all(constants[12]) * v18 - v37);
+                                v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
+                                v40 = 1.0 - v39 * v39;
+                                v41 = 0.5 + v39 * (0.5 + 0.25 * v40);
+                                v42 = v37 + 0.33 * (v38 * v41 + 0.1875 * (v40 * v40));
+                            }
+                            v43 = v_where(v35, v37, v42);
+                        }
+                    }
+                }
+            }
+            const vmask v44 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v45 = {0};
+            vd v46 = {0};
+            vd v47 = {0};
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            vd v51 = {0};
+            vd v52 = {0};
+            vd v53 = {0};
+            if (!v_every(v19)) {
+                if (!v_every(v20)) {
+                    if (!v_every(v28)) {
+                        if (!v_every(v34)) {
+                            if (v_any(v44)) {
+                                if (!v_every(v35)) {
+                                    v45 = 2.941176470588235 * (v_all(constants[13]) * v18 - v32);
+                                    v46 = v_min(v_max(v45, v_all(-1.0)), v_all(1.0));
+                                    v47 = 1.0 - v46 * v46;
+                                    v48 = 0.5 + v46 * (0.5 + 0.25 * v47);
+                                    v49 = v32 + 0.34 * (v45 * v48 + 0.1875 * (v47 * v47));
+                                }
+                                v50 = v_where(v35, v32, v49);
+                            }
+                            v51 = v_where(v44, v50, v_all(1.0));
+                        }
+                        v52 = v_where(v34, v43, v51);
+                    }
+                    v53 = v_where(v28, v33, v52);
+                }
+            }
+            kept->v53 = v53;
+            const vmask v82 = v_le(mean_q, v_all(1e-60));
+            kept->v82 = v82;
+            vd v56 = {0};
+            vd v59 = {0};
+            vd v90 = {0};
+            vd v57 = {0};
+            vd v58 = {0};
+            vd v89 = {0};
+            vd v60 = {0};
+            vd v61 = {0};
+            vd v91 = {0};
+            vd v92 = {0};
+            vd v62 = {0};
+            vd v93 = {0};
+            vd v63 = {0};
+            vd v94 = {0};
+            vd v64 = {0};
+            vd v65 = {0};
+            vd v95 = {0};
+            vd v66 = {0};
+            vd v67 = {0};
+            vd v96 = {0};
+            vd v97 = {0};
+            vd v68 = {0};
+            vd v98 = {0};
+            vd v69 = {0};
+            vd v99 = {0};
+            vd v70 = {0};
+            vd v71 = {0};
+            vd v72 = {0};
+            vd v73 = {0};
+            vd v100 = {0};
+            vd v101 = {0};
+            vd v102 = {0};
+            vd v103 = {0};
+            vd v74 = {0};
+            vd v104 = {0};
+            vd v75 = {0};
+            vd v77 = {0};
+            vd v78 = {0};
+            if (!v_every(v82)) {
+                if (!v_every(v19)) {
+                    v56 = v_reciprocal(mean_q);
+                    v59 = v18 * v56;
+                    v90 = v56 * v59;
+                    if (!v_every(v20)) {
+                        v57 = v29 * v56;
+                        v58 = v_all(constants[14]) * v57;
+                        v89 = v_all(constants[24]) * (v56 * v57);
+                        if (!v_every(v28)) {
+                            if (!v_every(v34)) {
+                                if (v_any(v44)) {
+                                    if (!v_every(v35)) {
+                                        v60 = v_all(constants[15]) * v59 - v58;
+                                        v61 = v58 + v48 * v60;
+                                        v91 = v48 * (v89 - v_all(constants[25]) * v90) + 2.941176470588235 * (v60 * (0.75 * v47 * v60));
+                                        v92 = v91 - v89;
+                                    }
+                                    v62 = v_where(v35, v58, v61);
+                                    v93 = v_where(v35, -v89, v92);
+                                }
+                                v63 = v_where(v44, v62, v_all(0.0));
+                                v94 = v_where(v44, v93, v_all(0.0));
+                            }
+                            if (v_any(v34)) {
+                                v64 = v36 * v56;
+                                v65 = v_all(constants[16]) * v64;
+                                v95 = v_all(constants[26]) * (v56 * v64);
+                                if (!v_every(v35)) {
+                                    v66 = v_all(constants[17]) * v59 - v65;
+                                    v67 = v65 + v41 * v66;
+                                    v96 = v41 * (v95 - v_all(constants[27]) * v90) + 3.0303030303030303 * (v66 * (0.75 * v40 * v66));
+                                    v97 = v96 - v95;
+                                }
+                                v68 = v_where(v35, v65, v67);
+                                v98 = v_where(v35, -v95, v97);
+                            }
+                            v69 = v_where(v34, v68, v63);
+                            v99 = v_where(v34, v98, v94);
+                        }
+                        if (v_any(v28)) {
+                            v70 = v30 * v56;
+                            v71 = v31 * v31;
+                            v72 = v70 * v71;
+                            v73 = v58 + (v_all(constants[19]) * (v18 * v72) + v_all(constants[20]) * (v31 * v59));
+                            v100 = v59 * v72;
+                            v101 = v_all(constants[28]) * (v70 * (v70 * (v31 * v71))) - 1.58 * (v71 * (v56 * v70));
+                            v102 = v_all(constants[20]) * (v_all(constants[18]) * v100 - 0.5 * (v31 * v90)) + v_all(constants[19]) * (0.5 * v100 + v18 * v101);
+                            v103 = v102 - v89;
+                        }
+                        v74 = v_where(v28, v73, v69);
+                        v104 = v_where(v28, v103, v99);
+                    }
+                    if (v_any(v20)) {
+                        v75 = v24 * v56;
+                        v77 = v22 * v56;
+                        v78 = v_all(constants[22]) * v77 + v_all(constants[23]) * v59;
+                    }
+                }
+            }
+            kept->v56 = v56;
+            kept->v90 = v90;
+            kept->v74 = v74;
+            kept->v104 = v104;
+            kept->v75 = v75;
+            kept->v77 = v77;
+            kept->v78 = v78;
+            const vd mean_ax = kept->mean_ax;
+            const vd v84 = 2.0 * mean_ax;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v84;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_q = cov_x_ax * v84;
+            kept->cov_x_q = cov_x_q;
+            const vd jet_u_dx = jets[1];
+            const vd cov_u_q = jet_u_dx * cov_x_q;
+            const vd cov_ax_q = cov_u_q - cov_up_q;
+            kept->cov_ax_q = cov_ax_q;
+            const vd v8 = kept->v8;
+            const vd v16 = kept->v16;
+            const vd cov_q_q = v_min(v_max(v84 * cov_ax_q, v_all(0.0)), v16 * (4.0 * v8));
+            kept->cov_q_q = cov_q_q;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(3, 5);
+            const vmask v19 = kept->v19;
+            const vmask v20 = kept->v20;
+            const vd v25 = kept->v25;
+            const vd v23 = kept->v23;
+            const vd v53 = kept->v53;
+            vd v26 = {0};
+            vd v27 = {0};
+            vd v54 = {0};
+            if (!v_every(v19)) {
+                if (v_any(v20)) {
+                    v26 = 1.0 + v25;
+                    v27 = v23 * v26;
+                }
+                v54 = v_where(v20, v27, v53);
+            }
+            const vd jet_f1 = v_where(v19, v_all(1.0), v54);
+            const vd v75 = kept->v75;
+            const vmask v82 = kept->v82;
+            const vd v78 = kept->v78;
+            const vd v56 = kept->v56;
+            const vd v77 = kept->v77;
+            const vd v90 = kept->v90;
+            const vd v74 = kept->v74;
+            const vd v104 = kept->v104;
+            vd v76 = {0};
+            vd v79 = {0};
+            vd v105 = {0};
+            vd v106 = {0};
+            vd v107 = {0};
+            vd v108 = {0};
+            vd v80 = {0};
+            vd v109 = {0};
+            vd v81 = {0};
+            vd v110 = {0};
+            if (!v_every(v82)) {
+                if (!v_every(v19)) {
+                    if (v_any(v20)) {
+                        v76 = v25 * v75;
+                        v79 = v26 * v78 + v_all(constants[21]) * (v23 * v76);
+                        v105 = v76 * v78;
+                        v106 = v23 * (v_all(constants[21]) * (v75 * v76) - 3.335 * (v25 * (v56 * v75)));
+                        v107 = v_all(constants[21]) * v105 - v26 * (v_all(constants[29]) * v90 + v_all(constants[30]) * (v56 * v77));
+                        v108 = v_all(constants[21]) * (v105 + v106) + v107;
+                    }
+                    v80 = v_where(v20, v79, v74);
+                    v109 = v_where(v20, v108, v104);
+                }
+                v81 = v_where(v19, v_all(0.0), v80);
+                v110 = v_where(v19, v_all(0.0), v109);
+            }
+            const vd jet_f1_dq = v_where(v82, v_all(0.0), v81);
+            const vd jet_f1_dq_dq = v_where(v82, v_all(0.0), v110);
+            const vd v113 = v_all(constants[2]) * jet_f1;
+            const vd v114 = v_all(constants[2]) * jet_f1_dq;
+            const vd mean_ax = kept->mean_ax;
+            const vd cov_ax_q = kept->cov_ax_q;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v115 = v_all(constants[1]) + (mean_ax * (v113 + cov_q_q * (v_all(constants[31]) * jet_f1_dq_dq)) + cov_ax_q * v114);
+            out[1 * spacing] = v115; /* rate_mean_up */
+            const vd mean_up = y[1];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd cov_x_up = y[3];
+            out[2 * spacing] = v_all(constants[32]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_up_up = y[4];
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_q = kept->cov_x_q;
+            out[3 * spacing] = cov_up_up + (cov_x_ax * v113 + cov_x_q * (mean_ax * v114)); /* rate_cov_x_up */
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = kept->cov_up_q;
+            out[4 * spacing] = cov_up_ax * (v_all(constants[33]) * jet_f1) + cov_up_q * (mean_ax * (v_all(constants[33]) * jet_f1_dq)); /* rate_cov_up_up */
+        }
     }
 }
 
@@ -429,129 +570,200 @@ void FOR_THIS_ISA(points_1d_prepare)(const double *parameters, double *constants
     constants[13] = c29[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_1d_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v4 = {0};
-    vd v7 = {0};
-    vd v8 = {0};
-    vd v9 = {0};
-    vd v10 = {0};
-    vd v11 = {0};
-    vd v13 = {0};
-    vd v16 = {0};
-    vd v14 = {0};
-    vd v15 = {0};
-    vd v17 = {0};
-    vd v20 = {0};
-    vd v21 = {0};
-    vd v22 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v25 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    const vd p_up = y[1];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd p_q = v_max(p_ax * p_ax, v_all(1e-60));
-    const vmask v5 = v_lt(p_q, v_all(constants[3]));
-    if (!v_every(v5)) {
-        v4 = v_sqrt(p_q);
-        v7 = v_log(p_q);
-    }
-    const vmask v6 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v5)) {
-        if (v_any(v6)) {
-            v8 = v_exp(0.25 * v7);
-            v9 = v_exp(-(2.335 * v7));
-            v10 = v_exp(-(v_all(constants[6]) * v9));
-            v11 = (1.0 + v_all(constants[4]) * v4 + v_all(constants[5]) * v8) * (1.0 + v10);
-        }
-    }
-    const vmask v12 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v5)) {
-        if (!v_every(v6)) {
-            v13 = v_exp(0.3435 * v7);
-            v16 = 1.0 + v_all(constants[9]) * v13;
-            if (v_any(v12)) {
-                v14 = v_exp(-(0.58 * v7));
-                v15 = v_reciprocal(1.0 + v_all(constants[7]) * v14);
-                v17 = v16 + 0.041666666666666664 * v15 * (v_all(constants[8]) * v4);
-            }
-        }
-    }
-    const vmask v18 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v19 = v_lt(p_q, v_all(constants[10]));
-    if (!v_every(v5)) {
-        if (!v_every(v6)) {
-            if (!v_every(v12)) {
-                if (v_any(v18)) {
-                    v20 = v_exp(0.3333333333333333 * v7);
-                    v21 = 1.0 + v_all(constants[11]) * v20;
-                    if (!v_every(v19)) {
-                        v22 = 3.0303030303030303 * (v_all(constants[12]) * v4 - v21);
-                        v23 = v_min(v_max(v22, v_all(-1.0)), v_all(1.0));
-                        v24 = 1.0 - v23 * v23;
-                        v25 = v22 * (0.5 + v23 * (0.5 + 0.25 * v24)) + 0.1875 * (v24 * v24);
-                        v26 = v21 + 0.33 * v25;
-                    }
-                    v27 = v_where(v19, v21, v26);
-                }
-            }
-        }
-    }
-    const vmask v28 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v5)) {
-        if (!v_every(v6)) {
-            if (!v_every(v12)) {
-                if (!v_every(v18)) {
-                    if (v_any(v28)) {
-                        if (!v_every(v19)) {
-                            v29 = 2.941176470588235 * (v_all(constants[13]) * v4 - v16);
-                            v30 = v_min(v_max(v29, v_all(-1.0)), v_all(1.0));
-                            v31 = 1.0 - v30 * v30;
-                            v32 = v29 * (0.5 + v30 * (0.5 + 0.25 * v31)) + 0.1875 * (v31 * v31);
-                            v33 = v16 + 0.34 * v32;
-                        }
-                        v34 = v_where(v19, v16, v33);
-                    }
-                    v35 = v_where(v28, v34, v_all(1.0));
-                }
-                v36 = v_where(v18, v27, v35);
-            }
-            v37 = v_where(v12, v17, v36);
-        }
-        v38 = v_where(v6, v11, v37);
-    }
-    const vd jet_f1 = v_where(v5, v_all(1.0), v38);
-    out[0 * spacing] = p_up; /* rate_x */
-    out[1 * spacing] = v_all(constants[1]) + p_ax * (v_all(constants[2]) * jet_f1); /* rate_up */
-}
-
 void FOR_THIS_ISA(points_1d)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_1d_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 3,
-            (vd *)out + first * 2 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_q;
+        vmask v5;
+        vd v7;
+        vmask v6;
+        vd v8;
+        vd v9;
+        vmask v12;
+        vd v13;
+        vd v14;
+        vmask v18;
+        vd v20;
+        vd v10;
+        vd v4;
+        vd v37;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(3, 2);
+            const vd p_up = y[1];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_q = v_max(p_ax * p_ax, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v5 = v_lt(p_q, v_all(constants[3]));
+            kept->v5 = v5;
+            vd v7 = {0};
+            if (!v_every(v5)) {
+                v7 = v_log(p_q);
+            }
+            kept->v7 = v7;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(3, 2);
+            const vmask v6 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v6 = v6;
+            const vmask v5 = kept->v5;
+            const vd v7 = kept->v7;
+            vd v8 = {0};
+            vd v9 = {0};
+            if (!v_every(v5)) {
+                if (v_any(v6)) {
+                    v8 = v_exp(0.25 * v7);
+                    v9 = v_exp(-(2.335 * v7));
+                }
+            }
+            kept->v8 = v8;
+            kept->v9 = v9;
+            const vmask v12 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v12 = v12;
+            vd v13 = {0};
+            vd v14 = {0};
+            if (!v_every(v5)) {
+                if (!v_every(v6)) {
+                    v13 = v_exp(0.3435 * v7);
+                    if (v_any(v12)) {
+                        v14 = v_exp(-(0.58 * v7));
+                    }
+                }
+            }
+            kept->v13 = v13;
+            kept->v14 = v14;
+            const vmask v18 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v18 = v18;
+            vd v20 = {0};
+            if (!v_every(v5)) {
+                if (!v_every(v6)) {
+                    if (!v_every(v12)) {
+                        if (v_any(v18)) {
+                            v20 = v_exp(0.3333333333333333 * v7);
+                        }
+                    }
+                }
+            }
+            kept->v20 = v20;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(3, 2);
+            const vmask v5 = kept->v5;
+            const vmask v6 = kept->v6;
+            const vd v9 = kept->v9;
+            const vd p_q = kept->p_q;
+            const vd v13 = kept->v13;
+            const vmask v12 = kept->v12;
+            const vd v14 = kept->v14;
+            vd v10 = {0};
+            vd v4 = {0};
+            vd v16 = {0};
+            vd v15 = {0};
+            vd v17 = {0};
+            if (!v_every(v5)) {
+                if (v_any(v6)) {
+                    v10 = v_exp(-(v_all(constants[6]) * v9));
+                }
+                v4 = v_sqrt(p_q);
+                if (!v_every(v6)) {
+                    v16 = 1.0 + v_all(constants[9]) * v13;
+                    if (v_any(v12)) {
+                        v15 = v_reciprocal(1.0 + v_all(constants[7]) * v14);
+                        v17 = v16 + 0.041666666666666664 * v15 * (v_all(constants[8]) * v4);
+                    }
+                }
+            }
+            kept->v10 = v10;
+            kept->v4 = v4;
+            const vmask v19 = v_lt(p_q, v_all(constants[10]));
+            const vmask v18 = kept->v18;
+            const vd v20 = kept->v20;
+            vd v21 = {0};
+            vd v22 = {0};
+            vd v23 = {0};
+            vd v24 = {0};
+            vd v25 = {0};
+            vd v26 = {0};
+            vd v27 = {0};
+            if (!v_every(v5)) {
+                if (!v_every(v6)) {
+                    if (!v_every(v12)) {
+                        if (v_any(v18)) {
+                            v21 = 1.0 + v_all(constants[11]) * v20;
+                            if (!v_every(v19)) {
+                                v22 = 3.0303030303030303 * (v_all(constants[12]) * v4 - v21);
+                                v23 = v_min(v_max(v22, v_all(-1.0)), v_all(1.0));
+                                v24 = 1.0 - v23 * v23;
+                                v25 = v22 * (0.5 + v23 * (0.5 + 0.25 * v24)) + 0.1875 * (v24 * v24);
+                                v26 = v21 + 0.33 * v25;
+                            }
+                            v27 = v_where(v19, v21, v26);
+                        }
+                    }
+                }
+            }
+            const vmask v28 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v29 = {0};
+            vd v30 = {0};
+            vd v31 = {0};
+            vd v32 = {0};
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            if (!v_every(v5)) {
+                if (!v_every(v6)) {
+                    if (!v_every(v12)) {
+                        if (!v_every(v18)) {
+                            if (v_any(v28)) {
+                                if (!v_every(v19)) {
+                                    v29 = 2.941176470588235 * (v_all(constants[13]) * v4 - v16);
+                                    v30 = v_min(v_max(v29, v_all(-1.0)), v_all(1.0));
+                                    v31 = 1.0 - v30 * v30;
+                                    v32 = v29 * (0.5 + v30 * (0.5 + 0.25 * v31)) + 0.1875 * (v31 * v31);
+                                    v33 = v16 + 0.34 * v32;
+                                }
+                                v34 = v_where(v19, v16, v33);
+                            }
+                            v35 = v_where(v28, v34, v_all(1.0));
+                        }
+                        v36 = v_where(v18, v27, v35);
+                    }
+                    v37 = v_where(v12, v17, v36);
+                }
+            }
+            kept->v37 = v37;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(3, 2);
+            const vd v4 = kept->v4;
+            const vmask v5 = kept->v5;
+            const vmask v6 = kept->v6;
+            const vd v8 = kept->v8;
+            const vd v10 = kept->v10;
+            const vd v37 = kept->v37;
+            vd v11 = {0};
+            vd v38 = {0};
+            if (!v_every(v5)) {
+                if (v_any(v6)) {
+                    v11 = (1.0 + v_all(constants[4]) * v4 + v_all(constants[5]) * v8) * (1.0 + v10);
+                }
+                v38 = v_where(v6, v11, v37);
+            }
+            const vd jet_f1 = v_where(v5, v_all(1.0), v38);
+            const vd p_up = y[1];
+            out[0 * spacing] = p_up; /* rate_x */
+            const vd p_ax = kept->p_ax;
+            out[1 * spacing] = v_all(constants[1]) + p_ax * (v_all(constants[2]) * jet_f1); /* rate_up */
+        }
     }
 }
 
@@ -624,195 +836,287 @@ void FOR_THIS_ISA(walk_1d_prepare)(const double *parameters, double *constants) 
     constants[23] = c40[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_1d_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v5 = {0};
-    vd v8 = {0};
-    vd v46 = {0};
-    vd v9 = {0};
-    vd v10 = {0};
-    vd v11 = {0};
-    vd v12 = {0};
-    vd v13 = {0};
-    vd v14 = {0};
-    vd v16 = {0};
-    vd v19 = {0};
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v20 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v25 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v45 = {0};
-    vd v48 = {0};
-    vd v47 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v54 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v57 = {0};
-    vd v58 = {0};
-    vd v59 = {0};
-    vd v60 = {0};
-    const vd p_up = y[1];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd v3 = p_ax * p_ax;
-    const vd p_q = v_max(v3, v_all(1e-60));
-    const vmask v6 = v_lt(p_q, v_all(constants[4]));
-    if (!v_every(v6)) {
-        v5 = v_sqrt(p_q);
-        v8 = v_log(p_q);
-        v46 = v_reciprocal(p_q);
-    }
-    const vmask v7 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v6)) {
-        if (v_any(v7)) {
-            v9 = v_exp(0.25 * v8);
-            v10 = 1.0 + v_all(constants[5]) * v5 + v_all(constants[6]) * v9;
-            v11 = v_exp(-(2.335 * v8));
-            v12 = v_exp(-(v_all(constants[7]) * v11));
-            v13 = 1.0 + v12;
-            v14 = v10 * v13;
-        }
-    }
-    const vmask v15 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v6)) {
-        if (!v_every(v7)) {
-            v16 = v_exp(0.3435 * v8);
-            v19 = 1.0 + v_all(constants[10]) * v16;
-            if (v_any(v15)) {
-                v17 = v_exp(-(0.58 * v8));
-                v18 = v_reciprocal(1.0 + v_all(constants[8]) * v17);
-                v20 = v19 + 0.041666666666666664 * v18 * (v_all(constants[9]) * v5);
-            }
-        }
-    }
-    const vmask v21 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v22 = v_lt(p_q, v_all(constants[11]));
-    if (!v_every(v6)) {
-        if (!v_every(v7)) {
-            if (!v_every(v15)) {
-                if (v_any(v21)) {
-                    v23 = v_exp(0.3333333333333333 * v8);
-                    v24 = 1.0 + v_all(constants[12]) * v23;
-                    if (!v_every(v22)) {
-                        v25 = 3.0303030303030303 * (v_all(constants[13]) * v5 - v24);
-                        v26 = v_min(v_max(v25, v_all(-1.0)), v_all(1.0));
-                        v27 = 1.0 - v26 * v26;
-                        v28 = 0.5 + v26 * (0.5 + 0.25 * v27);
-                        v29 = v24 + 0.33 * (v25 * v28 + 0.1875 * (v27 * v27));
-                    }
-                    v30 = v_where(v22, v24, v29);
-                }
-            }
-        }
-    }
-    const vmask v31 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v6)) {
-        if (!v_every(v7)) {
-            if (!v_every(v15)) {
-                if (!v_every(v21)) {
-                    if (v_any(v31)) {
-                        if (!v_every(v22)) {
-                            v32 = 2.941176470588235 * (v_all(constants[14]) * v5 - v19);
-                            v33 = v_min(v_max(v32, v_all(-1.0)), v_all(1.0));
-                            v34 = 1.0 - v33 * v33;
-                            v35 = 0.5 + v33 * (0.5 + 0.25 * v34);
-                            v36 = v19 + 0.34 * (v32 * v35 + 0.1875 * (v34 * v34));
-                        }
-                        v37 = v_where(v22, v19, v36);
-                    }
-                    v38 = v_where(v31, v37, v_all(1.0));
-                }
-                v39 = v_where(v21, v30, v38);
-            }
-            v40 = v_where(v15, v20, v39);
-        }
-        v41 = v_where(v7, v14, v40);
-    }
-    const vd jet_f1 = v_where(v6, v_all(1.0), v41);
-    const vd v43 = v_all(constants[3]) * jet_f1;
-    const vmask v44 = v_lt(v3, v_all(1e-60));
-    if (!v_every(v6)) {
-        v45 = v_where(v44, v_all(0.0), -(2.0 * p_ax));
-        v48 = v45 * (v5 * v46);
-        if (!v_every(v7)) {
-            v47 = v_all(constants[15]) * (v45 * (v16 * v46));
-            if (!v_every(v15)) {
-                if (!v_every(v21)) {
-                    if (v_any(v31)) {
-                        if (!v_every(v22)) {
-                            v49 = v47 + v35 * (v_all(constants[16]) * v48 - v47);
-                        }
-                        v50 = v_where(v22, v47, v49);
-                    }
-                    v51 = v_where(v31, v50, v_all(0.0));
-                }
-                if (v_any(v21)) {
-                    v52 = v_all(constants[17]) * (v45 * (v23 * v46));
-                    if (!v_every(v22)) {
-                        v53 = v52 + v28 * (v_all(constants[18]) * v48 - v52);
-                    }
-                    v54 = v_where(v22, v52, v53);
-                }
-                v55 = v_where(v21, v54, v51);
-            }
-            if (v_any(v15)) {
-                v56 = v_all(constants[19]) * (v5 * (v45 * (v17 * v46) * (v18 * v18))) + v_all(constants[20]) * (v18 * v48);
-                v57 = v47 + v56;
-            }
-            v58 = v_where(v15, v57, v55);
-        }
-        if (v_any(v7)) {
-            v59 = v13 * (v_all(constants[22]) * (v45 * (v9 * v46)) + v_all(constants[23]) * v48) + v_all(constants[21]) * (v10 * (v12 * (v45 * (v11 * v46))));
-        }
-        v60 = v_where(v7, v59, v58);
-    }
-    out[0 * spacing] = v_all(constants[1]) + p_ax * v43; /* acceleration */
-    out[1 * spacing] = v_max(-(v_all(constants[3]) * (p_ax * v_where(v6, v_all(0.0), v60)) - v43), v_all(0.0)); /* relaxation */
-    out[2 * spacing] = v_all(0.0); /* sigma */
-    out[3 * spacing] = v_all(0.0); /* eddy rate */
-    out[4 * spacing] = v_all(0.0); /* eddy rate */
-    out[5 * spacing] = v_all(0.0); /* drift */
-    out[6 * spacing] = v_all(0.0); /* direction */
-    out[7 * spacing] = v_all(constants[2]); /* diffusivity */
-    out[8 * spacing] = v_all(0.0); /* divergence */
-}
-
 void FOR_THIS_ISA(walk_1d)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_1d_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 3,
-            (vd *)out + first * 9 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd v3;
+        vd p_q;
+        vmask v6;
+        vd v8;
+        vmask v7;
+        vd v9;
+        vd v11;
+        vmask v15;
+        vd v16;
+        vd v17;
+        vmask v21;
+        vd v23;
+        vd v12;
+        vd v46;
+        vd v10;
+        vd v40;
+        vd v45;
+        vd v48;
+        vd v58;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(3, 9);
+            const vd p_up = y[1];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd v3 = p_ax * p_ax;
+            kept->v3 = v3;
+            const vd p_q = v_max(v3, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v6 = v_lt(p_q, v_all(constants[4]));
+            kept->v6 = v6;
+            vd v8 = {0};
+            if (!v_every(v6)) {
+                v8 = v_log(p_q);
+            }
+            kept->v8 = v8;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(3, 9);
+            const vmask v7 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v7 = v7;
+            const vmask v6 = kept->v6;
+            const vd v8 = kept->v8;
+            vd v9 = {0};
+            vd v11 = {0};
+            if (!v_every(v6)) {
+                if (v_any(v7)) {
+                    v9 = v_exp(0.25 * v8);
+                    v11 = v_exp(-(2.335 * v8));
+                }
+            }
+            kept->v9 = v9;
+            kept->v11 = v11;
+            const vmask v15 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v15 = v15;
+            vd v16 = {0};
+            vd v17 = {0};
+            if (!v_every(v6)) {
+                if (!v_every(v7)) {
+                    v16 = v_exp(0.3435 * v8);
+                    if (v_any(v15)) {
+                        v17 = v_exp(-(0.58 * v8));
+                    }
+                }
+            }
+            kept->v16 = v16;
+            kept->v17 = v17;
+            const vmask v21 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v21 = v21;
+            vd v23 = {0};
+            if (!v_every(v6)) {
+                if (!v_every(v7)) {
+                    if (!v_every(v15)) {
+                        if (v_any(v21)) {
+                            v23 = v_exp(0.3333333333333333 * v8);
+                        }
+                    }
+                }
+            }
+            kept->v23 = v23;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(3, 9);
+            const vmask v6 = kept->v6;
+            const vmask v7 = kept->v7;
+            const vd v11 = kept->v11;
+            const vd p_q = kept->p_q;
+            const vd v9 = kept->v9;
+            const vd v16 = kept->v16;
+            const vmask v15 = kept->v15;
+            const vd v17 = kept->v17;
+            vd v12 = {0};
+            vd v5 = {0};
+            vd v46 = {0};
+            vd v10 = {0};
+            vd v19 = {0};
+            vd v18 = {0};
+            vd v20 = {0};
+            if (!v_every(v6)) {
+                if (v_any(v7)) {
+                    v12 = v_exp(-(v_all(constants[7]) * v11));
+                }
+                v5 = v_sqrt(p_q);
+                v46 = v_reciprocal(p_q);
+                if (v_any(v7)) {
+                    v10 = 1.0 + v_all(constants[5]) * v5 + v_all(constants[6]) * v9;
+                }
+                if (!v_every(v7)) {
+                    v19 = 1.0 + v_all(constants[10]) * v16;
+                    if (v_any(v15)) {
+                        v18 = v_reciprocal(1.0 + v_all(constants[8]) * v17);
+                        v20 = v19 + 0.041666666666666664 * v18 * (v_all(constants[9]) * v5);
+                    }
+                }
+            }
+            kept->v12 = v12;
+            kept->v46 = v46;
+            kept->v10 = v10;
+            const vmask v22 = v_lt(p_q, v_all(constants[11]));
+            const vmask v21 = kept->v21;
+            const vd v23 = kept->v23;
+            vd v24 = {0};
+            vd v25 = {0};
+            vd v26 = {0};
+            vd v27 = {0};
+            vd v28 = {0};
+            vd v29 = {0};
+            vd v30 = {0};
+            if (!v_every(v6)) {
+                if (!v_every(v7)) {
+                    if (!v_every(v15)) {
+                        if (v_any(v21)) {
+                            v24 = 1.0 + v_all(constants[12]) * v23;
+                            if (!v_every(v22)) {
+                                v25 = 3.0303030303030303 * (v_all(constants[13]) * v5 - v24);
+                                v26 = v_min(v_max(v25, v_all(-1.0)), v_all(1.0));
+                                v27 = 1.0 - v26 * v26;
+                                v28 = 0.5 + v26 * (0.5 + 0.25 * v27);
+                                v29 = v24 + 0.33 * (v25 * v28 + 0.1875 * (v27 * v27));
+                            }
+                            v30 = v_where(v22, v24, v29);
+                        }
+                    }
+                }
+            }
+            const vmask v31 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v32 = {0};
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            if (!v_every(v6)) {
+                if (!v_every(v7)) {
+                    if (!v_every(v15)) {
+                        if (!v_every(v21)) {
+                            if (v_any(v31)) {
+                                if (!v_every(v22)) {
+                                    v32 = 2.941176470588235 * (v_all(constants[14]) * v5 - v19);
+                                    v33 = v_min(v_max(v32, v_all(-1.0)), v_all(1.0));
+                                    v34 = 1.0 - v33 * v33;
+                                    v35 = 0.5 + v33 * (0.5 + 0.25 * v34);
+                                    v36 = v19 + 0.34 * (v32 * v35 + 0.1875 * (v34 * v34));
+                                }
+                                v37 = v_where(v22, v19, v36);
+                            }
+                            v38 = v_where(v31, v37, v_all(1.0));
+                        }
+                        v39 = v_where(v21, v30, v38);
+                    }
+                    v40 = v_where(v15, v20, v39);
+                }
+            }
+            kept->v40 = v40;
+            const vd v3 = kept->v3;
+            const vmask v44 = v_lt(v3, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            vd v45 = {0};
+            vd v48 = {0};
+            vd v47 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            vd v51 = {0};
+            vd v52 = {0};
+            vd v53 = {0};
+            vd v54 = {0};
+            vd v55 = {0};
+            vd v56 = {0};
+            vd v57 = {0};
+            vd v58 = {0};
+            if (!v_every(v6)) {
+                v45 = v_where(v44, v_all(0.0), -(2.0 * p_ax));
+                v48 = v45 * (v5 * v46);
+                if (!v_every(v7)) {
+                    v47 = v_all(constants[15]) * (v45 * (v16 * v46));
+                    if (!v_every(v15)) {
+                        if (!v_every(v21)) {
+                            if (v_any(v31)) {
+                                if (!v_every(v22)) {
+                                    v49 = v47 + v35 * (v_all(constants[16]) * v48 - v47);
+                                }
+                                v50 = v_where(v22, v47, v49);
+                            }
+                            v51 = v_where(v31, v50, v_all(0.0));
+                        }
+                        if (v_any(v21)) {
+                            v52 = v_all(constants[17]) * (v45 * (v23 * v46));
+                            if (!v_every(v22)) {
+                                v53 = v52 + v28 * (v_all(constants[18]) * v48 - v52);
+                            }
+                            v54 = v_where(v22, v52, v53);
+                        }
+                        v55 = v_where(v21, v54, v51);
+                    }
+                    if (v_any(v15)) {
+                        v56 = v_all(constants[19]) * (v5 * (v45 * (v17 * v46) * (v18 * v18))) + v_all(constants[20]) * (v18 * v48);
+                        v57 = v47 + v56;
+                    }
+                    v58 = v_where(v15, v57, v55);
+                }
+            }
+            kept->v45 = v45;
+            kept->v48 = v48;
+            kept->v58 = v58;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(3, 9);
+            const vmask v6 = kept->v6;
+            const vmask v7 = kept->v7;
+            const vd v12 = kept->v12;
+            const vd v10 = kept->v10;
+            const vd v40 = kept->v40;
+            vd v13 = {0};
+            vd v14 = {0};
+            vd v41 = {0};
+            if (!v_every(v6)) {
+                if (v_any(v7)) {
+                    v13 = 1.0 + v12;
+                    v14 = v10 * v13;
+                }
+                v41 = v_where(v7, v14, v40);
+            }
+            const vd jet_f1 = v_where(v6, v_all(1.0), v41);
+            const vd v43 = v_all(constants[3]) * jet_f1;
+            const vd v9 = kept->v9;
+            const vd v11 = kept->v11;
+            const vd v45 = kept->v45;
+            const vd v46 = kept->v46;
+            const vd v48 = kept->v48;
+            const vd v58 = kept->v58;
+            vd v59 = {0};
+            vd v60 = {0};
+            if (!v_every(v6)) {
+                if (v_any(v7)) {
+                    v59 = v13 * (v_all(constants[22]) * (v45 * (v9 * v46)) + v_all(constants[23]) * v48) + v_all(constants[21]) * (v10 * (v12 * (v45 * (v11 * v46))));
+                }
+                v60 = v_where(v7, v59, v58);
+            }
+            const vd p_ax = kept->p_ax;
+            out[0 * spacing] = v_all(constants[1]) + p_ax * v43; /* acceleration */
+            out[1 * spacing] = v_max(-(v_all(constants[3]) * (p_ax * v_where(v6, v_all(0.0), v60)) - v43), v_all(0.0)); /* relaxation */
+            out[2 * spacing] = v_all(0.0); /* sigma */
+            out[3 * spacing] = v_all(0.0); /* eddy rate */
+            out[4 * spacing] = v_all(0.0); /* eddy rate */
+            out[5 * spacing] = v_all(0.0); /* drift */
+            out[6 * spacing] = v_all(0.0); /* direction */
+            out[8 * spacing] = v_all(0.0); /* divergence */
+            out[7 * spacing] = v_all(constants[2]); /* diffusivity */
+        }
     }
 }
 
@@ -894,277 +1198,400 @@ void FOR_THIS_ISA(paper_1d_prepare)(const double *parameters, double *constants)
     constants[27] = c45[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void paper_1d_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v10 = {0};
-    vd v13 = {0};
-    vd v50 = {0};
-    vd v53 = {0};
-    vd v14 = {0};
-    vd v15 = {0};
-    vd v16 = {0};
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v19 = {0};
-    vd v71 = {0};
-    vd v74 = {0};
-    vd v21 = {0};
-    vd v24 = {0};
-    vd v51 = {0};
-    vd v22 = {0};
-    vd v23 = {0};
-    vd v25 = {0};
-    vd v65 = {0};
-    vd v67 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v59 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v49 = {0};
-    vd v54 = {0};
-    vd v86 = {0};
-    vd v88 = {0};
-    vd v52 = {0};
-    vd v87 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v89 = {0};
-    vd v90 = {0};
-    vd v57 = {0};
-    vd v91 = {0};
-    vd v58 = {0};
-    vd v92 = {0};
-    vd v60 = {0};
-    vd v93 = {0};
-    vd v61 = {0};
-    vd v62 = {0};
-    vd v94 = {0};
-    vd v95 = {0};
-    vd v63 = {0};
-    vd v96 = {0};
-    vd v64 = {0};
-    vd v97 = {0};
-    vd v66 = {0};
-    vd v68 = {0};
-    vd v69 = {0};
-    vd v98 = {0};
-    vd v99 = {0};
-    vd v100 = {0};
-    vd v101 = {0};
-    vd v70 = {0};
-    vd v102 = {0};
-    vd v72 = {0};
-    vd v73 = {0};
-    vd v75 = {0};
-    vd v76 = {0};
-    vd v103 = {0};
-    vd v104 = {0};
-    vd v105 = {0};
-    vd v106 = {0};
-    vd v77 = {0};
-    vd v107 = {0};
-    const vd mean_up = y[1];
-    const vd cov_x_x = y[2];
-    const vd cov_x_up = y[3];
-    const vd cov_up_up = y[4];
-    const vd jet_u_dx_dx = jets[2];
-    const vd jet_u = jets[0];
-    const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
-    const vd mean_ax = mean_u - mean_up;
-    const vd v8 = mean_ax * mean_ax;
-    const vd v9 = v_max(v8, v_all(1e-60));
-    const vmask v11 = v_lt(v9, v_all(constants[3]));
-    if (!v_every(v11)) {
-        v10 = v_sqrt(v9);
-        v13 = v_log(v9);
-        v50 = v_reciprocal(v9);
-        v53 = v10 * v50;
-    }
-    const vmask v12 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v11)) {
-        if (v_any(v12)) {
-            v14 = v_exp(0.25 * v13);
-            v15 = 1.0 + v_all(constants[4]) * v10 + v_all(constants[5]) * v14;
-            v16 = v_exp(-(2.335 * v13));
-            v17 = v_exp(-(v_all(constants[6]) * v16));
-            v18 = 1.0 + v17;
-            v19 = v15 * v18;
-            v71 = v16 * v50;
-            v74 = v14 * v50;
-        }
-    }
-    const vmask v20 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v11)) {
-        if (!v_every(v12)) {
-            v21 = v_exp(0.3435 * v13);
-            v24 = 1.0 + v_all(constants[9]) * v21;
-            v51 = v21 * v50;
-            if (v_any(v20)) {
-                v22 = v_exp(-(0.58 * v13));
-                v23 = v_reciprocal(1.0 + v_all(constants[7]) * v22);
-                v25 = v24 + 0.041666666666666664 * v23 * (v_all(constants[8]) * v10);
-                v65 = v22 * v50;
-                v67 = v23 * v23;
-            }
-        }
-    }
-    const vmask v26 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v27 = v_lt(v9, v_all(constants[10]));
-    if (!v_every(v11)) {
-        if (!v_every(v12)) {
-            if (!v_every(v20)) {
-                if (v_any(v26)) {
-                    v28 = v_exp(0.3333333333333333 * v13);
-                    v29 = 1.0 + v_all(constants[11]) * v28;
-                    v59 = v28 * v50;
-                    if (!v_every(v27)) {
-                        v30 = 3.0303030303030303 * (v_all(constants[12]) * v10 - v29);
-                        v31 = v_min(v_max(v30, v_all(-1.0)), v_all(1.0));
-                        v32 = 1.0 - v31 * v31;
-                        v33 = 0.5 + v31 * (0.5 + 0.25 * v32);
-                        v34 = v29 + 0.33 * (v30 * v33 + 0.1875 * (v32 * v32));
-                    }
-                    v35 = v_where(v27, v29, v34);
-                }
-            }
-        }
-    }
-    const vmask v36 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v11)) {
-        if (!v_every(v12)) {
-            if (!v_every(v20)) {
-                if (!v_every(v26)) {
-                    if (v_any(v36)) {
-                        if (!v_every(v27)) {
-                            v37 = 2.941176470588235 * (v_all(constants[13]) * v10 - v24);
-                            v38 = v_min(v_max(v37, v_all(-1.0)), v_all(1.0));
-                            v39 = 1.0 - v38 * v38;
-                            v40 = 0.5 + v38 * (0.5 + 0.25 * v39);
-                            v41 = v24 + 0.34 * (v37 * v40 + 0.1875 * (v39 * v39));
-                        }
-                        v42 = v_where(v27, v24, v41);
-                    }
-                    v43 = v_where(v36, v42, v_all(1.0));
-                }
-                v44 = v_where(v26, v35, v43);
-            }
-            v45 = v_where(v20, v25, v44);
-        }
-        v46 = v_where(v12, v19, v45);
-    }
-    const vd jet_f1 = v_where(v11, v_all(1.0), v46);
-    const vmask v48 = v_lt(v8, v_all(1e-60));
-    if (!v_every(v11)) {
-        v49 = v_where(v48, v_all(0.0), 2.0 * mean_ax);
-        v54 = v49 * v53;
-        v86 = v_where(v48, v_all(0.0), v_all(2.0));
-        v88 = v53 * v86 - 0.5 * (v49 * (v49 * (v50 * v53)));
-        if (!v_every(v12)) {
-            v52 = v_all(constants[14]) * (v49 * v51);
-            v87 = v_all(constants[14]) * (v51 * v86 - 0.6565 * (v49 * (v49 * (v50 * v51))));
-            if (!v_every(v20)) {
-                if (!v_every(v26)) {
-                    if (v_any(v36)) {
-                        if (!v_every(v27)) {
-                            v55 = v_all(constants[15]) * v54 - v52;
-                            v56 = v52 + v40 * v55;
-                            v89 = v40 * (v_all(constants[15]) * v88 - v87) + 2.941176470588235 * (v55 * (0.75 * v39 * v55));
-                            v90 = v87 + v89;
-                        }
-                        v57 = v_where(v27, v52, v56);
-                        v91 = v_where(v27, v87, v90);
-                    }
-                    v58 = v_where(v36, v57, v_all(0.0));
-                    v92 = v_where(v36, v91, v_all(0.0));
-                }
-                if (v_any(v26)) {
-                    v60 = v_all(constants[16]) * (v49 * v59);
-                    v93 = v_all(constants[16]) * (v59 * v86 - 0.6666666666666667 * (v49 * (v49 * (v50 * v59))));
-                    if (!v_every(v27)) {
-                        v61 = v_all(constants[17]) * v54 - v60;
-                        v62 = v60 + v33 * v61;
-                        v94 = v33 * (v_all(constants[17]) * v88 - v93) + 3.0303030303030303 * (v61 * (0.75 * v32 * v61));
-                        v95 = v93 + v94;
-                    }
-                    v63 = v_where(v27, v60, v62);
-                    v96 = v_where(v27, v93, v95);
-                }
-                v64 = v_where(v26, v63, v58);
-                v97 = v_where(v26, v96, v92);
-            }
-            if (v_any(v20)) {
-                v66 = v49 * v65;
-                v68 = v66 * v67;
-                v69 = v52 + (v_all(constants[19]) * (v10 * v68) + v_all(constants[20]) * (v23 * v54));
-                v98 = v54 * v68;
-                v99 = v67 * (v65 * v86 - 1.58 * (v49 * (v49 * (v50 * v65))));
-                v100 = 0.5 * v98 + v10 * (v99 + v_all(constants[24]) * (v66 * (v66 * (v23 * v67))));
-                v101 = v87 + (v_all(constants[20]) * (v_all(constants[18]) * v98 + v23 * v88) + v_all(constants[19]) * v100);
-            }
-            v70 = v_where(v20, v69, v64);
-            v102 = v_where(v20, v101, v97);
-        }
-        if (v_any(v12)) {
-            v72 = v49 * v71;
-            v73 = v17 * v72;
-            v75 = v_all(constants[22]) * (v49 * v74) + v_all(constants[23]) * v54;
-            v76 = v18 * v75 + v_all(constants[21]) * (v15 * v73);
-            v103 = v17 * (v71 * v86 - 3.335 * (v49 * (v49 * (v50 * v71))));
-            v104 = v73 * v75;
-            v105 = v_all(constants[22]) * (v74 * v86 - 0.75 * (v49 * (v49 * (v50 * v74))));
-            v106 = v_all(constants[21]) * (v104 + v15 * (v_all(constants[21]) * (v72 * v73) + v103)) + (v_all(constants[21]) * v104 + v18 * (v_all(constants[23]) * v88 + v105));
-        }
-        v77 = v_where(v12, v76, v70);
-        v107 = v_where(v12, v106, v102);
-    }
-    const vd jet_f1_dax = v_where(v11, v_all(0.0), v77);
-    const vd jet_u_dx = jets[1];
-    const vd cov_up_u = cov_x_up * jet_u_dx;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd jet_f1_dax_dax = v_where(v11, v_all(0.0), v107);
-    const vd v109 = v_all(constants[2]) * jet_f1;
-    const vd v110 = v_all(constants[2]) * jet_f1_dax;
-    const vd v111 = v_all(constants[1]) + (mean_ax * v109 + cov_ax_ax * (v110 + jet_f1_dax_dax * (v_all(constants[25]) * mean_ax)));
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = v111; /* rate_mean_up */
-    out[2 * spacing] = v_all(constants[26]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[3 * spacing] = cov_up_up + cov_x_ax * (v109 + mean_ax * v110); /* rate_cov_x_up */
-    out[4 * spacing] = cov_up_ax * (v_all(constants[27]) * jet_f1 + mean_ax * (v_all(constants[27]) * jet_f1_dax)); /* rate_cov_up_up */
-}
-
 void FOR_THIS_ISA(paper_1d)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        paper_1d_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 3,
-            (vd *)out + first * 5 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd v8;
+        vd v9;
+        vmask v11;
+        vd v13;
+        vmask v12;
+        vd v14;
+        vd v16;
+        vmask v20;
+        vd v21;
+        vd v22;
+        vmask v26;
+        vd v28;
+        vd v17;
+        vd v50;
+        vd v15;
+        vd v71;
+        vd v45;
+        vd v49;
+        vd v86;
+        vd v88;
+        vd v70;
+        vd v102;
+        vd v72;
+        vd v75;
+        vd v105;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd cov_ax_ax;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(3, 5);
+            const vd cov_x_x = y[2];
+            const vd jet_u_dx_dx = jets[2];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
+            const vd mean_up = y[1];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd v8 = mean_ax * mean_ax;
+            kept->v8 = v8;
+            const vd v9 = v_max(v8, v_all(1e-60));
+            kept->v9 = v9;
+            const vmask v11 = v_lt(v9, v_all(constants[3]));
+            kept->v11 = v11;
+            vd v13 = {0};
+            if (!v_every(v11)) {
+                v13 = v_log(v9);
+            }
+            kept->v13 = v13;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(3, 5);
+            const vmask v12 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v12 = v12;
+            const vmask v11 = kept->v11;
+            const vd v13 = kept->v13;
+            vd v14 = {0};
+            vd v16 = {0};
+            if (!v_every(v11)) {
+                if (v_any(v12)) {
+                    v14 = v_exp(0.25 * v13);
+                    v16 = v_exp(-(2.335 * v13));
+                }
+            }
+            kept->v14 = v14;
+            kept->v16 = v16;
+            const vmask v20 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v20 = v20;
+            vd v21 = {0};
+            vd v22 = {0};
+            if (!v_every(v11)) {
+                if (!v_every(v12)) {
+                    v21 = v_exp(0.3435 * v13);
+                    if (v_any(v20)) {
+                        v22 = v_exp(-(0.58 * v13));
+                    }
+                }
+            }
+            kept->v21 = v21;
+            kept->v22 = v22;
+            const vmask v26 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v26 = v26;
+            vd v28 = {0};
+            if (!v_every(v11)) {
+                if (!v_every(v12)) {
+                    if (!v_every(v20)) {
+                        if (v_any(v26)) {
+                            v28 = v_exp(0.3333333333333333 * v13);
+                        }
+                    }
+                }
+            }
+            kept->v28 = v28;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(3, 5);
+            const vmask v11 = kept->v11;
+            const vmask v12 = kept->v12;
+            const vd v16 = kept->v16;
+            const vd v9 = kept->v9;
+            const vd v14 = kept->v14;
+            const vd v21 = kept->v21;
+            const vmask v20 = kept->v20;
+            const vd v22 = kept->v22;
+            vd v17 = {0};
+            vd v10 = {0};
+            vd v50 = {0};
+            vd v53 = {0};
+            vd v15 = {0};
+            vd v71 = {0};
+            vd v74 = {0};
+            vd v24 = {0};
+            vd v51 = {0};
+            vd v23 = {0};
+            vd v25 = {0};
+            vd v65 = {0};
+            vd v67 = {0};
+            if (!v_every(v11)) {
+                if (v_any(v12)) {
+                    v17 = v_exp(-(v_all(constants[6]) * v16));
+                }
+                v10 = v_sqrt(v9);
+                v50 = v_reciprocal(v9);
+                v53 = v10 * v50;
+                if (v_any(v12)) {
+                    v15 = 1.0 + v_all(constants[4]) * v10 + v_all(constants[5]) * v14;
+                    v71 = v16 * v50;
+                    v74 = v14 * v50;
+                }
+                if (!v_every(v12)) {
+                    v24 = 1.0 + v_all(constants[9]) * v21;
+                    v51 = v21 * v50;
+                    if (v_any(v20)) {
+                        v23 = v_reciprocal(1.0 + v_all(constants[7]) * v22);
+                        v25 = v24 + 0.041666666666666664 * v23 * (v_all(constants[8]) * v10);
+                        v65 = v22 * v50;
+                        v67 = v23 * v23;
+                    }
+                }
+            }
+            kept->v17 = v17;
+            kept->v50 = v50;
+            kept->v15 = v15;
+            kept->v71 = v71;
+            const vmask v27 = v_lt(v9, v_all(constants[10]));
+            const vmask v26 = kept->v26;
+            const vd v28 = kept->v28;
+            vd v29 = {0};
+            vd v59 = {0};
+            vd v30 = {0};
+            vd v31 = {0};
+            vd v32 = {0};
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            if (!v_every(v11)) {
+                if (!v_every(v12)) {
+                    if (!v_every(v20)) {
+                        if (v_any(v26)) {
+                            v29 = 1.0 + v_all(constants[11]) * v28;
+                            v59 = v28 * v50;
+                            if (!v_every(v27)) {
+                                v30 = 3.0303030303030303 * (v_all(constants[12]) * v10 - v29);
+                                v31 = v_min(v_max(v30, v_all(-1.0)), v_all(1.0));
+                                v32 = 1.0 - v31 * v31;
+                                v33 = 0.5 + v31 * (0.5 + 0.25 * v32);
+                                v34 = v29 + 0.33 * (v30 * v33 + 0.1875 * (v32 * v32));
+                            }
+                            v35 = v_where(v27, v29, v34);
+                        }
+                    }
+                }
+            }
+            const vmask v36 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            if (!v_every(v11)) {
+                if (!v_every(v12)) {
+                    if (!v_every(v20)) {
+                        if (!v_every(v26)) {
+                            if (v_any(v36)) {
+                                if (!v_every(v27)) {
+                                    v37 = 2.941176470588235 * (v_all(constants[13]) * v10 - v24);
+                                    v38 = v_min(v_max(v37, v_all(-1.0)), v_all(1.0));
+                                    v39 = 1.0 - v38 * v38;
+                                    v40 = 0.5 + v38 * (0.5 + 0.25 * v39);
+                                    v41 = v24 + 0.34 * (v37 * v40 + 0.1875 * (v39 * v39));
+                                }
+                                v42 = v_where(v27, v24, v41);
+                            }
+                            v43 = v_where(v36, v42, v_all(1.0));
+                        }
+                        v44 = v_where(v26, v35, v43);
+                    }
+                    v45 = v_where(v20, v25, v44);
+                }
+            }
+            kept->v45 = v45;
+            const vd v8 = kept->v8;
+            const vmask v48 = v_lt(v8, v_all(1e-60));
+            const vd mean_ax = kept->mean_ax;
+            vd v49 = {0};
+            vd v54 = {0};
+            vd v86 = {0};
+            vd v88 = {0};
+            vd v52 = {0};
+            vd v87 = {0};
+            vd v55 = {0};
+            vd v56 = {0};
+            vd v89 = {0};
+            vd v90 = {0};
+            vd v57 = {0};
+            vd v91 = {0};
+            vd v58 = {0};
+            vd v92 = {0};
+            vd v60 = {0};
+            vd v93 = {0};
+            vd v61 = {0};
+            vd v62 = {0};
+            vd v94 = {0};
+            vd v95 = {0};
+            vd v63 = {0};
+            vd v96 = {0};
+            vd v64 = {0};
+            vd v97 = {0};
+            vd v66 = {0};
+            vd v68 = {0};
+            vd v69 = {0};
+            vd v98 = {0};
+            vd v99 = {0};
+            vd v100 = {0};
+            vd v101 = {0};
+            vd v70 = {0};
+            vd v102 = {0};
+            vd v72 = {0};
+            vd v75 = {0};
+            vd v105 = {0};
+            if (!v_every(v11)) {
+                v49 = v_where(v48, v_all(0.0), 2.0 * mean_ax);
+                v54 = v49 * v53;
+                v86 = v_where(v48, v_all(0.0), v_all(2.0));
+                v88 = v53 * v86 - 0.5 * (v49 * (v49 * (v50 * v53)));
+                if (!v_every(v12)) {
+                    v52 = v_all(constants[14]) * (v49 * v51);
+                    v87 = v_all(constants[14]) * (v51 * v86 - 0.6565 * (v49 * (v49 * (v50 * v51))));
+                    if (!v_every(v20)) {
+                        if (!v_every(v26)) {
+                            if (v_any(v36)) {
+                                if (!v_every(v27)) {
+                                    v55 = v_all(constants[15]) * v54 - v52;
+                                    v56 = v52 + v40 * v55;
+                                    v89 = v40 * (v_all(constants[15]) * v88 - v87) + 2.941176470588235 * (v55 * (0.75 * v39 * v55));
+                                    v90 = v87 + v89;
+                                }
+                                v57 = v_where(v27, v52, v56);
+                                v91 = v_where(v27, v87, v90);
+                            }
+                            v58 = v_where(v36, v57, v_all(0.0));
+                            v92 = v_where(v36, v91, v_all(0.0));
+                        }
+                        if (v_any(v26)) {
+                            v60 = v_all(constants[16]) * (v49 * v59);
+                            v93 = v_all(constants[16]) * (v59 * v86 - 0.6666666666666667 * (v49 * (v49 * (v50 * v59))));
+                            if (!v_every(v27)) {
+                                v61 = v_all(constants[17]) * v54 - v60;
+                                v62 = v60 + v33 * v61;
+                                v94 = v33 * (v_all(constants[17]) * v88 - v93) + 3.0303030303030303 * (v61 * (0.75 * v32 * v61));
+                                v95 = v93 + v94;
+                            }
+                            v63 = v_where(v27, v60, v62);
+                            v96 = v_where(v27, v93, v95);
+                        }
+                        v64 = v_where(v26, v63, v58);
+                        v97 = v_where(v26, v96, v92);
+                    }
+                    if (v_any(v20)) {
+                        v66 = v49 * v65;
+                        v68 = v66 * v67;
+                        v69 = v52 + (v_all(constants[19]) * (v10 * v68) + v_all(constants[20]) * (v23 * v54));
+                        v98 = v54 * v68;
+                        v99 = v67 * (v65 * v86 - 1.58 * (v49 * (v49 * (v50 * v65))));
+                        v100 = 0.5 * v98 + v10 * (v99 + v_all(constants[24]) * (v66 * (v66 * (v23 * v67))));
+                        v101 = v87 + (v_all(constants[20]) * (v_all(constants[18]) * v98 + v23 * v88) + v_all(constants[19]) * v100);
+                    }
+                    v70 = v_where(v20, v69, v64);
+                    v102 = v_where(v20, v101, v97);
+                }
+                if (v_any(v12)) {
+                    v72 = v49 * v71;
+                    v75 = v_all(constants[22]) * (v49 * v74) + v_all(constants[23]) * v54;
+                    v105 = v_all(constants[22]) * (v74 * v86 - 0.75 * (v49 * (v49 * (v50 * v74))));
+                }
+            }
+            kept->v49 = v49;
+            kept->v86 = v86;
+            kept->v88 = v88;
+            kept->v70 = v70;
+            kept->v102 = v102;
+            kept->v72 = v72;
+            kept->v75 = v75;
+            kept->v105 = v105;
+            const vd cov_x_up = y[3];
+            const vd jet_u_dx = jets[1];
+            const vd cov_up_u = cov_x_up * jet_u_dx;
+            const vd cov_up_up = y[4];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_x = y[2];
+            const vd cov_x_u = cov_x_x * jet_u_dx;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            kept->cov_ax_ax = cov_ax_ax;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(3, 5);
+            const vmask v11 = kept->v11;
+            const vmask v12 = kept->v12;
+            const vd v17 = kept->v17;
+            const vd v15 = kept->v15;
+            const vd v45 = kept->v45;
+            vd v18 = {0};
+            vd v19 = {0};
+            vd v46 = {0};
+            if (!v_every(v11)) {
+                if (v_any(v12)) {
+                    v18 = 1.0 + v17;
+                    v19 = v15 * v18;
+                }
+                v46 = v_where(v12, v19, v45);
+            }
+            const vd jet_f1 = v_where(v11, v_all(1.0), v46);
+            const vd v72 = kept->v72;
+            const vd v75 = kept->v75;
+            const vd v49 = kept->v49;
+            const vd v50 = kept->v50;
+            const vd v71 = kept->v71;
+            const vd v86 = kept->v86;
+            const vd v88 = kept->v88;
+            const vd v105 = kept->v105;
+            const vd v70 = kept->v70;
+            const vd v102 = kept->v102;
+            vd v73 = {0};
+            vd v76 = {0};
+            vd v103 = {0};
+            vd v104 = {0};
+            vd v106 = {0};
+            vd v77 = {0};
+            vd v107 = {0};
+            if (!v_every(v11)) {
+                if (v_any(v12)) {
+                    v73 = v17 * v72;
+                    v76 = v18 * v75 + v_all(constants[21]) * (v15 * v73);
+                    v103 = v17 * (v71 * v86 - 3.335 * (v49 * (v49 * (v50 * v71))));
+                    v104 = v73 * v75;
+                    v106 = v_all(constants[21]) * (v104 + v15 * (v_all(constants[21]) * (v72 * v73) + v103)) + (v_all(constants[21]) * v104 + v18 * (v_all(constants[23]) * v88 + v105));
+                }
+                v77 = v_where(v12, v76, v70);
+                v107 = v_where(v12, v106, v102);
+            }
+            const vd jet_f1_dax = v_where(v11, v_all(0.0), v77);
+            const vd jet_f1_dax_dax = v_where(v11, v_all(0.0), v107);
+            const vd v109 = v_all(constants[2]) * jet_f1;
+            const vd v110 = v_all(constants[2]) * jet_f1_dax;
+            const vd mean_ax = kept->mean_ax;
+            const vd cov_ax_ax = kept->cov_ax_ax;
+            const vd v111 = v_all(constants[1]) + (mean_ax * v109 + cov_ax_ax * (v110 + jet_f1_dax_dax * (v_all(constants[25]) * mean_ax)));
+            out[1 * spacing] = v111; /* rate_mean_up */
+            const vd mean_up = y[1];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd cov_x_up = y[3];
+            out[2 * spacing] = v_all(constants[26]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_up_up = y[4];
+            const vd cov_x_ax = kept->cov_x_ax;
+            out[3 * spacing] = cov_up_up + cov_x_ax * (v109 + mean_ax * v110); /* rate_cov_x_up */
+            const vd cov_up_ax = kept->cov_up_ax;
+            out[4 * spacing] = cov_up_ax * (v_all(constants[27]) * jet_f1 + mean_ax * (v_all(constants[27]) * jet_f1_dax)); /* rate_cov_up_up */
+        }
     }
 }
 
@@ -1287,420 +1714,668 @@ void FOR_THIS_ISA(smooth_1d_heat_prepare)(const double *parameters, double *cons
     constants[43] = c70[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_1d_heat_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v25 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v41 = {0};
-    vd v44 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v45 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v54 = {0};
-    vd v55 = {0};
-    vd v57 = {0};
-    vd v58 = {0};
-    vd v59 = {0};
-    vd v60 = {0};
-    vd v61 = {0};
-    vd v62 = {0};
-    vd v63 = {0};
-    vd v64 = {0};
-    vd v65 = {0};
-    vd v66 = {0};
-    vd v68 = {0};
-    vd v69 = {0};
-    vd v70 = {0};
-    vd v130 = {0};
-    vd v72 = {0};
-    vd v73 = {0};
-    vd v74 = {0};
-    vd v75 = {0};
-    vd v76 = {0};
-    vd v120 = {0};
-    vd v129 = {0};
-    vd v78 = {0};
-    vd v79 = {0};
-    vd v80 = {0};
-    vd v81 = {0};
-    vd v131 = {0};
-    vd v132 = {0};
-    vd v82 = {0};
-    vd v133 = {0};
-    vd v86 = {0};
-    vd v89 = {0};
-    vd v108 = {0};
-    vd v138 = {0};
-    vd v155 = {0};
-    vd v87 = {0};
-    vd v88 = {0};
-    vd v137 = {0};
-    vd v90 = {0};
-    vd v91 = {0};
-    vd v139 = {0};
-    vd v140 = {0};
-    vd v92 = {0};
-    vd v141 = {0};
-    vd v93 = {0};
-    vd v142 = {0};
-    vd v94 = {0};
-    vd v95 = {0};
-    vd v143 = {0};
-    vd v96 = {0};
-    vd v97 = {0};
-    vd v144 = {0};
-    vd v145 = {0};
-    vd v98 = {0};
-    vd v146 = {0};
-    vd v99 = {0};
-    vd v147 = {0};
-    vd v100 = {0};
-    vd v101 = {0};
-    vd v102 = {0};
-    vd v103 = {0};
-    vd v148 = {0};
-    vd v149 = {0};
-    vd v150 = {0};
-    vd v151 = {0};
-    vd v104 = {0};
-    vd v152 = {0};
-    vd v105 = {0};
-    vd v106 = {0};
-    vd v107 = {0};
-    vd v109 = {0};
-    vd v110 = {0};
-    vd v154 = {0};
-    vd v111 = {0};
-    vd v112 = {0};
-    vd v121 = {0};
-    vd v122 = {0};
-    vd v123 = {0};
-    vd v124 = {0};
-    vd v153 = {0};
-    vd v156 = {0};
-    vd v157 = {0};
-    vd v125 = {0};
-    vd v158 = {0};
-    vd v126 = {0};
-    vd v159 = {0};
-    vd v167 = {0};
-    vd v170 = {0};
-    vd v177 = {0};
-    vd v171 = {0};
-    vd v178 = {0};
-    const vd mean_up = y[1];
-    const vd mean_Tp = y[2];
-    const vd cov_x_x = y[3];
-    const vd cov_x_up = y[4];
-    const vd cov_x_Tp = y[5];
-    const vd cov_up_up = y[6];
-    const vd cov_up_Tp = y[7];
-    const vd cov_Tp_Tp = y[8];
-    const vd jet_u_dx_dx = jets[2];
-    const vd jet_u = jets[0];
-    const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
-    const vd mean_ax = mean_u - mean_up;
-    const vd v12 = mean_ax * mean_ax;
-    const vd jet_u_dx = jets[1];
-    const vd cov_up_u = cov_x_up * jet_u_dx;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd v20 = v_max(cov_ax_ax, v_all(0.0));
-    const vd mean_q = v_max(v12 + v20, v_all(1e-60));
-    const vd v22 = v_sqrt(mean_q);
-    const vmask v23 = v_lt(mean_q, v_all(constants[5]));
-    const vmask v24 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v23)) {
-        v25 = v_log(mean_q);
-        v26 = v_exp(0.25 * v25);
-        if (v_any(v24)) {
-            v27 = 1.0 + v_all(constants[6]) * v22 + v_all(constants[7]) * v26;
-        }
-    }
-    const vd jet_T_dx_dx = jets[5];
-    const vd jet_T = jets[3];
-    const vd mean_T = jet_T + cov_x_x * (0.5 * jet_T_dx_dx);
-    const vd v31 = v_all(constants[8]) + v_all(constants[2]) * mean_T;
-    const vd v32 = v_sqrt(v31);
-    const vd v33 = v_reciprocal(v32);
-    const vd v34 = v22 * v33;
-    if (!v_every(v23)) {
-        if (v_any(v24)) {
-            v35 = v_log(v34);
-            v36 = v_exp(-(4.67 * v35));
-            v37 = v_exp(-(0.43 * v36));
-            v38 = 1.0 + v37;
-            v39 = v27 * v38;
-        }
-    }
-    const vmask v40 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v23)) {
-        if (!v_every(v24)) {
-            v41 = v_exp(0.3435 * v25);
-            v44 = 1.0 + v_all(constants[11]) * v41;
-            if (v_any(v40)) {
-                v42 = v_exp(-(0.58 * v25));
-                v43 = v_reciprocal(1.0 + v_all(constants[9]) * v42);
-                v45 = v44 + 0.041666666666666664 * v43 * (v_all(constants[10]) * v22);
-            }
-        }
-    }
-    const vmask v46 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v47 = v_lt(mean_q, v_all(constants[12]));
-    if (!v_every(v23)) {
-        if (!v_every(v24)) {
-            if (!v_every(v40)) {
-                if (v_any(v46)) {
-                    v48 = v_exp(0.3333333333333333 * v25);
-                    v49 = 1.0 + v_all(constants[13]) * v48;
-                    if (!v_every(v47)) {
-                        v50 = 3.0303030303030303 * (v_all(constants[14]) * v22 - v49);
-                        v51 = v_min(v_max(v50, v_all(-1.0)), v_all(1.0));
-                        v52 = 1.0 - v51 * v51;
-                        v53 = 0.5 + v51 * (0.5 + 0.25 * v52);
-                        v54 = v49 + 0.33 * (v50 * v53 + 0.1875 * (v52 * v52));
-                    }
-                    v55 = v_where(v47, v49, v54);
-                }
-            }
-        }
-    }
-    const vmask v56 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v23)) {
-        if (!v_every(v24)) {
-            if (!v_every(v40)) {
-                if (!v_every(v46)) {
-                    if (v_any(v56)) {
-                        if (!v_every(v47)) {
-                            v57 = 2.941176470588235 * (v_all(constants[15]) * v22 - v44);
-                            v58 = v_min(v_max(v57, v_all(-1.0)), v_all(1.0));
-                            v59 = 1.0 - v58 * v58;
-                            v60 = 0.5 + v58 * (0.5 + 0.25 * v59);
-                            v61 = v44 + 0.34 * (v57 * v60 + 0.1875 * (v59 * v59));
-                        }
-                        v62 = v_where(v47, v44, v61);
-                    }
-                    v63 = v_where(v56, v62, v_all(1.0));
-                }
-                v64 = v_where(v46, v55, v63);
-            }
-            v65 = v_where(v40, v45, v64);
-        }
-        v66 = v_where(v24, v39, v65);
-    }
-    const vd jet_f1 = v_where(v23, v_all(1.0), v66);
-    const vmask v71 = v_eq(v31, v_all(0.0));
-    if (!v_every(v23)) {
-        if (v_any(v24)) {
-            if (!v_every(v71)) {
-                v68 = v_reciprocal(v31);
-                v69 = v33 * v68;
-                v70 = -(0.5 * v69);
-                v130 = -(v_all(constants[27]) * v_where(v71, v_all(0.0), -(1.5 * (v68 * v69))));
-            }
-            v72 = v_where(v71, v_all(0.0), v70);
-            v73 = v22 * v72;
-        }
-    }
-    const vmask v77 = v_eq(v34, v_all(0.0));
-    if (!v_every(v23)) {
-        if (v_any(v24)) {
-            if (!v_every(v77)) {
-                v74 = v_reciprocal(v34);
-                v75 = v36 * v74;
-                v76 = -(4.67 * v75);
-                v120 = v_where(v77, v_all(0.0), -(5.67 * (v74 * v75)));
-                v129 = -(v_all(constants[26]) * (v73 * v120));
-            }
-            v78 = v_where(v77, v_all(0.0), v76);
-            v79 = v73 * v78;
-            v80 = v37 * v79;
-            v81 = -(v_all(constants[16]) * (v27 * v80));
-            v131 = v37 * (v78 * (v22 * v_where(v71, v_all(0.0), v130)) + v73 * v_where(v77, v_all(0.0), v129));
-            v132 = -(v_all(constants[16]) * (v27 * (v131 - v_all(constants[16]) * (v79 * v80))));
-        }
-        v82 = v_where(v24, v81, v_all(0.0));
-        v133 = v_where(v24, v132, v_all(0.0));
-    }
-    const vd jet_f1_dT = v_where(v23, v_all(0.0), v82);
-    const vd jet_T_dx = jets[4];
-    const vd cov_T_ax = cov_x_ax * jet_T_dx;
-    const vmask v113 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v113)) {
-        if (!v_every(v23)) {
-            v86 = v_reciprocal(mean_q);
-            v89 = v22 * v86;
-            v108 = v26 * v86;
-            v138 = v86 * v89;
-            v155 = v86 * v108;
-            if (!v_every(v24)) {
-                v87 = v41 * v86;
-                v88 = v_all(constants[17]) * v87;
-                v137 = v_all(constants[29]) * (v86 * v87);
-                if (!v_every(v40)) {
-                    if (!v_every(v46)) {
-                        if (v_any(v56)) {
-                            if (!v_every(v47)) {
-                                v90 = v_all(constants[18]) * v89 - v88;
-                                v91 = v88 + v60 * v90;
-                                v139 = v60 * (v137 - v_all(constants[30]) * v138) + 2.941176470588235 * (v90 * (0.75 * v59 * v90));
-                                v140 = v139 - v137;
-                            }
-                            v92 = v_where(v47, v88, v91);
-                            v141 = v_where(v47, -v137, v140);
-                        }
-                        v93 = v_where(v56, v92, v_all(0.0));
-                        v142 = v_where(v56, v141, v_all(0.0));
-                    }
-                    if (v_any(v46)) {
-                        v94 = v48 * v86;
-                        v95 = v_all(constants[19]) * v94;
-                        v143 = v_all(constants[31]) * (v86 * v94);
-                        if (!v_every(v47)) {
-                            v96 = v_all(constants[20]) * v89 - v95;
-                            v97 = v95 + v53 * v96;
-                            v144 = v53 * (v143 - v_all(constants[32]) * v138) + 3.0303030303030303 * (v96 * (0.75 * v52 * v96));
-                            v145 = v144 - v143;
-                        }
-                        v98 = v_where(v47, v95, v97);
-                        v146 = v_where(v47, -v143, v145);
-                    }
-                    v99 = v_where(v46, v98, v93);
-                    v147 = v_where(v46, v146, v142);
-                }
-                if (v_any(v40)) {
-                    v100 = v42 * v86;
-                    v101 = v43 * v43;
-                    v102 = v100 * v101;
-                    v103 = v88 + (v_all(constants[22]) * (v22 * v102) + v_all(constants[23]) * (v43 * v89));
-                    v148 = v89 * v102;
-                    v149 = v_all(constants[33]) * (v100 * (v100 * (v43 * v101))) - 1.58 * (v101 * (v86 * v100));
-                    v150 = v_all(constants[23]) * (v_all(constants[21]) * v148 - 0.5 * (v43 * v138)) + v_all(constants[22]) * (0.5 * v148 + v22 * v149);
-                    v151 = v150 - v137;
-                }
-                v104 = v_where(v40, v103, v99);
-                v152 = v_where(v40, v151, v147);
-            }
-            if (v_any(v24)) {
-                v105 = v33 * v89;
-                v106 = v78 * v105;
-                v107 = v37 * v106;
-                v109 = v_all(constants[24]) * v108 + v_all(constants[25]) * v89;
-                v110 = v38 * v109 - 0.215 * (v27 * v107);
-                v154 = v107 * v109;
-            }
-            v111 = v_where(v24, v110, v104);
-        }
-        v112 = v_where(v23, v_all(0.0), v111);
-    }
-    const vd jet_f1_dq = v_where(v113, v_all(0.0), v112);
-    const vd v115 = 2.0 * mean_ax;
-    const vd cov_up_q = cov_up_ax * v115;
-    const vd cov_x_q = cov_x_ax * v115;
-    const vd cov_u_q = jet_u_dx * cov_x_q;
-    const vd cov_ax_q = cov_u_q - cov_up_q;
-    if (!v_every(v113)) {
-        if (!v_every(v23)) {
-            if (v_any(v24)) {
-                if (!v_every(v77)) {
-                    v121 = -(2.335 * (v105 * v120));
-                }
-                v122 = v_where(v77, v_all(0.0), v121);
-                v123 = v37 * (0.5 * (v78 * (v72 * v89)) + v73 * v122) - 0.215 * (v79 * v107);
-                v124 = -(v_all(constants[16]) * (v80 * v109 + v27 * v123));
-                v153 = v37 * (v105 * v122 - 0.5 * (v78 * (v33 * v138))) - 0.215 * (v106 * v107);
-                v156 = 0.215 * (v154 + v27 * v153) + (0.215 * v154 + v38 * (v_all(constants[34]) * v138 + v_all(constants[35]) * v155));
-                v157 = -v156;
-            }
-            v125 = v_where(v24, v124, v_all(0.0));
-            v158 = v_where(v24, v157, v152);
-        }
-        v126 = v_where(v23, v_all(0.0), v125);
-        v159 = v_where(v23, v_all(0.0), v158);
-    }
-    const vd jet_f1_dT_dq = v_where(v113, v_all(0.0), v126);
-    const vd cov_T_q = jet_T_dx * cov_x_q;
-    const vd jet_f1_dT_dT = v_where(v23, v_all(0.0), v133);
-    const vd cov_x_T = cov_x_x * jet_T_dx;
-    const vd cov_T_T = jet_T_dx * cov_x_T;
-    const vd jet_f1_dq_dq = v_where(v113, v_all(0.0), v159);
-    const vd cov_q_q = v_min(v_max(v115 * cov_ax_q, v_all(0.0)), v20 * (4.0 * v12));
-    const vd v162 = v_all(constants[4]) * jet_f1;
-    const vd v163 = v_all(constants[4]) * jet_f1_dT;
-    const vd v164 = v_all(constants[4]) * jet_f1_dq;
-    const vd v165 = cov_q_q * (v_all(constants[28]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[28]) * jet_f1_dT_dT) + (v162 + cov_T_q * (v_all(constants[4]) * jet_f1_dT_dq)));
-    const vmask v166 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v23)) {
-        v167 = v_where(v166, 1.0 + v_all(constants[36]) * v26, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v23, v_all(1.0), v167);
-    const vd mean_b = mean_T - mean_Tp;
-    if (!v_every(v113)) {
-        if (!v_every(v23)) {
-            v170 = v_where(v166, v_all(constants[38]) * v108, v_all(0.0));
-            v177 = v_where(v166, -(v_all(constants[39]) * v155), v_all(0.0));
-        }
-        v171 = v_where(v23, v_all(0.0), v170);
-        v178 = v_where(v23, v_all(0.0), v177);
-    }
-    const vd jet_f2_dq = v_where(v113, v_all(0.0), v171);
-    const vd cov_Tp_u = cov_x_Tp * jet_u_dx;
-    const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
-    const vd cov_Tp_q = v115 * cov_Tp_ax;
-    const vd cov_b_q = cov_T_q - cov_Tp_q;
-    const vd jet_f2_dq_dq = v_where(v113, v_all(0.0), v178);
-    const vd v180 = v_all(constants[37]) * jet_f2;
-    const vd v181 = v_all(constants[37]) * jet_f2_dq;
-    const vd v182 = mean_b * v180 + cov_b_q * v181 + cov_q_q * (mean_b * (v_all(constants[40]) * jet_f2_dq_dq));
-    const vd v183 = cov_x_ax * v162 + cov_x_T * (mean_ax * v163) + cov_x_q * (mean_ax * v164);
-    const vd cov_x_b = cov_x_T - cov_x_Tp;
-    const vd v185 = mean_b * v181;
-    const vd cov_up_T = cov_x_up * jet_T_dx;
-    const vd v187 = cov_up_ax * (v_all(constants[42]) * jet_f1) + cov_up_T * (mean_ax * (v_all(constants[42]) * jet_f1_dT)) + cov_up_q * (mean_ax * (v_all(constants[42]) * jet_f1_dq));
-    const vd cov_up_b = cov_up_T - cov_up_Tp;
-    const vd cov_Tp_T = cov_x_Tp * jet_T_dx;
-    const vd v190 = v162 * cov_Tp_ax + v180 * cov_up_b + mean_ax * (v163 * cov_Tp_T + v164 * cov_Tp_q);
-    const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = v_all(constants[3]) + (mean_ax * v165 + cov_T_ax * v163 + cov_ax_q * v164); /* rate_mean_up */
-    out[2 * spacing] = v182; /* rate_mean_Tp */
-    out[3 * spacing] = v_all(constants[41]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[4 * spacing] = cov_up_up + v183; /* rate_cov_x_up */
-    out[5 * spacing] = cov_up_Tp + (v180 * cov_x_b + cov_x_q * v185); /* rate_cov_x_Tp */
-    out[6 * spacing] = v187; /* rate_cov_up_up */
-    out[7 * spacing] = v190 + cov_up_q * v185; /* rate_cov_up_Tp */
-    out[8 * spacing] = cov_Tp_b * (v_all(constants[43]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[43]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
-}
-
 void FOR_THIS_ISA(smooth_1d_heat)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        smooth_1d_heat_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 6,
-            (vd *)out + first * 9 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd v12;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd v20;
+        vd mean_q;
+        vd v22;
+        vmask v23;
+        vmask v24;
+        vd v25;
+        vd mean_T;
+        vd v31;
+        vd v33;
+        vd v34;
+        vd v35;
+        vd v26;
+        vd v36;
+        vmask v40;
+        vd v41;
+        vd v42;
+        vmask v46;
+        vd v48;
+        vd v37;
+        vd v27;
+        vd v65;
+        vmask v71;
+        vd v130;
+        vd v72;
+        vd v73;
+        vmask v77;
+        vd v129;
+        vd v78;
+        vd v79;
+        vd cov_T_ax;
+        vmask v113;
+        vd v89;
+        vd v138;
+        vd v155;
+        vd v104;
+        vd v152;
+        vd v105;
+        vd v106;
+        vd v109;
+        vd cov_up_q;
+        vd cov_x_q;
+        vd cov_ax_q;
+        vd v122;
+        vd cov_T_q;
+        vd cov_x_T;
+        vd cov_T_T;
+        vd cov_q_q;
+        vd jet_f2;
+        vd mean_b;
+        vd jet_f2_dq;
+        vd cov_Tp_ax;
+        vd cov_Tp_q;
+        vd v180;
+        vd v182;
+        vd cov_x_b;
+        vd v185;
+        vd cov_up_T;
+        vd cov_up_b;
+        vd cov_Tp_T;
+        vd cov_Tp_b;
+    } group[4];
+    for (long first = 0; first < count; first += 4) {
+        const long end = first + 4 < count ? first + 4 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 9);
+            const vd cov_x_x = y[3];
+            const vd jet_u_dx_dx = jets[2];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
+            const vd mean_up = y[1];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd v12 = mean_ax * mean_ax;
+            kept->v12 = v12;
+            const vd cov_x_up = y[4];
+            const vd jet_u_dx = jets[1];
+            const vd cov_up_u = cov_x_up * jet_u_dx;
+            const vd cov_up_up = y[6];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_u = cov_x_x * jet_u_dx;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            const vd v20 = v_max(cov_ax_ax, v_all(0.0));
+            kept->v20 = v20;
+            const vd mean_q = v_max(v12 + v20, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vd v22 = v_sqrt(mean_q);
+            kept->v22 = v22;
+            const vmask v23 = v_lt(mean_q, v_all(constants[5]));
+            kept->v23 = v23;
+            const vmask v24 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v24 = v24;
+            vd v25 = {0};
+            if (!v_every(v23)) {
+                v25 = v_log(mean_q);
+            }
+            kept->v25 = v25;
+            const vd jet_T_dx_dx = jets[5];
+            const vd jet_T = jets[3];
+            const vd mean_T = jet_T + cov_x_x * (0.5 * jet_T_dx_dx);
+            kept->mean_T = mean_T;
+            const vd v31 = v_all(constants[8]) + v_all(constants[2]) * mean_T;
+            kept->v31 = v31;
+            const vd v32 = v_sqrt(v31);
+            const vd v33 = v_reciprocal(v32);
+            kept->v33 = v33;
+            const vd v34 = v22 * v33;
+            kept->v34 = v34;
+            vd v35 = {0};
+            if (!v_every(v23)) {
+                if (v_any(v24)) {
+                    v35 = v_log(v34);
+                }
+            }
+            kept->v35 = v35;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 9);
+            const vmask v23 = kept->v23;
+            const vd v25 = kept->v25;
+            const vmask v24 = kept->v24;
+            const vd v35 = kept->v35;
+            vd v26 = {0};
+            vd v36 = {0};
+            if (!v_every(v23)) {
+                v26 = v_exp(0.25 * v25);
+                if (v_any(v24)) {
+                    v36 = v_exp(-(4.67 * v35));
+                }
+            }
+            kept->v26 = v26;
+            kept->v36 = v36;
+            const vmask v40 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v40 = v40;
+            vd v41 = {0};
+            vd v42 = {0};
+            if (!v_every(v23)) {
+                if (!v_every(v24)) {
+                    v41 = v_exp(0.3435 * v25);
+                    if (v_any(v40)) {
+                        v42 = v_exp(-(0.58 * v25));
+                    }
+                }
+            }
+            kept->v41 = v41;
+            kept->v42 = v42;
+            const vmask v46 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v46 = v46;
+            vd v48 = {0};
+            if (!v_every(v23)) {
+                if (!v_every(v24)) {
+                    if (!v_every(v40)) {
+                        if (v_any(v46)) {
+                            v48 = v_exp(0.3333333333333333 * v25);
+                        }
+                    }
+                }
+            }
+            kept->v48 = v48;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 9);
+            const vmask v23 = kept->v23;
+            const vmask v24 = kept->v24;
+            const vd v36 = kept->v36;
+            const vd v22 = kept->v22;
+            const vd v26 = kept->v26;
+            const vd v41 = kept->v41;
+            const vmask v40 = kept->v40;
+            const vd v42 = kept->v42;
+            vd v37 = {0};
+            vd v27 = {0};
+            vd v44 = {0};
+            vd v43 = {0};
+            vd v45 = {0};
+            if (!v_every(v23)) {
+                if (v_any(v24)) {
+                    v37 = v_exp(-(0.43 * v36));
+                    v27 = 1.0 + v_all(constants[6]) * v22 + v_all(constants[7]) * v26;
+                }
+                if (!v_every(v24)) {
+                    v44 = 1.0 + v_all(constants[11]) * v41;
+                    if (v_any(v40)) {
+                        v43 = v_reciprocal(1.0 + v_all(constants[9]) * v42);
+                        v45 = v44 + 0.041666666666666664 * v43 * (v_all(constants[10]) * v22);
+                    }
+                }
+            }
+            kept->v37 = v37;
+            kept->v27 = v27;
+            const vd mean_q = kept->mean_q;
+            const vmask v47 = v_lt(mean_q, v_all(constants[12]));
+            const vmask v46 = kept->v46;
+            const vd v48 = kept->v48;
+            vd v49 = {0};
+            vd v50 = {0};
+            vd v51 = {0};
+            vd v52 = {0};
+            vd v53 = {0};
+            vd v54 = {0};
+            vd v55 = {0};
+            if (!v_every(v23)) {
+                if (!v_every(v24)) {
+                    if (!v_every(v40)) {
+                        if (v_any(v46)) {
+                            v49 = 1.0 + v_all(constants[13]) * v48;
+                            if (!v_every(v47)) {
+                                v50 = 3.0303030303030303 * (v_all(constants[14]) * v22 - v49);
+                                v51 = v_min(v_max(v50, v_all(-1.0)), v_all(1.0));
+                                v52 = 1.0 - v51 * v51;
+                                v53 = 0.5 + v51 * (0.5 + 0.25 * v52);
+                                v54 = v49 + 0.33 * (v50 * v53 + 0.1875 * (v52 * v52));
+                            }
+                            v55 = v_where(v47, v49, v54);
+                        }
+                    }
+                }
+            }
+            const vmask v56 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v57 = {0};
+            vd v58 = {0};
+            vd v59 = {0};
+            vd v60 = {0};
+            vd v61 = {0};
+            vd v62 = {0};
+            vd v63 = {0};
+            vd v64 = {0};
+            vd v65 = {0};
+            if (!v_every(v23)) {
+                if (!v_every(v24)) {
+                    if (!v_every(v40)) {
+                        if (!v_every(v46)) {
+                            if (v_any(v56)) {
+                                if (!v_every(v47)) {
+                                    v57 = 2.941176470588235 * (v_all(constants[15]) * v22 - v44);
+                                    v58 = v_min(v_max(v57, v_all(-1.0)), v_all(1.0));
+                                    v59 = 1.0 - v58 * v58;
+                                    v60 = 0.5 + v58 * (0.5 + 0.25 * v59);
+                                    v61 = v44 + 0.34 * (v57 * v60 + 0.1875 * (v59 * v59));
+                                }
+                                v62 = v_where(v47, v44, v61);
+                            }
+                            v63 = v_where(v56, v62, v_all(1.0));
+                        }
+                        v64 = v_where(v46, v55, v63);
+                    }
+                    v65 = v_where(v40, v45, v64);
+                }
+            }
+            kept->v65 = v65;
+            const vd v31 = kept->v31;
+            const vmask v71 = v_eq(v31, v_all(0.0));
+            kept->v71 = v71;
+            const vd v33 = kept->v33;
+            vd v68 = {0};
+            vd v69 = {0};
+            vd v70 = {0};
+            vd v130 = {0};
+            vd v72 = {0};
+            vd v73 = {0};
+            if (!v_every(v23)) {
+                if (v_any(v24)) {
+                    if (!v_every(v71)) {
+                        v68 = v_reciprocal(v31);
+                        v69 = v33 * v68;
+                        v70 = -(0.5 * v69);
+                        v130 = -(v_all(constants[27]) * v_where(v71, v_all(0.0), -(1.5 * (v68 * v69))));
+                    }
+                    v72 = v_where(v71, v_all(0.0), v70);
+                    v73 = v22 * v72;
+                }
+            }
+            kept->v130 = v130;
+            kept->v72 = v72;
+            kept->v73 = v73;
+            const vd v34 = kept->v34;
+            const vmask v77 = v_eq(v34, v_all(0.0));
+            kept->v77 = v77;
+            vd v74 = {0};
+            vd v75 = {0};
+            vd v76 = {0};
+            vd v120 = {0};
+            vd v129 = {0};
+            vd v78 = {0};
+            vd v79 = {0};
+            if (!v_every(v23)) {
+                if (v_any(v24)) {
+                    if (!v_every(v77)) {
+                        v74 = v_reciprocal(v34);
+                        v75 = v36 * v74;
+                        v76 = -(4.67 * v75);
+                        v120 = v_where(v77, v_all(0.0), -(5.67 * (v74 * v75)));
+                        v129 = -(v_all(constants[26]) * (v73 * v120));
+                    }
+                    v78 = v_where(v77, v_all(0.0), v76);
+                    v79 = v73 * v78;
+                }
+            }
+            kept->v129 = v129;
+            kept->v78 = v78;
+            kept->v79 = v79;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd jet_T_dx = jets[4];
+            const vd cov_T_ax = cov_x_ax * jet_T_dx;
+            kept->cov_T_ax = cov_T_ax;
+            const vmask v113 = v_le(mean_q, v_all(1e-60));
+            kept->v113 = v113;
+            vd v86 = {0};
+            vd v89 = {0};
+            vd v108 = {0};
+            vd v138 = {0};
+            vd v155 = {0};
+            vd v87 = {0};
+            vd v88 = {0};
+            vd v137 = {0};
+            vd v90 = {0};
+            vd v91 = {0};
+            vd v139 = {0};
+            vd v140 = {0};
+            vd v92 = {0};
+            vd v141 = {0};
+            vd v93 = {0};
+            vd v142 = {0};
+            vd v94 = {0};
+            vd v95 = {0};
+            vd v143 = {0};
+            vd v96 = {0};
+            vd v97 = {0};
+            vd v144 = {0};
+            vd v145 = {0};
+            vd v98 = {0};
+            vd v146 = {0};
+            vd v99 = {0};
+            vd v147 = {0};
+            vd v100 = {0};
+            vd v101 = {0};
+            vd v102 = {0};
+            vd v103 = {0};
+            vd v148 = {0};
+            vd v149 = {0};
+            vd v150 = {0};
+            vd v151 = {0};
+            vd v104 = {0};
+            vd v152 = {0};
+            vd v105 = {0};
+            vd v106 = {0};
+            vd v109 = {0};
+            if (!v_every(v113)) {
+                if (!v_every(v23)) {
+                    v86 = v_reciprocal(mean_q);
+                    v89 = v22 * v86;
+                    v108 = v26 * v86;
+                    v138 = v86 * v89;
+                    v155 = v86 * v108;
+                    if (!v_every(v24)) {
+                        v87 = v41 * v86;
+                        v88 = v_all(constants[17]) * v87;
+                        v137 = v_all(constants[29]) * (v86 * v87);
+                        if (!v_every(v40)) {
+                            if (!v_every(v46)) {
+                                if (v_any(v56)) {
+                                    if (!v_every(v47)) {
+                                        v90 = v_all(constants[18]) * v89 - v88;
+                                        v91 = v88 + v60 * v90;
+                                        v139 = v60 * (v137 - v_all(constants[30]) * v138) + 2.941176470588235 * (v90 * (0.75 * v59 * v90));
+                                        v140 = v139 - v137;
+                                    }
+                                    v92 = v_where(v47, v88, v91);
+                                    v141 = v_where(v47, -v137, v140);
+                                }
+                                v93 = v_where(v56, v92, v_all(0.0));
+                                v142 = v_where(v56, v141, v_all(0.0));
+                            }
+                            if (v_any(v46)) {
+                                v94 = v48 * v86;
+                                v95 = v_all(constants[19]) * v94;
+                                v143 = v_all(constants[31]) * (v86 * v94);
+                                if (!v_every(v47)) {
+                                    v96 = v_all(constants[20]) * v89 - v95;
+                                    v97 = v95 + v53 * v96;
+                                    v144 = v53 * (v143 - v_all(constants[32]) * v138) + 3.0303030303030303 * (v96 * (0.75 * v52 * v96));
+                                    v145 = v144 - v143;
+                                }
+                                v98 = v_where(v47, v95, v97);
+                                v146 = v_where(v47, -v143, v145);
+                            }
+                            v99 = v_where(v46, v98, v93);
+                            v147 = v_where(v46, v146, v142);
+                        }
+                        if (v_any(v40)) {
+                            v100 = v42 * v86;
+                            v101 = v43 * v43;
+                            v102 = v100 * v101;
+                            v103 = v88 + (v_all(constants[22]) * (v22 * v102) + v_all(constants[23]) * (v43 * v89));
+                            v148 = v89 * v102;
+                            v149 = v_all(constants[33]) * (v100 * (v100 * (v43 * v101))) - 1.58 * (v101 * (v86 * v100));
+                            v150 = v_all(constants[23]) * (v_all(constants[21]) * v148 - 0.5 * (v43 * v138)) + v_all(constants[22]) * (0.5 * v148 + v22 * v149);
+                            v151 = v150 - v137;
+                        }
+                        v104 = v_where(v40, v103, v99);
+                        v152 = v_where(v40, v151, v147);
+                    }
+                    if (v_any(v24)) {
+                        v105 = v33 * v89;
+                        v106 = v78 * v105;
+                        v109 = v_all(constants[24]) * v108 + v_all(constants[25]) * v89;
+                    }
+                }
+            }
+            kept->v89 = v89;
+            kept->v138 = v138;
+            kept->v155 = v155;
+            kept->v104 = v104;
+            kept->v152 = v152;
+            kept->v105 = v105;
+            kept->v106 = v106;
+            kept->v109 = v109;
+            const vd mean_ax = kept->mean_ax;
+            const vd v115 = 2.0 * mean_ax;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v115;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_x_q = cov_x_ax * v115;
+            kept->cov_x_q = cov_x_q;
+            const vd jet_u_dx = jets[1];
+            const vd cov_u_q = jet_u_dx * cov_x_q;
+            const vd cov_ax_q = cov_u_q - cov_up_q;
+            kept->cov_ax_q = cov_ax_q;
+            vd v121 = {0};
+            vd v122 = {0};
+            if (!v_every(v113)) {
+                if (!v_every(v23)) {
+                    if (v_any(v24)) {
+                        if (!v_every(v77)) {
+                            v121 = -(2.335 * (v105 * v120));
+                        }
+                        v122 = v_where(v77, v_all(0.0), v121);
+                    }
+                }
+            }
+            kept->v122 = v122;
+            const vd cov_T_q = jet_T_dx * cov_x_q;
+            kept->cov_T_q = cov_T_q;
+            const vd cov_x_x = y[3];
+            const vd cov_x_T = cov_x_x * jet_T_dx;
+            kept->cov_x_T = cov_x_T;
+            const vd cov_T_T = jet_T_dx * cov_x_T;
+            kept->cov_T_T = cov_T_T;
+            const vd v12 = kept->v12;
+            const vd v20 = kept->v20;
+            const vd cov_q_q = v_min(v_max(v115 * cov_ax_q, v_all(0.0)), v20 * (4.0 * v12));
+            kept->cov_q_q = cov_q_q;
+            const vmask v166 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v167 = {0};
+            if (!v_every(v23)) {
+                v167 = v_where(v166, 1.0 + v_all(constants[36]) * v26, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v23, v_all(1.0), v167);
+            kept->jet_f2 = jet_f2;
+            const vd mean_Tp = y[2];
+            const vd mean_T = kept->mean_T;
+            const vd mean_b = mean_T - mean_Tp;
+            kept->mean_b = mean_b;
+            vd v170 = {0};
+            vd v177 = {0};
+            vd v171 = {0};
+            vd v178 = {0};
+            if (!v_every(v113)) {
+                if (!v_every(v23)) {
+                    v170 = v_where(v166, v_all(constants[38]) * v108, v_all(0.0));
+                    v177 = v_where(v166, -(v_all(constants[39]) * v155), v_all(0.0));
+                }
+                v171 = v_where(v23, v_all(0.0), v170);
+                v178 = v_where(v23, v_all(0.0), v177);
+            }
+            const vd jet_f2_dq = v_where(v113, v_all(0.0), v171);
+            kept->jet_f2_dq = jet_f2_dq;
+            const vd cov_x_Tp = y[5];
+            const vd cov_Tp_u = cov_x_Tp * jet_u_dx;
+            const vd cov_up_Tp = y[7];
+            const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
+            kept->cov_Tp_ax = cov_Tp_ax;
+            const vd cov_Tp_q = v115 * cov_Tp_ax;
+            kept->cov_Tp_q = cov_Tp_q;
+            const vd cov_b_q = cov_T_q - cov_Tp_q;
+            const vd jet_f2_dq_dq = v_where(v113, v_all(0.0), v178);
+            const vd v180 = v_all(constants[37]) * jet_f2;
+            kept->v180 = v180;
+            const vd v181 = v_all(constants[37]) * jet_f2_dq;
+            const vd v182 = mean_b * v180 + cov_b_q * v181 + cov_q_q * (mean_b * (v_all(constants[40]) * jet_f2_dq_dq));
+            kept->v182 = v182;
+            const vd cov_x_b = cov_x_T - cov_x_Tp;
+            kept->cov_x_b = cov_x_b;
+            const vd v185 = mean_b * v181;
+            kept->v185 = v185;
+            const vd cov_x_up = y[4];
+            const vd cov_up_T = cov_x_up * jet_T_dx;
+            kept->cov_up_T = cov_up_T;
+            const vd cov_up_b = cov_up_T - cov_up_Tp;
+            kept->cov_up_b = cov_up_b;
+            const vd cov_Tp_T = cov_x_Tp * jet_T_dx;
+            kept->cov_Tp_T = cov_Tp_T;
+            const vd cov_Tp_Tp = y[8];
+            const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
+            kept->cov_Tp_b = cov_Tp_b;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 9);
+            const vmask v23 = kept->v23;
+            const vmask v24 = kept->v24;
+            const vd v37 = kept->v37;
+            const vd v27 = kept->v27;
+            const vd v65 = kept->v65;
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v66 = {0};
+            if (!v_every(v23)) {
+                if (v_any(v24)) {
+                    v38 = 1.0 + v37;
+                    v39 = v27 * v38;
+                }
+                v66 = v_where(v24, v39, v65);
+            }
+            const vd jet_f1 = v_where(v23, v_all(1.0), v66);
+            const vd v79 = kept->v79;
+            const vd v22 = kept->v22;
+            const vmask v71 = kept->v71;
+            const vd v73 = kept->v73;
+            const vmask v77 = kept->v77;
+            const vd v78 = kept->v78;
+            const vd v129 = kept->v129;
+            const vd v130 = kept->v130;
+            vd v80 = {0};
+            vd v81 = {0};
+            vd v131 = {0};
+            vd v132 = {0};
+            vd v82 = {0};
+            vd v133 = {0};
+            if (!v_every(v23)) {
+                if (v_any(v24)) {
+                    v80 = v37 * v79;
+                    v81 = -(v_all(constants[16]) * (v27 * v80));
+                    v131 = v37 * (v78 * (v22 * v_where(v71, v_all(0.0), v130)) + v73 * v_where(v77, v_all(0.0), v129));
+                    v132 = -(v_all(constants[16]) * (v27 * (v131 - v_all(constants[16]) * (v79 * v80))));
+                }
+                v82 = v_where(v24, v81, v_all(0.0));
+                v133 = v_where(v24, v132, v_all(0.0));
+            }
+            const vd jet_f1_dT = v_where(v23, v_all(0.0), v82);
+            const vd v106 = kept->v106;
+            const vmask v113 = kept->v113;
+            const vd v109 = kept->v109;
+            const vd v104 = kept->v104;
+            vd v107 = {0};
+            vd v110 = {0};
+            vd v154 = {0};
+            vd v111 = {0};
+            vd v112 = {0};
+            if (!v_every(v113)) {
+                if (!v_every(v23)) {
+                    if (v_any(v24)) {
+                        v107 = v37 * v106;
+                        v110 = v38 * v109 - 0.215 * (v27 * v107);
+                        v154 = v107 * v109;
+                    }
+                    v111 = v_where(v24, v110, v104);
+                }
+                v112 = v_where(v23, v_all(0.0), v111);
+            }
+            const vd jet_f1_dq = v_where(v113, v_all(0.0), v112);
+            const vd v72 = kept->v72;
+            const vd v89 = kept->v89;
+            const vd v122 = kept->v122;
+            const vd v33 = kept->v33;
+            const vd v105 = kept->v105;
+            const vd v138 = kept->v138;
+            const vd v155 = kept->v155;
+            const vd v152 = kept->v152;
+            vd v123 = {0};
+            vd v124 = {0};
+            vd v153 = {0};
+            vd v156 = {0};
+            vd v157 = {0};
+            vd v125 = {0};
+            vd v158 = {0};
+            vd v126 = {0};
+            vd v159 = {0};
+            if (!v_every(v113)) {
+                if (!v_every(v23)) {
+                    if (v_any(v24)) {
+                        v123 = v37 * (0.5 * (v78 * (v72 * v89)) + v73 * v122) - 0.215 * (v79 * v107);
+                        v124 = -(v_all(constants[16]) * (v80 * v109 + v27 * v123));
+                        v153 = v37 * (v105 * v122 - 0.5 * (v78 * (v33 * v138))) - 0.215 * (v106 * v107);
+                        v156 = 0.215 * (v154 + v27 * v153) + (0.215 * v154 + v38 * (v_all(constants[34]) * v138 + v_all(constants[35]) * v155));
+                        v157 = -v156;
+                    }
+                    v125 = v_where(v24, v124, v_all(0.0));
+                    v158 = v_where(v24, v157, v152);
+                }
+                v126 = v_where(v23, v_all(0.0), v125);
+                v159 = v_where(v23, v_all(0.0), v158);
+            }
+            const vd jet_f1_dT_dq = v_where(v113, v_all(0.0), v126);
+            const vd jet_f1_dT_dT = v_where(v23, v_all(0.0), v133);
+            const vd jet_f1_dq_dq = v_where(v113, v_all(0.0), v159);
+            const vd v162 = v_all(constants[4]) * jet_f1;
+            const vd v163 = v_all(constants[4]) * jet_f1_dT;
+            const vd v164 = v_all(constants[4]) * jet_f1_dq;
+            const vd cov_T_q = kept->cov_T_q;
+            const vd cov_T_T = kept->cov_T_T;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v165 = cov_q_q * (v_all(constants[28]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[28]) * jet_f1_dT_dT) + (v162 + cov_T_q * (v_all(constants[4]) * jet_f1_dT_dq)));
+            const vd mean_ax = kept->mean_ax;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_q = kept->cov_x_q;
+            const vd cov_x_T = kept->cov_x_T;
+            const vd v183 = cov_x_ax * v162 + cov_x_T * (mean_ax * v163) + cov_x_q * (mean_ax * v164);
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = kept->cov_up_q;
+            const vd cov_up_T = kept->cov_up_T;
+            const vd v187 = cov_up_ax * (v_all(constants[42]) * jet_f1) + cov_up_T * (mean_ax * (v_all(constants[42]) * jet_f1_dT)) + cov_up_q * (mean_ax * (v_all(constants[42]) * jet_f1_dq));
+            out[6 * spacing] = v187; /* rate_cov_up_up */
+            const vd cov_Tp_ax = kept->cov_Tp_ax;
+            const vd cov_Tp_q = kept->cov_Tp_q;
+            const vd v180 = kept->v180;
+            const vd cov_up_b = kept->cov_up_b;
+            const vd cov_Tp_T = kept->cov_Tp_T;
+            const vd v190 = v162 * cov_Tp_ax + v180 * cov_up_b + mean_ax * (v163 * cov_Tp_T + v164 * cov_Tp_q);
+            const vd mean_up = y[1];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd cov_T_ax = kept->cov_T_ax;
+            const vd cov_ax_q = kept->cov_ax_q;
+            out[1 * spacing] = v_all(constants[3]) + (mean_ax * v165 + cov_T_ax * v163 + cov_ax_q * v164); /* rate_mean_up */
+            const vd v182 = kept->v182;
+            out[2 * spacing] = v182; /* rate_mean_Tp */
+            const vd cov_x_up = y[4];
+            out[3 * spacing] = v_all(constants[41]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_up_up = y[6];
+            out[4 * spacing] = cov_up_up + v183; /* rate_cov_x_up */
+            const vd cov_up_Tp = y[7];
+            const vd cov_x_b = kept->cov_x_b;
+            const vd v185 = kept->v185;
+            out[5 * spacing] = cov_up_Tp + (v180 * cov_x_b + cov_x_q * v185); /* rate_cov_x_Tp */
+            out[7 * spacing] = v190 + cov_up_q * v185; /* rate_cov_up_Tp */
+            const vd jet_f2 = kept->jet_f2;
+            const vd mean_b = kept->mean_b;
+            const vd jet_f2_dq = kept->jet_f2_dq;
+            const vd cov_Tp_b = kept->cov_Tp_b;
+            out[8 * spacing] = cov_Tp_b * (v_all(constants[43]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[43]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
+        }
     }
 }
 
@@ -1767,145 +2442,233 @@ void FOR_THIS_ISA(points_1d_heat_prepare)(const double *parameters, double *cons
     constants[17] = c40[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_1d_heat_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v5 = {0};
-    vd v8 = {0};
-    vd v9 = {0};
-    vd v11 = {0};
-    vd v12 = {0};
-    vd v13 = {0};
-    vd v14 = {0};
-    vd v15 = {0};
-    vd v16 = {0};
-    vd v18 = {0};
-    vd v21 = {0};
-    vd v19 = {0};
-    vd v20 = {0};
-    vd v22 = {0};
-    vd v25 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v47 = {0};
-    const vd p_up = y[1];
-    const vd p_Tp = y[2];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd p_q = v_max(p_ax * p_ax, v_all(1e-60));
-    const vmask v6 = v_lt(p_q, v_all(constants[5]));
-    if (!v_every(v6)) {
-        v5 = v_sqrt(p_q);
-        v8 = v_log(p_q);
-        v9 = v_exp(0.25 * v8);
-    }
-    const vmask v7 = v_eq(v_all(constants[0]), v_all(4.0));
-    const vd jet_T = jets[3];
-    if (!v_every(v6)) {
-        if (v_any(v7)) {
-            v11 = v_sqrt(v_all(constants[8]) + v_all(constants[2]) * jet_T);
-            v12 = v_reciprocal(v11);
-            v13 = v_log(v5 * v12);
-            v14 = v_exp(-(4.67 * v13));
-            v15 = v_exp(-(0.43 * v14));
-            v16 = (1.0 + v_all(constants[6]) * v5 + v_all(constants[7]) * v9) * (1.0 + v15);
-        }
-    }
-    const vmask v17 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v6)) {
-        if (!v_every(v7)) {
-            v18 = v_exp(0.3435 * v8);
-            v21 = 1.0 + v_all(constants[11]) * v18;
-            if (v_any(v17)) {
-                v19 = v_exp(-(0.58 * v8));
-                v20 = v_reciprocal(1.0 + v_all(constants[9]) * v19);
-                v22 = v21 + 0.041666666666666664 * v20 * (v_all(constants[10]) * v5);
-            }
-        }
-    }
-    const vmask v23 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v24 = v_lt(p_q, v_all(constants[12]));
-    if (!v_every(v6)) {
-        if (!v_every(v7)) {
-            if (!v_every(v17)) {
-                if (v_any(v23)) {
-                    v25 = v_exp(0.3333333333333333 * v8);
-                    v26 = 1.0 + v_all(constants[13]) * v25;
-                    if (!v_every(v24)) {
-                        v27 = 3.0303030303030303 * (v_all(constants[14]) * v5 - v26);
-                        v28 = v_min(v_max(v27, v_all(-1.0)), v_all(1.0));
-                        v29 = 1.0 - v28 * v28;
-                        v30 = v27 * (0.5 + v28 * (0.5 + 0.25 * v29)) + 0.1875 * (v29 * v29);
-                        v31 = v26 + 0.33 * v30;
-                    }
-                    v32 = v_where(v24, v26, v31);
-                }
-            }
-        }
-    }
-    const vmask v33 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v6)) {
-        if (!v_every(v7)) {
-            if (!v_every(v17)) {
-                if (!v_every(v23)) {
-                    if (v_any(v33)) {
-                        if (!v_every(v24)) {
-                            v34 = 2.941176470588235 * (v_all(constants[15]) * v5 - v21);
-                            v35 = v_min(v_max(v34, v_all(-1.0)), v_all(1.0));
-                            v36 = 1.0 - v35 * v35;
-                            v37 = v34 * (0.5 + v35 * (0.5 + 0.25 * v36)) + 0.1875 * (v36 * v36);
-                            v38 = v21 + 0.34 * v37;
-                        }
-                        v39 = v_where(v24, v21, v38);
-                    }
-                    v40 = v_where(v33, v39, v_all(1.0));
-                }
-                v41 = v_where(v23, v32, v40);
-            }
-            v42 = v_where(v17, v22, v41);
-        }
-        v43 = v_where(v7, v16, v42);
-    }
-    const vd jet_f1 = v_where(v6, v_all(1.0), v43);
-    const vd p_b = jet_T - p_Tp;
-    const vmask v46 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v6)) {
-        v47 = v_where(v46, 1.0 + v_all(constants[16]) * v9, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v6, v_all(1.0), v47);
-    out[0 * spacing] = p_up; /* rate_x */
-    out[1 * spacing] = v_all(constants[3]) + p_ax * (v_all(constants[4]) * jet_f1); /* rate_up */
-    out[2 * spacing] = jet_f2 * (v_all(constants[17]) * p_b); /* rate_Tp */
-}
-
 void FOR_THIS_ISA(points_1d_heat)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_1d_heat_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 6,
-            (vd *)out + first * 3 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_q;
+        vmask v6;
+        vd v5;
+        vd v8;
+        vmask v7;
+        vd v13;
+        vd v9;
+        vd v14;
+        vmask v17;
+        vd v18;
+        vd v19;
+        vmask v23;
+        vd v25;
+        vd v15;
+        vd v42;
+        vd p_b;
+        vd jet_f2;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 3);
+            const vd p_up = y[1];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_q = v_max(p_ax * p_ax, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v6 = v_lt(p_q, v_all(constants[5]));
+            kept->v6 = v6;
+            vd v5 = {0};
+            vd v8 = {0};
+            if (!v_every(v6)) {
+                v5 = v_sqrt(p_q);
+                v8 = v_log(p_q);
+            }
+            kept->v5 = v5;
+            kept->v8 = v8;
+            const vmask v7 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v7 = v7;
+            const vd jet_T = jets[3];
+            vd v11 = {0};
+            vd v12 = {0};
+            vd v13 = {0};
+            if (!v_every(v6)) {
+                if (v_any(v7)) {
+                    v11 = v_sqrt(v_all(constants[8]) + v_all(constants[2]) * jet_T);
+                    v12 = v_reciprocal(v11);
+                    v13 = v_log(v5 * v12);
+                }
+            }
+            kept->v13 = v13;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 3);
+            const vmask v6 = kept->v6;
+            const vd v8 = kept->v8;
+            const vmask v7 = kept->v7;
+            const vd v13 = kept->v13;
+            vd v9 = {0};
+            vd v14 = {0};
+            if (!v_every(v6)) {
+                v9 = v_exp(0.25 * v8);
+                if (v_any(v7)) {
+                    v14 = v_exp(-(4.67 * v13));
+                }
+            }
+            kept->v9 = v9;
+            kept->v14 = v14;
+            const vmask v17 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v17 = v17;
+            vd v18 = {0};
+            vd v19 = {0};
+            if (!v_every(v6)) {
+                if (!v_every(v7)) {
+                    v18 = v_exp(0.3435 * v8);
+                    if (v_any(v17)) {
+                        v19 = v_exp(-(0.58 * v8));
+                    }
+                }
+            }
+            kept->v18 = v18;
+            kept->v19 = v19;
+            const vmask v23 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v23 = v23;
+            vd v25 = {0};
+            if (!v_every(v6)) {
+                if (!v_every(v7)) {
+                    if (!v_every(v17)) {
+                        if (v_any(v23)) {
+                            v25 = v_exp(0.3333333333333333 * v8);
+                        }
+                    }
+                }
+            }
+            kept->v25 = v25;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 3);
+            const vmask v6 = kept->v6;
+            const vmask v7 = kept->v7;
+            const vd v14 = kept->v14;
+            const vd v18 = kept->v18;
+            const vmask v17 = kept->v17;
+            const vd v19 = kept->v19;
+            const vd v5 = kept->v5;
+            vd v15 = {0};
+            vd v21 = {0};
+            vd v20 = {0};
+            vd v22 = {0};
+            if (!v_every(v6)) {
+                if (v_any(v7)) {
+                    v15 = v_exp(-(0.43 * v14));
+                }
+                if (!v_every(v7)) {
+                    v21 = 1.0 + v_all(constants[11]) * v18;
+                    if (v_any(v17)) {
+                        v20 = v_reciprocal(1.0 + v_all(constants[9]) * v19);
+                        v22 = v21 + 0.041666666666666664 * v20 * (v_all(constants[10]) * v5);
+                    }
+                }
+            }
+            kept->v15 = v15;
+            const vd p_q = kept->p_q;
+            const vmask v24 = v_lt(p_q, v_all(constants[12]));
+            const vmask v23 = kept->v23;
+            const vd v25 = kept->v25;
+            vd v26 = {0};
+            vd v27 = {0};
+            vd v28 = {0};
+            vd v29 = {0};
+            vd v30 = {0};
+            vd v31 = {0};
+            vd v32 = {0};
+            if (!v_every(v6)) {
+                if (!v_every(v7)) {
+                    if (!v_every(v17)) {
+                        if (v_any(v23)) {
+                            v26 = 1.0 + v_all(constants[13]) * v25;
+                            if (!v_every(v24)) {
+                                v27 = 3.0303030303030303 * (v_all(constants[14]) * v5 - v26);
+                                v28 = v_min(v_max(v27, v_all(-1.0)), v_all(1.0));
+                                v29 = 1.0 - v28 * v28;
+                                v30 = v27 * (0.5 + v28 * (0.5 + 0.25 * v29)) + 0.1875 * (v29 * v29);
+                                v31 = v26 + 0.33 * v30;
+                            }
+                            v32 = v_where(v24, v26, v31);
+                        }
+                    }
+                }
+            }
+            const vmask v33 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            if (!v_every(v6)) {
+                if (!v_every(v7)) {
+                    if (!v_every(v17)) {
+                        if (!v_every(v23)) {
+                            if (v_any(v33)) {
+                                if (!v_every(v24)) {
+                                    v34 = 2.941176470588235 * (v_all(constants[15]) * v5 - v21);
+                                    v35 = v_min(v_max(v34, v_all(-1.0)), v_all(1.0));
+                                    v36 = 1.0 - v35 * v35;
+                                    v37 = v34 * (0.5 + v35 * (0.5 + 0.25 * v36)) + 0.1875 * (v36 * v36);
+                                    v38 = v21 + 0.34 * v37;
+                                }
+                                v39 = v_where(v24, v21, v38);
+                            }
+                            v40 = v_where(v33, v39, v_all(1.0));
+                        }
+                        v41 = v_where(v23, v32, v40);
+                    }
+                    v42 = v_where(v17, v22, v41);
+                }
+            }
+            kept->v42 = v42;
+            const vd p_Tp = y[2];
+            const vd jet_T = jets[3];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v46 = v_eq(v_all(constants[1]), v_all(1.0));
+            const vd v9 = kept->v9;
+            vd v47 = {0};
+            if (!v_every(v6)) {
+                v47 = v_where(v46, 1.0 + v_all(constants[16]) * v9, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v6, v_all(1.0), v47);
+            kept->jet_f2 = jet_f2;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 3);
+            const vd v5 = kept->v5;
+            const vmask v6 = kept->v6;
+            const vmask v7 = kept->v7;
+            const vd v9 = kept->v9;
+            const vd v15 = kept->v15;
+            const vd v42 = kept->v42;
+            vd v16 = {0};
+            vd v43 = {0};
+            if (!v_every(v6)) {
+                if (v_any(v7)) {
+                    v16 = (1.0 + v_all(constants[6]) * v5 + v_all(constants[7]) * v9) * (1.0 + v15);
+                }
+                v43 = v_where(v7, v16, v42);
+            }
+            const vd jet_f1 = v_where(v6, v_all(1.0), v43);
+            const vd p_up = y[1];
+            out[0 * spacing] = p_up; /* rate_x */
+            const vd p_ax = kept->p_ax;
+            out[1 * spacing] = v_all(constants[3]) + p_ax * (v_all(constants[4]) * jet_f1); /* rate_up */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[2 * spacing] = jet_f2 * (v_all(constants[17]) * p_b); /* rate_Tp */
+        }
     }
 }
 
@@ -1991,221 +2754,342 @@ void FOR_THIS_ISA(walk_1d_heat_prepare)(const double *parameters, double *consta
     constants[26] = c50[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_1d_heat_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v9 = {0};
-    vd v10 = {0};
-    vd v52 = {0};
-    vd v11 = {0};
-    vd v16 = {0};
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v19 = {0};
-    vd v20 = {0};
-    vd v22 = {0};
-    vd v25 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v26 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v51 = {0};
-    vd v54 = {0};
-    vd v53 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v57 = {0};
-    vd v58 = {0};
-    vd v59 = {0};
-    vd v60 = {0};
-    vd v61 = {0};
-    vd v62 = {0};
-    vd v63 = {0};
-    vd v64 = {0};
-    vd v65 = {0};
-    vd v66 = {0};
-    vd v68 = {0};
-    vd v69 = {0};
-    vd v72 = {0};
-    const vd p_up = y[1];
-    const vd p_Tp = y[2];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd v4 = p_ax * p_ax;
-    const vd p_q = v_max(v4, v_all(1e-60));
-    const vd v6 = v_sqrt(p_q);
-    const vmask v7 = v_lt(p_q, v_all(constants[6]));
-    const vmask v8 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v7)) {
-        v9 = v_log(p_q);
-        v10 = v_exp(0.25 * v9);
-        v52 = v_reciprocal(p_q);
-        if (v_any(v8)) {
-            v11 = 1.0 + v_all(constants[7]) * v6 + v_all(constants[8]) * v10;
-        }
-    }
-    const vd jet_T = jets[3];
-    const vd v13 = v_sqrt(v_all(constants[9]) + v_all(constants[2]) * jet_T);
-    const vd v14 = v_reciprocal(v13);
-    const vd v15 = v6 * v14;
-    if (!v_every(v7)) {
-        if (v_any(v8)) {
-            v16 = v_log(v15);
-            v17 = v_exp(-(4.67 * v16));
-            v18 = v_exp(-(0.43 * v17));
-            v19 = 1.0 + v18;
-            v20 = v11 * v19;
-        }
-    }
-    const vmask v21 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v7)) {
-        if (!v_every(v8)) {
-            v22 = v_exp(0.3435 * v9);
-            v25 = 1.0 + v_all(constants[12]) * v22;
-            if (v_any(v21)) {
-                v23 = v_exp(-(0.58 * v9));
-                v24 = v_reciprocal(1.0 + v_all(constants[10]) * v23);
-                v26 = v25 + 0.041666666666666664 * v24 * (v_all(constants[11]) * v6);
-            }
-        }
-    }
-    const vmask v27 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v28 = v_lt(p_q, v_all(constants[13]));
-    if (!v_every(v7)) {
-        if (!v_every(v8)) {
-            if (!v_every(v21)) {
-                if (v_any(v27)) {
-                    v29 = v_exp(0.3333333333333333 * v9);
-                    v30 = 1.0 + v_all(constants[14]) * v29;
-                    if (!v_every(v28)) {
-                        v31 = 3.0303030303030303 * (v_all(constants[15]) * v6 - v30);
-                        v32 = v_min(v_max(v31, v_all(-1.0)), v_all(1.0));
-                        v33 = 1.0 - v32 * v32;
-                        v34 = 0.5 + v32 * (0.5 + 0.25 * v33);
-                        v35 = v30 + 0.33 * (v31 * v34 + 0.1875 * (v33 * v33));
-                    }
-                    v36 = v_where(v28, v30, v35);
-                }
-            }
-        }
-    }
-    const vmask v37 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v7)) {
-        if (!v_every(v8)) {
-            if (!v_every(v21)) {
-                if (!v_every(v27)) {
-                    if (v_any(v37)) {
-                        if (!v_every(v28)) {
-                            v38 = 2.941176470588235 * (v_all(constants[16]) * v6 - v25);
-                            v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
-                            v40 = 1.0 - v39 * v39;
-                            v41 = 0.5 + v39 * (0.5 + 0.25 * v40);
-                            v42 = v25 + 0.34 * (v38 * v41 + 0.1875 * (v40 * v40));
-                        }
-                        v43 = v_where(v28, v25, v42);
-                    }
-                    v44 = v_where(v37, v43, v_all(1.0));
-                }
-                v45 = v_where(v27, v36, v44);
-            }
-            v46 = v_where(v21, v26, v45);
-        }
-        v47 = v_where(v8, v20, v46);
-    }
-    const vd jet_f1 = v_where(v7, v_all(1.0), v47);
-    const vd v49 = v_all(constants[5]) * jet_f1;
-    const vmask v50 = v_lt(v4, v_all(1e-60));
-    if (!v_every(v7)) {
-        v51 = v_where(v50, v_all(0.0), -(2.0 * p_ax));
-        v54 = v51 * (v6 * v52);
-        if (!v_every(v8)) {
-            v53 = v_all(constants[17]) * (v51 * (v22 * v52));
-            if (!v_every(v21)) {
-                if (!v_every(v27)) {
-                    if (v_any(v37)) {
-                        if (!v_every(v28)) {
-                            v55 = v53 + v41 * (v_all(constants[18]) * v54 - v53);
-                        }
-                        v56 = v_where(v28, v53, v55);
-                    }
-                    v57 = v_where(v37, v56, v_all(0.0));
-                }
-                if (v_any(v27)) {
-                    v58 = v_all(constants[19]) * (v51 * (v29 * v52));
-                    if (!v_every(v28)) {
-                        v59 = v58 + v34 * (v_all(constants[20]) * v54 - v58);
-                    }
-                    v60 = v_where(v28, v58, v59);
-                }
-                v61 = v_where(v27, v60, v57);
-            }
-            if (v_any(v21)) {
-                v62 = v_all(constants[21]) * (v6 * (v51 * (v23 * v52) * (v24 * v24))) + v_all(constants[22]) * (v24 * v54);
-                v63 = v53 + v62;
-            }
-            v64 = v_where(v21, v63, v61);
-        }
-    }
-    const vmask v67 = v_eq(v15, v_all(0.0));
-    if (!v_every(v7)) {
-        if (v_any(v8)) {
-            if (!v_every(v67)) {
-                v65 = v_reciprocal(v15);
-                v66 = -(4.67 * (v17 * v65));
-            }
-            v68 = v19 * (v_all(constants[23]) * (v51 * (v10 * v52)) + v_all(constants[24]) * v54) - 0.215 * (v11 * (v18 * (v14 * v54 * v_where(v67, v_all(0.0), v66))));
-        }
-        v69 = v_where(v8, v68, v64);
-    }
-    const vd p_b = jet_T - p_Tp;
-    const vmask v71 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v7)) {
-        v72 = v_where(v71, 1.0 + v_all(constants[25]) * v10, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v7, v_all(1.0), v72);
-    out[0 * spacing] = v_all(constants[3]) + p_ax * v49; /* acceleration */
-    out[1 * spacing] = v_max(-(v_all(constants[5]) * (p_ax * v_where(v7, v_all(0.0), v69)) - v49), v_all(0.0)); /* relaxation */
-    out[2 * spacing] = v_all(0.0); /* sigma */
-    out[3 * spacing] = v_all(0.0); /* eddy rate */
-    out[4 * spacing] = v_all(0.0); /* eddy rate */
-    out[5 * spacing] = v_all(0.0); /* drift */
-    out[6 * spacing] = v_all(0.0); /* direction */
-    out[7 * spacing] = v_all(constants[4]); /* diffusivity */
-    out[8 * spacing] = v_all(0.0); /* divergence */
-    out[9 * spacing] = jet_f2 * (v_all(constants[26]) * p_b); /* further state */
-    out[10 * spacing] = v_max(v_all(constants[26]) * jet_f2, v_all(0.0)); /* further state */
-}
-
 void FOR_THIS_ISA(walk_1d_heat)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_1d_heat_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 6,
-            (vd *)out + first * 11 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd v4;
+        vd p_q;
+        vd v6;
+        vmask v7;
+        vmask v8;
+        vd v9;
+        vd v14;
+        vd v15;
+        vd v16;
+        vd v10;
+        vd v17;
+        vmask v21;
+        vd v22;
+        vd v23;
+        vmask v27;
+        vd v29;
+        vd v18;
+        vd v52;
+        vd v11;
+        vd v46;
+        vd v51;
+        vd v54;
+        vd v64;
+        vmask v67;
+        vd v66;
+        vd p_b;
+        vd jet_f2;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 11);
+            const vd p_up = y[1];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd v4 = p_ax * p_ax;
+            kept->v4 = v4;
+            const vd p_q = v_max(v4, v_all(1e-60));
+            kept->p_q = p_q;
+            const vd v6 = v_sqrt(p_q);
+            kept->v6 = v6;
+            const vmask v7 = v_lt(p_q, v_all(constants[6]));
+            kept->v7 = v7;
+            const vmask v8 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v8 = v8;
+            vd v9 = {0};
+            if (!v_every(v7)) {
+                v9 = v_log(p_q);
+            }
+            kept->v9 = v9;
+            const vd jet_T = jets[3];
+            const vd v13 = v_sqrt(v_all(constants[9]) + v_all(constants[2]) * jet_T);
+            const vd v14 = v_reciprocal(v13);
+            kept->v14 = v14;
+            const vd v15 = v6 * v14;
+            kept->v15 = v15;
+            vd v16 = {0};
+            if (!v_every(v7)) {
+                if (v_any(v8)) {
+                    v16 = v_log(v15);
+                }
+            }
+            kept->v16 = v16;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 11);
+            const vmask v7 = kept->v7;
+            const vd v9 = kept->v9;
+            const vmask v8 = kept->v8;
+            const vd v16 = kept->v16;
+            vd v10 = {0};
+            vd v17 = {0};
+            if (!v_every(v7)) {
+                v10 = v_exp(0.25 * v9);
+                if (v_any(v8)) {
+                    v17 = v_exp(-(4.67 * v16));
+                }
+            }
+            kept->v10 = v10;
+            kept->v17 = v17;
+            const vmask v21 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v21 = v21;
+            vd v22 = {0};
+            vd v23 = {0};
+            if (!v_every(v7)) {
+                if (!v_every(v8)) {
+                    v22 = v_exp(0.3435 * v9);
+                    if (v_any(v21)) {
+                        v23 = v_exp(-(0.58 * v9));
+                    }
+                }
+            }
+            kept->v22 = v22;
+            kept->v23 = v23;
+            const vmask v27 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v27 = v27;
+            vd v29 = {0};
+            if (!v_every(v7)) {
+                if (!v_every(v8)) {
+                    if (!v_every(v21)) {
+                        if (v_any(v27)) {
+                            v29 = v_exp(0.3333333333333333 * v9);
+                        }
+                    }
+                }
+            }
+            kept->v29 = v29;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 11);
+            const vmask v7 = kept->v7;
+            const vmask v8 = kept->v8;
+            const vd v17 = kept->v17;
+            const vd p_q = kept->p_q;
+            const vd v6 = kept->v6;
+            const vd v10 = kept->v10;
+            const vd v22 = kept->v22;
+            const vmask v21 = kept->v21;
+            const vd v23 = kept->v23;
+            vd v18 = {0};
+            vd v52 = {0};
+            vd v11 = {0};
+            vd v25 = {0};
+            vd v24 = {0};
+            vd v26 = {0};
+            if (!v_every(v7)) {
+                if (v_any(v8)) {
+                    v18 = v_exp(-(0.43 * v17));
+                }
+                v52 = v_reciprocal(p_q);
+                if (v_any(v8)) {
+                    v11 = 1.0 + v_all(constants[7]) * v6 + v_all(constants[8]) * v10;
+                }
+                if (!v_every(v8)) {
+                    v25 = 1.0 + v_all(constants[12]) * v22;
+                    if (v_any(v21)) {
+                        v24 = v_reciprocal(1.0 + v_all(constants[10]) * v23);
+                        v26 = v25 + 0.041666666666666664 * v24 * (v_all(constants[11]) * v6);
+                    }
+                }
+            }
+            kept->v18 = v18;
+            kept->v52 = v52;
+            kept->v11 = v11;
+            const vmask v28 = v_lt(p_q, v_all(constants[13]));
+            const vmask v27 = kept->v27;
+            const vd v29 = kept->v29;
+            vd v30 = {0};
+            vd v31 = {0};
+            vd v32 = {0};
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            if (!v_every(v7)) {
+                if (!v_every(v8)) {
+                    if (!v_every(v21)) {
+                        if (v_any(v27)) {
+                            v30 = 1.0 + v_all(constants[14]) * v29;
+                            if (!v_every(v28)) {
+                                v31 = 3.0303030303030303 * (v_all(constants[15]) * v6 - v30);
+                                v32 = v_min(v_max(v31, v_all(-1.0)), v_all(1.0));
+                                v33 = 1.0 - v32 * v32;
+                                v34 = 0.5 + v32 * (0.5 + 0.25 * v33);
+                                v35 = v30 + 0.33 * (v31 * v34 + 0.1875 * (v33 * v33));
+                            }
+                            v36 = v_where(v28, v30, v35);
+                        }
+                    }
+                }
+            }
+            const vmask v37 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            if (!v_every(v7)) {
+                if (!v_every(v8)) {
+                    if (!v_every(v21)) {
+                        if (!v_every(v27)) {
+                            if (v_any(v37)) {
+                                if (!v_every(v28)) {
+                                    v38 = 2.941176470588235 * (v_all(constants[16]) * v6 - v25);
+                                    v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
+                                    v40 = 1.0 - v39 * v39;
+                                    v41 = 0.5 + v39 * (0.5 + 0.25 * v40);
+                                    v42 = v25 + 0.34 * (v38 * v41 + 0.1875 * (v40 * v40));
+                                }
+                                v43 = v_where(v28, v25, v42);
+                            }
+                            v44 = v_where(v37, v43, v_all(1.0));
+                        }
+                        v45 = v_where(v27, v36, v44);
+                    }
+                    v46 = v_where(v21, v26, v45);
+                }
+            }
+            kept->v46 = v46;
+            const vd v4 = kept->v4;
+            const vmask v50 = v_lt(v4, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            vd v51 = {0};
+            vd v54 = {0};
+            vd v53 = {0};
+            vd v55 = {0};
+            vd v56 = {0};
+            vd v57 = {0};
+            vd v58 = {0};
+            vd v59 = {0};
+            vd v60 = {0};
+            vd v61 = {0};
+            vd v62 = {0};
+            vd v63 = {0};
+            vd v64 = {0};
+            if (!v_every(v7)) {
+                v51 = v_where(v50, v_all(0.0), -(2.0 * p_ax));
+                v54 = v51 * (v6 * v52);
+                if (!v_every(v8)) {
+                    v53 = v_all(constants[17]) * (v51 * (v22 * v52));
+                    if (!v_every(v21)) {
+                        if (!v_every(v27)) {
+                            if (v_any(v37)) {
+                                if (!v_every(v28)) {
+                                    v55 = v53 + v41 * (v_all(constants[18]) * v54 - v53);
+                                }
+                                v56 = v_where(v28, v53, v55);
+                            }
+                            v57 = v_where(v37, v56, v_all(0.0));
+                        }
+                        if (v_any(v27)) {
+                            v58 = v_all(constants[19]) * (v51 * (v29 * v52));
+                            if (!v_every(v28)) {
+                                v59 = v58 + v34 * (v_all(constants[20]) * v54 - v58);
+                            }
+                            v60 = v_where(v28, v58, v59);
+                        }
+                        v61 = v_where(v27, v60, v57);
+                    }
+                    if (v_any(v21)) {
+                        v62 = v_all(constants[21]) * (v6 * (v51 * (v23 * v52) * (v24 * v24))) + v_all(constants[22]) * (v24 * v54);
+                        v63 = v53 + v62;
+                    }
+                    v64 = v_where(v21, v63, v61);
+                }
+            }
+            kept->v51 = v51;
+            kept->v54 = v54;
+            kept->v64 = v64;
+            const vd v15 = kept->v15;
+            const vmask v67 = v_eq(v15, v_all(0.0));
+            kept->v67 = v67;
+            vd v65 = {0};
+            vd v66 = {0};
+            if (!v_every(v7)) {
+                if (v_any(v8)) {
+                    if (!v_every(v67)) {
+                        v65 = v_reciprocal(v15);
+                        v66 = -(4.67 * (v17 * v65));
+                    }
+                }
+            }
+            kept->v66 = v66;
+            const vd p_Tp = y[2];
+            const vd jet_T = jets[3];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v71 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v72 = {0};
+            if (!v_every(v7)) {
+                v72 = v_where(v71, 1.0 + v_all(constants[25]) * v10, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v7, v_all(1.0), v72);
+            kept->jet_f2 = jet_f2;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 11);
+            const vmask v7 = kept->v7;
+            const vmask v8 = kept->v8;
+            const vd v18 = kept->v18;
+            const vd v11 = kept->v11;
+            const vd v46 = kept->v46;
+            vd v19 = {0};
+            vd v20 = {0};
+            vd v47 = {0};
+            if (!v_every(v7)) {
+                if (v_any(v8)) {
+                    v19 = 1.0 + v18;
+                    v20 = v11 * v19;
+                }
+                v47 = v_where(v8, v20, v46);
+            }
+            const vd jet_f1 = v_where(v7, v_all(1.0), v47);
+            const vd v49 = v_all(constants[5]) * jet_f1;
+            const vd v10 = kept->v10;
+            const vd v14 = kept->v14;
+            const vd v51 = kept->v51;
+            const vd v52 = kept->v52;
+            const vd v54 = kept->v54;
+            const vd v66 = kept->v66;
+            const vmask v67 = kept->v67;
+            const vd v64 = kept->v64;
+            vd v68 = {0};
+            vd v69 = {0};
+            if (!v_every(v7)) {
+                if (v_any(v8)) {
+                    v68 = v19 * (v_all(constants[23]) * (v51 * (v10 * v52)) + v_all(constants[24]) * v54) - 0.215 * (v11 * (v18 * (v14 * v54 * v_where(v67, v_all(0.0), v66))));
+                }
+                v69 = v_where(v8, v68, v64);
+            }
+            const vd p_ax = kept->p_ax;
+            out[0 * spacing] = v_all(constants[3]) + p_ax * v49; /* acceleration */
+            out[1 * spacing] = v_max(-(v_all(constants[5]) * (p_ax * v_where(v7, v_all(0.0), v69)) - v49), v_all(0.0)); /* relaxation */
+            out[2 * spacing] = v_all(0.0); /* sigma */
+            out[3 * spacing] = v_all(0.0); /* eddy rate */
+            out[4 * spacing] = v_all(0.0); /* eddy rate */
+            out[5 * spacing] = v_all(0.0); /* drift */
+            out[6 * spacing] = v_all(0.0); /* direction */
+            out[8 * spacing] = v_all(0.0); /* divergence */
+            out[7 * spacing] = v_all(constants[4]); /* diffusivity */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[9 * spacing] = jet_f2 * (v_all(constants[26]) * p_b); /* further state */
+            out[10 * spacing] = v_max(v_all(constants[26]) * jet_f2, v_all(0.0)); /* further state */
+        }
     }
 }
 
@@ -2308,340 +3192,513 @@ void FOR_THIS_ISA(paper_1d_heat_prepare)(const double *parameters, double *const
     constants[33] = c60[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void paper_1d_heat_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v61 = {0};
-    vd v64 = {0};
-    vd v90 = {0};
-    vd v19 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v32 = {0};
-    vd v35 = {0};
-    vd v62 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v36 = {0};
-    vd v76 = {0};
-    vd v78 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v70 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v54 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v57 = {0};
-    vd v60 = {0};
-    vd v65 = {0};
-    vd v91 = {0};
-    vd v103 = {0};
-    vd v105 = {0};
-    vd v123 = {0};
-    vd v63 = {0};
-    vd v104 = {0};
-    vd v66 = {0};
-    vd v67 = {0};
-    vd v106 = {0};
-    vd v107 = {0};
-    vd v68 = {0};
-    vd v108 = {0};
-    vd v69 = {0};
-    vd v109 = {0};
-    vd v71 = {0};
-    vd v110 = {0};
-    vd v72 = {0};
-    vd v73 = {0};
-    vd v111 = {0};
-    vd v112 = {0};
-    vd v74 = {0};
-    vd v113 = {0};
-    vd v75 = {0};
-    vd v114 = {0};
-    vd v77 = {0};
-    vd v79 = {0};
-    vd v80 = {0};
-    vd v115 = {0};
-    vd v116 = {0};
-    vd v117 = {0};
-    vd v118 = {0};
-    vd v81 = {0};
-    vd v119 = {0};
-    vd v82 = {0};
-    vd v92 = {0};
-    vd v83 = {0};
-    vd v84 = {0};
-    vd v85 = {0};
-    vd v120 = {0};
-    vd v87 = {0};
-    vd v88 = {0};
-    vd v89 = {0};
-    vd v93 = {0};
-    vd v121 = {0};
-    vd v122 = {0};
-    vd v124 = {0};
-    vd v94 = {0};
-    vd v125 = {0};
-    vd v131 = {0};
-    vd v134 = {0};
-    vd v143 = {0};
-    const vd mean_up = y[1];
-    const vd mean_Tp = y[2];
-    const vd cov_x_x = y[3];
-    const vd cov_x_up = y[4];
-    const vd cov_x_Tp = y[5];
-    const vd cov_up_up = y[6];
-    const vd cov_up_Tp = y[7];
-    const vd cov_Tp_Tp = y[8];
-    const vd jet_u_dx_dx = jets[2];
-    const vd jet_u = jets[0];
-    const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
-    const vd mean_ax = mean_u - mean_up;
-    const vd v12 = mean_ax * mean_ax;
-    const vd v13 = v_max(v12, v_all(1e-60));
-    const vd v14 = v_sqrt(v13);
-    const vmask v15 = v_lt(v13, v_all(constants[5]));
-    const vmask v16 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v15)) {
-        v17 = v_log(v13);
-        v18 = v_exp(0.25 * v17);
-        v61 = v_reciprocal(v13);
-        v64 = v14 * v61;
-        v90 = v18 * v61;
-        if (v_any(v16)) {
-            v19 = 1.0 + v_all(constants[6]) * v14 + v_all(constants[7]) * v18;
-        }
-    }
-    const vd jet_T_dx_dx = jets[5];
-    const vd jet_T = jets[3];
-    const vd mean_T = jet_T + cov_x_x * (0.5 * jet_T_dx_dx);
-    const vd v23 = v_sqrt(v_all(constants[8]) + v_all(constants[2]) * mean_T);
-    const vd v24 = v_reciprocal(v23);
-    const vd v25 = v14 * v24;
-    if (!v_every(v15)) {
-        if (v_any(v16)) {
-            v26 = v_log(v25);
-            v27 = v_exp(-(4.67 * v26));
-            v28 = v_exp(-(0.43 * v27));
-            v29 = 1.0 + v28;
-            v30 = v19 * v29;
-        }
-    }
-    const vmask v31 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v15)) {
-        if (!v_every(v16)) {
-            v32 = v_exp(0.3435 * v17);
-            v35 = 1.0 + v_all(constants[11]) * v32;
-            v62 = v32 * v61;
-            if (v_any(v31)) {
-                v33 = v_exp(-(0.58 * v17));
-                v34 = v_reciprocal(1.0 + v_all(constants[9]) * v33);
-                v36 = v35 + 0.041666666666666664 * v34 * (v_all(constants[10]) * v14);
-                v76 = v33 * v61;
-                v78 = v34 * v34;
-            }
-        }
-    }
-    const vmask v37 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v38 = v_lt(v13, v_all(constants[12]));
-    if (!v_every(v15)) {
-        if (!v_every(v16)) {
-            if (!v_every(v31)) {
-                if (v_any(v37)) {
-                    v39 = v_exp(0.3333333333333333 * v17);
-                    v40 = 1.0 + v_all(constants[13]) * v39;
-                    v70 = v39 * v61;
-                    if (!v_every(v38)) {
-                        v41 = 3.0303030303030303 * (v_all(constants[14]) * v14 - v40);
-                        v42 = v_min(v_max(v41, v_all(-1.0)), v_all(1.0));
-                        v43 = 1.0 - v42 * v42;
-                        v44 = 0.5 + v42 * (0.5 + 0.25 * v43);
-                        v45 = v40 + 0.33 * (v41 * v44 + 0.1875 * (v43 * v43));
-                    }
-                    v46 = v_where(v38, v40, v45);
-                }
-            }
-        }
-    }
-    const vmask v47 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v15)) {
-        if (!v_every(v16)) {
-            if (!v_every(v31)) {
-                if (!v_every(v37)) {
-                    if (v_any(v47)) {
-                        if (!v_every(v38)) {
-                            v48 = 2.941176470588235 * (v_all(constants[15]) * v14 - v35);
-                            v49 = v_min(v_max(v48, v_all(-1.0)), v_all(1.0));
-                            v50 = 1.0 - v49 * v49;
-                            v51 = 0.5 + v49 * (0.5 + 0.25 * v50);
-                            v52 = v35 + 0.34 * (v48 * v51 + 0.1875 * (v50 * v50));
-                        }
-                        v53 = v_where(v38, v35, v52);
-                    }
-                    v54 = v_where(v47, v53, v_all(1.0));
-                }
-                v55 = v_where(v37, v46, v54);
-            }
-            v56 = v_where(v31, v36, v55);
-        }
-        v57 = v_where(v16, v30, v56);
-    }
-    const vd jet_f1 = v_where(v15, v_all(1.0), v57);
-    const vmask v59 = v_lt(v12, v_all(1e-60));
-    if (!v_every(v15)) {
-        v60 = v_where(v59, v_all(0.0), 2.0 * mean_ax);
-        v65 = v60 * v64;
-        v91 = v60 * v90;
-        v103 = v_where(v59, v_all(0.0), v_all(2.0));
-        v105 = v64 * v103 - 0.5 * (v60 * (v60 * (v61 * v64)));
-        v123 = v90 * v103 - 0.75 * (v60 * (v60 * (v61 * v90)));
-        if (!v_every(v16)) {
-            v63 = v_all(constants[16]) * (v60 * v62);
-            v104 = v_all(constants[16]) * (v62 * v103 - 0.6565 * (v60 * (v60 * (v61 * v62))));
-            if (!v_every(v31)) {
-                if (!v_every(v37)) {
-                    if (v_any(v47)) {
-                        if (!v_every(v38)) {
-                            v66 = v_all(constants[17]) * v65 - v63;
-                            v67 = v63 + v51 * v66;
-                            v106 = v51 * (v_all(constants[17]) * v105 - v104) + 2.941176470588235 * (v66 * (0.75 * v50 * v66));
-                            v107 = v104 + v106;
-                        }
-                        v68 = v_where(v38, v63, v67);
-                        v108 = v_where(v38, v104, v107);
-                    }
-                    v69 = v_where(v47, v68, v_all(0.0));
-                    v109 = v_where(v47, v108, v_all(0.0));
-                }
-                if (v_any(v37)) {
-                    v71 = v_all(constants[18]) * (v60 * v70);
-                    v110 = v_all(constants[18]) * (v70 * v103 - 0.6666666666666667 * (v60 * (v60 * (v61 * v70))));
-                    if (!v_every(v38)) {
-                        v72 = v_all(constants[19]) * v65 - v71;
-                        v73 = v71 + v44 * v72;
-                        v111 = v44 * (v_all(constants[19]) * v105 - v110) + 3.0303030303030303 * (v72 * (0.75 * v43 * v72));
-                        v112 = v110 + v111;
-                    }
-                    v74 = v_where(v38, v71, v73);
-                    v113 = v_where(v38, v110, v112);
-                }
-                v75 = v_where(v37, v74, v69);
-                v114 = v_where(v37, v113, v109);
-            }
-            if (v_any(v31)) {
-                v77 = v60 * v76;
-                v79 = v77 * v78;
-                v80 = v63 + (v_all(constants[21]) * (v14 * v79) + v_all(constants[22]) * (v34 * v65));
-                v115 = v65 * v79;
-                v116 = v78 * (v76 * v103 - 1.58 * (v60 * (v60 * (v61 * v76))));
-                v117 = 0.5 * v115 + v14 * (v116 + v_all(constants[25]) * (v77 * (v77 * (v34 * v78))));
-                v118 = v104 + (v_all(constants[22]) * (v_all(constants[20]) * v115 + v34 * v105) + v_all(constants[21]) * v117);
-            }
-            v81 = v_where(v31, v80, v75);
-            v119 = v_where(v31, v118, v114);
-        }
-        if (v_any(v16)) {
-            v82 = v24 * v65;
-            v92 = v_all(constants[23]) * v91 + v_all(constants[24]) * v65;
-        }
-    }
-    const vmask v86 = v_eq(v25, v_all(0.0));
-    if (!v_every(v15)) {
-        if (v_any(v16)) {
-            if (!v_every(v86)) {
-                v83 = v_reciprocal(v25);
-                v84 = v27 * v83;
-                v85 = -(4.67 * v84);
-                v120 = -(2.335 * (v82 * v_where(v86, v_all(0.0), -(5.67 * (v83 * v84)))));
-            }
-            v87 = v_where(v86, v_all(0.0), v85);
-            v88 = v82 * v87;
-            v89 = v28 * v88;
-            v93 = v29 * v92 - 0.215 * (v19 * v89);
-            v121 = v28 * (v87 * (v24 * v105) + v82 * v_where(v86, v_all(0.0), v120)) - 0.215 * (v88 * v89);
-            v122 = v89 * v92;
-            v124 = v29 * (v_all(constants[24]) * v105 + v_all(constants[23]) * v123) - 0.215 * v122 - 0.215 * (v122 + v19 * v121);
-        }
-        v94 = v_where(v16, v93, v81);
-        v125 = v_where(v16, v124, v119);
-    }
-    const vd jet_f1_dax = v_where(v15, v_all(0.0), v94);
-    const vd jet_u_dx = jets[1];
-    const vd cov_up_u = cov_x_up * jet_u_dx;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd jet_f1_dax_dax = v_where(v15, v_all(0.0), v125);
-    const vd v127 = v_all(constants[4]) * jet_f1;
-    const vd v128 = v_all(constants[4]) * jet_f1_dax;
-    const vd v129 = v_all(constants[3]) + (mean_ax * v127 + cov_ax_ax * (v128 + jet_f1_dax_dax * (v_all(constants[26]) * mean_ax)));
-    const vmask v130 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v15)) {
-        v131 = v_where(v130, 1.0 + v_all(constants[27]) * v18, v_all(1.0));
-        v134 = v_where(v130, v_all(constants[29]) * v91, v_all(0.0));
-        v143 = v_where(v130, v_all(constants[29]) * v123, v_all(0.0));
-    }
-    const vd jet_f2 = v_where(v15, v_all(1.0), v131);
-    const vd mean_b = mean_T - mean_Tp;
-    const vd jet_f2_dax = v_where(v15, v_all(0.0), v134);
-    const vd jet_T_dx = jets[4];
-    const vd cov_up_T = cov_x_up * jet_T_dx;
-    const vd cov_up_b = cov_up_T - cov_up_Tp;
-    const vd cov_x_T = cov_x_x * jet_T_dx;
-    const vd cov_x_b = cov_x_T - cov_x_Tp;
-    const vd cov_u_b = jet_u_dx * cov_x_b;
-    const vd cov_ax_b = cov_u_b - cov_up_b;
-    const vd jet_f2_dax_dax = v_where(v15, v_all(0.0), v143);
-    const vd v145 = v_all(constants[28]) * jet_f2;
-    const vd v146 = mean_b * v145 + cov_ax_b * (v_all(constants[28]) * jet_f2_dax) + cov_ax_ax * (jet_f2_dax_dax * (v_all(constants[30]) * mean_b));
-    const vd v147 = v127 + mean_ax * v128;
-    const vd v148 = jet_f2_dax * (v_all(constants[28]) * mean_b);
-    const vd cov_Tp_u = cov_x_Tp * jet_u_dx;
-    const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
-    const vd cov_Tp_T = cov_x_Tp * jet_T_dx;
-    const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = v129; /* rate_mean_up */
-    out[2 * spacing] = v146; /* rate_mean_Tp */
-    out[3 * spacing] = v_all(constants[31]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[4 * spacing] = cov_up_up + cov_x_ax * v147; /* rate_cov_x_up */
-    out[5 * spacing] = cov_up_Tp + (cov_x_b * v145 + cov_x_ax * v148); /* rate_cov_x_Tp */
-    out[6 * spacing] = cov_up_ax * (v_all(constants[32]) * jet_f1 + mean_ax * (v_all(constants[32]) * jet_f1_dax)); /* rate_cov_up_up */
-    out[7 * spacing] = v147 * cov_Tp_ax + cov_up_b * v145 + cov_up_ax * v148; /* rate_cov_up_Tp */
-    out[8 * spacing] = cov_Tp_b * (v_all(constants[33]) * jet_f2) + cov_Tp_ax * (jet_f2_dax * (v_all(constants[33]) * mean_b)); /* rate_cov_Tp_Tp */
-}
-
 void FOR_THIS_ISA(paper_1d_heat)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        paper_1d_heat_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 6,
-            (vd *)out + first * 9 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd v12;
+        vd v13;
+        vd v14;
+        vmask v15;
+        vmask v16;
+        vd v17;
+        vd mean_T;
+        vd v24;
+        vd v25;
+        vd v26;
+        vd v18;
+        vd v27;
+        vmask v31;
+        vd v32;
+        vd v33;
+        vmask v37;
+        vd v39;
+        vd v28;
+        vd v19;
+        vd v56;
+        vd v105;
+        vd v123;
+        vd v81;
+        vd v119;
+        vd v82;
+        vd v92;
+        vmask v86;
+        vd v120;
+        vd v87;
+        vd v88;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd cov_ax_ax;
+        vd jet_f2;
+        vd mean_b;
+        vd jet_f2_dax;
+        vd cov_up_b;
+        vd cov_x_b;
+        vd v145;
+        vd v146;
+        vd v148;
+        vd cov_Tp_ax;
+        vd cov_Tp_b;
+    } group[5];
+    for (long first = 0; first < count; first += 5) {
+        const long end = first + 5 < count ? first + 5 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 9);
+            const vd cov_x_x = y[3];
+            const vd jet_u_dx_dx = jets[2];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
+            const vd mean_up = y[1];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd v12 = mean_ax * mean_ax;
+            kept->v12 = v12;
+            const vd v13 = v_max(v12, v_all(1e-60));
+            kept->v13 = v13;
+            const vd v14 = v_sqrt(v13);
+            kept->v14 = v14;
+            const vmask v15 = v_lt(v13, v_all(constants[5]));
+            kept->v15 = v15;
+            const vmask v16 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v16 = v16;
+            vd v17 = {0};
+            if (!v_every(v15)) {
+                v17 = v_log(v13);
+            }
+            kept->v17 = v17;
+            const vd jet_T_dx_dx = jets[5];
+            const vd jet_T = jets[3];
+            const vd mean_T = jet_T + cov_x_x * (0.5 * jet_T_dx_dx);
+            kept->mean_T = mean_T;
+            const vd v23 = v_sqrt(v_all(constants[8]) + v_all(constants[2]) * mean_T);
+            const vd v24 = v_reciprocal(v23);
+            kept->v24 = v24;
+            const vd v25 = v14 * v24;
+            kept->v25 = v25;
+            vd v26 = {0};
+            if (!v_every(v15)) {
+                if (v_any(v16)) {
+                    v26 = v_log(v25);
+                }
+            }
+            kept->v26 = v26;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 9);
+            const vmask v15 = kept->v15;
+            const vd v17 = kept->v17;
+            const vmask v16 = kept->v16;
+            const vd v26 = kept->v26;
+            vd v18 = {0};
+            vd v27 = {0};
+            if (!v_every(v15)) {
+                v18 = v_exp(0.25 * v17);
+                if (v_any(v16)) {
+                    v27 = v_exp(-(4.67 * v26));
+                }
+            }
+            kept->v18 = v18;
+            kept->v27 = v27;
+            const vmask v31 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v31 = v31;
+            vd v32 = {0};
+            vd v33 = {0};
+            if (!v_every(v15)) {
+                if (!v_every(v16)) {
+                    v32 = v_exp(0.3435 * v17);
+                    if (v_any(v31)) {
+                        v33 = v_exp(-(0.58 * v17));
+                    }
+                }
+            }
+            kept->v32 = v32;
+            kept->v33 = v33;
+            const vmask v37 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v37 = v37;
+            vd v39 = {0};
+            if (!v_every(v15)) {
+                if (!v_every(v16)) {
+                    if (!v_every(v31)) {
+                        if (v_any(v37)) {
+                            v39 = v_exp(0.3333333333333333 * v17);
+                        }
+                    }
+                }
+            }
+            kept->v39 = v39;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 9);
+            const vmask v15 = kept->v15;
+            const vmask v16 = kept->v16;
+            const vd v27 = kept->v27;
+            const vd v13 = kept->v13;
+            const vd v14 = kept->v14;
+            const vd v18 = kept->v18;
+            const vd v32 = kept->v32;
+            const vmask v31 = kept->v31;
+            const vd v33 = kept->v33;
+            vd v28 = {0};
+            vd v61 = {0};
+            vd v64 = {0};
+            vd v90 = {0};
+            vd v19 = {0};
+            vd v35 = {0};
+            vd v62 = {0};
+            vd v34 = {0};
+            vd v36 = {0};
+            vd v76 = {0};
+            vd v78 = {0};
+            if (!v_every(v15)) {
+                if (v_any(v16)) {
+                    v28 = v_exp(-(0.43 * v27));
+                }
+                v61 = v_reciprocal(v13);
+                v64 = v14 * v61;
+                v90 = v18 * v61;
+                if (v_any(v16)) {
+                    v19 = 1.0 + v_all(constants[6]) * v14 + v_all(constants[7]) * v18;
+                }
+                if (!v_every(v16)) {
+                    v35 = 1.0 + v_all(constants[11]) * v32;
+                    v62 = v32 * v61;
+                    if (v_any(v31)) {
+                        v34 = v_reciprocal(1.0 + v_all(constants[9]) * v33);
+                        v36 = v35 + 0.041666666666666664 * v34 * (v_all(constants[10]) * v14);
+                        v76 = v33 * v61;
+                        v78 = v34 * v34;
+                    }
+                }
+            }
+            kept->v28 = v28;
+            kept->v19 = v19;
+            const vmask v38 = v_lt(v13, v_all(constants[12]));
+            const vmask v37 = kept->v37;
+            const vd v39 = kept->v39;
+            vd v40 = {0};
+            vd v70 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            if (!v_every(v15)) {
+                if (!v_every(v16)) {
+                    if (!v_every(v31)) {
+                        if (v_any(v37)) {
+                            v40 = 1.0 + v_all(constants[13]) * v39;
+                            v70 = v39 * v61;
+                            if (!v_every(v38)) {
+                                v41 = 3.0303030303030303 * (v_all(constants[14]) * v14 - v40);
+                                v42 = v_min(v_max(v41, v_all(-1.0)), v_all(1.0));
+                                v43 = 1.0 - v42 * v42;
+                                v44 = 0.5 + v42 * (0.5 + 0.25 * v43);
+                                v45 = v40 + 0.33 * (v41 * v44 + 0.1875 * (v43 * v43));
+                            }
+                            v46 = v_where(v38, v40, v45);
+                        }
+                    }
+                }
+            }
+            const vmask v47 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            vd v51 = {0};
+            vd v52 = {0};
+            vd v53 = {0};
+            vd v54 = {0};
+            vd v55 = {0};
+            vd v56 = {0};
+            if (!v_every(v15)) {
+                if (!v_every(v16)) {
+                    if (!v_every(v31)) {
+                        if (!v_every(v37)) {
+                            if (v_any(v47)) {
+                                if (!v_every(v38)) {
+                                    v48 = 2.941176470588235 * (v_all(constants[15]) * v14 - v35);
+                                    v49 = v_min(v_max(v48, v_all(-1.0)), v_all(1.0));
+                                    v50 = 1.0 - v49 * v49;
+                                    v51 = 0.5 + v49 * (0.5 + 0.25 * v50);
+                                    v52 = v35 + 0.34 * (v48 * v51 + 0.1875 * (v50 * v50));
+                                }
+                                v53 = v_where(v38, v35, v52);
+                            }
+                            v54 = v_where(v47, v53, v_all(1.0));
+                        }
+                        v55 = v_where(v37, v46, v54);
+                    }
+                    v56 = v_where(v31, v36, v55);
+                }
+            }
+            kept->v56 = v56;
+            const vd v12 = kept->v12;
+            const vmask v59 = v_lt(v12, v_all(1e-60));
+            const vd mean_ax = kept->mean_ax;
+            const vd v24 = kept->v24;
+            vd v60 = {0};
+            vd v65 = {0};
+            vd v91 = {0};
+            vd v103 = {0};
+            vd v105 = {0};
+            vd v123 = {0};
+            vd v63 = {0};
+            vd v104 = {0};
+            vd v66 = {0};
+            vd v67 = {0};
+            vd v106 = {0};
+            vd v107 = {0};
+            vd v68 = {0};
+            vd v108 = {0};
+            vd v69 = {0};
+            vd v109 = {0};
+            vd v71 = {0};
+            vd v110 = {0};
+            vd v72 = {0};
+            vd v73 = {0};
+            vd v111 = {0};
+            vd v112 = {0};
+            vd v74 = {0};
+            vd v113 = {0};
+            vd v75 = {0};
+            vd v114 = {0};
+            vd v77 = {0};
+            vd v79 = {0};
+            vd v80 = {0};
+            vd v115 = {0};
+            vd v116 = {0};
+            vd v117 = {0};
+            vd v118 = {0};
+            vd v81 = {0};
+            vd v119 = {0};
+            vd v82 = {0};
+            vd v92 = {0};
+            if (!v_every(v15)) {
+                v60 = v_where(v59, v_all(0.0), 2.0 * mean_ax);
+                v65 = v60 * v64;
+                v91 = v60 * v90;
+                v103 = v_where(v59, v_all(0.0), v_all(2.0));
+                v105 = v64 * v103 - 0.5 * (v60 * (v60 * (v61 * v64)));
+                v123 = v90 * v103 - 0.75 * (v60 * (v60 * (v61 * v90)));
+                if (!v_every(v16)) {
+                    v63 = v_all(constants[16]) * (v60 * v62);
+                    v104 = v_all(constants[16]) * (v62 * v103 - 0.6565 * (v60 * (v60 * (v61 * v62))));
+                    if (!v_every(v31)) {
+                        if (!v_every(v37)) {
+                            if (v_any(v47)) {
+                                if (!v_every(v38)) {
+                                    v66 = v_all(constants[17]) * v65 - v63;
+                                    v67 = v63 + v51 * v66;
+                                    v106 = v51 * (v_all(constants[17]) * v105 - v104) + 2.941176470588235 * (v66 * (0.75 * v50 * v66));
+                                    v107 = v104 + v106;
+                                }
+                                v68 = v_where(v38, v63, v67);
+                                v108 = v_where(v38, v104, v107);
+                            }
+                            v69 = v_where(v47, v68, v_all(0.0));
+                            v109 = v_where(v47, v108, v_all(0.0));
+                        }
+                        if (v_any(v37)) {
+                            v71 = v_all(constants[18]) * (v60 * v70);
+                            v110 = v_all(constants[18]) * (v70 * v103 - 0.6666666666666667 * (v60 * (v60 * (v61 * v70))));
+                            if (!v_every(v38)) {
+                                v72 = v_all(constants[19]) * v65 - v71;
+                                v73 = v71 + v44 * v72;
+                                v111 = v44 * (v_all(constants[19]) * v105 - v110) + 3.0303030303030303 * (v72 * (0.75 * v43 * v72));
+                                v112 = v110 + v111;
+                            }
+                            v74 = v_where(v38, v71, v73);
+                            v113 = v_where(v38, v110, v112);
+                        }
+                        v75 = v_where(v37, v74, v69);
+                        v114 = v_where(v37, v113, v109);
+                    }
+                    if (v_any(v31)) {
+                        v77 = v60 * v76;
+                        v79 = v77 * v78;
+                        v80 = v63 + (v_all(constants[21]) * (v14 * v79) + v_all(constants[22]) * (v34 * v65));
+                        v115 = v65 * v79;
+                        v116 = v78 * (v76 * v103 - 1.58 * (v60 * (v60 * (v61 * v76))));
+                        v117 = 0.5 * v115 + v14 * (v116 + v_all(constants[25]) * (v77 * (v77 * (v34 * v78))));
+                        v118 = v104 + (v_all(constants[22]) * (v_all(constants[20]) * v115 + v34 * v105) + v_all(constants[21]) * v117);
+                    }
+                    v81 = v_where(v31, v80, v75);
+                    v119 = v_where(v31, v118, v114);
+                }
+                if (v_any(v16)) {
+                    v82 = v24 * v65;
+                    v92 = v_all(constants[23]) * v91 + v_all(constants[24]) * v65;
+                }
+            }
+            kept->v105 = v105;
+            kept->v123 = v123;
+            kept->v81 = v81;
+            kept->v119 = v119;
+            kept->v82 = v82;
+            kept->v92 = v92;
+            const vd v25 = kept->v25;
+            const vmask v86 = v_eq(v25, v_all(0.0));
+            kept->v86 = v86;
+            vd v83 = {0};
+            vd v84 = {0};
+            vd v85 = {0};
+            vd v120 = {0};
+            vd v87 = {0};
+            vd v88 = {0};
+            if (!v_every(v15)) {
+                if (v_any(v16)) {
+                    if (!v_every(v86)) {
+                        v83 = v_reciprocal(v25);
+                        v84 = v27 * v83;
+                        v85 = -(4.67 * v84);
+                        v120 = -(2.335 * (v82 * v_where(v86, v_all(0.0), -(5.67 * (v83 * v84)))));
+                    }
+                    v87 = v_where(v86, v_all(0.0), v85);
+                    v88 = v82 * v87;
+                }
+            }
+            kept->v120 = v120;
+            kept->v87 = v87;
+            kept->v88 = v88;
+            const vd cov_x_up = y[4];
+            const vd jet_u_dx = jets[1];
+            const vd cov_up_u = cov_x_up * jet_u_dx;
+            const vd cov_up_up = y[6];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_x = y[3];
+            const vd cov_x_u = cov_x_x * jet_u_dx;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            kept->cov_ax_ax = cov_ax_ax;
+            const vmask v130 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v131 = {0};
+            vd v134 = {0};
+            vd v143 = {0};
+            if (!v_every(v15)) {
+                v131 = v_where(v130, 1.0 + v_all(constants[27]) * v18, v_all(1.0));
+                v134 = v_where(v130, v_all(constants[29]) * v91, v_all(0.0));
+                v143 = v_where(v130, v_all(constants[29]) * v123, v_all(0.0));
+            }
+            const vd jet_f2 = v_where(v15, v_all(1.0), v131);
+            kept->jet_f2 = jet_f2;
+            const vd mean_Tp = y[2];
+            const vd mean_T = kept->mean_T;
+            const vd mean_b = mean_T - mean_Tp;
+            kept->mean_b = mean_b;
+            const vd jet_f2_dax = v_where(v15, v_all(0.0), v134);
+            kept->jet_f2_dax = jet_f2_dax;
+            const vd jet_T_dx = jets[4];
+            const vd cov_up_T = cov_x_up * jet_T_dx;
+            const vd cov_up_Tp = y[7];
+            const vd cov_up_b = cov_up_T - cov_up_Tp;
+            kept->cov_up_b = cov_up_b;
+            const vd cov_x_T = cov_x_x * jet_T_dx;
+            const vd cov_x_Tp = y[5];
+            const vd cov_x_b = cov_x_T - cov_x_Tp;
+            kept->cov_x_b = cov_x_b;
+            const vd cov_u_b = jet_u_dx * cov_x_b;
+            const vd cov_ax_b = cov_u_b - cov_up_b;
+            const vd jet_f2_dax_dax = v_where(v15, v_all(0.0), v143);
+            const vd v145 = v_all(constants[28]) * jet_f2;
+            kept->v145 = v145;
+            const vd v146 = mean_b * v145 + cov_ax_b * (v_all(constants[28]) * jet_f2_dax) + cov_ax_ax * (jet_f2_dax_dax * (v_all(constants[30]) * mean_b));
+            kept->v146 = v146;
+            const vd v148 = jet_f2_dax * (v_all(constants[28]) * mean_b);
+            kept->v148 = v148;
+            const vd cov_Tp_u = cov_x_Tp * jet_u_dx;
+            const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
+            kept->cov_Tp_ax = cov_Tp_ax;
+            const vd cov_Tp_T = cov_x_Tp * jet_T_dx;
+            const vd cov_Tp_Tp = y[8];
+            const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
+            kept->cov_Tp_b = cov_Tp_b;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(6, 9);
+            const vmask v15 = kept->v15;
+            const vmask v16 = kept->v16;
+            const vd v28 = kept->v28;
+            const vd v19 = kept->v19;
+            const vd v56 = kept->v56;
+            vd v29 = {0};
+            vd v30 = {0};
+            vd v57 = {0};
+            if (!v_every(v15)) {
+                if (v_any(v16)) {
+                    v29 = 1.0 + v28;
+                    v30 = v19 * v29;
+                }
+                v57 = v_where(v16, v30, v56);
+            }
+            const vd jet_f1 = v_where(v15, v_all(1.0), v57);
+            const vd v88 = kept->v88;
+            const vd v92 = kept->v92;
+            const vd v24 = kept->v24;
+            const vd v82 = kept->v82;
+            const vmask v86 = kept->v86;
+            const vd v87 = kept->v87;
+            const vd v105 = kept->v105;
+            const vd v120 = kept->v120;
+            const vd v123 = kept->v123;
+            const vd v81 = kept->v81;
+            const vd v119 = kept->v119;
+            vd v89 = {0};
+            vd v93 = {0};
+            vd v121 = {0};
+            vd v122 = {0};
+            vd v124 = {0};
+            vd v94 = {0};
+            vd v125 = {0};
+            if (!v_every(v15)) {
+                if (v_any(v16)) {
+                    v89 = v28 * v88;
+                    v93 = v29 * v92 - 0.215 * (v19 * v89);
+                    v121 = v28 * (v87 * (v24 * v105) + v82 * v_where(v86, v_all(0.0), v120)) - 0.215 * (v88 * v89);
+                    v122 = v89 * v92;
+                    v124 = v29 * (v_all(constants[24]) * v105 + v_all(constants[23]) * v123) - 0.215 * v122 - 0.215 * (v122 + v19 * v121);
+                }
+                v94 = v_where(v16, v93, v81);
+                v125 = v_where(v16, v124, v119);
+            }
+            const vd jet_f1_dax = v_where(v15, v_all(0.0), v94);
+            const vd jet_f1_dax_dax = v_where(v15, v_all(0.0), v125);
+            const vd v127 = v_all(constants[4]) * jet_f1;
+            const vd v128 = v_all(constants[4]) * jet_f1_dax;
+            const vd mean_ax = kept->mean_ax;
+            const vd cov_ax_ax = kept->cov_ax_ax;
+            const vd v129 = v_all(constants[3]) + (mean_ax * v127 + cov_ax_ax * (v128 + jet_f1_dax_dax * (v_all(constants[26]) * mean_ax)));
+            out[1 * spacing] = v129; /* rate_mean_up */
+            const vd v147 = v127 + mean_ax * v128;
+            const vd mean_up = y[1];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd v146 = kept->v146;
+            out[2 * spacing] = v146; /* rate_mean_Tp */
+            const vd cov_x_up = y[4];
+            out[3 * spacing] = v_all(constants[31]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_up_up = y[6];
+            const vd cov_x_ax = kept->cov_x_ax;
+            out[4 * spacing] = cov_up_up + cov_x_ax * v147; /* rate_cov_x_up */
+            const vd cov_up_Tp = y[7];
+            const vd cov_x_b = kept->cov_x_b;
+            const vd v145 = kept->v145;
+            const vd v148 = kept->v148;
+            out[5 * spacing] = cov_up_Tp + (cov_x_b * v145 + cov_x_ax * v148); /* rate_cov_x_Tp */
+            const vd cov_up_ax = kept->cov_up_ax;
+            out[6 * spacing] = cov_up_ax * (v_all(constants[32]) * jet_f1 + mean_ax * (v_all(constants[32]) * jet_f1_dax)); /* rate_cov_up_up */
+            const vd cov_up_b = kept->cov_up_b;
+            const vd cov_Tp_ax = kept->cov_Tp_ax;
+            out[7 * spacing] = v147 * cov_Tp_ax + cov_up_b * v145 + cov_up_ax * v148; /* rate_cov_up_Tp */
+            const vd jet_f2 = kept->jet_f2;
+            const vd mean_b = kept->mean_b;
+            const vd jet_f2_dax = kept->jet_f2_dax;
+            const vd cov_Tp_b = kept->cov_Tp_b;
+            out[8 * spacing] = cov_Tp_b * (v_all(constants[33]) * jet_f2) + cov_Tp_ax * (jet_f2_dax * (v_all(constants[33]) * mean_b)); /* rate_cov_Tp_Tp */
+        }
     }
 }

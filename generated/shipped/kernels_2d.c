@@ -14,6 +14,14 @@
 #include "elementary.h"
 #include "isa.h"
 
+/* The empty `asm` hides that `constants` stays the same, or each would be loaded and spilled ahead of the loop. */
+#define VECTOR_OF_PASS(jet_rows, out_rows) \
+    const vd *t = (const vd *)times + v, *y = (const vd *)states + v * y_rows, *jets = (const vd *)all_jets + v * jet_rows; \
+    vd *out = (vd *)results + v * out_rows * spacing; \
+    __typeof__(*group) *kept = group + (v - first); \
+    __asm__ volatile("" : "+r"(constants), "+r"(spacing)); \
+    (void)t, (void)y, (void)jets, (void)out, (void)kept
+
 void FOR_THIS_ISA(smooth_2d_prepare)(const double *parameters, double *constants) {
     (void)parameters, (void)constants;
     const vd c0 = v_all(parameters[0]);
@@ -109,334 +117,515 @@ void FOR_THIS_ISA(smooth_2d_prepare)(const double *parameters, double *constants
     constants[35] = c54[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_2d_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v49 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v54 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v57 = {0};
-    vd v58 = {0};
-    vd v60 = {0};
-    vd v63 = {0};
-    vd v61 = {0};
-    vd v62 = {0};
-    vd v64 = {0};
-    vd v67 = {0};
-    vd v68 = {0};
-    vd v69 = {0};
-    vd v70 = {0};
-    vd v71 = {0};
-    vd v72 = {0};
-    vd v73 = {0};
-    vd v74 = {0};
-    vd v76 = {0};
-    vd v77 = {0};
-    vd v78 = {0};
-    vd v79 = {0};
-    vd v80 = {0};
-    vd v81 = {0};
-    vd v82 = {0};
-    vd v83 = {0};
-    vd v84 = {0};
-    vd v85 = {0};
-    vd v87 = {0};
-    vd v90 = {0};
-    vd v125 = {0};
-    vd v88 = {0};
-    vd v89 = {0};
-    vd v124 = {0};
-    vd v91 = {0};
-    vd v92 = {0};
-    vd v126 = {0};
-    vd v127 = {0};
-    vd v93 = {0};
-    vd v128 = {0};
-    vd v94 = {0};
-    vd v129 = {0};
-    vd v95 = {0};
-    vd v96 = {0};
-    vd v130 = {0};
-    vd v97 = {0};
-    vd v98 = {0};
-    vd v131 = {0};
-    vd v132 = {0};
-    vd v99 = {0};
-    vd v133 = {0};
-    vd v100 = {0};
-    vd v134 = {0};
-    vd v101 = {0};
-    vd v102 = {0};
-    vd v103 = {0};
-    vd v104 = {0};
-    vd v135 = {0};
-    vd v136 = {0};
-    vd v137 = {0};
-    vd v138 = {0};
-    vd v105 = {0};
-    vd v139 = {0};
-    vd v106 = {0};
-    vd v107 = {0};
-    vd v108 = {0};
-    vd v109 = {0};
-    vd v110 = {0};
-    vd v140 = {0};
-    vd v141 = {0};
-    vd v142 = {0};
-    vd v143 = {0};
-    vd v111 = {0};
-    vd v144 = {0};
-    vd v112 = {0};
-    vd v145 = {0};
-    const vd mean_up = y[2];
-    const vd mean_vp = y[3];
-    const vd cov_x_x = y[4];
-    const vd cov_x_y = y[5];
-    const vd cov_x_up = y[6];
-    const vd cov_x_vp = y[7];
-    const vd cov_y_y = y[8];
-    const vd cov_y_up = y[9];
-    const vd cov_y_vp = y[10];
-    const vd cov_up_up = y[11];
-    const vd cov_up_vp = y[12];
-    const vd cov_vp_vp = y[13];
-    const vd jet_u_dx_dy = jets[4];
-    const vd jet_u_dx_dx = jets[3];
-    const vd jet_u_dy_dy = jets[5];
-    const vd jet_u = jets[0];
-    const vd v16 = 0.5 * cov_x_x;
-    const vd v17 = 0.5 * cov_y_y;
-    const vd mean_u = jet_u + (cov_x_y * jet_u_dx_dy + jet_u_dx_dx * v16 + jet_u_dy_dy * v17);
-    const vd mean_ax = mean_u - mean_up;
-    const vd jet_v_dx_dy = jets[10];
-    const vd jet_v_dx_dx = jets[9];
-    const vd jet_v_dy_dy = jets[11];
-    const vd jet_v = jets[6];
-    const vd mean_v = jet_v + (cov_x_y * jet_v_dx_dy + v16 * jet_v_dx_dx + v17 * jet_v_dy_dy);
-    const vd mean_ay = mean_v - mean_vp;
-    const vd jet_u_dx = jets[1];
-    const vd jet_u_dy = jets[2];
-    const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy;
-    const vd cov_y_ax = cov_y_u - cov_y_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd jet_v_dx = jets[7];
-    const vd jet_v_dy = jets[8];
-    const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy;
-    const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
-    const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy;
-    const vd cov_x_ay = cov_x_v - cov_x_vp;
-    const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy;
-    const vd cov_y_ay = cov_y_v - cov_y_vp;
-    const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay;
-    const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
-    const vd v46 = v_max(cov_ax_ax + cov_ay_ay, v_all(0.0));
-    const vd v47 = mean_ax * mean_ax + mean_ay * mean_ay;
-    const vd mean_q = v_max(v46 + v47, v_all(1e-60));
-    const vmask v50 = v_lt(mean_q, v_all(constants[4]));
-    if (!v_every(v50)) {
-        v49 = v_sqrt(mean_q);
-        v52 = v_log(mean_q);
-    }
-    const vmask v51 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v50)) {
-        if (v_any(v51)) {
-            v53 = v_exp(0.25 * v52);
-            v54 = 1.0 + v_all(constants[5]) * v49 + v_all(constants[6]) * v53;
-            v55 = v_exp(-(2.335 * v52));
-            v56 = v_exp(-(v_all(constants[7]) * v55));
-            v57 = 1.0 + v56;
-            v58 = v54 * v57;
-        }
-    }
-    const vmask v59 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v50)) {
-        if (!v_every(v51)) {
-            v60 = v_exp(0.3435 * v52);
-            v63 = 1.0 + v_all(constants[10]) * v60;
-            if (v_any(v59)) {
-                v61 = v_exp(-(0.58 * v52));
-                v62 = v_reciprocal(1.0 + v_all(constants[8]) * v61);
-                v64 = v63 + 0.041666666666666664 * v62 * (v_all(constants[9]) * v49);
-            }
-        }
-    }
-    const vmask v65 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v66 = v_lt(mean_q, v_all(constants[11]));
-    if (!v_every(v50)) {
-        if (!v_every(v51)) {
-            if (!v_every(v59)) {
-                if (v_any(v65)) {
-                    v67 = v_exp(0.3333333333333333 * v52);
-                    v68 = 1.0 + v_all(constants[12]) * v67;
-                    if (!v_every(v66)) {
-                        v69 = 3.0303030303030303 * (v_all(constants[13]) * v49 - v68);
-                        v70 = v_min(v_max(v69, v_all(-1.0)), v_all(1.0));
-                        v71 = 1.0 - v70 * v70;
-                        v72 = 0.5 + v70 * (0.5 + 0.25 * v71);
-                        v73 = v68 + 0.33 * (v69 * v72 + 0.1875 * (v71 * v71));
-                    }
-                    v74 = v_where(v66, v68, v73);
-                }
-            }
-        }
-    }
-    const vmask v75 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v50)) {
-        if (!v_every(v51)) {
-            if (!v_every(v59)) {
-                if (!v_every(v65)) {
-                    if (v_any(v75)) {
-                        if (!v_every(v66)) {
-                            v76 = 2.941176470588235 * (v_all(constants[14]) * v49 - v63);
-                            v77 = v_min(v_max(v76, v_all(-1.0)), v_all(1.0));
-                            v78 = 1.0 - v77 * v77;
-                            v79 = 0.5 + v77 * (0.5 + 0.25 * v78);
-                            v80 = v63 + 0.34 * (v76 * v79 + 0.1875 * (v78 * v78));
-                        }
-                        v81 = v_where(v66, v63, v80);
-                    }
-                    v82 = v_where(v75, v81, v_all(1.0));
-                }
-                v83 = v_where(v65, v74, v82);
-            }
-            v84 = v_where(v59, v64, v83);
-        }
-        v85 = v_where(v51, v58, v84);
-    }
-    const vd jet_f1 = v_where(v50, v_all(1.0), v85);
-    const vmask v113 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v113)) {
-        if (!v_every(v50)) {
-            v87 = v_reciprocal(mean_q);
-            v90 = v49 * v87;
-            v125 = v87 * v90;
-            if (!v_every(v51)) {
-                v88 = v60 * v87;
-                v89 = v_all(constants[15]) * v88;
-                v124 = v_all(constants[25]) * (v87 * v88);
-                if (!v_every(v59)) {
-                    if (!v_every(v65)) {
-                        if (v_any(v75)) {
-                            if (!v_every(v66)) {
-                                v91 = v_all(constants[16]) * v90 - v89;
-                                v92 = v89 + v79 * v91;
-                                v126 = v79 * (v124 - v_all(constants[26]) * v125) + 2.941176470588235 * (v91 * (0.75 * v78 * v91));
-                                v127 = v126 - v124;
-                            }
-                            v93 = v_where(v66, v89, v92);
-                            v128 = v_where(v66, -v124, v127);
-                        }
-                        v94 = v_where(v75, v93, v_all(0.0));
-                        v129 = v_where(v75, v128, v_all(0.0));
-                    }
-                    if (v_any(v65)) {
-                        v95 = v67 * v87;
-                        v96 = v_all(constants[17]) * v95;
-                        v130 = v_all(constants[27]) * (v87 * v95);
-                        if (!v_every(v66)) {
-                            v97 = v_all(constants[18]) * v90 - v96;
-                            v98 = v96 + v72 * v97;
-                            v131 = v72 * (v130 - v_all(constants[28]) * v125) + 3.0303030303030303 * (v97 * (0.75 * v71 * v97));
-                            v132 = v131 - v130;
-                        }
-                        v99 = v_where(v66, v96, v98);
-                        v133 = v_where(v66, -v130, v132);
-                    }
-                    v100 = v_where(v65, v99, v94);
-                    v134 = v_where(v65, v133, v129);
-                }
-                if (v_any(v59)) {
-                    v101 = v61 * v87;
-                    v102 = v62 * v62;
-                    v103 = v101 * v102;
-                    v104 = v89 + (v_all(constants[20]) * (v49 * v103) + v_all(constants[21]) * (v62 * v90));
-                    v135 = v90 * v103;
-                    v136 = v_all(constants[29]) * (v101 * (v101 * (v62 * v102))) - 1.58 * (v102 * (v87 * v101));
-                    v137 = v_all(constants[21]) * (v_all(constants[19]) * v135 - 0.5 * (v62 * v125)) + v_all(constants[20]) * (0.5 * v135 + v49 * v136);
-                    v138 = v137 - v124;
-                }
-                v105 = v_where(v59, v104, v100);
-                v139 = v_where(v59, v138, v134);
-            }
-            if (v_any(v51)) {
-                v106 = v55 * v87;
-                v107 = v56 * v106;
-                v108 = v53 * v87;
-                v109 = v_all(constants[23]) * v108 + v_all(constants[24]) * v90;
-                v110 = v57 * v109 + v_all(constants[22]) * (v54 * v107);
-                v140 = v107 * v109;
-                v141 = v54 * (v_all(constants[22]) * (v106 * v107) - 3.335 * (v56 * (v87 * v106)));
-                v142 = v_all(constants[22]) * v140 - v57 * (v_all(constants[30]) * v125 + v_all(constants[31]) * (v87 * v108));
-                v143 = v_all(constants[22]) * (v140 + v141) + v142;
-            }
-            v111 = v_where(v51, v110, v105);
-            v144 = v_where(v51, v143, v139);
-        }
-        v112 = v_where(v50, v_all(0.0), v111);
-        v145 = v_where(v50, v_all(0.0), v144);
-    }
-    const vd jet_f1_dq = v_where(v113, v_all(0.0), v112);
-    const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
-    const vd cov_up_ay = cov_up_v - cov_up_vp;
-    const vd v117 = 2.0 * mean_ax;
-    const vd v118 = 2.0 * mean_ay;
-    const vd cov_up_q = cov_up_ax * v117 + cov_up_ay * v118;
-    const vd cov_x_q = cov_x_ax * v117 + cov_x_ay * v118;
-    const vd cov_y_q = cov_y_ax * v117 + cov_y_ay * v118;
-    const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q;
-    const vd cov_ax_q = cov_u_q - cov_up_q;
-    const vd jet_f1_dq_dq = v_where(v113, v_all(0.0), v145);
-    const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
-    const vd cov_vp_ax = cov_vp_u - cov_up_vp;
-    const vd cov_vp_q = v117 * cov_vp_ax + cov_vp_ay * v118;
-    const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q;
-    const vd cov_ay_q = cov_v_q - cov_vp_q;
-    const vd cov_q_q = v_min(v_max(v117 * cov_ax_q + v118 * cov_ay_q, v_all(0.0)), v47 * (4.0 * v46));
-    const vd v153 = v_all(constants[3]) * jet_f1;
-    const vd v154 = v_all(constants[3]) * jet_f1_dq;
-    const vd v155 = v153 + cov_q_q * (v_all(constants[32]) * jet_f1_dq_dq);
-    const vd v156 = mean_ax * v154;
-    const vd v157 = mean_ay * v154;
-    const vd v158 = v_all(constants[35]) * jet_f1;
-    const vd v159 = v_all(constants[35]) * jet_f1_dq;
-    const vd v160 = cov_up_ay * v153 + cov_vp_ax * v153 + cov_vp_q * v156 + cov_up_q * v157;
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = mean_vp; /* rate_mean_y */
-    out[2 * spacing] = v_all(constants[1]) + (mean_ax * v155 + cov_ax_q * v154); /* rate_mean_up */
-    out[3 * spacing] = v_all(constants[2]) + (mean_ay * v155 + cov_ay_q * v154); /* rate_mean_vp */
-    out[4 * spacing] = v_all(constants[33]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[5 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
-    out[6 * spacing] = cov_up_up + (cov_x_ax * v153 + cov_x_q * v156); /* rate_cov_x_up */
-    out[7 * spacing] = cov_up_vp + (cov_x_ay * v153 + cov_x_q * v157); /* rate_cov_x_vp */
-    out[8 * spacing] = v_all(constants[34]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
-    out[9 * spacing] = cov_up_vp + (cov_y_ax * v153 + cov_y_q * v156); /* rate_cov_y_up */
-    out[10 * spacing] = cov_vp_vp + (cov_y_ay * v153 + cov_y_q * v157); /* rate_cov_y_vp */
-    out[11 * spacing] = cov_up_ax * v158 + cov_up_q * (mean_ax * v159); /* rate_cov_up_up */
-    out[12 * spacing] = v160; /* rate_cov_up_vp */
-    out[13 * spacing] = cov_vp_ay * v158 + cov_vp_q * (mean_ay * v159); /* rate_cov_vp_vp */
-}
-
 void FOR_THIS_ISA(smooth_2d)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        smooth_2d_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 12,
-            (vd *)out + first * 14 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd mean_ay;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd cov_y_ax;
+        vd cov_vp_ay;
+        vd cov_x_ay;
+        vd cov_y_ay;
+        vd v46;
+        vd v47;
+        vd mean_q;
+        vmask v50;
+        vd v52;
+        vmask v51;
+        vd v53;
+        vd v55;
+        vmask v59;
+        vd v60;
+        vd v61;
+        vmask v65;
+        vd v67;
+        vd v56;
+        vd v54;
+        vd v84;
+        vmask v113;
+        vd v87;
+        vd v125;
+        vd v105;
+        vd v139;
+        vd v106;
+        vd v108;
+        vd v109;
+        vd cov_up_ay;
+        vd cov_up_q;
+        vd cov_x_q;
+        vd cov_y_q;
+        vd cov_ax_q;
+        vd cov_vp_ax;
+        vd cov_vp_q;
+        vd cov_ay_q;
+        vd cov_q_q;
+    } group[6];
+    for (long first = 0; first < count; first += 6) {
+        const long end = first + 6 < count ? first + 6 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 14);
+            const vd cov_x_x = y[4];
+            const vd v16 = 0.5 * cov_x_x;
+            const vd cov_y_y = y[8];
+            const vd v17 = 0.5 * cov_y_y;
+            const vd cov_x_y = y[5];
+            const vd jet_u_dx_dy = jets[4];
+            const vd jet_u_dx_dx = jets[3];
+            const vd jet_u_dy_dy = jets[5];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + (cov_x_y * jet_u_dx_dy + jet_u_dx_dx * v16 + jet_u_dy_dy * v17);
+            const vd mean_up = y[2];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd jet_v_dx_dy = jets[10];
+            const vd jet_v_dx_dx = jets[9];
+            const vd jet_v_dy_dy = jets[11];
+            const vd jet_v = jets[6];
+            const vd mean_v = jet_v + (cov_x_y * jet_v_dx_dy + v16 * jet_v_dx_dx + v17 * jet_v_dy_dy);
+            const vd mean_vp = y[3];
+            const vd mean_ay = mean_v - mean_vp;
+            kept->mean_ay = mean_ay;
+            const vd cov_x_up = y[6];
+            const vd cov_y_up = y[9];
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy;
+            const vd cov_up_up = y[11];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy;
+            const vd cov_y_ax = cov_y_u - cov_y_up;
+            kept->cov_y_ax = cov_y_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            const vd cov_x_vp = y[7];
+            const vd cov_y_vp = y[10];
+            const vd jet_v_dx = jets[7];
+            const vd jet_v_dy = jets[8];
+            const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy;
+            const vd cov_vp_vp = y[13];
+            const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
+            kept->cov_vp_ay = cov_vp_ay;
+            const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy;
+            const vd cov_x_ay = cov_x_v - cov_x_vp;
+            kept->cov_x_ay = cov_x_ay;
+            const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy;
+            const vd cov_y_ay = cov_y_v - cov_y_vp;
+            kept->cov_y_ay = cov_y_ay;
+            const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay;
+            const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
+            const vd v46 = v_max(cov_ax_ax + cov_ay_ay, v_all(0.0));
+            kept->v46 = v46;
+            const vd v47 = mean_ax * mean_ax + mean_ay * mean_ay;
+            kept->v47 = v47;
+            const vd mean_q = v_max(v46 + v47, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vmask v50 = v_lt(mean_q, v_all(constants[4]));
+            kept->v50 = v50;
+            vd v52 = {0};
+            if (!v_every(v50)) {
+                v52 = v_log(mean_q);
+            }
+            kept->v52 = v52;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 14);
+            const vmask v51 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v51 = v51;
+            const vmask v50 = kept->v50;
+            const vd v52 = kept->v52;
+            vd v53 = {0};
+            vd v55 = {0};
+            if (!v_every(v50)) {
+                if (v_any(v51)) {
+                    v53 = v_exp(0.25 * v52);
+                    v55 = v_exp(-(2.335 * v52));
+                }
+            }
+            kept->v53 = v53;
+            kept->v55 = v55;
+            const vmask v59 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v59 = v59;
+            vd v60 = {0};
+            vd v61 = {0};
+            if (!v_every(v50)) {
+                if (!v_every(v51)) {
+                    v60 = v_exp(0.3435 * v52);
+                    if (v_any(v59)) {
+                        v61 = v_exp(-(0.58 * v52));
+                    }
+                }
+            }
+            kept->v60 = v60;
+            kept->v61 = v61;
+            const vmask v65 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v65 = v65;
+            vd v67 = {0};
+            if (!v_every(v50)) {
+                if (!v_every(v51)) {
+                    if (!v_every(v59)) {
+                        if (v_any(v65)) {
+                            v67 = v_exp(0.3333333333333333 * v52);
+                        }
+                    }
+                }
+            }
+            kept->v67 = v67;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 14);
+            const vmask v50 = kept->v50;
+            const vmask v51 = kept->v51;
+            const vd v55 = kept->v55;
+            const vd mean_q = kept->mean_q;
+            const vd v53 = kept->v53;
+            const vd v60 = kept->v60;
+            const vmask v59 = kept->v59;
+            const vd v61 = kept->v61;
+            vd v56 = {0};
+            vd v49 = {0};
+            vd v54 = {0};
+            vd v63 = {0};
+            vd v62 = {0};
+            vd v64 = {0};
+            if (!v_every(v50)) {
+                if (v_any(v51)) {
+                    v56 = v_exp(-(v_all(constants[7]) * v55));
+                }
+                v49 = v_sqrt(mean_q);
+                if (v_any(v51)) {
+                    v54 = 1.0 + v_all(constants[5]) * v49 + v_all(constants[6]) * v53;
+                }
+                if (!v_every(v51)) {
+                    v63 = 1.0 + v_all(constants[10]) * v60;
+                    if (v_any(v59)) {
+                        v62 = v_reciprocal(1.0 + v_all(constants[8]) * v61);
+                        v64 = v63 + 0.041666666666666664 * v62 * (v_all(constants[9]) * v49);
+                    }
+                }
+            }
+            kept->v56 = v56;
+            kept->v54 = v54;
+            const vmask v66 = v_lt(mean_q, v_all(constants[11]));
+            const vmask v65 = kept->v65;
+            const vd v67 = kept->v67;
+            vd v68 = {0};
+            vd v69 = {0};
+            vd v70 = {0};
+            vd v71 = {0};
+            vd v72 = {0};
+            vd v73 = {0};
+            vd v74 = {0};
+            if (!v_every(v50)) {
+                if (!v_every(v51)) {
+                    if (!v_every(v59)) {
+                        if (v_any(v65)) {
+                            v68 = 1.0 + v_all(constants[12]) * v67;
+                            if (!v_every(v66)) {
+                                v69 = 3.0303030303030303 * (v_all(constants[13]) * v49 - v68);
+                                v70 = v_min(v_max(v69, v_all(-1.0)), v_all(1.0));
+                                v71 = 1.0 - v70 * v70;
+                                v72 = 0.5 + v70 * (0.5 + 0.25 * v71);
+                                v73 = v68 + 0.33 * (v69 * v72 + 0.1875 * (v71 * v71));
+                            }
+                            v74 = v_where(v66, v68, v73);
+                        }
+                    }
+                }
+            }
+            const vmask v75 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v76 = {0};
+            vd v77 = {0};
+            vd v78 = {0};
+            vd v79 = {0};
+            vd v80 = {0};
+            vd v81 = {0};
+            vd v82 = {0};
+            vd v83 = {0};
+            vd v84 = {0};
+            if (!v_every(v50)) {
+                if (!v_every(v51)) {
+                    if (!v_every(v59)) {
+                        if (!v_every(v65)) {
+                            if (v_any(v75)) {
+                                if (!v_every(v66)) {
+                                    v76 = 2.941176470588235 * (v_all(constants[14]) * v49 - v63);
+                                    v77 = v_min(v_max(v76, v_all(-1.0)), v_all(1.0));
+                                    v78 = 1.0 - v77 * v77;
+                                    v79 = 0.5 + v77 * (0.5 + 0.25 * v78);
+                                    v80 = v63 + 0.34 * (v76 * v79 + 0.1875 * (v78 * v78));
+                                }
+                                v81 = v_where(v66, v63, v80);
+                            }
+                            v82 = v_where(v75, v81, v_all(1.0));
+                        }
+                        v83 = v_where(v65, v74, v82);
+                    }
+                    v84 = v_where(v59, v64, v83);
+                }
+            }
+            kept->v84 = v84;
+            const vmask v113 = v_le(mean_q, v_all(1e-60));
+            kept->v113 = v113;
+            vd v87 = {0};
+            vd v90 = {0};
+            vd v125 = {0};
+            vd v88 = {0};
+            vd v89 = {0};
+            vd v124 = {0};
+            vd v91 = {0};
+            vd v92 = {0};
+            vd v126 = {0};
+            vd v127 = {0};
+            vd v93 = {0};
+            vd v128 = {0};
+            vd v94 = {0};
+            vd v129 = {0};
+            vd v95 = {0};
+            vd v96 = {0};
+            vd v130 = {0};
+            vd v97 = {0};
+            vd v98 = {0};
+            vd v131 = {0};
+            vd v132 = {0};
+            vd v99 = {0};
+            vd v133 = {0};
+            vd v100 = {0};
+            vd v134 = {0};
+            vd v101 = {0};
+            vd v102 = {0};
+            vd v103 = {0};
+            vd v104 = {0};
+            vd v135 = {0};
+            vd v136 = {0};
+            vd v137 = {0};
+            vd v138 = {0};
+            vd v105 = {0};
+            vd v139 = {0};
+            vd v106 = {0};
+            vd v108 = {0};
+            vd v109 = {0};
+            if (!v_every(v113)) {
+                if (!v_every(v50)) {
+                    v87 = v_reciprocal(mean_q);
+                    v90 = v49 * v87;
+                    v125 = v87 * v90;
+                    if (!v_every(v51)) {
+                        v88 = v60 * v87;
+                        v89 = v_all(constants[15]) * v88;
+                        v124 = v_all(constants[25]) * (v87 * v88);
+                        if (!v_every(v59)) {
+                            if (!v_every(v65)) {
+                                if (v_any(v75)) {
+                                    if (!v_every(v66)) {
+                                        v91 = v_all(constants[16]) * v90 - v89;
+                                        v92 = v89 + v79 * v91;
+                                        v126 = v79 * (v124 - v_all(constants[26]) * v125) + 2.941176470588235 * (v91 * (0.75 * v78 * v91));
+                                        v127 = v126 - v124;
+                                    }
+                                    v93 = v_where(v66, v89, v92);
+                                    v128 = v_where(v66, -v124, v127);
+                                }
+                                v94 = v_where(v75, v93, v_all(0.0));
+                                v129 = v_where(v75, v128, v_all(0.0));
+                            }
+                            if (v_any(v65)) {
+                                v95 = v67 * v87;
+                                v96 = v_all(constants[17]) * v95;
+                                v130 = v_all(constants[27]) * (v87 * v95);
+                                if (!v_every(v66)) {
+                                    v97 = v_all(constants[18]) * v90 - v96;
+                                    v98 = v96 + v72 * v97;
+                                    v131 = v72 * (v130 - v_all(constants[28]) * v125) + 3.0303030303030303 * (v97 * (0.75 * v71 * v97));
+                                    v132 = v131 - v130;
+                                }
+                                v99 = v_where(v66, v96, v98);
+                                v133 = v_where(v66, -v130, v132);
+                            }
+                            v100 = v_where(v65, v99, v94);
+                            v134 = v_where(v65, v133, v129);
+                        }
+                        if (v_any(v59)) {
+                            v101 = v61 * v87;
+                            v102 = v62 * v62;
+                            v103 = v101 * v102;
+                            v104 = v89 + (v_all(constants[20]) * (v49 * v103) + v_all(constants[21]) * (v62 * v90));
+                            v135 = v90 * v103;
+                            v136 = v_all(constants[29]) * (v101 * (v101 * (v62 * v102))) - 1.58 * (v102 * (v87 * v101));
+                            v137 = v_all(constants[21]) * (v_all(constants[19]) * v135 - 0.5 * (v62 * v125)) + v_all(constants[20]) * (0.5 * v135 + v49 * v136);
+                            v138 = v137 - v124;
+                        }
+                        v105 = v_where(v59, v104, v100);
+                        v139 = v_where(v59, v138, v134);
+                    }
+                    if (v_any(v51)) {
+                        v106 = v55 * v87;
+                        v108 = v53 * v87;
+                        v109 = v_all(constants[23]) * v108 + v_all(constants[24]) * v90;
+                    }
+                }
+            }
+            kept->v87 = v87;
+            kept->v125 = v125;
+            kept->v105 = v105;
+            kept->v139 = v139;
+            kept->v106 = v106;
+            kept->v108 = v108;
+            kept->v109 = v109;
+            const vd cov_x_up = y[6];
+            const vd cov_y_up = y[9];
+            const vd jet_v_dx = jets[7];
+            const vd jet_v_dy = jets[8];
+            const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
+            const vd cov_up_vp = y[12];
+            const vd cov_up_ay = cov_up_v - cov_up_vp;
+            kept->cov_up_ay = cov_up_ay;
+            const vd mean_ax = kept->mean_ax;
+            const vd v117 = 2.0 * mean_ax;
+            const vd mean_ay = kept->mean_ay;
+            const vd v118 = 2.0 * mean_ay;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v117 + cov_up_ay * v118;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd cov_x_q = cov_x_ax * v117 + cov_x_ay * v118;
+            kept->cov_x_q = cov_x_q;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd cov_y_q = cov_y_ax * v117 + cov_y_ay * v118;
+            kept->cov_y_q = cov_y_q;
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q;
+            const vd cov_ax_q = cov_u_q - cov_up_q;
+            kept->cov_ax_q = cov_ax_q;
+            const vd cov_x_vp = y[7];
+            const vd cov_y_vp = y[10];
+            const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
+            const vd cov_vp_ax = cov_vp_u - cov_up_vp;
+            kept->cov_vp_ax = cov_vp_ax;
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = v117 * cov_vp_ax + cov_vp_ay * v118;
+            kept->cov_vp_q = cov_vp_q;
+            const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q;
+            const vd cov_ay_q = cov_v_q - cov_vp_q;
+            kept->cov_ay_q = cov_ay_q;
+            const vd v46 = kept->v46;
+            const vd v47 = kept->v47;
+            const vd cov_q_q = v_min(v_max(v117 * cov_ax_q + v118 * cov_ay_q, v_all(0.0)), v47 * (4.0 * v46));
+            kept->cov_q_q = cov_q_q;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 14);
+            const vmask v50 = kept->v50;
+            const vmask v51 = kept->v51;
+            const vd v56 = kept->v56;
+            const vd v54 = kept->v54;
+            const vd v84 = kept->v84;
+            vd v57 = {0};
+            vd v58 = {0};
+            vd v85 = {0};
+            if (!v_every(v50)) {
+                if (v_any(v51)) {
+                    v57 = 1.0 + v56;
+                    v58 = v54 * v57;
+                }
+                v85 = v_where(v51, v58, v84);
+            }
+            const vd jet_f1 = v_where(v50, v_all(1.0), v85);
+            const vd v106 = kept->v106;
+            const vmask v113 = kept->v113;
+            const vd v109 = kept->v109;
+            const vd v87 = kept->v87;
+            const vd v108 = kept->v108;
+            const vd v125 = kept->v125;
+            const vd v105 = kept->v105;
+            const vd v139 = kept->v139;
+            vd v107 = {0};
+            vd v110 = {0};
+            vd v140 = {0};
+            vd v141 = {0};
+            vd v142 = {0};
+            vd v143 = {0};
+            vd v111 = {0};
+            vd v144 = {0};
+            vd v112 = {0};
+            vd v145 = {0};
+            if (!v_every(v113)) {
+                if (!v_every(v50)) {
+                    if (v_any(v51)) {
+                        v107 = v56 * v106;
+                        v110 = v57 * v109 + v_all(constants[22]) * (v54 * v107);
+                        v140 = v107 * v109;
+                        v141 = v54 * (v_all(constants[22]) * (v106 * v107) - 3.335 * (v56 * (v87 * v106)));
+                        v142 = v_all(constants[22]) * v140 - v57 * (v_all(constants[30]) * v125 + v_all(constants[31]) * (v87 * v108));
+                        v143 = v_all(constants[22]) * (v140 + v141) + v142;
+                    }
+                    v111 = v_where(v51, v110, v105);
+                    v144 = v_where(v51, v143, v139);
+                }
+                v112 = v_where(v50, v_all(0.0), v111);
+                v145 = v_where(v50, v_all(0.0), v144);
+            }
+            const vd jet_f1_dq = v_where(v113, v_all(0.0), v112);
+            const vd jet_f1_dq_dq = v_where(v113, v_all(0.0), v145);
+            const vd v153 = v_all(constants[3]) * jet_f1;
+            const vd v154 = v_all(constants[3]) * jet_f1_dq;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v155 = v153 + cov_q_q * (v_all(constants[32]) * jet_f1_dq_dq);
+            const vd mean_ax = kept->mean_ax;
+            const vd v156 = mean_ax * v154;
+            const vd mean_ay = kept->mean_ay;
+            const vd v157 = mean_ay * v154;
+            const vd v158 = v_all(constants[35]) * jet_f1;
+            const vd v159 = v_all(constants[35]) * jet_f1_dq;
+            const vd cov_up_ay = kept->cov_up_ay;
+            const vd cov_up_q = kept->cov_up_q;
+            const vd cov_vp_ax = kept->cov_vp_ax;
+            const vd cov_vp_q = kept->cov_vp_q;
+            const vd v160 = cov_up_ay * v153 + cov_vp_ax * v153 + cov_vp_q * v156 + cov_up_q * v157;
+            out[12 * spacing] = v160; /* rate_cov_up_vp */
+            const vd mean_up = y[2];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd mean_vp = y[3];
+            out[1 * spacing] = mean_vp; /* rate_mean_y */
+            const vd cov_ax_q = kept->cov_ax_q;
+            out[2 * spacing] = v_all(constants[1]) + (mean_ax * v155 + cov_ax_q * v154); /* rate_mean_up */
+            const vd cov_ay_q = kept->cov_ay_q;
+            out[3 * spacing] = v_all(constants[2]) + (mean_ay * v155 + cov_ay_q * v154); /* rate_mean_vp */
+            const vd cov_x_up = y[6];
+            out[4 * spacing] = v_all(constants[33]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_x_vp = y[7];
+            const vd cov_y_up = y[9];
+            out[5 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+            const vd cov_up_up = y[11];
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_q = kept->cov_x_q;
+            out[6 * spacing] = cov_up_up + (cov_x_ax * v153 + cov_x_q * v156); /* rate_cov_x_up */
+            const vd cov_up_vp = y[12];
+            const vd cov_x_ay = kept->cov_x_ay;
+            out[7 * spacing] = cov_up_vp + (cov_x_ay * v153 + cov_x_q * v157); /* rate_cov_x_vp */
+            const vd cov_y_vp = y[10];
+            out[8 * spacing] = v_all(constants[34]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_y_q = kept->cov_y_q;
+            out[9 * spacing] = cov_up_vp + (cov_y_ax * v153 + cov_y_q * v156); /* rate_cov_y_up */
+            const vd cov_vp_vp = y[13];
+            const vd cov_y_ay = kept->cov_y_ay;
+            out[10 * spacing] = cov_vp_vp + (cov_y_ay * v153 + cov_y_q * v157); /* rate_cov_y_vp */
+            const vd cov_up_ax = kept->cov_up_ax;
+            out[11 * spacing] = cov_up_ax * v158 + cov_up_q * (mean_ax * v159); /* rate_cov_up_up */
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            out[13 * spacing] = cov_vp_ay * v158 + cov_vp_q * (mean_ay * v159); /* rate_cov_vp_vp */
+        }
     }
 }
 
@@ -490,135 +679,210 @@ void FOR_THIS_ISA(points_2d_prepare)(const double *parameters, double *constants
     constants[14] = c30[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_2d_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v7 = {0};
-    vd v10 = {0};
-    vd v11 = {0};
-    vd v12 = {0};
-    vd v13 = {0};
-    vd v14 = {0};
-    vd v16 = {0};
-    vd v19 = {0};
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v20 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v25 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    const vd p_up = y[2];
-    const vd p_vp = y[3];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd jet_v = jets[6];
-    const vd p_ay = jet_v - p_vp;
-    const vd p_q = v_max(p_ax * p_ax + p_ay * p_ay, v_all(1e-60));
-    const vmask v8 = v_lt(p_q, v_all(constants[4]));
-    if (!v_every(v8)) {
-        v7 = v_sqrt(p_q);
-        v10 = v_log(p_q);
-    }
-    const vmask v9 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v8)) {
-        if (v_any(v9)) {
-            v11 = v_exp(0.25 * v10);
-            v12 = v_exp(-(2.335 * v10));
-            v13 = v_exp(-(v_all(constants[7]) * v12));
-            v14 = (1.0 + v_all(constants[5]) * v7 + v_all(constants[6]) * v11) * (1.0 + v13);
-        }
-    }
-    const vmask v15 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v8)) {
-        if (!v_every(v9)) {
-            v16 = v_exp(0.3435 * v10);
-            v19 = 1.0 + v_all(constants[10]) * v16;
-            if (v_any(v15)) {
-                v17 = v_exp(-(0.58 * v10));
-                v18 = v_reciprocal(1.0 + v_all(constants[8]) * v17);
-                v20 = v19 + 0.041666666666666664 * v18 * (v_all(constants[9]) * v7);
-            }
-        }
-    }
-    const vmask v21 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v22 = v_lt(p_q, v_all(constants[11]));
-    if (!v_every(v8)) {
-        if (!v_every(v9)) {
-            if (!v_every(v15)) {
-                if (v_any(v21)) {
-                    v23 = v_exp(0.3333333333333333 * v10);
-                    v24 = 1.0 + v_all(constants[12]) * v23;
-                    if (!v_every(v22)) {
-                        v25 = 3.0303030303030303 * (v_all(constants[13]) * v7 - v24);
-                        v26 = v_min(v_max(v25, v_all(-1.0)), v_all(1.0));
-                        v27 = 1.0 - v26 * v26;
-                        v28 = v25 * (0.5 + v26 * (0.5 + 0.25 * v27)) + 0.1875 * (v27 * v27);
-                        v29 = v24 + 0.33 * v28;
-                    }
-                    v30 = v_where(v22, v24, v29);
-                }
-            }
-        }
-    }
-    const vmask v31 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v8)) {
-        if (!v_every(v9)) {
-            if (!v_every(v15)) {
-                if (!v_every(v21)) {
-                    if (v_any(v31)) {
-                        if (!v_every(v22)) {
-                            v32 = 2.941176470588235 * (v_all(constants[14]) * v7 - v19);
-                            v33 = v_min(v_max(v32, v_all(-1.0)), v_all(1.0));
-                            v34 = 1.0 - v33 * v33;
-                            v35 = v32 * (0.5 + v33 * (0.5 + 0.25 * v34)) + 0.1875 * (v34 * v34);
-                            v36 = v19 + 0.34 * v35;
-                        }
-                        v37 = v_where(v22, v19, v36);
-                    }
-                    v38 = v_where(v31, v37, v_all(1.0));
-                }
-                v39 = v_where(v21, v30, v38);
-            }
-            v40 = v_where(v15, v20, v39);
-        }
-        v41 = v_where(v9, v14, v40);
-    }
-    const vd jet_f1 = v_where(v8, v_all(1.0), v41);
-    const vd v43 = v_all(constants[3]) * jet_f1;
-    out[0 * spacing] = p_up; /* rate_x */
-    out[1 * spacing] = p_vp; /* rate_y */
-    out[2 * spacing] = v_all(constants[1]) + p_ax * v43; /* rate_up */
-    out[3 * spacing] = v_all(constants[2]) + p_ay * v43; /* rate_vp */
-}
-
 void FOR_THIS_ISA(points_2d)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_2d_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 12,
-            (vd *)out + first * 4 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_ay;
+        vd p_q;
+        vmask v8;
+        vd v10;
+        vmask v9;
+        vd v11;
+        vd v12;
+        vmask v15;
+        vd v16;
+        vd v17;
+        vmask v21;
+        vd v23;
+        vd v13;
+        vd v7;
+        vd v40;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 4);
+            const vd p_up = y[2];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_vp = y[3];
+            const vd jet_v = jets[6];
+            const vd p_ay = jet_v - p_vp;
+            kept->p_ay = p_ay;
+            const vd p_q = v_max(p_ax * p_ax + p_ay * p_ay, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v8 = v_lt(p_q, v_all(constants[4]));
+            kept->v8 = v8;
+            vd v10 = {0};
+            if (!v_every(v8)) {
+                v10 = v_log(p_q);
+            }
+            kept->v10 = v10;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 4);
+            const vmask v9 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v9 = v9;
+            const vmask v8 = kept->v8;
+            const vd v10 = kept->v10;
+            vd v11 = {0};
+            vd v12 = {0};
+            if (!v_every(v8)) {
+                if (v_any(v9)) {
+                    v11 = v_exp(0.25 * v10);
+                    v12 = v_exp(-(2.335 * v10));
+                }
+            }
+            kept->v11 = v11;
+            kept->v12 = v12;
+            const vmask v15 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v15 = v15;
+            vd v16 = {0};
+            vd v17 = {0};
+            if (!v_every(v8)) {
+                if (!v_every(v9)) {
+                    v16 = v_exp(0.3435 * v10);
+                    if (v_any(v15)) {
+                        v17 = v_exp(-(0.58 * v10));
+                    }
+                }
+            }
+            kept->v16 = v16;
+            kept->v17 = v17;
+            const vmask v21 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v21 = v21;
+            vd v23 = {0};
+            if (!v_every(v8)) {
+                if (!v_every(v9)) {
+                    if (!v_every(v15)) {
+                        if (v_any(v21)) {
+                            v23 = v_exp(0.3333333333333333 * v10);
+                        }
+                    }
+                }
+            }
+            kept->v23 = v23;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 4);
+            const vmask v8 = kept->v8;
+            const vmask v9 = kept->v9;
+            const vd v12 = kept->v12;
+            const vd p_q = kept->p_q;
+            const vd v16 = kept->v16;
+            const vmask v15 = kept->v15;
+            const vd v17 = kept->v17;
+            vd v13 = {0};
+            vd v7 = {0};
+            vd v19 = {0};
+            vd v18 = {0};
+            vd v20 = {0};
+            if (!v_every(v8)) {
+                if (v_any(v9)) {
+                    v13 = v_exp(-(v_all(constants[7]) * v12));
+                }
+                v7 = v_sqrt(p_q);
+                if (!v_every(v9)) {
+                    v19 = 1.0 + v_all(constants[10]) * v16;
+                    if (v_any(v15)) {
+                        v18 = v_reciprocal(1.0 + v_all(constants[8]) * v17);
+                        v20 = v19 + 0.041666666666666664 * v18 * (v_all(constants[9]) * v7);
+                    }
+                }
+            }
+            kept->v13 = v13;
+            kept->v7 = v7;
+            const vmask v22 = v_lt(p_q, v_all(constants[11]));
+            const vmask v21 = kept->v21;
+            const vd v23 = kept->v23;
+            vd v24 = {0};
+            vd v25 = {0};
+            vd v26 = {0};
+            vd v27 = {0};
+            vd v28 = {0};
+            vd v29 = {0};
+            vd v30 = {0};
+            if (!v_every(v8)) {
+                if (!v_every(v9)) {
+                    if (!v_every(v15)) {
+                        if (v_any(v21)) {
+                            v24 = 1.0 + v_all(constants[12]) * v23;
+                            if (!v_every(v22)) {
+                                v25 = 3.0303030303030303 * (v_all(constants[13]) * v7 - v24);
+                                v26 = v_min(v_max(v25, v_all(-1.0)), v_all(1.0));
+                                v27 = 1.0 - v26 * v26;
+                                v28 = v25 * (0.5 + v26 * (0.5 + 0.25 * v27)) + 0.1875 * (v27 * v27);
+                                v29 = v24 + 0.33 * v28;
+                            }
+                            v30 = v_where(v22, v24, v29);
+                        }
+                    }
+                }
+            }
+            const vmask v31 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v32 = {0};
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            if (!v_every(v8)) {
+                if (!v_every(v9)) {
+                    if (!v_every(v15)) {
+                        if (!v_every(v21)) {
+                            if (v_any(v31)) {
+                                if (!v_every(v22)) {
+                                    v32 = 2.941176470588235 * (v_all(constants[14]) * v7 - v19);
+                                    v33 = v_min(v_max(v32, v_all(-1.0)), v_all(1.0));
+                                    v34 = 1.0 - v33 * v33;
+                                    v35 = v32 * (0.5 + v33 * (0.5 + 0.25 * v34)) + 0.1875 * (v34 * v34);
+                                    v36 = v19 + 0.34 * v35;
+                                }
+                                v37 = v_where(v22, v19, v36);
+                            }
+                            v38 = v_where(v31, v37, v_all(1.0));
+                        }
+                        v39 = v_where(v21, v30, v38);
+                    }
+                    v40 = v_where(v15, v20, v39);
+                }
+            }
+            kept->v40 = v40;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 4);
+            const vd v7 = kept->v7;
+            const vmask v8 = kept->v8;
+            const vmask v9 = kept->v9;
+            const vd v11 = kept->v11;
+            const vd v13 = kept->v13;
+            const vd v40 = kept->v40;
+            vd v14 = {0};
+            vd v41 = {0};
+            if (!v_every(v8)) {
+                if (v_any(v9)) {
+                    v14 = (1.0 + v_all(constants[5]) * v7 + v_all(constants[6]) * v11) * (1.0 + v13);
+                }
+                v41 = v_where(v9, v14, v40);
+            }
+            const vd jet_f1 = v_where(v8, v_all(1.0), v41);
+            const vd v43 = v_all(constants[3]) * jet_f1;
+            const vd p_up = y[2];
+            out[0 * spacing] = p_up; /* rate_x */
+            const vd p_vp = y[3];
+            out[1 * spacing] = p_vp; /* rate_y */
+            const vd p_ax = kept->p_ax;
+            out[2 * spacing] = v_all(constants[1]) + p_ax * v43; /* rate_up */
+            const vd p_ay = kept->p_ay;
+            out[3 * spacing] = v_all(constants[2]) + p_ay * v43; /* rate_vp */
+        }
     }
 }
 
@@ -695,248 +959,354 @@ void FOR_THIS_ISA(walk_2d_prepare)(const double *parameters, double *constants) 
     constants[25] = c42[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_2d_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v8 = {0};
-    vd v11 = {0};
-    vd v49 = {0};
-    vd v52 = {0};
-    vd v12 = {0};
-    vd v13 = {0};
-    vd v14 = {0};
-    vd v15 = {0};
-    vd v16 = {0};
-    vd v17 = {0};
-    vd v67 = {0};
-    vd v68 = {0};
-    vd v19 = {0};
-    vd v22 = {0};
-    vd v50 = {0};
-    vd v20 = {0};
-    vd v21 = {0};
-    vd v23 = {0};
-    vd v62 = {0};
-    vd v63 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v57 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v48 = {0};
-    vd v53 = {0};
-    vd v71 = {0};
-    vd v73 = {0};
-    vd v51 = {0};
-    vd v72 = {0};
-    vd v54 = {0};
-    vd v74 = {0};
-    vd v55 = {0};
-    vd v75 = {0};
-    vd v56 = {0};
-    vd v76 = {0};
-    vd v58 = {0};
-    vd v77 = {0};
-    vd v59 = {0};
-    vd v78 = {0};
-    vd v60 = {0};
-    vd v79 = {0};
-    vd v61 = {0};
-    vd v80 = {0};
-    vd v64 = {0};
-    vd v65 = {0};
-    vd v81 = {0};
-    vd v82 = {0};
-    vd v66 = {0};
-    vd v83 = {0};
-    vd v69 = {0};
-    vd v84 = {0};
-    vd v70 = {0};
-    vd v85 = {0};
-    const vd p_up = y[2];
-    const vd p_vp = y[3];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd jet_v = jets[6];
-    const vd p_ay = jet_v - p_vp;
-    const vd v6 = p_ax * p_ax + p_ay * p_ay;
-    const vd p_q = v_max(v6, v_all(1e-60));
-    const vmask v9 = v_lt(p_q, v_all(constants[6]));
-    if (!v_every(v9)) {
-        v8 = v_sqrt(p_q);
-        v11 = v_log(p_q);
-        v49 = v_reciprocal(p_q);
-        v52 = v8 * v49;
-    }
-    const vmask v10 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v9)) {
-        if (v_any(v10)) {
-            v12 = v_exp(0.25 * v11);
-            v13 = 1.0 + v_all(constants[7]) * v8 + v_all(constants[8]) * v12;
-            v14 = v_exp(-(2.335 * v11));
-            v15 = v_exp(-(v_all(constants[9]) * v14));
-            v16 = 1.0 + v15;
-            v17 = v13 * v16;
-            v67 = v14 * v49;
-            v68 = v12 * v49;
-        }
-    }
-    const vmask v18 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v9)) {
-        if (!v_every(v10)) {
-            v19 = v_exp(0.3435 * v11);
-            v22 = 1.0 + v_all(constants[12]) * v19;
-            v50 = v19 * v49;
-            if (v_any(v18)) {
-                v20 = v_exp(-(0.58 * v11));
-                v21 = v_reciprocal(1.0 + v_all(constants[10]) * v20);
-                v23 = v22 + 0.041666666666666664 * v21 * (v_all(constants[11]) * v8);
-                v62 = v20 * v49;
-                v63 = v21 * v21;
-            }
-        }
-    }
-    const vmask v24 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v25 = v_lt(p_q, v_all(constants[13]));
-    if (!v_every(v9)) {
-        if (!v_every(v10)) {
-            if (!v_every(v18)) {
-                if (v_any(v24)) {
-                    v26 = v_exp(0.3333333333333333 * v11);
-                    v27 = 1.0 + v_all(constants[14]) * v26;
-                    v57 = v26 * v49;
-                    if (!v_every(v25)) {
-                        v28 = 3.0303030303030303 * (v_all(constants[15]) * v8 - v27);
-                        v29 = v_min(v_max(v28, v_all(-1.0)), v_all(1.0));
-                        v30 = 1.0 - v29 * v29;
-                        v31 = 0.5 + v29 * (0.5 + 0.25 * v30);
-                        v32 = v27 + 0.33 * (v28 * v31 + 0.1875 * (v30 * v30));
-                    }
-                    v33 = v_where(v25, v27, v32);
-                }
-            }
-        }
-    }
-    const vmask v34 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v9)) {
-        if (!v_every(v10)) {
-            if (!v_every(v18)) {
-                if (!v_every(v24)) {
-                    if (v_any(v34)) {
-                        if (!v_every(v25)) {
-                            v35 = 2.941176470588235 * (v_all(constants[16]) * v8 - v22);
-                            v36 = v_min(v_max(v35, v_all(-1.0)), v_all(1.0));
-                            v37 = 1.0 - v36 * v36;
-                            v38 = 0.5 + v36 * (0.5 + 0.25 * v37);
-                            v39 = v22 + 0.34 * (v35 * v38 + 0.1875 * (v37 * v37));
-                        }
-                        v40 = v_where(v25, v22, v39);
-                    }
-                    v41 = v_where(v34, v40, v_all(1.0));
-                }
-                v42 = v_where(v24, v33, v41);
-            }
-            v43 = v_where(v18, v23, v42);
-        }
-        v44 = v_where(v10, v17, v43);
-    }
-    const vd jet_f1 = v_where(v9, v_all(1.0), v44);
-    const vd v46 = v_all(constants[5]) * jet_f1;
-    const vmask v47 = v_lt(v6, v_all(1e-60));
-    if (!v_every(v9)) {
-        v48 = v_where(v47, v_all(0.0), -(2.0 * p_ax));
-        v53 = v48 * v52;
-        v71 = v_where(v47, v_all(0.0), -(2.0 * p_ay));
-        v73 = v52 * v71;
-        if (!v_every(v10)) {
-            v51 = v_all(constants[17]) * (v48 * v50);
-            v72 = v_all(constants[17]) * (v50 * v71);
-            if (!v_every(v18)) {
-                if (!v_every(v24)) {
-                    if (v_any(v34)) {
-                        if (!v_every(v25)) {
-                            v54 = v51 + v38 * (v_all(constants[18]) * v53 - v51);
-                            v74 = v72 + v38 * (v_all(constants[18]) * v73 - v72);
-                        }
-                        v55 = v_where(v25, v51, v54);
-                        v75 = v_where(v25, v72, v74);
-                    }
-                    v56 = v_where(v34, v55, v_all(0.0));
-                    v76 = v_where(v34, v75, v_all(0.0));
-                }
-                if (v_any(v24)) {
-                    v58 = v_all(constants[19]) * (v48 * v57);
-                    v77 = v_all(constants[19]) * (v57 * v71);
-                    if (!v_every(v25)) {
-                        v59 = v58 + v31 * (v_all(constants[20]) * v53 - v58);
-                        v78 = v77 + v31 * (v_all(constants[20]) * v73 - v77);
-                    }
-                    v60 = v_where(v25, v58, v59);
-                    v79 = v_where(v25, v77, v78);
-                }
-                v61 = v_where(v24, v60, v56);
-                v80 = v_where(v24, v79, v76);
-            }
-            if (v_any(v18)) {
-                v64 = v_all(constants[21]) * (v8 * (v48 * v62 * v63)) + v_all(constants[22]) * (v21 * v53);
-                v65 = v51 + v64;
-                v81 = v_all(constants[21]) * (v8 * (v63 * (v62 * v71))) + v_all(constants[22]) * (v21 * v73);
-                v82 = v72 + v81;
-            }
-            v66 = v_where(v18, v65, v61);
-            v83 = v_where(v18, v82, v80);
-        }
-        if (v_any(v10)) {
-            v69 = v16 * (v_all(constants[24]) * (v48 * v68) + v_all(constants[25]) * v53) + v_all(constants[23]) * (v13 * (v15 * (v48 * v67)));
-            v84 = v16 * (v_all(constants[24]) * (v68 * v71) + v_all(constants[25]) * v73) + v_all(constants[23]) * (v13 * (v15 * (v67 * v71)));
-        }
-        v70 = v_where(v10, v69, v66);
-        v85 = v_where(v10, v84, v83);
-    }
-    const vd v86 = v_all(constants[5]) * (p_ax * v_where(v9, v_all(0.0), v70)) - v46 + (v_all(constants[5]) * (p_ay * v_where(v9, v_all(0.0), v85)) - v46);
-    out[0 * spacing] = v_all(constants[1]) + p_ax * v46; /* acceleration */
-    out[1 * spacing] = v_all(constants[2]) + p_ay * v46; /* acceleration */
-    out[2 * spacing] = v_max(-(0.5 * v86), v_all(0.0)); /* relaxation */
-    out[3 * spacing] = v_all(0.0); /* sigma */
-    out[4 * spacing] = v_all(0.0); /* eddy rate */
-    out[5 * spacing] = v_all(0.0); /* eddy rate */
-    out[6 * spacing] = v_all(0.0); /* drift */
-    out[7 * spacing] = v_all(0.0); /* drift */
-    out[8 * spacing] = v_all(0.0); /* direction */
-    out[9 * spacing] = v_all(0.0); /* direction */
-    out[10 * spacing] = v_all(constants[3]); /* diffusivity */
-    out[11 * spacing] = v_all(constants[4]); /* diffusivity */
-    out[12 * spacing] = v_all(0.0); /* divergence */
-    out[13 * spacing] = v_all(0.0); /* divergence */
-}
-
 void FOR_THIS_ISA(walk_2d)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_2d_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 12,
-            (vd *)out + first * 14 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_ay;
+        vd v6;
+        vd p_q;
+        vmask v9;
+        vd v11;
+        vmask v10;
+        vd v12;
+        vd v14;
+        vmask v18;
+        vd v19;
+        vd v20;
+        vmask v24;
+        vd v26;
+        vd v15;
+        vd v13;
+        vd v67;
+        vd v68;
+        vd v43;
+        vd v48;
+        vd v53;
+        vd v71;
+        vd v73;
+        vd v66;
+        vd v83;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 14);
+            const vd p_up = y[2];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_vp = y[3];
+            const vd jet_v = jets[6];
+            const vd p_ay = jet_v - p_vp;
+            kept->p_ay = p_ay;
+            const vd v6 = p_ax * p_ax + p_ay * p_ay;
+            kept->v6 = v6;
+            const vd p_q = v_max(v6, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v9 = v_lt(p_q, v_all(constants[6]));
+            kept->v9 = v9;
+            vd v11 = {0};
+            if (!v_every(v9)) {
+                v11 = v_log(p_q);
+            }
+            kept->v11 = v11;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 14);
+            const vmask v10 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v10 = v10;
+            const vmask v9 = kept->v9;
+            const vd v11 = kept->v11;
+            vd v12 = {0};
+            vd v14 = {0};
+            if (!v_every(v9)) {
+                if (v_any(v10)) {
+                    v12 = v_exp(0.25 * v11);
+                    v14 = v_exp(-(2.335 * v11));
+                }
+            }
+            kept->v12 = v12;
+            kept->v14 = v14;
+            const vmask v18 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v18 = v18;
+            vd v19 = {0};
+            vd v20 = {0};
+            if (!v_every(v9)) {
+                if (!v_every(v10)) {
+                    v19 = v_exp(0.3435 * v11);
+                    if (v_any(v18)) {
+                        v20 = v_exp(-(0.58 * v11));
+                    }
+                }
+            }
+            kept->v19 = v19;
+            kept->v20 = v20;
+            const vmask v24 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v24 = v24;
+            vd v26 = {0};
+            if (!v_every(v9)) {
+                if (!v_every(v10)) {
+                    if (!v_every(v18)) {
+                        if (v_any(v24)) {
+                            v26 = v_exp(0.3333333333333333 * v11);
+                        }
+                    }
+                }
+            }
+            kept->v26 = v26;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 14);
+            const vmask v9 = kept->v9;
+            const vmask v10 = kept->v10;
+            const vd v14 = kept->v14;
+            const vd p_q = kept->p_q;
+            const vd v12 = kept->v12;
+            const vd v19 = kept->v19;
+            const vmask v18 = kept->v18;
+            const vd v20 = kept->v20;
+            vd v15 = {0};
+            vd v8 = {0};
+            vd v49 = {0};
+            vd v52 = {0};
+            vd v13 = {0};
+            vd v67 = {0};
+            vd v68 = {0};
+            vd v22 = {0};
+            vd v50 = {0};
+            vd v21 = {0};
+            vd v23 = {0};
+            vd v62 = {0};
+            vd v63 = {0};
+            if (!v_every(v9)) {
+                if (v_any(v10)) {
+                    v15 = v_exp(-(v_all(constants[9]) * v14));
+                }
+                v8 = v_sqrt(p_q);
+                v49 = v_reciprocal(p_q);
+                v52 = v8 * v49;
+                if (v_any(v10)) {
+                    v13 = 1.0 + v_all(constants[7]) * v8 + v_all(constants[8]) * v12;
+                    v67 = v14 * v49;
+                    v68 = v12 * v49;
+                }
+                if (!v_every(v10)) {
+                    v22 = 1.0 + v_all(constants[12]) * v19;
+                    v50 = v19 * v49;
+                    if (v_any(v18)) {
+                        v21 = v_reciprocal(1.0 + v_all(constants[10]) * v20);
+                        v23 = v22 + 0.041666666666666664 * v21 * (v_all(constants[11]) * v8);
+                        v62 = v20 * v49;
+                        v63 = v21 * v21;
+                    }
+                }
+            }
+            kept->v15 = v15;
+            kept->v13 = v13;
+            kept->v67 = v67;
+            kept->v68 = v68;
+            const vmask v25 = v_lt(p_q, v_all(constants[13]));
+            const vmask v24 = kept->v24;
+            const vd v26 = kept->v26;
+            vd v27 = {0};
+            vd v57 = {0};
+            vd v28 = {0};
+            vd v29 = {0};
+            vd v30 = {0};
+            vd v31 = {0};
+            vd v32 = {0};
+            vd v33 = {0};
+            if (!v_every(v9)) {
+                if (!v_every(v10)) {
+                    if (!v_every(v18)) {
+                        if (v_any(v24)) {
+                            v27 = 1.0 + v_all(constants[14]) * v26;
+                            v57 = v26 * v49;
+                            if (!v_every(v25)) {
+                                v28 = 3.0303030303030303 * (v_all(constants[15]) * v8 - v27);
+                                v29 = v_min(v_max(v28, v_all(-1.0)), v_all(1.0));
+                                v30 = 1.0 - v29 * v29;
+                                v31 = 0.5 + v29 * (0.5 + 0.25 * v30);
+                                v32 = v27 + 0.33 * (v28 * v31 + 0.1875 * (v30 * v30));
+                            }
+                            v33 = v_where(v25, v27, v32);
+                        }
+                    }
+                }
+            }
+            const vmask v34 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            if (!v_every(v9)) {
+                if (!v_every(v10)) {
+                    if (!v_every(v18)) {
+                        if (!v_every(v24)) {
+                            if (v_any(v34)) {
+                                if (!v_every(v25)) {
+                                    v35 = 2.941176470588235 * (v_all(constants[16]) * v8 - v22);
+                                    v36 = v_min(v_max(v35, v_all(-1.0)), v_all(1.0));
+                                    v37 = 1.0 - v36 * v36;
+                                    v38 = 0.5 + v36 * (0.5 + 0.25 * v37);
+                                    v39 = v22 + 0.34 * (v35 * v38 + 0.1875 * (v37 * v37));
+                                }
+                                v40 = v_where(v25, v22, v39);
+                            }
+                            v41 = v_where(v34, v40, v_all(1.0));
+                        }
+                        v42 = v_where(v24, v33, v41);
+                    }
+                    v43 = v_where(v18, v23, v42);
+                }
+            }
+            kept->v43 = v43;
+            const vd v6 = kept->v6;
+            const vmask v47 = v_lt(v6, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            vd v48 = {0};
+            vd v53 = {0};
+            vd v71 = {0};
+            vd v73 = {0};
+            vd v51 = {0};
+            vd v72 = {0};
+            vd v54 = {0};
+            vd v74 = {0};
+            vd v55 = {0};
+            vd v75 = {0};
+            vd v56 = {0};
+            vd v76 = {0};
+            vd v58 = {0};
+            vd v77 = {0};
+            vd v59 = {0};
+            vd v78 = {0};
+            vd v60 = {0};
+            vd v79 = {0};
+            vd v61 = {0};
+            vd v80 = {0};
+            vd v64 = {0};
+            vd v65 = {0};
+            vd v81 = {0};
+            vd v82 = {0};
+            vd v66 = {0};
+            vd v83 = {0};
+            if (!v_every(v9)) {
+                v48 = v_where(v47, v_all(0.0), -(2.0 * p_ax));
+                v53 = v48 * v52;
+                v71 = v_where(v47, v_all(0.0), -(2.0 * p_ay));
+                v73 = v52 * v71;
+                if (!v_every(v10)) {
+                    v51 = v_all(constants[17]) * (v48 * v50);
+                    v72 = v_all(constants[17]) * (v50 * v71);
+                    if (!v_every(v18)) {
+                        if (!v_every(v24)) {
+                            if (v_any(v34)) {
+                                if (!v_every(v25)) {
+                                    v54 = v51 + v38 * (v_all(constants[18]) * v53 - v51);
+                                    v74 = v72 + v38 * (v_all(constants[18]) * v73 - v72);
+                                }
+                                v55 = v_where(v25, v51, v54);
+                                v75 = v_where(v25, v72, v74);
+                            }
+                            v56 = v_where(v34, v55, v_all(0.0));
+                            v76 = v_where(v34, v75, v_all(0.0));
+                        }
+                        if (v_any(v24)) {
+                            v58 = v_all(constants[19]) * (v48 * v57);
+                            v77 = v_all(constants[19]) * (v57 * v71);
+                            if (!v_every(v25)) {
+                                v59 = v58 + v31 * (v_all(constants[20]) * v53 - v58);
+                                v78 = v77 + v31 * (v_all(constants[20]) * v73 - v77);
+                            }
+                            v60 = v_where(v25, v58, v59);
+                            v79 = v_where(v25, v77, v78);
+                        }
+                        v61 = v_where(v24, v60, v56);
+                        v80 = v_where(v24, v79, v76);
+                    }
+                    if (v_any(v18)) {
+                        v64 = v_all(constants[21]) * (v8 * (v48 * v62 * v63)) + v_all(constants[22]) * (v21 * v53);
+                        v65 = v51 + v64;
+                        v81 = v_all(constants[21]) * (v8 * (v63 * (v62 * v71))) + v_all(constants[22]) * (v21 * v73);
+                        v82 = v72 + v81;
+                    }
+                    v66 = v_where(v18, v65, v61);
+                    v83 = v_where(v18, v82, v80);
+                }
+            }
+            kept->v48 = v48;
+            kept->v53 = v53;
+            kept->v71 = v71;
+            kept->v73 = v73;
+            kept->v66 = v66;
+            kept->v83 = v83;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 14);
+            const vmask v9 = kept->v9;
+            const vmask v10 = kept->v10;
+            const vd v15 = kept->v15;
+            const vd v13 = kept->v13;
+            const vd v43 = kept->v43;
+            vd v16 = {0};
+            vd v17 = {0};
+            vd v44 = {0};
+            if (!v_every(v9)) {
+                if (v_any(v10)) {
+                    v16 = 1.0 + v15;
+                    v17 = v13 * v16;
+                }
+                v44 = v_where(v10, v17, v43);
+            }
+            const vd jet_f1 = v_where(v9, v_all(1.0), v44);
+            const vd v46 = v_all(constants[5]) * jet_f1;
+            const vd v48 = kept->v48;
+            const vd v53 = kept->v53;
+            const vd v67 = kept->v67;
+            const vd v68 = kept->v68;
+            const vd v71 = kept->v71;
+            const vd v73 = kept->v73;
+            const vd v66 = kept->v66;
+            const vd v83 = kept->v83;
+            vd v69 = {0};
+            vd v84 = {0};
+            vd v70 = {0};
+            vd v85 = {0};
+            if (!v_every(v9)) {
+                if (v_any(v10)) {
+                    v69 = v16 * (v_all(constants[24]) * (v48 * v68) + v_all(constants[25]) * v53) + v_all(constants[23]) * (v13 * (v15 * (v48 * v67)));
+                    v84 = v16 * (v_all(constants[24]) * (v68 * v71) + v_all(constants[25]) * v73) + v_all(constants[23]) * (v13 * (v15 * (v67 * v71)));
+                }
+                v70 = v_where(v10, v69, v66);
+                v85 = v_where(v10, v84, v83);
+            }
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd v86 = v_all(constants[5]) * (p_ax * v_where(v9, v_all(0.0), v70)) - v46 + (v_all(constants[5]) * (p_ay * v_where(v9, v_all(0.0), v85)) - v46);
+            out[0 * spacing] = v_all(constants[1]) + p_ax * v46; /* acceleration */
+            out[1 * spacing] = v_all(constants[2]) + p_ay * v46; /* acceleration */
+            out[2 * spacing] = v_max(-(0.5 * v86), v_all(0.0)); /* relaxation */
+            out[3 * spacing] = v_all(0.0); /* sigma */
+            out[4 * spacing] = v_all(0.0); /* eddy rate */
+            out[5 * spacing] = v_all(0.0); /* eddy rate */
+            out[6 * spacing] = v_all(0.0); /* drift */
+            out[7 * spacing] = v_all(0.0); /* drift */
+            out[8 * spacing] = v_all(0.0); /* direction */
+            out[9 * spacing] = v_all(0.0); /* direction */
+            out[12 * spacing] = v_all(0.0); /* divergence */
+            out[13 * spacing] = v_all(0.0); /* divergence */
+            out[10 * spacing] = v_all(constants[3]); /* diffusivity */
+            out[11 * spacing] = v_all(constants[4]); /* diffusivity */
+        }
     }
 }
 
@@ -1023,446 +1393,622 @@ void FOR_THIS_ISA(paper_2d_prepare)(const double *parameters, double *constants)
     constants[29] = c48[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void paper_2d_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v26 = {0};
-    vd v29 = {0};
-    vd v68 = {0};
-    vd v71 = {0};
-    vd v143 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v89 = {0};
-    vd v92 = {0};
-    vd v165 = {0};
-    vd v169 = {0};
-    vd v37 = {0};
-    vd v40 = {0};
-    vd v69 = {0};
-    vd v139 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v41 = {0};
-    vd v83 = {0};
-    vd v85 = {0};
-    vd v158 = {0};
-    vd v159 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v77 = {0};
-    vd v150 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v54 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v57 = {0};
-    vd v58 = {0};
-    vd v59 = {0};
-    vd v60 = {0};
-    vd v61 = {0};
-    vd v62 = {0};
-    vd v63 = {0};
-    vd v64 = {0};
-    vd v67 = {0};
-    vd v72 = {0};
-    vd v107 = {0};
-    vd v109 = {0};
-    vd v140 = {0};
-    vd v144 = {0};
-    vd v145 = {0};
-    vd v176 = {0};
-    vd v70 = {0};
-    vd v108 = {0};
-    vd v141 = {0};
-    vd v142 = {0};
-    vd v175 = {0};
-    vd v73 = {0};
-    vd v74 = {0};
-    vd v110 = {0};
-    vd v111 = {0};
-    vd v146 = {0};
-    vd v147 = {0};
-    vd v177 = {0};
-    vd v178 = {0};
-    vd v75 = {0};
-    vd v112 = {0};
-    vd v148 = {0};
-    vd v179 = {0};
-    vd v76 = {0};
-    vd v113 = {0};
-    vd v149 = {0};
-    vd v180 = {0};
-    vd v78 = {0};
-    vd v114 = {0};
-    vd v151 = {0};
-    vd v152 = {0};
-    vd v181 = {0};
-    vd v79 = {0};
-    vd v80 = {0};
-    vd v115 = {0};
-    vd v116 = {0};
-    vd v153 = {0};
-    vd v154 = {0};
-    vd v182 = {0};
-    vd v183 = {0};
-    vd v81 = {0};
-    vd v117 = {0};
-    vd v155 = {0};
-    vd v184 = {0};
-    vd v82 = {0};
-    vd v118 = {0};
-    vd v156 = {0};
-    vd v185 = {0};
-    vd v84 = {0};
-    vd v86 = {0};
-    vd v87 = {0};
-    vd v119 = {0};
-    vd v120 = {0};
-    vd v121 = {0};
-    vd v157 = {0};
-    vd v160 = {0};
-    vd v161 = {0};
-    vd v162 = {0};
-    vd v163 = {0};
-    vd v186 = {0};
-    vd v187 = {0};
-    vd v188 = {0};
-    vd v189 = {0};
-    vd v88 = {0};
-    vd v122 = {0};
-    vd v164 = {0};
-    vd v190 = {0};
-    vd v90 = {0};
-    vd v91 = {0};
-    vd v93 = {0};
-    vd v94 = {0};
-    vd v123 = {0};
-    vd v124 = {0};
-    vd v125 = {0};
-    vd v126 = {0};
-    vd v166 = {0};
-    vd v167 = {0};
-    vd v168 = {0};
-    vd v170 = {0};
-    vd v171 = {0};
-    vd v172 = {0};
-    vd v191 = {0};
-    vd v192 = {0};
-    vd v193 = {0};
-    vd v194 = {0};
-    vd v95 = {0};
-    vd v127 = {0};
-    vd v173 = {0};
-    vd v195 = {0};
-    const vd mean_up = y[2];
-    const vd mean_vp = y[3];
-    const vd cov_x_x = y[4];
-    const vd cov_x_y = y[5];
-    const vd cov_x_up = y[6];
-    const vd cov_x_vp = y[7];
-    const vd cov_y_y = y[8];
-    const vd cov_y_up = y[9];
-    const vd cov_y_vp = y[10];
-    const vd cov_up_up = y[11];
-    const vd cov_up_vp = y[12];
-    const vd cov_vp_vp = y[13];
-    const vd jet_u_dx_dx = jets[3];
-    const vd jet_u_dy_dy = jets[5];
-    const vd jet_u = jets[0];
-    const vd v15 = 0.5 * cov_x_x;
-    const vd v16 = 0.5 * cov_y_y;
-    const vd mean_u = jet_u + (jet_u_dx_dx * v15 + jet_u_dy_dy * v16);
-    const vd mean_ax = mean_u - mean_up;
-    const vd jet_v_dx_dx = jets[9];
-    const vd jet_v_dy_dy = jets[11];
-    const vd jet_v = jets[6];
-    const vd mean_v = jet_v + (v15 * jet_v_dx_dx + v16 * jet_v_dy_dy);
-    const vd mean_ay = mean_v - mean_vp;
-    const vd v24 = mean_ax * mean_ax + mean_ay * mean_ay;
-    const vd v25 = v_max(v24, v_all(1e-60));
-    const vmask v27 = v_lt(v25, v_all(constants[4]));
-    if (!v_every(v27)) {
-        v26 = v_sqrt(v25);
-        v29 = v_log(v25);
-        v68 = v_reciprocal(v25);
-        v71 = v26 * v68;
-        v143 = v68 * v71;
-    }
-    const vmask v28 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v27)) {
-        if (v_any(v28)) {
-            v30 = v_exp(0.25 * v29);
-            v31 = 1.0 + v_all(constants[5]) * v26 + v_all(constants[6]) * v30;
-            v32 = v_exp(-(2.335 * v29));
-            v33 = v_exp(-(v_all(constants[7]) * v32));
-            v34 = 1.0 + v33;
-            v35 = v31 * v34;
-            v89 = v32 * v68;
-            v92 = v30 * v68;
-            v165 = v68 * v89;
-            v169 = v68 * v92;
-        }
-    }
-    const vmask v36 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v27)) {
-        if (!v_every(v28)) {
-            v37 = v_exp(0.3435 * v29);
-            v40 = 1.0 + v_all(constants[10]) * v37;
-            v69 = v37 * v68;
-            v139 = v68 * v69;
-            if (v_any(v36)) {
-                v38 = v_exp(-(0.58 * v29));
-                v39 = v_reciprocal(1.0 + v_all(constants[8]) * v38);
-                v41 = v40 + 0.041666666666666664 * v39 * (v_all(constants[9]) * v26);
-                v83 = v38 * v68;
-                v85 = v39 * v39;
-                v158 = v39 * v85;
-                v159 = v68 * v83;
-            }
-        }
-    }
-    const vmask v42 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v43 = v_lt(v25, v_all(constants[11]));
-    if (!v_every(v27)) {
-        if (!v_every(v28)) {
-            if (!v_every(v36)) {
-                if (v_any(v42)) {
-                    v44 = v_exp(0.3333333333333333 * v29);
-                    v45 = 1.0 + v_all(constants[12]) * v44;
-                    v77 = v44 * v68;
-                    v150 = v68 * v77;
-                    if (!v_every(v43)) {
-                        v46 = 3.0303030303030303 * (v_all(constants[13]) * v26 - v45);
-                        v47 = v_min(v_max(v46, v_all(-1.0)), v_all(1.0));
-                        v48 = 1.0 - v47 * v47;
-                        v49 = 0.5 + v47 * (0.5 + 0.25 * v48);
-                        v50 = 0.75 * v48;
-                        v51 = v45 + 0.33 * (v46 * v49 + 0.1875 * (v48 * v48));
-                    }
-                    v52 = v_where(v43, v45, v51);
-                }
-            }
-        }
-    }
-    const vmask v53 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v27)) {
-        if (!v_every(v28)) {
-            if (!v_every(v36)) {
-                if (!v_every(v42)) {
-                    if (v_any(v53)) {
-                        if (!v_every(v43)) {
-                            v54 = 2.941176470588235 * (v_all(constants[14]) * v26 - v40);
-                            v55 = v_min(v_max(v54, v_all(-1.0)), v_all(1.0));
-                            v56 = 1.0 - v55 * v55;
-                            v57 = 0.5 + v55 * (0.5 + 0.25 * v56);
-                            v58 = 0.75 * v56;
-                            v59 = v40 + 0.34 * (v54 * v57 + 0.1875 * (v56 * v56));
-                        }
-                        v60 = v_where(v43, v40, v59);
-                    }
-                    v61 = v_where(v53, v60, v_all(1.0));
-                }
-                v62 = v_where(v42, v52, v61);
-            }
-            v63 = v_where(v36, v41, v62);
-        }
-        v64 = v_where(v28, v35, v63);
-    }
-    const vd jet_f1 = v_where(v27, v_all(1.0), v64);
-    const vmask v66 = v_lt(v24, v_all(1e-60));
-    if (!v_every(v27)) {
-        v67 = v_where(v66, v_all(0.0), 2.0 * mean_ax);
-        v72 = v67 * v71;
-        v107 = v_where(v66, v_all(0.0), 2.0 * mean_ay);
-        v109 = v71 * v107;
-        v140 = v_where(v66, v_all(0.0), v_all(2.0));
-        v144 = v71 * v140;
-        v145 = v144 - 0.5 * (v67 * (v67 * v143));
-        v176 = v144 - 0.5 * (v107 * (v107 * v143));
-        if (!v_every(v28)) {
-            v70 = v_all(constants[15]) * (v67 * v69);
-            v108 = v_all(constants[15]) * (v69 * v107);
-            v141 = v69 * v140;
-            v142 = v_all(constants[15]) * (v141 - 0.6565 * (v67 * (v67 * v139)));
-            v175 = v_all(constants[15]) * (v141 - 0.6565 * (v107 * (v107 * v139)));
-            if (!v_every(v36)) {
-                if (!v_every(v42)) {
-                    if (v_any(v53)) {
-                        if (!v_every(v43)) {
-                            v73 = v_all(constants[16]) * v72 - v70;
-                            v74 = v70 + v57 * v73;
-                            v110 = v_all(constants[16]) * v109 - v108;
-                            v111 = v108 + v57 * v110;
-                            v146 = v57 * (v_all(constants[16]) * v145 - v142) + 2.941176470588235 * (v73 * (v58 * v73));
-                            v147 = v142 + v146;
-                            v177 = 2.941176470588235 * (v110 * (v58 * v110)) + v57 * (v_all(constants[16]) * v176 - v175);
-                            v178 = v175 + v177;
-                        }
-                        v75 = v_where(v43, v70, v74);
-                        v112 = v_where(v43, v108, v111);
-                        v148 = v_where(v43, v142, v147);
-                        v179 = v_where(v43, v175, v178);
-                    }
-                    v76 = v_where(v53, v75, v_all(0.0));
-                    v113 = v_where(v53, v112, v_all(0.0));
-                    v149 = v_where(v53, v148, v_all(0.0));
-                    v180 = v_where(v53, v179, v_all(0.0));
-                }
-                if (v_any(v42)) {
-                    v78 = v_all(constants[17]) * (v67 * v77);
-                    v114 = v_all(constants[17]) * (v77 * v107);
-                    v151 = v77 * v140;
-                    v152 = v_all(constants[17]) * (v151 - 0.6666666666666667 * (v67 * (v67 * v150)));
-                    v181 = v_all(constants[17]) * (v151 - 0.6666666666666667 * (v107 * (v107 * v150)));
-                    if (!v_every(v43)) {
-                        v79 = v_all(constants[18]) * v72 - v78;
-                        v80 = v78 + v49 * v79;
-                        v115 = v_all(constants[18]) * v109 - v114;
-                        v116 = v114 + v49 * v115;
-                        v153 = v49 * (v_all(constants[18]) * v145 - v152) + 3.0303030303030303 * (v79 * (v50 * v79));
-                        v154 = v152 + v153;
-                        v182 = 3.0303030303030303 * (v115 * (v50 * v115)) + v49 * (v_all(constants[18]) * v176 - v181);
-                        v183 = v181 + v182;
-                    }
-                    v81 = v_where(v43, v78, v80);
-                    v117 = v_where(v43, v114, v116);
-                    v155 = v_where(v43, v152, v154);
-                    v184 = v_where(v43, v181, v183);
-                }
-                v82 = v_where(v42, v81, v76);
-                v118 = v_where(v42, v117, v113);
-                v156 = v_where(v42, v155, v149);
-                v185 = v_where(v42, v184, v180);
-            }
-            if (v_any(v36)) {
-                v84 = v67 * v83;
-                v86 = v84 * v85;
-                v87 = v70 + (v_all(constants[20]) * (v26 * v86) + v_all(constants[21]) * (v39 * v72));
-                v119 = v83 * v107;
-                v120 = v85 * v119;
-                v121 = v108 + (v_all(constants[20]) * (v26 * v120) + v_all(constants[21]) * (v39 * v109));
-                v157 = v72 * v86;
-                v160 = v83 * v140;
-                v161 = v85 * (v160 - 1.58 * (v67 * (v67 * v159))) + v_all(constants[25]) * (v84 * (v84 * v158));
-                v162 = v_all(constants[21]) * (v_all(constants[19]) * v157 + v39 * v145) + v_all(constants[20]) * (0.5 * v157 + v26 * v161);
-                v163 = v142 + v162;
-                v186 = v109 * v120;
-                v187 = v_all(constants[25]) * (v119 * (v119 * v158)) + v85 * (v160 - 1.58 * (v107 * (v107 * v159)));
-                v188 = v_all(constants[21]) * (v_all(constants[19]) * v186 + v39 * v176) + v_all(constants[20]) * (0.5 * v186 + v26 * v187);
-                v189 = v175 + v188;
-            }
-            v88 = v_where(v36, v87, v82);
-            v122 = v_where(v36, v121, v118);
-            v164 = v_where(v36, v163, v156);
-            v190 = v_where(v36, v189, v185);
-        }
-        if (v_any(v28)) {
-            v90 = v67 * v89;
-            v91 = v33 * v90;
-            v93 = v_all(constants[23]) * (v67 * v92) + v_all(constants[24]) * v72;
-            v94 = v34 * v93 + v_all(constants[22]) * (v31 * v91);
-            v123 = v89 * v107;
-            v124 = v33 * v123;
-            v125 = v_all(constants[23]) * (v92 * v107) + v_all(constants[24]) * v109;
-            v126 = v34 * v125 + v_all(constants[22]) * (v31 * v124);
-            v166 = v89 * v140;
-            v167 = v_all(constants[22]) * (v90 * v91) + v33 * (v166 - 3.335 * (v67 * (v67 * v165)));
-            v168 = v91 * v93;
-            v170 = v92 * v140;
-            v171 = v_all(constants[24]) * v145 + v_all(constants[23]) * (v170 - 0.75 * (v67 * (v67 * v169)));
-            v172 = v_all(constants[22]) * (v168 + v31 * v167) + (v_all(constants[22]) * v168 + v34 * v171);
-            v191 = v_all(constants[22]) * (v123 * v124) + v33 * (v166 - 3.335 * (v107 * (v107 * v165)));
-            v192 = v124 * v125;
-            v193 = v_all(constants[24]) * v176 + v_all(constants[23]) * (v170 - 0.75 * (v107 * (v107 * v169)));
-            v194 = v_all(constants[22]) * (v192 + v31 * v191) + (v_all(constants[22]) * v192 + v34 * v193);
-        }
-        v95 = v_where(v28, v94, v88);
-        v127 = v_where(v28, v126, v122);
-        v173 = v_where(v28, v172, v164);
-        v195 = v_where(v28, v194, v190);
-    }
-    const vd jet_f1_dax = v_where(v27, v_all(0.0), v95);
-    const vd jet_u_dx = jets[1];
-    const vd jet_u_dy = jets[2];
-    const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy;
-    const vd cov_y_ax = cov_y_u - cov_y_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd jet_f1_day = v_where(v27, v_all(0.0), v127);
-    const vd jet_v_dx = jets[7];
-    const vd jet_v_dy = jets[8];
-    const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
-    const vd cov_up_ay = cov_up_v - cov_up_vp;
-    const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy;
-    const vd cov_x_ay = cov_x_v - cov_x_vp;
-    const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy;
-    const vd cov_y_ay = cov_y_v - cov_y_vp;
-    const vd cov_u_ay = jet_u_dx * cov_x_ay + jet_u_dy * cov_y_ay;
-    const vd cov_ax_ay = cov_u_ay - cov_up_ay;
-    const vd jet_f1_dax_dax = v_where(v27, v_all(0.0), v173);
-    const vd jet_f1_day_day = v_where(v27, v_all(0.0), v195);
-    const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy;
-    const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
-    const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay;
-    const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
-    const vd v201 = cov_ax_ax * jet_f1_dax_dax + jet_f1_day_day * cov_ay_ay;
-    const vd v202 = v_all(constants[3]) * jet_f1;
-    const vd v203 = v_all(constants[3]) * (jet_f1_dax * cov_ax_ax + jet_f1_day * cov_ax_ay) + mean_ax * v202 + v201 * (v_all(constants[26]) * mean_ax);
-    const vd v204 = v_all(constants[3]) * (jet_f1_dax * cov_ax_ay + jet_f1_day * cov_ay_ay) + mean_ay * v202 + v201 * (v_all(constants[26]) * mean_ay);
-    const vd v205 = jet_f1_dax * cov_x_ax + jet_f1_day * cov_x_ay;
-    const vd v206 = v_all(constants[3]) * mean_ax;
-    const vd v207 = v_all(constants[3]) * mean_ay;
-    const vd v208 = jet_f1_dax * cov_y_ax + jet_f1_day * cov_y_ay;
-    const vd v209 = jet_f1_dax * cov_up_ax + jet_f1_day * cov_up_ay;
-    const vd v210 = v_all(constants[29]) * jet_f1;
-    const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
-    const vd cov_vp_ax = cov_vp_u - cov_up_vp;
-    const vd v213 = jet_f1_dax * cov_vp_ax + jet_f1_day * cov_vp_ay;
-    const vd v214 = v207 * v209 + v206 * v213 + cov_up_ay * v202 + v202 * cov_vp_ax;
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = mean_vp; /* rate_mean_y */
-    out[2 * spacing] = v_all(constants[1]) + v203; /* rate_mean_up */
-    out[3 * spacing] = v_all(constants[2]) + v204; /* rate_mean_vp */
-    out[4 * spacing] = v_all(constants[27]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[5 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
-    out[6 * spacing] = cov_up_up + (v205 * v206 + cov_x_ax * v202); /* rate_cov_x_up */
-    out[7 * spacing] = cov_up_vp + (v205 * v207 + cov_x_ay * v202); /* rate_cov_x_vp */
-    out[8 * spacing] = v_all(constants[28]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
-    out[9 * spacing] = cov_up_vp + (v206 * v208 + cov_y_ax * v202); /* rate_cov_y_up */
-    out[10 * spacing] = cov_vp_vp + (v207 * v208 + cov_y_ay * v202); /* rate_cov_y_vp */
-    out[11 * spacing] = v209 * (v_all(constants[29]) * mean_ax) + cov_up_ax * v210; /* rate_cov_up_up */
-    out[12 * spacing] = v214; /* rate_cov_up_vp */
-    out[13 * spacing] = v213 * (v_all(constants[29]) * mean_ay) + cov_vp_ay * v210; /* rate_cov_vp_vp */
-}
-
 void FOR_THIS_ISA(paper_2d)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        paper_2d_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 12,
-            (vd *)out + first * 14 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd mean_ay;
+        vd v24;
+        vd v25;
+        vmask v27;
+        vd v29;
+        vmask v28;
+        vd v30;
+        vd v32;
+        vmask v36;
+        vd v37;
+        vd v38;
+        vmask v42;
+        vd v44;
+        vd v33;
+        vd v31;
+        vd v165;
+        vd v63;
+        vd v67;
+        vd v107;
+        vd v88;
+        vd v122;
+        vd v164;
+        vd v190;
+        vd v90;
+        vd v93;
+        vd v123;
+        vd v125;
+        vd v166;
+        vd v171;
+        vd v193;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd cov_y_ax;
+        vd cov_ax_ax;
+        vd cov_up_ay;
+        vd cov_x_ay;
+        vd cov_y_ay;
+        vd cov_ax_ay;
+        vd cov_vp_ay;
+        vd cov_ay_ay;
+        vd v206;
+        vd v207;
+        vd cov_vp_ax;
+    } group[5];
+    for (long first = 0; first < count; first += 5) {
+        const long end = first + 5 < count ? first + 5 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 14);
+            const vd cov_x_x = y[4];
+            const vd v15 = 0.5 * cov_x_x;
+            const vd cov_y_y = y[8];
+            const vd v16 = 0.5 * cov_y_y;
+            const vd jet_u_dx_dx = jets[3];
+            const vd jet_u_dy_dy = jets[5];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + (jet_u_dx_dx * v15 + jet_u_dy_dy * v16);
+            const vd mean_up = y[2];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd jet_v_dx_dx = jets[9];
+            const vd jet_v_dy_dy = jets[11];
+            const vd jet_v = jets[6];
+            const vd mean_v = jet_v + (v15 * jet_v_dx_dx + v16 * jet_v_dy_dy);
+            const vd mean_vp = y[3];
+            const vd mean_ay = mean_v - mean_vp;
+            kept->mean_ay = mean_ay;
+            const vd v24 = mean_ax * mean_ax + mean_ay * mean_ay;
+            kept->v24 = v24;
+            const vd v25 = v_max(v24, v_all(1e-60));
+            kept->v25 = v25;
+            const vmask v27 = v_lt(v25, v_all(constants[4]));
+            kept->v27 = v27;
+            vd v29 = {0};
+            if (!v_every(v27)) {
+                v29 = v_log(v25);
+            }
+            kept->v29 = v29;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 14);
+            const vmask v28 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v28 = v28;
+            const vmask v27 = kept->v27;
+            const vd v29 = kept->v29;
+            vd v30 = {0};
+            vd v32 = {0};
+            if (!v_every(v27)) {
+                if (v_any(v28)) {
+                    v30 = v_exp(0.25 * v29);
+                    v32 = v_exp(-(2.335 * v29));
+                }
+            }
+            kept->v30 = v30;
+            kept->v32 = v32;
+            const vmask v36 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v36 = v36;
+            vd v37 = {0};
+            vd v38 = {0};
+            if (!v_every(v27)) {
+                if (!v_every(v28)) {
+                    v37 = v_exp(0.3435 * v29);
+                    if (v_any(v36)) {
+                        v38 = v_exp(-(0.58 * v29));
+                    }
+                }
+            }
+            kept->v37 = v37;
+            kept->v38 = v38;
+            const vmask v42 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v42 = v42;
+            vd v44 = {0};
+            if (!v_every(v27)) {
+                if (!v_every(v28)) {
+                    if (!v_every(v36)) {
+                        if (v_any(v42)) {
+                            v44 = v_exp(0.3333333333333333 * v29);
+                        }
+                    }
+                }
+            }
+            kept->v44 = v44;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 14);
+            const vmask v27 = kept->v27;
+            const vmask v28 = kept->v28;
+            const vd v32 = kept->v32;
+            const vd v25 = kept->v25;
+            const vd v30 = kept->v30;
+            const vd v37 = kept->v37;
+            const vmask v36 = kept->v36;
+            const vd v38 = kept->v38;
+            vd v33 = {0};
+            vd v26 = {0};
+            vd v68 = {0};
+            vd v71 = {0};
+            vd v143 = {0};
+            vd v31 = {0};
+            vd v89 = {0};
+            vd v92 = {0};
+            vd v165 = {0};
+            vd v169 = {0};
+            vd v40 = {0};
+            vd v69 = {0};
+            vd v139 = {0};
+            vd v39 = {0};
+            vd v41 = {0};
+            vd v83 = {0};
+            vd v85 = {0};
+            vd v158 = {0};
+            vd v159 = {0};
+            if (!v_every(v27)) {
+                if (v_any(v28)) {
+                    v33 = v_exp(-(v_all(constants[7]) * v32));
+                }
+                v26 = v_sqrt(v25);
+                v68 = v_reciprocal(v25);
+                v71 = v26 * v68;
+                v143 = v68 * v71;
+                if (v_any(v28)) {
+                    v31 = 1.0 + v_all(constants[5]) * v26 + v_all(constants[6]) * v30;
+                    v89 = v32 * v68;
+                    v92 = v30 * v68;
+                    v165 = v68 * v89;
+                    v169 = v68 * v92;
+                }
+                if (!v_every(v28)) {
+                    v40 = 1.0 + v_all(constants[10]) * v37;
+                    v69 = v37 * v68;
+                    v139 = v68 * v69;
+                    if (v_any(v36)) {
+                        v39 = v_reciprocal(1.0 + v_all(constants[8]) * v38);
+                        v41 = v40 + 0.041666666666666664 * v39 * (v_all(constants[9]) * v26);
+                        v83 = v38 * v68;
+                        v85 = v39 * v39;
+                        v158 = v39 * v85;
+                        v159 = v68 * v83;
+                    }
+                }
+            }
+            kept->v33 = v33;
+            kept->v31 = v31;
+            kept->v165 = v165;
+            const vmask v43 = v_lt(v25, v_all(constants[11]));
+            const vmask v42 = kept->v42;
+            const vd v44 = kept->v44;
+            vd v45 = {0};
+            vd v77 = {0};
+            vd v150 = {0};
+            vd v46 = {0};
+            vd v47 = {0};
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            vd v51 = {0};
+            vd v52 = {0};
+            if (!v_every(v27)) {
+                if (!v_every(v28)) {
+                    if (!v_every(v36)) {
+                        if (v_any(v42)) {
+                            v45 = 1.0 + v_all(constants[12]) * v44;
+                            v77 = v44 * v68;
+                            v150 = v68 * v77;
+                            if (!v_every(v43)) {
+                                v46 = 3.0303030303030303 * (v_all(constants[13]) * v26 - v45);
+                                v47 = v_min(v_max(v46, v_all(-1.0)), v_all(1.0));
+                                v48 = 1.0 - v47 * v47;
+                                v49 = 0.5 + v47 * (0.5 + 0.25 * v48);
+                                v50 = 0.75 * v48;
+                                v51 = v45 + 0.33 * (v46 * v49 + 0.1875 * (v48 * v48));
+                            }
+                            v52 = v_where(v43, v45, v51);
+                        }
+                    }
+                }
+            }
+            const vmask v53 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v54 = {0};
+            vd v55 = {0};
+            vd v56 = {0};
+            vd v57 = {0};
+            vd v58 = {0};
+            vd v59 = {0};
+            vd v60 = {0};
+            vd v61 = {0};
+            vd v62 = {0};
+            vd v63 = {0};
+            if (!v_every(v27)) {
+                if (!v_every(v28)) {
+                    if (!v_every(v36)) {
+                        if (!v_every(v42)) {
+                            if (v_any(v53)) {
+                                if (!v_every(v43)) {
+                                    v54 = 2.941176470588235 * (v_all(constants[14]) * v26 - v40);
+                                    v55 = v_min(v_max(v54, v_all(-1.0)), v_all(1.0));
+                                    v56 = 1.0 - v55 * v55;
+                                    v57 = 0.5 + v55 * (0.5 + 0.25 * v56);
+                                    v58 = 0.75 * v56;
+                                    v59 = v40 + 0.34 * (v54 * v57 + 0.1875 * (v56 * v56));
+                                }
+                                v60 = v_where(v43, v40, v59);
+                            }
+                            v61 = v_where(v53, v60, v_all(1.0));
+                        }
+                        v62 = v_where(v42, v52, v61);
+                    }
+                    v63 = v_where(v36, v41, v62);
+                }
+            }
+            kept->v63 = v63;
+            const vd v24 = kept->v24;
+            const vmask v66 = v_lt(v24, v_all(1e-60));
+            const vd mean_ax = kept->mean_ax;
+            const vd mean_ay = kept->mean_ay;
+            vd v67 = {0};
+            vd v72 = {0};
+            vd v107 = {0};
+            vd v109 = {0};
+            vd v140 = {0};
+            vd v144 = {0};
+            vd v145 = {0};
+            vd v176 = {0};
+            vd v70 = {0};
+            vd v108 = {0};
+            vd v141 = {0};
+            vd v142 = {0};
+            vd v175 = {0};
+            vd v73 = {0};
+            vd v74 = {0};
+            vd v110 = {0};
+            vd v111 = {0};
+            vd v146 = {0};
+            vd v147 = {0};
+            vd v177 = {0};
+            vd v178 = {0};
+            vd v75 = {0};
+            vd v112 = {0};
+            vd v148 = {0};
+            vd v179 = {0};
+            vd v76 = {0};
+            vd v113 = {0};
+            vd v149 = {0};
+            vd v180 = {0};
+            vd v78 = {0};
+            vd v114 = {0};
+            vd v151 = {0};
+            vd v152 = {0};
+            vd v181 = {0};
+            vd v79 = {0};
+            vd v80 = {0};
+            vd v115 = {0};
+            vd v116 = {0};
+            vd v153 = {0};
+            vd v154 = {0};
+            vd v182 = {0};
+            vd v183 = {0};
+            vd v81 = {0};
+            vd v117 = {0};
+            vd v155 = {0};
+            vd v184 = {0};
+            vd v82 = {0};
+            vd v118 = {0};
+            vd v156 = {0};
+            vd v185 = {0};
+            vd v84 = {0};
+            vd v86 = {0};
+            vd v87 = {0};
+            vd v119 = {0};
+            vd v120 = {0};
+            vd v121 = {0};
+            vd v157 = {0};
+            vd v160 = {0};
+            vd v161 = {0};
+            vd v162 = {0};
+            vd v163 = {0};
+            vd v186 = {0};
+            vd v187 = {0};
+            vd v188 = {0};
+            vd v189 = {0};
+            vd v88 = {0};
+            vd v122 = {0};
+            vd v164 = {0};
+            vd v190 = {0};
+            vd v90 = {0};
+            vd v93 = {0};
+            vd v123 = {0};
+            vd v125 = {0};
+            vd v166 = {0};
+            vd v170 = {0};
+            vd v171 = {0};
+            vd v193 = {0};
+            if (!v_every(v27)) {
+                v67 = v_where(v66, v_all(0.0), 2.0 * mean_ax);
+                v72 = v67 * v71;
+                v107 = v_where(v66, v_all(0.0), 2.0 * mean_ay);
+                v109 = v71 * v107;
+                v140 = v_where(v66, v_all(0.0), v_all(2.0));
+                v144 = v71 * v140;
+                v145 = v144 - 0.5 * (v67 * (v67 * v143));
+                v176 = v144 - 0.5 * (v107 * (v107 * v143));
+                if (!v_every(v28)) {
+                    v70 = v_all(constants[15]) * (v67 * v69);
+                    v108 = v_all(constants[15]) * (v69 * v107);
+                    v141 = v69 * v140;
+                    v142 = v_all(constants[15]) * (v141 - 0.6565 * (v67 * (v67 * v139)));
+                    v175 = v_all(constants[15]) * (v141 - 0.6565 * (v107 * (v107 * v139)));
+                    if (!v_every(v36)) {
+                        if (!v_every(v42)) {
+                            if (v_any(v53)) {
+                                if (!v_every(v43)) {
+                                    v73 = v_all(constants[16]) * v72 - v70;
+                                    v74 = v70 + v57 * v73;
+                                    v110 = v_all(constants[16]) * v109 - v108;
+                                    v111 = v108 + v57 * v110;
+                                    v146 = v57 * (v_all(constants[16]) * v145 - v142) + 2.941176470588235 * (v73 * (v58 * v73));
+                                    v147 = v142 + v146;
+                                    v177 = 2.941176470588235 * (v110 * (v58 * v110)) + v57 * (v_all(constants[16]) * v176 - v175);
+                                    v178 = v175 + v177;
+                                }
+                                v75 = v_where(v43, v70, v74);
+                                v112 = v_where(v43, v108, v111);
+                                v148 = v_where(v43, v142, v147);
+                                v179 = v_where(v43, v175, v178);
+                            }
+                            v76 = v_where(v53, v75, v_all(0.0));
+                            v113 = v_where(v53, v112, v_all(0.0));
+                            v149 = v_where(v53, v148, v_all(0.0));
+                            v180 = v_where(v53, v179, v_all(0.0));
+                        }
+                        if (v_any(v42)) {
+                            v78 = v_all(constants[17]) * (v67 * v77);
+                            v114 = v_all(constants[17]) * (v77 * v107);
+                            v151 = v77 * v140;
+                            v152 = v_all(constants[17]) * (v151 - 0.6666666666666667 * (v67 * (v67 * v150)));
+                            v181 = v_all(constants[17]) * (v151 - 0.6666666666666667 * (v107 * (v107 * v150)));
+                            if (!v_every(v43)) {
+                                v79 = v_all(constants[18]) * v72 - v78;
+                                v80 = v78 + v49 * v79;
+                                v115 = v_all(constants[18]) * v109 - v114;
+                                v116 = v114 + v49 * v115;
+                                v153 = v49 * (v_all(constants[18]) * v145 - v152) + 3.0303030303030303 * (v79 * (v50 * v79));
+                                v154 = v152 + v153;
+                                v182 = 3.0303030303030303 * (v115 * (v50 * v115)) + v49 * (v_all(constants[18]) * v176 - v181);
+                                v183 = v181 + v182;
+                            }
+                            v81 = v_where(v43, v78, v80);
+                            v117 = v_where(v43, v114, v116);
+                            v155 = v_where(v43, v152, v154);
+                            v184 = v_where(v43, v181, v183);
+                        }
+                        v82 = v_where(v42, v81, v76);
+                        v118 = v_where(v42, v117, v113);
+                        v156 = v_where(v42, v155, v149);
+                        v185 = v_where(v42, v184, v180);
+                    }
+                    if (v_any(v36)) {
+                        v84 = v67 * v83;
+                        v86 = v84 * v85;
+                        v87 = v70 + (v_all(constants[20]) * (v26 * v86) + v_all(constants[21]) * (v39 * v72));
+                        v119 = v83 * v107;
+                        v120 = v85 * v119;
+                        v121 = v108 + (v_all(constants[20]) * (v26 * v120) + v_all(constants[21]) * (v39 * v109));
+                        v157 = v72 * v86;
+                        v160 = v83 * v140;
+                        v161 = v85 * (v160 - 1.58 * (v67 * (v67 * v159))) + v_all(constants[25]) * (v84 * (v84 * v158));
+                        v162 = v_all(constants[21]) * (v_all(constants[19]) * v157 + v39 * v145) + v_all(constants[20]) * (0.5 * v157 + v26 * v161);
+                        v163 = v142 + v162;
+                        v186 = v109 * v120;
+                        v187 = v_all(constants[25]) * (v119 * (v119 * v158)) + v85 * (v160 - 1.58 * (v107 * (v107 * v159)));
+                        v188 = v_all(constants[21]) * (v_all(constants[19]) * v186 + v39 * v176) + v_all(constants[20]) * (0.5 * v186 + v26 * v187);
+                        v189 = v175 + v188;
+                    }
+                    v88 = v_where(v36, v87, v82);
+                    v122 = v_where(v36, v121, v118);
+                    v164 = v_where(v36, v163, v156);
+                    v190 = v_where(v36, v189, v185);
+                }
+                if (v_any(v28)) {
+                    v90 = v67 * v89;
+                    v93 = v_all(constants[23]) * (v67 * v92) + v_all(constants[24]) * v72;
+                    v123 = v89 * v107;
+                    v125 = v_all(constants[23]) * (v92 * v107) + v_all(constants[24]) * v109;
+                    v166 = v89 * v140;
+                    v170 = v92 * v140;
+                    v171 = v_all(constants[24]) * v145 + v_all(constants[23]) * (v170 - 0.75 * (v67 * (v67 * v169)));
+                    v193 = v_all(constants[24]) * v176 + v_all(constants[23]) * (v170 - 0.75 * (v107 * (v107 * v169)));
+                }
+            }
+            kept->v67 = v67;
+            kept->v107 = v107;
+            kept->v88 = v88;
+            kept->v122 = v122;
+            kept->v164 = v164;
+            kept->v190 = v190;
+            kept->v90 = v90;
+            kept->v93 = v93;
+            kept->v123 = v123;
+            kept->v125 = v125;
+            kept->v166 = v166;
+            kept->v171 = v171;
+            kept->v193 = v193;
+            const vd cov_x_up = y[6];
+            const vd cov_y_up = y[9];
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy;
+            const vd cov_up_up = y[11];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_x = y[4];
+            const vd cov_x_y = y[5];
+            const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_y_y = y[8];
+            const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy;
+            const vd cov_y_ax = cov_y_u - cov_y_up;
+            kept->cov_y_ax = cov_y_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            kept->cov_ax_ax = cov_ax_ax;
+            const vd jet_v_dx = jets[7];
+            const vd jet_v_dy = jets[8];
+            const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
+            const vd cov_up_vp = y[12];
+            const vd cov_up_ay = cov_up_v - cov_up_vp;
+            kept->cov_up_ay = cov_up_ay;
+            const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy;
+            const vd cov_x_vp = y[7];
+            const vd cov_x_ay = cov_x_v - cov_x_vp;
+            kept->cov_x_ay = cov_x_ay;
+            const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy;
+            const vd cov_y_vp = y[10];
+            const vd cov_y_ay = cov_y_v - cov_y_vp;
+            kept->cov_y_ay = cov_y_ay;
+            const vd cov_u_ay = jet_u_dx * cov_x_ay + jet_u_dy * cov_y_ay;
+            const vd cov_ax_ay = cov_u_ay - cov_up_ay;
+            kept->cov_ax_ay = cov_ax_ay;
+            const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy;
+            const vd cov_vp_vp = y[13];
+            const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
+            kept->cov_vp_ay = cov_vp_ay;
+            const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay;
+            const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
+            kept->cov_ay_ay = cov_ay_ay;
+            const vd v206 = v_all(constants[3]) * mean_ax;
+            kept->v206 = v206;
+            const vd v207 = v_all(constants[3]) * mean_ay;
+            kept->v207 = v207;
+            const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
+            const vd cov_vp_ax = cov_vp_u - cov_up_vp;
+            kept->cov_vp_ax = cov_vp_ax;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 14);
+            const vmask v27 = kept->v27;
+            const vmask v28 = kept->v28;
+            const vd v33 = kept->v33;
+            const vd v31 = kept->v31;
+            const vd v63 = kept->v63;
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v64 = {0};
+            if (!v_every(v27)) {
+                if (v_any(v28)) {
+                    v34 = 1.0 + v33;
+                    v35 = v31 * v34;
+                }
+                v64 = v_where(v28, v35, v63);
+            }
+            const vd jet_f1 = v_where(v27, v_all(1.0), v64);
+            const vd v90 = kept->v90;
+            const vd v93 = kept->v93;
+            const vd v123 = kept->v123;
+            const vd v125 = kept->v125;
+            const vd v67 = kept->v67;
+            const vd v165 = kept->v165;
+            const vd v166 = kept->v166;
+            const vd v171 = kept->v171;
+            const vd v107 = kept->v107;
+            const vd v193 = kept->v193;
+            const vd v88 = kept->v88;
+            const vd v122 = kept->v122;
+            const vd v164 = kept->v164;
+            const vd v190 = kept->v190;
+            vd v91 = {0};
+            vd v94 = {0};
+            vd v124 = {0};
+            vd v126 = {0};
+            vd v167 = {0};
+            vd v168 = {0};
+            vd v172 = {0};
+            vd v191 = {0};
+            vd v192 = {0};
+            vd v194 = {0};
+            vd v95 = {0};
+            vd v127 = {0};
+            vd v173 = {0};
+            vd v195 = {0};
+            if (!v_every(v27)) {
+                if (v_any(v28)) {
+                    v91 = v33 * v90;
+                    v94 = v34 * v93 + v_all(constants[22]) * (v31 * v91);
+                    v124 = v33 * v123;
+                    v126 = v34 * v125 + v_all(constants[22]) * (v31 * v124);
+                    v167 = v_all(constants[22]) * (v90 * v91) + v33 * (v166 - 3.335 * (v67 * (v67 * v165)));
+                    v168 = v91 * v93;
+                    v172 = v_all(constants[22]) * (v168 + v31 * v167) + (v_all(constants[22]) * v168 + v34 * v171);
+                    v191 = v_all(constants[22]) * (v123 * v124) + v33 * (v166 - 3.335 * (v107 * (v107 * v165)));
+                    v192 = v124 * v125;
+                    v194 = v_all(constants[22]) * (v192 + v31 * v191) + (v_all(constants[22]) * v192 + v34 * v193);
+                }
+                v95 = v_where(v28, v94, v88);
+                v127 = v_where(v28, v126, v122);
+                v173 = v_where(v28, v172, v164);
+                v195 = v_where(v28, v194, v190);
+            }
+            const vd jet_f1_dax = v_where(v27, v_all(0.0), v95);
+            const vd jet_f1_day = v_where(v27, v_all(0.0), v127);
+            const vd jet_f1_dax_dax = v_where(v27, v_all(0.0), v173);
+            const vd jet_f1_day_day = v_where(v27, v_all(0.0), v195);
+            const vd cov_ax_ax = kept->cov_ax_ax;
+            const vd cov_ay_ay = kept->cov_ay_ay;
+            const vd v201 = cov_ax_ax * jet_f1_dax_dax + jet_f1_day_day * cov_ay_ay;
+            const vd v202 = v_all(constants[3]) * jet_f1;
+            const vd mean_ax = kept->mean_ax;
+            const vd cov_ax_ay = kept->cov_ax_ay;
+            const vd v203 = v_all(constants[3]) * (jet_f1_dax * cov_ax_ax + jet_f1_day * cov_ax_ay) + mean_ax * v202 + v201 * (v_all(constants[26]) * mean_ax);
+            const vd mean_ay = kept->mean_ay;
+            const vd v204 = v_all(constants[3]) * (jet_f1_dax * cov_ax_ay + jet_f1_day * cov_ay_ay) + mean_ay * v202 + v201 * (v_all(constants[26]) * mean_ay);
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd v205 = jet_f1_dax * cov_x_ax + jet_f1_day * cov_x_ay;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd v208 = jet_f1_dax * cov_y_ax + jet_f1_day * cov_y_ay;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_ay = kept->cov_up_ay;
+            const vd v209 = jet_f1_dax * cov_up_ax + jet_f1_day * cov_up_ay;
+            const vd v210 = v_all(constants[29]) * jet_f1;
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_ax = kept->cov_vp_ax;
+            const vd v213 = jet_f1_dax * cov_vp_ax + jet_f1_day * cov_vp_ay;
+            const vd v206 = kept->v206;
+            const vd v207 = kept->v207;
+            const vd v214 = v207 * v209 + v206 * v213 + cov_up_ay * v202 + v202 * cov_vp_ax;
+            out[12 * spacing] = v214; /* rate_cov_up_vp */
+            const vd mean_up = y[2];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd mean_vp = y[3];
+            out[1 * spacing] = mean_vp; /* rate_mean_y */
+            out[2 * spacing] = v_all(constants[1]) + v203; /* rate_mean_up */
+            out[3 * spacing] = v_all(constants[2]) + v204; /* rate_mean_vp */
+            const vd cov_x_up = y[6];
+            out[4 * spacing] = v_all(constants[27]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_x_vp = y[7];
+            const vd cov_y_up = y[9];
+            out[5 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+            const vd cov_up_up = y[11];
+            out[6 * spacing] = cov_up_up + (v205 * v206 + cov_x_ax * v202); /* rate_cov_x_up */
+            const vd cov_up_vp = y[12];
+            out[7 * spacing] = cov_up_vp + (v205 * v207 + cov_x_ay * v202); /* rate_cov_x_vp */
+            const vd cov_y_vp = y[10];
+            out[8 * spacing] = v_all(constants[28]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+            out[9 * spacing] = cov_up_vp + (v206 * v208 + cov_y_ax * v202); /* rate_cov_y_up */
+            const vd cov_vp_vp = y[13];
+            out[10 * spacing] = cov_vp_vp + (v207 * v208 + cov_y_ay * v202); /* rate_cov_y_vp */
+            out[11 * spacing] = v209 * (v_all(constants[29]) * mean_ax) + cov_up_ax * v210; /* rate_cov_up_up */
+            out[13 * spacing] = v213 * (v_all(constants[29]) * mean_ay) + cov_vp_ay * v210; /* rate_cov_vp_vp */
+        }
     }
 }
 
@@ -1590,494 +2136,810 @@ void FOR_THIS_ISA(smooth_2d_heat_prepare)(const double *parameters, double *cons
     constants[45] = c73[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_2d_heat_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v58 = {0};
-    vd v59 = {0};
-    vd v60 = {0};
-    vd v71 = {0};
-    vd v72 = {0};
-    vd v73 = {0};
-    vd v74 = {0};
-    vd v75 = {0};
-    vd v77 = {0};
-    vd v80 = {0};
-    vd v78 = {0};
-    vd v79 = {0};
-    vd v81 = {0};
-    vd v84 = {0};
-    vd v85 = {0};
-    vd v86 = {0};
-    vd v87 = {0};
-    vd v88 = {0};
-    vd v89 = {0};
-    vd v90 = {0};
-    vd v91 = {0};
-    vd v93 = {0};
-    vd v94 = {0};
-    vd v95 = {0};
-    vd v96 = {0};
-    vd v97 = {0};
-    vd v98 = {0};
-    vd v99 = {0};
-    vd v100 = {0};
-    vd v101 = {0};
-    vd v102 = {0};
-    vd v104 = {0};
-    vd v105 = {0};
-    vd v106 = {0};
-    vd v171 = {0};
-    vd v108 = {0};
-    vd v109 = {0};
-    vd v110 = {0};
-    vd v111 = {0};
-    vd v112 = {0};
-    vd v161 = {0};
-    vd v170 = {0};
-    vd v114 = {0};
-    vd v115 = {0};
-    vd v116 = {0};
-    vd v117 = {0};
-    vd v172 = {0};
-    vd v173 = {0};
-    vd v118 = {0};
-    vd v174 = {0};
-    vd v123 = {0};
-    vd v126 = {0};
-    vd v145 = {0};
-    vd v180 = {0};
-    vd v197 = {0};
-    vd v124 = {0};
-    vd v125 = {0};
-    vd v179 = {0};
-    vd v127 = {0};
-    vd v128 = {0};
-    vd v181 = {0};
-    vd v182 = {0};
-    vd v129 = {0};
-    vd v183 = {0};
-    vd v130 = {0};
-    vd v184 = {0};
-    vd v131 = {0};
-    vd v132 = {0};
-    vd v185 = {0};
-    vd v133 = {0};
-    vd v134 = {0};
-    vd v186 = {0};
-    vd v187 = {0};
-    vd v135 = {0};
-    vd v188 = {0};
-    vd v136 = {0};
-    vd v189 = {0};
-    vd v137 = {0};
-    vd v138 = {0};
-    vd v139 = {0};
-    vd v140 = {0};
-    vd v190 = {0};
-    vd v191 = {0};
-    vd v192 = {0};
-    vd v193 = {0};
-    vd v141 = {0};
-    vd v194 = {0};
-    vd v142 = {0};
-    vd v143 = {0};
-    vd v144 = {0};
-    vd v146 = {0};
-    vd v147 = {0};
-    vd v196 = {0};
-    vd v148 = {0};
-    vd v149 = {0};
-    vd v162 = {0};
-    vd v163 = {0};
-    vd v164 = {0};
-    vd v165 = {0};
-    vd v195 = {0};
-    vd v198 = {0};
-    vd v199 = {0};
-    vd v166 = {0};
-    vd v200 = {0};
-    vd v167 = {0};
-    vd v201 = {0};
-    vd v215 = {0};
-    vd v218 = {0};
-    vd v227 = {0};
-    vd v219 = {0};
-    vd v228 = {0};
-    const vd mean_up = y[2];
-    const vd mean_vp = y[3];
-    const vd mean_Tp = y[4];
-    const vd cov_x_x = y[5];
-    const vd cov_x_y = y[6];
-    const vd cov_x_up = y[7];
-    const vd cov_x_vp = y[8];
-    const vd cov_x_Tp = y[9];
-    const vd cov_y_y = y[10];
-    const vd cov_y_up = y[11];
-    const vd cov_y_vp = y[12];
-    const vd cov_y_Tp = y[13];
-    const vd cov_up_up = y[14];
-    const vd cov_up_vp = y[15];
-    const vd cov_up_Tp = y[16];
-    const vd cov_vp_vp = y[17];
-    const vd cov_vp_Tp = y[18];
-    const vd cov_Tp_Tp = y[19];
-    const vd jet_u_dx_dy = jets[4];
-    const vd jet_u_dx_dx = jets[3];
-    const vd jet_u_dy_dy = jets[5];
-    const vd jet_u = jets[0];
-    const vd v22 = 0.5 * cov_x_x;
-    const vd v23 = 0.5 * cov_y_y;
-    const vd mean_u = jet_u + (cov_x_y * jet_u_dx_dy + jet_u_dx_dx * v22 + jet_u_dy_dy * v23);
-    const vd mean_ax = mean_u - mean_up;
-    const vd jet_v_dx_dy = jets[10];
-    const vd jet_v_dx_dx = jets[9];
-    const vd jet_v_dy_dy = jets[11];
-    const vd jet_v = jets[6];
-    const vd mean_v = jet_v + (cov_x_y * jet_v_dx_dy + v22 * jet_v_dx_dx + v23 * jet_v_dy_dy);
-    const vd mean_ay = mean_v - mean_vp;
-    const vd jet_u_dx = jets[1];
-    const vd jet_u_dy = jets[2];
-    const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy;
-    const vd cov_y_ax = cov_y_u - cov_y_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd jet_v_dx = jets[7];
-    const vd jet_v_dy = jets[8];
-    const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy;
-    const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
-    const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy;
-    const vd cov_x_ay = cov_x_v - cov_x_vp;
-    const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy;
-    const vd cov_y_ay = cov_y_v - cov_y_vp;
-    const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay;
-    const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
-    const vd v52 = v_max(cov_ax_ax + cov_ay_ay, v_all(0.0));
-    const vd v53 = mean_ax * mean_ax + mean_ay * mean_ay;
-    const vd mean_q = v_max(v52 + v53, v_all(1e-60));
-    const vd v55 = v_sqrt(mean_q);
-    const vmask v56 = v_lt(mean_q, v_all(constants[6]));
-    const vmask v57 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v56)) {
-        v58 = v_log(mean_q);
-        v59 = v_exp(0.25 * v58);
-        if (v_any(v57)) {
-            v60 = 1.0 + v_all(constants[7]) * v55 + v_all(constants[8]) * v59;
-        }
-    }
-    const vd jet_T_dx_dy = jets[16];
-    const vd jet_T_dx_dx = jets[15];
-    const vd jet_T_dy_dy = jets[17];
-    const vd jet_T = jets[12];
-    const vd v65 = cov_x_y * jet_T_dx_dy + cov_x_x * (0.5 * jet_T_dx_dx) + cov_y_y * (0.5 * jet_T_dy_dy);
-    const vd mean_T = jet_T + v65;
-    const vd v67 = v_all(constants[9]) + v_all(constants[2]) * mean_T;
-    const vd v68 = v_sqrt(v67);
-    const vd v69 = v_reciprocal(v68);
-    const vd v70 = v55 * v69;
-    if (!v_every(v56)) {
-        if (v_any(v57)) {
-            v71 = v_log(v70);
-            v72 = v_exp(-(4.67 * v71));
-            v73 = v_exp(-(0.43 * v72));
-            v74 = 1.0 + v73;
-            v75 = v60 * v74;
-        }
-    }
-    const vmask v76 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v56)) {
-        if (!v_every(v57)) {
-            v77 = v_exp(0.3435 * v58);
-            v80 = 1.0 + v_all(constants[12]) * v77;
-            if (v_any(v76)) {
-                v78 = v_exp(-(0.58 * v58));
-                v79 = v_reciprocal(1.0 + v_all(constants[10]) * v78);
-                v81 = v80 + 0.041666666666666664 * v79 * (v_all(constants[11]) * v55);
-            }
-        }
-    }
-    const vmask v82 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v83 = v_lt(mean_q, v_all(constants[13]));
-    if (!v_every(v56)) {
-        if (!v_every(v57)) {
-            if (!v_every(v76)) {
-                if (v_any(v82)) {
-                    v84 = v_exp(0.3333333333333333 * v58);
-                    v85 = 1.0 + v_all(constants[14]) * v84;
-                    if (!v_every(v83)) {
-                        v86 = 3.0303030303030303 * (v_all(constants[15]) * v55 - v85);
-                        v87 = v_min(v_max(v86, v_all(-1.0)), v_all(1.0));
-                        v88 = 1.0 - v87 * v87;
-                        v89 = 0.5 + v87 * (0.5 + 0.25 * v88);
-                        v90 = v85 + 0.33 * (v86 * v89 + 0.1875 * (v88 * v88));
-                    }
-                    v91 = v_where(v83, v85, v90);
-                }
-            }
-        }
-    }
-    const vmask v92 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v56)) {
-        if (!v_every(v57)) {
-            if (!v_every(v76)) {
-                if (!v_every(v82)) {
-                    if (v_any(v92)) {
-                        if (!v_every(v83)) {
-                            v93 = 2.941176470588235 * (v_all(constants[16]) * v55 - v80);
-                            v94 = v_min(v_max(v93, v_all(-1.0)), v_all(1.0));
-                            v95 = 1.0 - v94 * v94;
-                            v96 = 0.5 + v94 * (0.5 + 0.25 * v95);
-                            v97 = v80 + 0.34 * (v93 * v96 + 0.1875 * (v95 * v95));
-                        }
-                        v98 = v_where(v83, v80, v97);
-                    }
-                    v99 = v_where(v92, v98, v_all(1.0));
-                }
-                v100 = v_where(v82, v91, v99);
-            }
-            v101 = v_where(v76, v81, v100);
-        }
-        v102 = v_where(v57, v75, v101);
-    }
-    const vd jet_f1 = v_where(v56, v_all(1.0), v102);
-    const vmask v107 = v_eq(v67, v_all(0.0));
-    if (!v_every(v56)) {
-        if (v_any(v57)) {
-            if (!v_every(v107)) {
-                v104 = v_reciprocal(v67);
-                v105 = v69 * v104;
-                v106 = -(0.5 * v105);
-                v171 = -(v_all(constants[28]) * v_where(v107, v_all(0.0), -(1.5 * (v104 * v105))));
-            }
-            v108 = v_where(v107, v_all(0.0), v106);
-            v109 = v55 * v108;
-        }
-    }
-    const vmask v113 = v_eq(v70, v_all(0.0));
-    if (!v_every(v56)) {
-        if (v_any(v57)) {
-            if (!v_every(v113)) {
-                v110 = v_reciprocal(v70);
-                v111 = v72 * v110;
-                v112 = -(4.67 * v111);
-                v161 = v_where(v113, v_all(0.0), -(5.67 * (v110 * v111)));
-                v170 = -(v_all(constants[27]) * (v109 * v161));
-            }
-            v114 = v_where(v113, v_all(0.0), v112);
-            v115 = v109 * v114;
-            v116 = v73 * v115;
-            v117 = -(v_all(constants[17]) * (v60 * v116));
-            v172 = v73 * (v114 * (v55 * v_where(v107, v_all(0.0), v171)) + v109 * v_where(v113, v_all(0.0), v170));
-            v173 = -(v_all(constants[17]) * (v60 * (v172 - v_all(constants[17]) * (v115 * v116))));
-        }
-        v118 = v_where(v57, v117, v_all(0.0));
-        v174 = v_where(v57, v173, v_all(0.0));
-    }
-    const vd jet_f1_dT = v_where(v56, v_all(0.0), v118);
-    const vd jet_T_dx = jets[13];
-    const vd jet_T_dy = jets[14];
-    const vd cov_T_ax = cov_x_ax * jet_T_dx + cov_y_ax * jet_T_dy;
-    const vmask v150 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v150)) {
-        if (!v_every(v56)) {
-            v123 = v_reciprocal(mean_q);
-            v126 = v55 * v123;
-            v145 = v59 * v123;
-            v180 = v123 * v126;
-            v197 = v123 * v145;
-            if (!v_every(v57)) {
-                v124 = v77 * v123;
-                v125 = v_all(constants[18]) * v124;
-                v179 = v_all(constants[30]) * (v123 * v124);
-                if (!v_every(v76)) {
-                    if (!v_every(v82)) {
-                        if (v_any(v92)) {
-                            if (!v_every(v83)) {
-                                v127 = v_all(constants[19]) * v126 - v125;
-                                v128 = v125 + v96 * v127;
-                                v181 = v96 * (v179 - v_all(constants[31]) * v180) + 2.941176470588235 * (v127 * (0.75 * v95 * v127));
-                                v182 = v181 - v179;
-                            }
-                            v129 = v_where(v83, v125, v128);
-                            v183 = v_where(v83, -v179, v182);
-                        }
-                        v130 = v_where(v92, v129, v_all(0.0));
-                        v184 = v_where(v92, v183, v_all(0.0));
-                    }
-                    if (v_any(v82)) {
-                        v131 = v84 * v123;
-                        v132 = v_all(constants[20]) * v131;
-                        v185 = v_all(constants[32]) * (v123 * v131);
-                        if (!v_every(v83)) {
-                            v133 = v_all(constants[21]) * v126 - v132;
-                            v134 = v132 + v89 * v133;
-                            v186 = v89 * (v185 - v_all(constants[33]) * v180) + 3.0303030303030303 * (v133 * (0.75 * v88 * v133));
-                            v187 = v186 - v185;
-                        }
-                        v135 = v_where(v83, v132, v134);
-                        v188 = v_where(v83, -v185, v187);
-                    }
-                    v136 = v_where(v82, v135, v130);
-                    v189 = v_where(v82, v188, v184);
-                }
-                if (v_any(v76)) {
-                    v137 = v78 * v123;
-                    v138 = v79 * v79;
-                    v139 = v137 * v138;
-                    v140 = v125 + (v_all(constants[23]) * (v55 * v139) + v_all(constants[24]) * (v79 * v126));
-                    v190 = v126 * v139;
-                    v191 = v_all(constants[34]) * (v137 * (v137 * (v79 * v138))) - 1.58 * (v138 * (v123 * v137));
-                    v192 = v_all(constants[24]) * (v_all(constants[22]) * v190 - 0.5 * (v79 * v180)) + v_all(constants[23]) * (0.5 * v190 + v55 * v191);
-                    v193 = v192 - v179;
-                }
-                v141 = v_where(v76, v140, v136);
-                v194 = v_where(v76, v193, v189);
-            }
-            if (v_any(v57)) {
-                v142 = v69 * v126;
-                v143 = v114 * v142;
-                v144 = v73 * v143;
-                v146 = v_all(constants[25]) * v145 + v_all(constants[26]) * v126;
-                v147 = v74 * v146 - 0.215 * (v60 * v144);
-                v196 = v144 * v146;
-            }
-            v148 = v_where(v57, v147, v141);
-        }
-        v149 = v_where(v56, v_all(0.0), v148);
-    }
-    const vd jet_f1_dq = v_where(v150, v_all(0.0), v149);
-    const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
-    const vd cov_up_ay = cov_up_v - cov_up_vp;
-    const vd v154 = 2.0 * mean_ax;
-    const vd v155 = 2.0 * mean_ay;
-    const vd cov_up_q = cov_up_ax * v154 + cov_up_ay * v155;
-    const vd cov_x_q = cov_x_ax * v154 + cov_x_ay * v155;
-    const vd cov_y_q = cov_y_ax * v154 + cov_y_ay * v155;
-    const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q;
-    const vd cov_ax_q = cov_u_q - cov_up_q;
-    if (!v_every(v150)) {
-        if (!v_every(v56)) {
-            if (v_any(v57)) {
-                if (!v_every(v113)) {
-                    v162 = -(2.335 * (v142 * v161));
-                }
-                v163 = v_where(v113, v_all(0.0), v162);
-                v164 = v73 * (0.5 * (v114 * (v108 * v126)) + v109 * v163) - 0.215 * (v115 * v144);
-                v165 = -(v_all(constants[17]) * (v116 * v146 + v60 * v164));
-                v195 = v73 * (v142 * v163 - 0.5 * (v114 * (v69 * v180))) - 0.215 * (v143 * v144);
-                v198 = 0.215 * (v196 + v60 * v195) + (0.215 * v196 + v74 * (v_all(constants[35]) * v180 + v_all(constants[36]) * v197));
-                v199 = -v198;
-            }
-            v166 = v_where(v57, v165, v_all(0.0));
-            v200 = v_where(v57, v199, v194);
-        }
-        v167 = v_where(v56, v_all(0.0), v166);
-        v201 = v_where(v56, v_all(0.0), v200);
-    }
-    const vd jet_f1_dT_dq = v_where(v150, v_all(0.0), v167);
-    const vd cov_T_q = jet_T_dx * cov_x_q + jet_T_dy * cov_y_q;
-    const vd jet_f1_dT_dT = v_where(v56, v_all(0.0), v174);
-    const vd cov_x_T = cov_x_x * jet_T_dx + cov_x_y * jet_T_dy;
-    const vd cov_y_T = cov_x_y * jet_T_dx + cov_y_y * jet_T_dy;
-    const vd cov_T_T = jet_T_dx * cov_x_T + jet_T_dy * cov_y_T;
-    const vd jet_f1_dq_dq = v_where(v150, v_all(0.0), v201);
-    const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
-    const vd cov_vp_ax = cov_vp_u - cov_up_vp;
-    const vd cov_vp_q = v154 * cov_vp_ax + cov_vp_ay * v155;
-    const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q;
-    const vd cov_ay_q = cov_v_q - cov_vp_q;
-    const vd cov_q_q = v_min(v_max(v154 * cov_ax_q + v155 * cov_ay_q, v_all(0.0)), v53 * (4.0 * v52));
-    const vd v209 = v_all(constants[5]) * jet_f1;
-    const vd v210 = v_all(constants[5]) * jet_f1_dT;
-    const vd v211 = v_all(constants[5]) * jet_f1_dq;
-    const vd v212 = cov_q_q * (v_all(constants[29]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[29]) * jet_f1_dT_dT) + (v209 + cov_T_q * (v_all(constants[5]) * jet_f1_dT_dq)));
-    const vd cov_T_ay = cov_x_ay * jet_T_dx + cov_y_ay * jet_T_dy;
-    const vmask v214 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v56)) {
-        v215 = v_where(v214, 1.0 + v_all(constants[37]) * v59, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v56, v_all(1.0), v215);
-    const vd mean_b = mean_T - mean_Tp;
-    if (!v_every(v150)) {
-        if (!v_every(v56)) {
-            v218 = v_where(v214, v_all(constants[39]) * v145, v_all(0.0));
-            v227 = v_where(v214, -(v_all(constants[40]) * v197), v_all(0.0));
-        }
-        v219 = v_where(v56, v_all(0.0), v218);
-        v228 = v_where(v56, v_all(0.0), v227);
-    }
-    const vd jet_f2_dq = v_where(v150, v_all(0.0), v219);
-    const vd cov_Tp_u = cov_x_Tp * jet_u_dx + cov_y_Tp * jet_u_dy;
-    const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
-    const vd cov_Tp_v = cov_x_Tp * jet_v_dx + cov_y_Tp * jet_v_dy;
-    const vd cov_Tp_ay = cov_Tp_v - cov_vp_Tp;
-    const vd cov_Tp_q = v154 * cov_Tp_ax + v155 * cov_Tp_ay;
-    const vd cov_b_q = cov_T_q - cov_Tp_q;
-    const vd jet_f2_dq_dq = v_where(v150, v_all(0.0), v228);
-    const vd v230 = v_all(constants[38]) * jet_f2;
-    const vd v231 = v_all(constants[38]) * jet_f2_dq;
-    const vd v232 = mean_b * v230 + cov_b_q * v231 + cov_q_q * (mean_b * (v_all(constants[41]) * jet_f2_dq_dq));
-    const vd v233 = mean_ax * v210;
-    const vd v234 = mean_ax * v211;
-    const vd v235 = mean_ay * v210;
-    const vd v236 = mean_ay * v211;
-    const vd cov_x_b = cov_x_T - cov_x_Tp;
-    const vd v238 = mean_b * v231;
-    const vd cov_y_b = cov_y_T - cov_y_Tp;
-    const vd cov_up_T = cov_x_up * jet_T_dx + cov_y_up * jet_T_dy;
-    const vd v241 = v_all(constants[44]) * jet_f1;
-    const vd v242 = v_all(constants[44]) * jet_f1_dT;
-    const vd v243 = v_all(constants[44]) * jet_f1_dq;
-    const vd v244 = cov_up_ax * v241 + cov_up_T * (mean_ax * v242) + cov_up_q * (mean_ax * v243);
-    const vd cov_vp_T = cov_x_vp * jet_T_dx + cov_y_vp * jet_T_dy;
-    const vd v246 = cov_up_ay * v209 + cov_vp_ax * v209 + v233 * cov_vp_T + v235 * cov_up_T;
-    const vd cov_up_b = cov_up_T - cov_up_Tp;
-    const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy;
-    const vd v249 = v210 * cov_Tp_T + v211 * cov_Tp_q;
-    const vd v250 = v209 * cov_Tp_ax + v230 * cov_up_b + mean_ax * v249 + cov_up_q * v238;
-    const vd v251 = cov_vp_ay * v241 + cov_vp_T * (mean_ay * v242) + cov_vp_q * (mean_ay * v243);
-    const vd cov_vp_b = cov_vp_T - cov_vp_Tp;
-    const vd v253 = v209 * cov_Tp_ay + v230 * cov_vp_b + mean_ay * v249 + cov_vp_q * v238;
-    const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = mean_vp; /* rate_mean_y */
-    out[2 * spacing] = v_all(constants[3]) + (mean_ax * v212 + cov_T_ax * v210 + cov_ax_q * v211); /* rate_mean_up */
-    out[3 * spacing] = v_all(constants[4]) + (mean_ay * v212 + v210 * cov_T_ay + cov_ay_q * v211); /* rate_mean_vp */
-    out[4 * spacing] = v232; /* rate_mean_Tp */
-    out[5 * spacing] = v_all(constants[42]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[6 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
-    out[7 * spacing] = cov_up_up + (cov_x_ax * v209 + cov_x_T * v233 + cov_x_q * v234); /* rate_cov_x_up */
-    out[8 * spacing] = cov_up_vp + (cov_x_ay * v209 + cov_x_T * v235 + cov_x_q * v236); /* rate_cov_x_vp */
-    out[9 * spacing] = cov_up_Tp + (v230 * cov_x_b + cov_x_q * v238); /* rate_cov_x_Tp */
-    out[10 * spacing] = v_all(constants[43]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
-    out[11 * spacing] = cov_up_vp + (cov_y_ax * v209 + cov_y_T * v233 + cov_y_q * v234); /* rate_cov_y_up */
-    out[12 * spacing] = cov_vp_vp + (cov_y_ay * v209 + cov_y_T * v235 + cov_y_q * v236); /* rate_cov_y_vp */
-    out[13 * spacing] = cov_vp_Tp + (v230 * cov_y_b + cov_y_q * v238); /* rate_cov_y_Tp */
-    out[14 * spacing] = v244; /* rate_cov_up_up */
-    out[15 * spacing] = v246 + cov_vp_q * v234 + cov_up_q * v236; /* rate_cov_up_vp */
-    out[16 * spacing] = v250; /* rate_cov_up_Tp */
-    out[17 * spacing] = v251; /* rate_cov_vp_vp */
-    out[18 * spacing] = v253; /* rate_cov_vp_Tp */
-    out[19 * spacing] = cov_Tp_b * (v_all(constants[45]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[45]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
-}
-
 void FOR_THIS_ISA(smooth_2d_heat)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        smooth_2d_heat_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 18,
-            (vd *)out + first * 20 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd mean_ay;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd cov_y_ax;
+        vd cov_vp_ay;
+        vd cov_x_ay;
+        vd cov_y_ay;
+        vd v52;
+        vd v53;
+        vd mean_q;
+        vd v55;
+        vmask v56;
+        vmask v57;
+        vd v58;
+        vd mean_T;
+        vd v67;
+        vd v69;
+        vd v70;
+        vd v71;
+        vd v59;
+        vd v72;
+        vmask v76;
+        vd v77;
+        vd v78;
+        vmask v82;
+        vd v84;
+        vd v73;
+        vd v60;
+        vd v101;
+        vmask v107;
+        vd v171;
+        vd v108;
+        vd v109;
+        vmask v113;
+        vd v170;
+        vd v114;
+        vd v115;
+        vd cov_T_ax;
+        vmask v150;
+        vd v126;
+        vd v180;
+        vd v197;
+        vd v141;
+        vd v194;
+        vd v142;
+        vd v143;
+        vd v146;
+        vd cov_up_ay;
+        vd cov_up_q;
+        vd cov_x_q;
+        vd cov_y_q;
+        vd cov_ax_q;
+        vd v163;
+        vd cov_T_q;
+        vd cov_x_T;
+        vd cov_y_T;
+        vd cov_T_T;
+        vd cov_vp_ax;
+        vd cov_vp_q;
+        vd cov_ay_q;
+        vd cov_q_q;
+        vd cov_T_ay;
+        vd jet_f2;
+        vd mean_b;
+        vd jet_f2_dq;
+        vd cov_Tp_ax;
+        vd cov_Tp_ay;
+        vd cov_Tp_q;
+        vd v230;
+        vd v232;
+        vd cov_x_b;
+        vd v238;
+        vd cov_y_b;
+        vd cov_up_T;
+        vd cov_vp_T;
+        vd cov_up_b;
+        vd cov_Tp_T;
+        vd cov_vp_b;
+        vd cov_Tp_b;
+    } group[3];
+    for (long first = 0; first < count; first += 3) {
+        const long end = first + 3 < count ? first + 3 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 20);
+            const vd cov_x_x = y[5];
+            const vd v22 = 0.5 * cov_x_x;
+            const vd cov_y_y = y[10];
+            const vd v23 = 0.5 * cov_y_y;
+            const vd cov_x_y = y[6];
+            const vd jet_u_dx_dy = jets[4];
+            const vd jet_u_dx_dx = jets[3];
+            const vd jet_u_dy_dy = jets[5];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + (cov_x_y * jet_u_dx_dy + jet_u_dx_dx * v22 + jet_u_dy_dy * v23);
+            const vd mean_up = y[2];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd jet_v_dx_dy = jets[10];
+            const vd jet_v_dx_dx = jets[9];
+            const vd jet_v_dy_dy = jets[11];
+            const vd jet_v = jets[6];
+            const vd mean_v = jet_v + (cov_x_y * jet_v_dx_dy + v22 * jet_v_dx_dx + v23 * jet_v_dy_dy);
+            const vd mean_vp = y[3];
+            const vd mean_ay = mean_v - mean_vp;
+            kept->mean_ay = mean_ay;
+            const vd cov_x_up = y[7];
+            const vd cov_y_up = y[11];
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy;
+            const vd cov_up_up = y[14];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy;
+            const vd cov_y_ax = cov_y_u - cov_y_up;
+            kept->cov_y_ax = cov_y_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            const vd cov_x_vp = y[8];
+            const vd cov_y_vp = y[12];
+            const vd jet_v_dx = jets[7];
+            const vd jet_v_dy = jets[8];
+            const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy;
+            const vd cov_vp_vp = y[17];
+            const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
+            kept->cov_vp_ay = cov_vp_ay;
+            const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy;
+            const vd cov_x_ay = cov_x_v - cov_x_vp;
+            kept->cov_x_ay = cov_x_ay;
+            const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy;
+            const vd cov_y_ay = cov_y_v - cov_y_vp;
+            kept->cov_y_ay = cov_y_ay;
+            const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay;
+            const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
+            const vd v52 = v_max(cov_ax_ax + cov_ay_ay, v_all(0.0));
+            kept->v52 = v52;
+            const vd v53 = mean_ax * mean_ax + mean_ay * mean_ay;
+            kept->v53 = v53;
+            const vd mean_q = v_max(v52 + v53, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vd v55 = v_sqrt(mean_q);
+            kept->v55 = v55;
+            const vmask v56 = v_lt(mean_q, v_all(constants[6]));
+            kept->v56 = v56;
+            const vmask v57 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v57 = v57;
+            vd v58 = {0};
+            if (!v_every(v56)) {
+                v58 = v_log(mean_q);
+            }
+            kept->v58 = v58;
+            const vd jet_T_dx_dy = jets[16];
+            const vd jet_T_dx_dx = jets[15];
+            const vd jet_T_dy_dy = jets[17];
+            const vd v65 = cov_x_y * jet_T_dx_dy + cov_x_x * (0.5 * jet_T_dx_dx) + cov_y_y * (0.5 * jet_T_dy_dy);
+            const vd jet_T = jets[12];
+            const vd mean_T = jet_T + v65;
+            kept->mean_T = mean_T;
+            const vd v67 = v_all(constants[9]) + v_all(constants[2]) * mean_T;
+            kept->v67 = v67;
+            const vd v68 = v_sqrt(v67);
+            const vd v69 = v_reciprocal(v68);
+            kept->v69 = v69;
+            const vd v70 = v55 * v69;
+            kept->v70 = v70;
+            vd v71 = {0};
+            if (!v_every(v56)) {
+                if (v_any(v57)) {
+                    v71 = v_log(v70);
+                }
+            }
+            kept->v71 = v71;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 20);
+            const vmask v56 = kept->v56;
+            const vd v58 = kept->v58;
+            const vmask v57 = kept->v57;
+            const vd v71 = kept->v71;
+            vd v59 = {0};
+            vd v72 = {0};
+            if (!v_every(v56)) {
+                v59 = v_exp(0.25 * v58);
+                if (v_any(v57)) {
+                    v72 = v_exp(-(4.67 * v71));
+                }
+            }
+            kept->v59 = v59;
+            kept->v72 = v72;
+            const vmask v76 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v76 = v76;
+            vd v77 = {0};
+            vd v78 = {0};
+            if (!v_every(v56)) {
+                if (!v_every(v57)) {
+                    v77 = v_exp(0.3435 * v58);
+                    if (v_any(v76)) {
+                        v78 = v_exp(-(0.58 * v58));
+                    }
+                }
+            }
+            kept->v77 = v77;
+            kept->v78 = v78;
+            const vmask v82 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v82 = v82;
+            vd v84 = {0};
+            if (!v_every(v56)) {
+                if (!v_every(v57)) {
+                    if (!v_every(v76)) {
+                        if (v_any(v82)) {
+                            v84 = v_exp(0.3333333333333333 * v58);
+                        }
+                    }
+                }
+            }
+            kept->v84 = v84;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 20);
+            const vmask v56 = kept->v56;
+            const vmask v57 = kept->v57;
+            const vd v72 = kept->v72;
+            const vd v55 = kept->v55;
+            const vd v59 = kept->v59;
+            const vd v77 = kept->v77;
+            const vmask v76 = kept->v76;
+            const vd v78 = kept->v78;
+            vd v73 = {0};
+            vd v60 = {0};
+            vd v80 = {0};
+            vd v79 = {0};
+            vd v81 = {0};
+            if (!v_every(v56)) {
+                if (v_any(v57)) {
+                    v73 = v_exp(-(0.43 * v72));
+                    v60 = 1.0 + v_all(constants[7]) * v55 + v_all(constants[8]) * v59;
+                }
+                if (!v_every(v57)) {
+                    v80 = 1.0 + v_all(constants[12]) * v77;
+                    if (v_any(v76)) {
+                        v79 = v_reciprocal(1.0 + v_all(constants[10]) * v78);
+                        v81 = v80 + 0.041666666666666664 * v79 * (v_all(constants[11]) * v55);
+                    }
+                }
+            }
+            kept->v73 = v73;
+            kept->v60 = v60;
+            const vd mean_q = kept->mean_q;
+            const vmask v83 = v_lt(mean_q, v_all(constants[13]));
+            const vmask v82 = kept->v82;
+            const vd v84 = kept->v84;
+            vd v85 = {0};
+            vd v86 = {0};
+            vd v87 = {0};
+            vd v88 = {0};
+            vd v89 = {0};
+            vd v90 = {0};
+            vd v91 = {0};
+            if (!v_every(v56)) {
+                if (!v_every(v57)) {
+                    if (!v_every(v76)) {
+                        if (v_any(v82)) {
+                            v85 = 1.0 + v_all(constants[14]) * v84;
+                            if (!v_every(v83)) {
+                                v86 = 3.0303030303030303 * (v_all(constants[15]) * v55 - v85);
+                                v87 = v_min(v_max(v86, v_all(-1.0)), v_all(1.0));
+                                v88 = 1.0 - v87 * v87;
+                                v89 = 0.5 + v87 * (0.5 + 0.25 * v88);
+                                v90 = v85 + 0.33 * (v86 * v89 + 0.1875 * (v88 * v88));
+                            }
+                            v91 = v_where(v83, v85, v90);
+                        }
+                    }
+                }
+            }
+            const vmask v92 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v93 = {0};
+            vd v94 = {0};
+            vd v95 = {0};
+            vd v96 = {0};
+            vd v97 = {0};
+            vd v98 = {0};
+            vd v99 = {0};
+            vd v100 = {0};
+            vd v101 = {0};
+            if (!v_every(v56)) {
+                if (!v_every(v57)) {
+                    if (!v_every(v76)) {
+                        if (!v_every(v82)) {
+                            if (v_any(v92)) {
+                                if (!v_every(v83)) {
+                                    v93 = 2.941176470588235 * (v_all(constants[16]) * v55 - v80);
+                                    v94 = v_min(v_max(v93, v_all(-1.0)), v_all(1.0));
+                                    v95 = 1.0 - v94 * v94;
+                                    v96 = 0.5 + v94 * (0.5 + 0.25 * v95);
+                                    v97 = v80 + 0.34 * (v93 * v96 + 0.1875 * (v95 * v95));
+                                }
+                                v98 = v_where(v83, v80, v97);
+                            }
+                            v99 = v_where(v92, v98, v_all(1.0));
+                        }
+                        v100 = v_where(v82, v91, v99);
+                    }
+                    v101 = v_where(v76, v81, v100);
+                }
+            }
+            kept->v101 = v101;
+            const vd v67 = kept->v67;
+            const vmask v107 = v_eq(v67, v_all(0.0));
+            kept->v107 = v107;
+            const vd v69 = kept->v69;
+            vd v104 = {0};
+            vd v105 = {0};
+            vd v106 = {0};
+            vd v171 = {0};
+            vd v108 = {0};
+            vd v109 = {0};
+            if (!v_every(v56)) {
+                if (v_any(v57)) {
+                    if (!v_every(v107)) {
+                        v104 = v_reciprocal(v67);
+                        v105 = v69 * v104;
+                        v106 = -(0.5 * v105);
+                        v171 = -(v_all(constants[28]) * v_where(v107, v_all(0.0), -(1.5 * (v104 * v105))));
+                    }
+                    v108 = v_where(v107, v_all(0.0), v106);
+                    v109 = v55 * v108;
+                }
+            }
+            kept->v171 = v171;
+            kept->v108 = v108;
+            kept->v109 = v109;
+            const vd v70 = kept->v70;
+            const vmask v113 = v_eq(v70, v_all(0.0));
+            kept->v113 = v113;
+            vd v110 = {0};
+            vd v111 = {0};
+            vd v112 = {0};
+            vd v161 = {0};
+            vd v170 = {0};
+            vd v114 = {0};
+            vd v115 = {0};
+            if (!v_every(v56)) {
+                if (v_any(v57)) {
+                    if (!v_every(v113)) {
+                        v110 = v_reciprocal(v70);
+                        v111 = v72 * v110;
+                        v112 = -(4.67 * v111);
+                        v161 = v_where(v113, v_all(0.0), -(5.67 * (v110 * v111)));
+                        v170 = -(v_all(constants[27]) * (v109 * v161));
+                    }
+                    v114 = v_where(v113, v_all(0.0), v112);
+                    v115 = v109 * v114;
+                }
+            }
+            kept->v170 = v170;
+            kept->v114 = v114;
+            kept->v115 = v115;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd jet_T_dx = jets[13];
+            const vd jet_T_dy = jets[14];
+            const vd cov_T_ax = cov_x_ax * jet_T_dx + cov_y_ax * jet_T_dy;
+            kept->cov_T_ax = cov_T_ax;
+            const vmask v150 = v_le(mean_q, v_all(1e-60));
+            kept->v150 = v150;
+            vd v123 = {0};
+            vd v126 = {0};
+            vd v145 = {0};
+            vd v180 = {0};
+            vd v197 = {0};
+            vd v124 = {0};
+            vd v125 = {0};
+            vd v179 = {0};
+            vd v127 = {0};
+            vd v128 = {0};
+            vd v181 = {0};
+            vd v182 = {0};
+            vd v129 = {0};
+            vd v183 = {0};
+            vd v130 = {0};
+            vd v184 = {0};
+            vd v131 = {0};
+            vd v132 = {0};
+            vd v185 = {0};
+            vd v133 = {0};
+            vd v134 = {0};
+            vd v186 = {0};
+            vd v187 = {0};
+            vd v135 = {0};
+            vd v188 = {0};
+            vd v136 = {0};
+            vd v189 = {0};
+            vd v137 = {0};
+            vd v138 = {0};
+            vd v139 = {0};
+            vd v140 = {0};
+            vd v190 = {0};
+            vd v191 = {0};
+            vd v192 = {0};
+            vd v193 = {0};
+            vd v141 = {0};
+            vd v194 = {0};
+            vd v142 = {0};
+            vd v143 = {0};
+            vd v146 = {0};
+            if (!v_every(v150)) {
+                if (!v_every(v56)) {
+                    v123 = v_reciprocal(mean_q);
+                    v126 = v55 * v123;
+                    v145 = v59 * v123;
+                    v180 = v123 * v126;
+                    v197 = v123 * v145;
+                    if (!v_every(v57)) {
+                        v124 = v77 * v123;
+                        v125 = v_all(constants[18]) * v124;
+                        v179 = v_all(constants[30]) * (v123 * v124);
+                        if (!v_every(v76)) {
+                            if (!v_every(v82)) {
+                                if (v_any(v92)) {
+                                    if (!v_every(v83)) {
+                                        v127 = v_all(constants[19]) * v126 - v125;
+                                        v128 = v125 + v96 * v127;
+                                        v181 = v96 * (v179 - v_all(constants[31]) * v180) + 2.941176470588235 * (v127 * (0.75 * v95 * v127));
+                                        v182 = v181 - v179;
+                                    }
+                                    v129 = v_where(v83, v125, v128);
+                                    v183 = v_where(v83, -v179, v182);
+                                }
+                                v130 = v_where(v92, v129, v_all(0.0));
+                                v184 = v_where(v92, v183, v_all(0.0));
+                            }
+                            if (v_any(v82)) {
+                                v131 = v84 * v123;
+                                v132 = v_all(constants[20]) * v131;
+                                v185 = v_all(constants[32]) * (v123 * v131);
+                                if (!v_every(v83)) {
+                                    v133 = v_all(constants[21]) * v126 - v132;
+                                    v134 = v132 + v89 * v133;
+                                    v186 = v89 * (v185 - v_all(constants[33]) * v180) + 3.0303030303030303 * (v133 * (0.75 * v88 * v133));
+                                    v187 = v186 - v185;
+                                }
+                                v135 = v_where(v83, v132, v134);
+                                v188 = v_where(v83, -v185, v187);
+                            }
+                            v136 = v_where(v82, v135, v130);
+                            v189 = v_where(v82, v188, v184);
+                        }
+                        if (v_any(v76)) {
+                            v137 = v78 * v123;
+                            v138 = v79 * v79;
+                            v139 = v137 * v138;
+                            v140 = v125 + (v_all(constants[23]) * (v55 * v139) + v_all(constants[24]) * (v79 * v126));
+                            v190 = v126 * v139;
+                            v191 = v_all(constants[34]) * (v137 * (v137 * (v79 * v138))) - 1.58 * (v138 * (v123 * v137));
+                            v192 = v_all(constants[24]) * (v_all(constants[22]) * v190 - 0.5 * (v79 * v180)) + v_all(constants[23]) * (0.5 * v190 + v55 * v191);
+                            v193 = v192 - v179;
+                        }
+                        v141 = v_where(v76, v140, v136);
+                        v194 = v_where(v76, v193, v189);
+                    }
+                    if (v_any(v57)) {
+                        v142 = v69 * v126;
+                        v143 = v114 * v142;
+                        v146 = v_all(constants[25]) * v145 + v_all(constants[26]) * v126;
+                    }
+                }
+            }
+            kept->v126 = v126;
+            kept->v180 = v180;
+            kept->v197 = v197;
+            kept->v141 = v141;
+            kept->v194 = v194;
+            kept->v142 = v142;
+            kept->v143 = v143;
+            kept->v146 = v146;
+            const vd cov_x_up = y[7];
+            const vd cov_y_up = y[11];
+            const vd jet_v_dx = jets[7];
+            const vd jet_v_dy = jets[8];
+            const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
+            const vd cov_up_vp = y[15];
+            const vd cov_up_ay = cov_up_v - cov_up_vp;
+            kept->cov_up_ay = cov_up_ay;
+            const vd mean_ax = kept->mean_ax;
+            const vd v154 = 2.0 * mean_ax;
+            const vd mean_ay = kept->mean_ay;
+            const vd v155 = 2.0 * mean_ay;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v154 + cov_up_ay * v155;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd cov_x_q = cov_x_ax * v154 + cov_x_ay * v155;
+            kept->cov_x_q = cov_x_q;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd cov_y_q = cov_y_ax * v154 + cov_y_ay * v155;
+            kept->cov_y_q = cov_y_q;
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q;
+            const vd cov_ax_q = cov_u_q - cov_up_q;
+            kept->cov_ax_q = cov_ax_q;
+            vd v162 = {0};
+            vd v163 = {0};
+            if (!v_every(v150)) {
+                if (!v_every(v56)) {
+                    if (v_any(v57)) {
+                        if (!v_every(v113)) {
+                            v162 = -(2.335 * (v142 * v161));
+                        }
+                        v163 = v_where(v113, v_all(0.0), v162);
+                    }
+                }
+            }
+            kept->v163 = v163;
+            const vd cov_T_q = jet_T_dx * cov_x_q + jet_T_dy * cov_y_q;
+            kept->cov_T_q = cov_T_q;
+            const vd cov_x_x = y[5];
+            const vd cov_x_y = y[6];
+            const vd cov_x_T = cov_x_x * jet_T_dx + cov_x_y * jet_T_dy;
+            kept->cov_x_T = cov_x_T;
+            const vd cov_y_y = y[10];
+            const vd cov_y_T = cov_x_y * jet_T_dx + cov_y_y * jet_T_dy;
+            kept->cov_y_T = cov_y_T;
+            const vd cov_T_T = jet_T_dx * cov_x_T + jet_T_dy * cov_y_T;
+            kept->cov_T_T = cov_T_T;
+            const vd cov_x_vp = y[8];
+            const vd cov_y_vp = y[12];
+            const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
+            const vd cov_vp_ax = cov_vp_u - cov_up_vp;
+            kept->cov_vp_ax = cov_vp_ax;
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = v154 * cov_vp_ax + cov_vp_ay * v155;
+            kept->cov_vp_q = cov_vp_q;
+            const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q;
+            const vd cov_ay_q = cov_v_q - cov_vp_q;
+            kept->cov_ay_q = cov_ay_q;
+            const vd v52 = kept->v52;
+            const vd v53 = kept->v53;
+            const vd cov_q_q = v_min(v_max(v154 * cov_ax_q + v155 * cov_ay_q, v_all(0.0)), v53 * (4.0 * v52));
+            kept->cov_q_q = cov_q_q;
+            const vd cov_T_ay = cov_x_ay * jet_T_dx + cov_y_ay * jet_T_dy;
+            kept->cov_T_ay = cov_T_ay;
+            const vmask v214 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v215 = {0};
+            if (!v_every(v56)) {
+                v215 = v_where(v214, 1.0 + v_all(constants[37]) * v59, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v56, v_all(1.0), v215);
+            kept->jet_f2 = jet_f2;
+            const vd mean_Tp = y[4];
+            const vd mean_T = kept->mean_T;
+            const vd mean_b = mean_T - mean_Tp;
+            kept->mean_b = mean_b;
+            vd v218 = {0};
+            vd v227 = {0};
+            vd v219 = {0};
+            vd v228 = {0};
+            if (!v_every(v150)) {
+                if (!v_every(v56)) {
+                    v218 = v_where(v214, v_all(constants[39]) * v145, v_all(0.0));
+                    v227 = v_where(v214, -(v_all(constants[40]) * v197), v_all(0.0));
+                }
+                v219 = v_where(v56, v_all(0.0), v218);
+                v228 = v_where(v56, v_all(0.0), v227);
+            }
+            const vd jet_f2_dq = v_where(v150, v_all(0.0), v219);
+            kept->jet_f2_dq = jet_f2_dq;
+            const vd cov_x_Tp = y[9];
+            const vd cov_y_Tp = y[13];
+            const vd cov_Tp_u = cov_x_Tp * jet_u_dx + cov_y_Tp * jet_u_dy;
+            const vd cov_up_Tp = y[16];
+            const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
+            kept->cov_Tp_ax = cov_Tp_ax;
+            const vd cov_Tp_v = cov_x_Tp * jet_v_dx + cov_y_Tp * jet_v_dy;
+            const vd cov_vp_Tp = y[18];
+            const vd cov_Tp_ay = cov_Tp_v - cov_vp_Tp;
+            kept->cov_Tp_ay = cov_Tp_ay;
+            const vd cov_Tp_q = v154 * cov_Tp_ax + v155 * cov_Tp_ay;
+            kept->cov_Tp_q = cov_Tp_q;
+            const vd cov_b_q = cov_T_q - cov_Tp_q;
+            const vd jet_f2_dq_dq = v_where(v150, v_all(0.0), v228);
+            const vd v230 = v_all(constants[38]) * jet_f2;
+            kept->v230 = v230;
+            const vd v231 = v_all(constants[38]) * jet_f2_dq;
+            const vd v232 = mean_b * v230 + cov_b_q * v231 + cov_q_q * (mean_b * (v_all(constants[41]) * jet_f2_dq_dq));
+            kept->v232 = v232;
+            const vd cov_x_b = cov_x_T - cov_x_Tp;
+            kept->cov_x_b = cov_x_b;
+            const vd v238 = mean_b * v231;
+            kept->v238 = v238;
+            const vd cov_y_b = cov_y_T - cov_y_Tp;
+            kept->cov_y_b = cov_y_b;
+            const vd cov_up_T = cov_x_up * jet_T_dx + cov_y_up * jet_T_dy;
+            kept->cov_up_T = cov_up_T;
+            const vd cov_vp_T = cov_x_vp * jet_T_dx + cov_y_vp * jet_T_dy;
+            kept->cov_vp_T = cov_vp_T;
+            const vd cov_up_b = cov_up_T - cov_up_Tp;
+            kept->cov_up_b = cov_up_b;
+            const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy;
+            kept->cov_Tp_T = cov_Tp_T;
+            const vd cov_vp_b = cov_vp_T - cov_vp_Tp;
+            kept->cov_vp_b = cov_vp_b;
+            const vd cov_Tp_Tp = y[19];
+            const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
+            kept->cov_Tp_b = cov_Tp_b;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 20);
+            const vmask v56 = kept->v56;
+            const vmask v57 = kept->v57;
+            const vd v73 = kept->v73;
+            const vd v60 = kept->v60;
+            const vd v101 = kept->v101;
+            vd v74 = {0};
+            vd v75 = {0};
+            vd v102 = {0};
+            if (!v_every(v56)) {
+                if (v_any(v57)) {
+                    v74 = 1.0 + v73;
+                    v75 = v60 * v74;
+                }
+                v102 = v_where(v57, v75, v101);
+            }
+            const vd jet_f1 = v_where(v56, v_all(1.0), v102);
+            const vd v115 = kept->v115;
+            const vd v55 = kept->v55;
+            const vmask v107 = kept->v107;
+            const vd v109 = kept->v109;
+            const vmask v113 = kept->v113;
+            const vd v114 = kept->v114;
+            const vd v170 = kept->v170;
+            const vd v171 = kept->v171;
+            vd v116 = {0};
+            vd v117 = {0};
+            vd v172 = {0};
+            vd v173 = {0};
+            vd v118 = {0};
+            vd v174 = {0};
+            if (!v_every(v56)) {
+                if (v_any(v57)) {
+                    v116 = v73 * v115;
+                    v117 = -(v_all(constants[17]) * (v60 * v116));
+                    v172 = v73 * (v114 * (v55 * v_where(v107, v_all(0.0), v171)) + v109 * v_where(v113, v_all(0.0), v170));
+                    v173 = -(v_all(constants[17]) * (v60 * (v172 - v_all(constants[17]) * (v115 * v116))));
+                }
+                v118 = v_where(v57, v117, v_all(0.0));
+                v174 = v_where(v57, v173, v_all(0.0));
+            }
+            const vd jet_f1_dT = v_where(v56, v_all(0.0), v118);
+            const vd v143 = kept->v143;
+            const vmask v150 = kept->v150;
+            const vd v146 = kept->v146;
+            const vd v141 = kept->v141;
+            vd v144 = {0};
+            vd v147 = {0};
+            vd v196 = {0};
+            vd v148 = {0};
+            vd v149 = {0};
+            if (!v_every(v150)) {
+                if (!v_every(v56)) {
+                    if (v_any(v57)) {
+                        v144 = v73 * v143;
+                        v147 = v74 * v146 - 0.215 * (v60 * v144);
+                        v196 = v144 * v146;
+                    }
+                    v148 = v_where(v57, v147, v141);
+                }
+                v149 = v_where(v56, v_all(0.0), v148);
+            }
+            const vd jet_f1_dq = v_where(v150, v_all(0.0), v149);
+            const vd v108 = kept->v108;
+            const vd v126 = kept->v126;
+            const vd v163 = kept->v163;
+            const vd v69 = kept->v69;
+            const vd v142 = kept->v142;
+            const vd v180 = kept->v180;
+            const vd v197 = kept->v197;
+            const vd v194 = kept->v194;
+            vd v164 = {0};
+            vd v165 = {0};
+            vd v195 = {0};
+            vd v198 = {0};
+            vd v199 = {0};
+            vd v166 = {0};
+            vd v200 = {0};
+            vd v167 = {0};
+            vd v201 = {0};
+            if (!v_every(v150)) {
+                if (!v_every(v56)) {
+                    if (v_any(v57)) {
+                        v164 = v73 * (0.5 * (v114 * (v108 * v126)) + v109 * v163) - 0.215 * (v115 * v144);
+                        v165 = -(v_all(constants[17]) * (v116 * v146 + v60 * v164));
+                        v195 = v73 * (v142 * v163 - 0.5 * (v114 * (v69 * v180))) - 0.215 * (v143 * v144);
+                        v198 = 0.215 * (v196 + v60 * v195) + (0.215 * v196 + v74 * (v_all(constants[35]) * v180 + v_all(constants[36]) * v197));
+                        v199 = -v198;
+                    }
+                    v166 = v_where(v57, v165, v_all(0.0));
+                    v200 = v_where(v57, v199, v194);
+                }
+                v167 = v_where(v56, v_all(0.0), v166);
+                v201 = v_where(v56, v_all(0.0), v200);
+            }
+            const vd jet_f1_dT_dq = v_where(v150, v_all(0.0), v167);
+            const vd jet_f1_dT_dT = v_where(v56, v_all(0.0), v174);
+            const vd jet_f1_dq_dq = v_where(v150, v_all(0.0), v201);
+            const vd v209 = v_all(constants[5]) * jet_f1;
+            const vd v210 = v_all(constants[5]) * jet_f1_dT;
+            const vd v211 = v_all(constants[5]) * jet_f1_dq;
+            const vd cov_T_q = kept->cov_T_q;
+            const vd cov_T_T = kept->cov_T_T;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v212 = cov_q_q * (v_all(constants[29]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[29]) * jet_f1_dT_dT) + (v209 + cov_T_q * (v_all(constants[5]) * jet_f1_dT_dq)));
+            const vd mean_ax = kept->mean_ax;
+            const vd v233 = mean_ax * v210;
+            const vd v234 = mean_ax * v211;
+            const vd mean_ay = kept->mean_ay;
+            const vd v235 = mean_ay * v210;
+            const vd v236 = mean_ay * v211;
+            const vd v241 = v_all(constants[44]) * jet_f1;
+            const vd v242 = v_all(constants[44]) * jet_f1_dT;
+            const vd v243 = v_all(constants[44]) * jet_f1_dq;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = kept->cov_up_q;
+            const vd cov_up_T = kept->cov_up_T;
+            const vd v244 = cov_up_ax * v241 + cov_up_T * (mean_ax * v242) + cov_up_q * (mean_ax * v243);
+            out[14 * spacing] = v244; /* rate_cov_up_up */
+            const vd cov_up_ay = kept->cov_up_ay;
+            const vd cov_vp_ax = kept->cov_vp_ax;
+            const vd cov_vp_T = kept->cov_vp_T;
+            const vd v246 = cov_up_ay * v209 + cov_vp_ax * v209 + v233 * cov_vp_T + v235 * cov_up_T;
+            const vd cov_Tp_q = kept->cov_Tp_q;
+            const vd cov_Tp_T = kept->cov_Tp_T;
+            const vd v249 = v210 * cov_Tp_T + v211 * cov_Tp_q;
+            const vd cov_Tp_ax = kept->cov_Tp_ax;
+            const vd v230 = kept->v230;
+            const vd v238 = kept->v238;
+            const vd cov_up_b = kept->cov_up_b;
+            const vd v250 = v209 * cov_Tp_ax + v230 * cov_up_b + mean_ax * v249 + cov_up_q * v238;
+            out[16 * spacing] = v250; /* rate_cov_up_Tp */
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = kept->cov_vp_q;
+            const vd v251 = cov_vp_ay * v241 + cov_vp_T * (mean_ay * v242) + cov_vp_q * (mean_ay * v243);
+            out[17 * spacing] = v251; /* rate_cov_vp_vp */
+            const vd cov_Tp_ay = kept->cov_Tp_ay;
+            const vd cov_vp_b = kept->cov_vp_b;
+            const vd v253 = v209 * cov_Tp_ay + v230 * cov_vp_b + mean_ay * v249 + cov_vp_q * v238;
+            out[18 * spacing] = v253; /* rate_cov_vp_Tp */
+            const vd mean_up = y[2];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd mean_vp = y[3];
+            out[1 * spacing] = mean_vp; /* rate_mean_y */
+            const vd cov_T_ax = kept->cov_T_ax;
+            const vd cov_ax_q = kept->cov_ax_q;
+            out[2 * spacing] = v_all(constants[3]) + (mean_ax * v212 + cov_T_ax * v210 + cov_ax_q * v211); /* rate_mean_up */
+            const vd cov_ay_q = kept->cov_ay_q;
+            const vd cov_T_ay = kept->cov_T_ay;
+            out[3 * spacing] = v_all(constants[4]) + (mean_ay * v212 + v210 * cov_T_ay + cov_ay_q * v211); /* rate_mean_vp */
+            const vd v232 = kept->v232;
+            out[4 * spacing] = v232; /* rate_mean_Tp */
+            const vd cov_x_up = y[7];
+            out[5 * spacing] = v_all(constants[42]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_x_vp = y[8];
+            const vd cov_y_up = y[11];
+            out[6 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+            const vd cov_up_up = y[14];
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_q = kept->cov_x_q;
+            const vd cov_x_T = kept->cov_x_T;
+            out[7 * spacing] = cov_up_up + (cov_x_ax * v209 + cov_x_T * v233 + cov_x_q * v234); /* rate_cov_x_up */
+            const vd cov_up_vp = y[15];
+            const vd cov_x_ay = kept->cov_x_ay;
+            out[8 * spacing] = cov_up_vp + (cov_x_ay * v209 + cov_x_T * v235 + cov_x_q * v236); /* rate_cov_x_vp */
+            const vd cov_up_Tp = y[16];
+            const vd cov_x_b = kept->cov_x_b;
+            out[9 * spacing] = cov_up_Tp + (v230 * cov_x_b + cov_x_q * v238); /* rate_cov_x_Tp */
+            const vd cov_y_vp = y[12];
+            out[10 * spacing] = v_all(constants[43]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_y_q = kept->cov_y_q;
+            const vd cov_y_T = kept->cov_y_T;
+            out[11 * spacing] = cov_up_vp + (cov_y_ax * v209 + cov_y_T * v233 + cov_y_q * v234); /* rate_cov_y_up */
+            const vd cov_vp_vp = y[17];
+            const vd cov_y_ay = kept->cov_y_ay;
+            out[12 * spacing] = cov_vp_vp + (cov_y_ay * v209 + cov_y_T * v235 + cov_y_q * v236); /* rate_cov_y_vp */
+            const vd cov_vp_Tp = y[18];
+            const vd cov_y_b = kept->cov_y_b;
+            out[13 * spacing] = cov_vp_Tp + (v230 * cov_y_b + cov_y_q * v238); /* rate_cov_y_Tp */
+            out[15 * spacing] = v246 + cov_vp_q * v234 + cov_up_q * v236; /* rate_cov_up_vp */
+            const vd jet_f2 = kept->jet_f2;
+            const vd mean_b = kept->mean_b;
+            const vd jet_f2_dq = kept->jet_f2_dq;
+            const vd cov_Tp_b = kept->cov_Tp_b;
+            out[19 * spacing] = cov_Tp_b * (v_all(constants[45]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[45]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
+        }
     }
 }
 
@@ -2146,151 +3008,243 @@ void FOR_THIS_ISA(points_2d_heat_prepare)(const double *parameters, double *cons
     constants[18] = c41[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_2d_heat_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v8 = {0};
-    vd v11 = {0};
-    vd v12 = {0};
-    vd v14 = {0};
-    vd v15 = {0};
-    vd v16 = {0};
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v19 = {0};
-    vd v21 = {0};
-    vd v24 = {0};
-    vd v22 = {0};
-    vd v23 = {0};
-    vd v25 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v51 = {0};
-    const vd p_up = y[2];
-    const vd p_vp = y[3];
-    const vd p_Tp = y[4];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd jet_v = jets[6];
-    const vd p_ay = jet_v - p_vp;
-    const vd p_q = v_max(p_ax * p_ax + p_ay * p_ay, v_all(1e-60));
-    const vmask v9 = v_lt(p_q, v_all(constants[6]));
-    if (!v_every(v9)) {
-        v8 = v_sqrt(p_q);
-        v11 = v_log(p_q);
-        v12 = v_exp(0.25 * v11);
-    }
-    const vmask v10 = v_eq(v_all(constants[0]), v_all(4.0));
-    const vd jet_T = jets[12];
-    if (!v_every(v9)) {
-        if (v_any(v10)) {
-            v14 = v_sqrt(v_all(constants[9]) + v_all(constants[2]) * jet_T);
-            v15 = v_reciprocal(v14);
-            v16 = v_log(v8 * v15);
-            v17 = v_exp(-(4.67 * v16));
-            v18 = v_exp(-(0.43 * v17));
-            v19 = (1.0 + v_all(constants[7]) * v8 + v_all(constants[8]) * v12) * (1.0 + v18);
-        }
-    }
-    const vmask v20 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v9)) {
-        if (!v_every(v10)) {
-            v21 = v_exp(0.3435 * v11);
-            v24 = 1.0 + v_all(constants[12]) * v21;
-            if (v_any(v20)) {
-                v22 = v_exp(-(0.58 * v11));
-                v23 = v_reciprocal(1.0 + v_all(constants[10]) * v22);
-                v25 = v24 + 0.041666666666666664 * v23 * (v_all(constants[11]) * v8);
-            }
-        }
-    }
-    const vmask v26 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v27 = v_lt(p_q, v_all(constants[13]));
-    if (!v_every(v9)) {
-        if (!v_every(v10)) {
-            if (!v_every(v20)) {
-                if (v_any(v26)) {
-                    v28 = v_exp(0.3333333333333333 * v11);
-                    v29 = 1.0 + v_all(constants[14]) * v28;
-                    if (!v_every(v27)) {
-                        v30 = 3.0303030303030303 * (v_all(constants[15]) * v8 - v29);
-                        v31 = v_min(v_max(v30, v_all(-1.0)), v_all(1.0));
-                        v32 = 1.0 - v31 * v31;
-                        v33 = v30 * (0.5 + v31 * (0.5 + 0.25 * v32)) + 0.1875 * (v32 * v32);
-                        v34 = v29 + 0.33 * v33;
-                    }
-                    v35 = v_where(v27, v29, v34);
-                }
-            }
-        }
-    }
-    const vmask v36 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v9)) {
-        if (!v_every(v10)) {
-            if (!v_every(v20)) {
-                if (!v_every(v26)) {
-                    if (v_any(v36)) {
-                        if (!v_every(v27)) {
-                            v37 = 2.941176470588235 * (v_all(constants[16]) * v8 - v24);
-                            v38 = v_min(v_max(v37, v_all(-1.0)), v_all(1.0));
-                            v39 = 1.0 - v38 * v38;
-                            v40 = v37 * (0.5 + v38 * (0.5 + 0.25 * v39)) + 0.1875 * (v39 * v39);
-                            v41 = v24 + 0.34 * v40;
-                        }
-                        v42 = v_where(v27, v24, v41);
-                    }
-                    v43 = v_where(v36, v42, v_all(1.0));
-                }
-                v44 = v_where(v26, v35, v43);
-            }
-            v45 = v_where(v20, v25, v44);
-        }
-        v46 = v_where(v10, v19, v45);
-    }
-    const vd jet_f1 = v_where(v9, v_all(1.0), v46);
-    const vd v48 = v_all(constants[5]) * jet_f1;
-    const vd p_b = jet_T - p_Tp;
-    const vmask v50 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v9)) {
-        v51 = v_where(v50, 1.0 + v_all(constants[17]) * v12, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v9, v_all(1.0), v51);
-    out[0 * spacing] = p_up; /* rate_x */
-    out[1 * spacing] = p_vp; /* rate_y */
-    out[2 * spacing] = v_all(constants[3]) + p_ax * v48; /* rate_up */
-    out[3 * spacing] = v_all(constants[4]) + p_ay * v48; /* rate_vp */
-    out[4 * spacing] = jet_f2 * (v_all(constants[18]) * p_b); /* rate_Tp */
-}
-
 void FOR_THIS_ISA(points_2d_heat)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_2d_heat_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 18,
-            (vd *)out + first * 5 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_ay;
+        vd p_q;
+        vmask v9;
+        vd v8;
+        vd v11;
+        vmask v10;
+        vd v16;
+        vd v12;
+        vd v17;
+        vmask v20;
+        vd v21;
+        vd v22;
+        vmask v26;
+        vd v28;
+        vd v18;
+        vd v45;
+        vd p_b;
+        vd jet_f2;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 5);
+            const vd p_up = y[2];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_vp = y[3];
+            const vd jet_v = jets[6];
+            const vd p_ay = jet_v - p_vp;
+            kept->p_ay = p_ay;
+            const vd p_q = v_max(p_ax * p_ax + p_ay * p_ay, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v9 = v_lt(p_q, v_all(constants[6]));
+            kept->v9 = v9;
+            vd v8 = {0};
+            vd v11 = {0};
+            if (!v_every(v9)) {
+                v8 = v_sqrt(p_q);
+                v11 = v_log(p_q);
+            }
+            kept->v8 = v8;
+            kept->v11 = v11;
+            const vmask v10 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v10 = v10;
+            const vd jet_T = jets[12];
+            vd v14 = {0};
+            vd v15 = {0};
+            vd v16 = {0};
+            if (!v_every(v9)) {
+                if (v_any(v10)) {
+                    v14 = v_sqrt(v_all(constants[9]) + v_all(constants[2]) * jet_T);
+                    v15 = v_reciprocal(v14);
+                    v16 = v_log(v8 * v15);
+                }
+            }
+            kept->v16 = v16;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 5);
+            const vmask v9 = kept->v9;
+            const vd v11 = kept->v11;
+            const vmask v10 = kept->v10;
+            const vd v16 = kept->v16;
+            vd v12 = {0};
+            vd v17 = {0};
+            if (!v_every(v9)) {
+                v12 = v_exp(0.25 * v11);
+                if (v_any(v10)) {
+                    v17 = v_exp(-(4.67 * v16));
+                }
+            }
+            kept->v12 = v12;
+            kept->v17 = v17;
+            const vmask v20 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v20 = v20;
+            vd v21 = {0};
+            vd v22 = {0};
+            if (!v_every(v9)) {
+                if (!v_every(v10)) {
+                    v21 = v_exp(0.3435 * v11);
+                    if (v_any(v20)) {
+                        v22 = v_exp(-(0.58 * v11));
+                    }
+                }
+            }
+            kept->v21 = v21;
+            kept->v22 = v22;
+            const vmask v26 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v26 = v26;
+            vd v28 = {0};
+            if (!v_every(v9)) {
+                if (!v_every(v10)) {
+                    if (!v_every(v20)) {
+                        if (v_any(v26)) {
+                            v28 = v_exp(0.3333333333333333 * v11);
+                        }
+                    }
+                }
+            }
+            kept->v28 = v28;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 5);
+            const vmask v9 = kept->v9;
+            const vmask v10 = kept->v10;
+            const vd v17 = kept->v17;
+            const vd v21 = kept->v21;
+            const vmask v20 = kept->v20;
+            const vd v22 = kept->v22;
+            const vd v8 = kept->v8;
+            vd v18 = {0};
+            vd v24 = {0};
+            vd v23 = {0};
+            vd v25 = {0};
+            if (!v_every(v9)) {
+                if (v_any(v10)) {
+                    v18 = v_exp(-(0.43 * v17));
+                }
+                if (!v_every(v10)) {
+                    v24 = 1.0 + v_all(constants[12]) * v21;
+                    if (v_any(v20)) {
+                        v23 = v_reciprocal(1.0 + v_all(constants[10]) * v22);
+                        v25 = v24 + 0.041666666666666664 * v23 * (v_all(constants[11]) * v8);
+                    }
+                }
+            }
+            kept->v18 = v18;
+            const vd p_q = kept->p_q;
+            const vmask v27 = v_lt(p_q, v_all(constants[13]));
+            const vmask v26 = kept->v26;
+            const vd v28 = kept->v28;
+            vd v29 = {0};
+            vd v30 = {0};
+            vd v31 = {0};
+            vd v32 = {0};
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            if (!v_every(v9)) {
+                if (!v_every(v10)) {
+                    if (!v_every(v20)) {
+                        if (v_any(v26)) {
+                            v29 = 1.0 + v_all(constants[14]) * v28;
+                            if (!v_every(v27)) {
+                                v30 = 3.0303030303030303 * (v_all(constants[15]) * v8 - v29);
+                                v31 = v_min(v_max(v30, v_all(-1.0)), v_all(1.0));
+                                v32 = 1.0 - v31 * v31;
+                                v33 = v30 * (0.5 + v31 * (0.5 + 0.25 * v32)) + 0.1875 * (v32 * v32);
+                                v34 = v29 + 0.33 * v33;
+                            }
+                            v35 = v_where(v27, v29, v34);
+                        }
+                    }
+                }
+            }
+            const vmask v36 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            if (!v_every(v9)) {
+                if (!v_every(v10)) {
+                    if (!v_every(v20)) {
+                        if (!v_every(v26)) {
+                            if (v_any(v36)) {
+                                if (!v_every(v27)) {
+                                    v37 = 2.941176470588235 * (v_all(constants[16]) * v8 - v24);
+                                    v38 = v_min(v_max(v37, v_all(-1.0)), v_all(1.0));
+                                    v39 = 1.0 - v38 * v38;
+                                    v40 = v37 * (0.5 + v38 * (0.5 + 0.25 * v39)) + 0.1875 * (v39 * v39);
+                                    v41 = v24 + 0.34 * v40;
+                                }
+                                v42 = v_where(v27, v24, v41);
+                            }
+                            v43 = v_where(v36, v42, v_all(1.0));
+                        }
+                        v44 = v_where(v26, v35, v43);
+                    }
+                    v45 = v_where(v20, v25, v44);
+                }
+            }
+            kept->v45 = v45;
+            const vd p_Tp = y[4];
+            const vd jet_T = jets[12];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v50 = v_eq(v_all(constants[1]), v_all(1.0));
+            const vd v12 = kept->v12;
+            vd v51 = {0};
+            if (!v_every(v9)) {
+                v51 = v_where(v50, 1.0 + v_all(constants[17]) * v12, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v9, v_all(1.0), v51);
+            kept->jet_f2 = jet_f2;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 5);
+            const vd v8 = kept->v8;
+            const vmask v9 = kept->v9;
+            const vmask v10 = kept->v10;
+            const vd v12 = kept->v12;
+            const vd v18 = kept->v18;
+            const vd v45 = kept->v45;
+            vd v19 = {0};
+            vd v46 = {0};
+            if (!v_every(v9)) {
+                if (v_any(v10)) {
+                    v19 = (1.0 + v_all(constants[7]) * v8 + v_all(constants[8]) * v12) * (1.0 + v18);
+                }
+                v46 = v_where(v10, v19, v45);
+            }
+            const vd jet_f1 = v_where(v9, v_all(1.0), v46);
+            const vd v48 = v_all(constants[5]) * jet_f1;
+            const vd p_up = y[2];
+            out[0 * spacing] = p_up; /* rate_x */
+            const vd p_vp = y[3];
+            out[1 * spacing] = p_vp; /* rate_y */
+            const vd p_ax = kept->p_ax;
+            out[2 * spacing] = v_all(constants[3]) + p_ax * v48; /* rate_up */
+            const vd p_ay = kept->p_ay;
+            out[3 * spacing] = v_all(constants[4]) + p_ay * v48; /* rate_vp */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[4 * spacing] = jet_f2 * (v_all(constants[18]) * p_b); /* rate_Tp */
+        }
     }
 }
 
@@ -2380,274 +3334,404 @@ void FOR_THIS_ISA(walk_2d_heat_prepare)(const double *parameters, double *consta
     constants[28] = c52[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_2d_heat_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v12 = {0};
-    vd v13 = {0};
-    vd v55 = {0};
-    vd v58 = {0};
-    vd v14 = {0};
-    vd v77 = {0};
-    vd v19 = {0};
-    vd v20 = {0};
-    vd v21 = {0};
-    vd v22 = {0};
-    vd v23 = {0};
-    vd v25 = {0};
-    vd v28 = {0};
-    vd v56 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v29 = {0};
-    vd v68 = {0};
-    vd v69 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v63 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v54 = {0};
-    vd v59 = {0};
-    vd v80 = {0};
-    vd v82 = {0};
-    vd v57 = {0};
-    vd v81 = {0};
-    vd v60 = {0};
-    vd v83 = {0};
-    vd v61 = {0};
-    vd v84 = {0};
-    vd v62 = {0};
-    vd v85 = {0};
-    vd v64 = {0};
-    vd v86 = {0};
-    vd v65 = {0};
-    vd v87 = {0};
-    vd v66 = {0};
-    vd v88 = {0};
-    vd v67 = {0};
-    vd v89 = {0};
-    vd v70 = {0};
-    vd v71 = {0};
-    vd v90 = {0};
-    vd v91 = {0};
-    vd v72 = {0};
-    vd v92 = {0};
-    vd v73 = {0};
-    vd v74 = {0};
-    vd v76 = {0};
-    vd v78 = {0};
-    vd v93 = {0};
-    vd v79 = {0};
-    vd v94 = {0};
-    vd v98 = {0};
-    const vd p_up = y[2];
-    const vd p_vp = y[3];
-    const vd p_Tp = y[4];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd jet_v = jets[6];
-    const vd p_ay = jet_v - p_vp;
-    const vd v7 = p_ax * p_ax + p_ay * p_ay;
-    const vd p_q = v_max(v7, v_all(1e-60));
-    const vd v9 = v_sqrt(p_q);
-    const vmask v10 = v_lt(p_q, v_all(constants[8]));
-    const vmask v11 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v10)) {
-        v12 = v_log(p_q);
-        v13 = v_exp(0.25 * v12);
-        v55 = v_reciprocal(p_q);
-        v58 = v9 * v55;
-        if (v_any(v11)) {
-            v14 = 1.0 + v_all(constants[9]) * v9 + v_all(constants[10]) * v13;
-            v77 = v13 * v55;
-        }
-    }
-    const vd jet_T = jets[12];
-    const vd v16 = v_sqrt(v_all(constants[11]) + v_all(constants[2]) * jet_T);
-    const vd v17 = v_reciprocal(v16);
-    const vd v18 = v9 * v17;
-    if (!v_every(v10)) {
-        if (v_any(v11)) {
-            v19 = v_log(v18);
-            v20 = v_exp(-(4.67 * v19));
-            v21 = v_exp(-(0.43 * v20));
-            v22 = 1.0 + v21;
-            v23 = v14 * v22;
-        }
-    }
-    const vmask v24 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v10)) {
-        if (!v_every(v11)) {
-            v25 = v_exp(0.3435 * v12);
-            v28 = 1.0 + v_all(constants[14]) * v25;
-            v56 = v25 * v55;
-            if (v_any(v24)) {
-                v26 = v_exp(-(0.58 * v12));
-                v27 = v_reciprocal(1.0 + v_all(constants[12]) * v26);
-                v29 = v28 + 0.041666666666666664 * v27 * (v_all(constants[13]) * v9);
-                v68 = v26 * v55;
-                v69 = v27 * v27;
-            }
-        }
-    }
-    const vmask v30 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v31 = v_lt(p_q, v_all(constants[15]));
-    if (!v_every(v10)) {
-        if (!v_every(v11)) {
-            if (!v_every(v24)) {
-                if (v_any(v30)) {
-                    v32 = v_exp(0.3333333333333333 * v12);
-                    v33 = 1.0 + v_all(constants[16]) * v32;
-                    v63 = v32 * v55;
-                    if (!v_every(v31)) {
-                        v34 = 3.0303030303030303 * (v_all(constants[17]) * v9 - v33);
-                        v35 = v_min(v_max(v34, v_all(-1.0)), v_all(1.0));
-                        v36 = 1.0 - v35 * v35;
-                        v37 = 0.5 + v35 * (0.5 + 0.25 * v36);
-                        v38 = v33 + 0.33 * (v34 * v37 + 0.1875 * (v36 * v36));
-                    }
-                    v39 = v_where(v31, v33, v38);
-                }
-            }
-        }
-    }
-    const vmask v40 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v10)) {
-        if (!v_every(v11)) {
-            if (!v_every(v24)) {
-                if (!v_every(v30)) {
-                    if (v_any(v40)) {
-                        if (!v_every(v31)) {
-                            v41 = 2.941176470588235 * (v_all(constants[18]) * v9 - v28);
-                            v42 = v_min(v_max(v41, v_all(-1.0)), v_all(1.0));
-                            v43 = 1.0 - v42 * v42;
-                            v44 = 0.5 + v42 * (0.5 + 0.25 * v43);
-                            v45 = v28 + 0.34 * (v41 * v44 + 0.1875 * (v43 * v43));
-                        }
-                        v46 = v_where(v31, v28, v45);
-                    }
-                    v47 = v_where(v40, v46, v_all(1.0));
-                }
-                v48 = v_where(v30, v39, v47);
-            }
-            v49 = v_where(v24, v29, v48);
-        }
-        v50 = v_where(v11, v23, v49);
-    }
-    const vd jet_f1 = v_where(v10, v_all(1.0), v50);
-    const vd v52 = v_all(constants[7]) * jet_f1;
-    const vmask v53 = v_lt(v7, v_all(1e-60));
-    if (!v_every(v10)) {
-        v54 = v_where(v53, v_all(0.0), -(2.0 * p_ax));
-        v59 = v54 * v58;
-        v80 = v_where(v53, v_all(0.0), -(2.0 * p_ay));
-        v82 = v58 * v80;
-        if (!v_every(v11)) {
-            v57 = v_all(constants[19]) * (v54 * v56);
-            v81 = v_all(constants[19]) * (v56 * v80);
-            if (!v_every(v24)) {
-                if (!v_every(v30)) {
-                    if (v_any(v40)) {
-                        if (!v_every(v31)) {
-                            v60 = v57 + v44 * (v_all(constants[20]) * v59 - v57);
-                            v83 = v81 + v44 * (v_all(constants[20]) * v82 - v81);
-                        }
-                        v61 = v_where(v31, v57, v60);
-                        v84 = v_where(v31, v81, v83);
-                    }
-                    v62 = v_where(v40, v61, v_all(0.0));
-                    v85 = v_where(v40, v84, v_all(0.0));
-                }
-                if (v_any(v30)) {
-                    v64 = v_all(constants[21]) * (v54 * v63);
-                    v86 = v_all(constants[21]) * (v63 * v80);
-                    if (!v_every(v31)) {
-                        v65 = v64 + v37 * (v_all(constants[22]) * v59 - v64);
-                        v87 = v86 + v37 * (v_all(constants[22]) * v82 - v86);
-                    }
-                    v66 = v_where(v31, v64, v65);
-                    v88 = v_where(v31, v86, v87);
-                }
-                v67 = v_where(v30, v66, v62);
-                v89 = v_where(v30, v88, v85);
-            }
-            if (v_any(v24)) {
-                v70 = v_all(constants[23]) * (v9 * (v54 * v68 * v69)) + v_all(constants[24]) * (v27 * v59);
-                v71 = v57 + v70;
-                v90 = v_all(constants[23]) * (v9 * (v69 * (v68 * v80))) + v_all(constants[24]) * (v27 * v82);
-                v91 = v81 + v90;
-            }
-            v72 = v_where(v24, v71, v67);
-            v92 = v_where(v24, v91, v89);
-        }
-    }
-    const vmask v75 = v_eq(v18, v_all(0.0));
-    if (!v_every(v10)) {
-        if (v_any(v11)) {
-            if (!v_every(v75)) {
-                v73 = v_reciprocal(v18);
-                v74 = -(4.67 * (v20 * v73));
-            }
-            v76 = v_where(v75, v_all(0.0), v74);
-            v78 = v22 * (v_all(constants[25]) * (v54 * v77) + v_all(constants[26]) * v59) - 0.215 * (v14 * (v21 * (v17 * v59 * v76)));
-            v93 = v22 * (v_all(constants[25]) * (v77 * v80) + v_all(constants[26]) * v82) - 0.215 * (v14 * (v21 * (v76 * (v17 * v82))));
-        }
-        v79 = v_where(v11, v78, v72);
-        v94 = v_where(v11, v93, v92);
-    }
-    const vd v95 = v_all(constants[7]) * (p_ax * v_where(v10, v_all(0.0), v79)) - v52 + (v_all(constants[7]) * (p_ay * v_where(v10, v_all(0.0), v94)) - v52);
-    const vd p_b = jet_T - p_Tp;
-    const vmask v97 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v10)) {
-        v98 = v_where(v97, 1.0 + v_all(constants[27]) * v13, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v10, v_all(1.0), v98);
-    out[0 * spacing] = v_all(constants[3]) + p_ax * v52; /* acceleration */
-    out[1 * spacing] = v_all(constants[4]) + p_ay * v52; /* acceleration */
-    out[2 * spacing] = v_max(-(0.5 * v95), v_all(0.0)); /* relaxation */
-    out[3 * spacing] = v_all(0.0); /* sigma */
-    out[4 * spacing] = v_all(0.0); /* eddy rate */
-    out[5 * spacing] = v_all(0.0); /* eddy rate */
-    out[6 * spacing] = v_all(0.0); /* drift */
-    out[7 * spacing] = v_all(0.0); /* drift */
-    out[8 * spacing] = v_all(0.0); /* direction */
-    out[9 * spacing] = v_all(0.0); /* direction */
-    out[10 * spacing] = v_all(constants[5]); /* diffusivity */
-    out[11 * spacing] = v_all(constants[6]); /* diffusivity */
-    out[12 * spacing] = v_all(0.0); /* divergence */
-    out[13 * spacing] = v_all(0.0); /* divergence */
-    out[14 * spacing] = jet_f2 * (v_all(constants[28]) * p_b); /* further state */
-    out[15 * spacing] = v_max(v_all(constants[28]) * jet_f2, v_all(0.0)); /* further state */
-}
-
 void FOR_THIS_ISA(walk_2d_heat)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_2d_heat_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 18,
-            (vd *)out + first * 16 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_ay;
+        vd v7;
+        vd p_q;
+        vd v9;
+        vmask v10;
+        vmask v11;
+        vd v12;
+        vd v17;
+        vd v18;
+        vd v19;
+        vd v13;
+        vd v20;
+        vmask v24;
+        vd v25;
+        vd v26;
+        vmask v30;
+        vd v32;
+        vd v21;
+        vd v14;
+        vd v77;
+        vd v49;
+        vd v54;
+        vd v59;
+        vd v80;
+        vd v82;
+        vd v72;
+        vd v92;
+        vd v76;
+        vd p_b;
+        vd jet_f2;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 16);
+            const vd p_up = y[2];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_vp = y[3];
+            const vd jet_v = jets[6];
+            const vd p_ay = jet_v - p_vp;
+            kept->p_ay = p_ay;
+            const vd v7 = p_ax * p_ax + p_ay * p_ay;
+            kept->v7 = v7;
+            const vd p_q = v_max(v7, v_all(1e-60));
+            kept->p_q = p_q;
+            const vd v9 = v_sqrt(p_q);
+            kept->v9 = v9;
+            const vmask v10 = v_lt(p_q, v_all(constants[8]));
+            kept->v10 = v10;
+            const vmask v11 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v11 = v11;
+            vd v12 = {0};
+            if (!v_every(v10)) {
+                v12 = v_log(p_q);
+            }
+            kept->v12 = v12;
+            const vd jet_T = jets[12];
+            const vd v16 = v_sqrt(v_all(constants[11]) + v_all(constants[2]) * jet_T);
+            const vd v17 = v_reciprocal(v16);
+            kept->v17 = v17;
+            const vd v18 = v9 * v17;
+            kept->v18 = v18;
+            vd v19 = {0};
+            if (!v_every(v10)) {
+                if (v_any(v11)) {
+                    v19 = v_log(v18);
+                }
+            }
+            kept->v19 = v19;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 16);
+            const vmask v10 = kept->v10;
+            const vd v12 = kept->v12;
+            const vmask v11 = kept->v11;
+            const vd v19 = kept->v19;
+            vd v13 = {0};
+            vd v20 = {0};
+            if (!v_every(v10)) {
+                v13 = v_exp(0.25 * v12);
+                if (v_any(v11)) {
+                    v20 = v_exp(-(4.67 * v19));
+                }
+            }
+            kept->v13 = v13;
+            kept->v20 = v20;
+            const vmask v24 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v24 = v24;
+            vd v25 = {0};
+            vd v26 = {0};
+            if (!v_every(v10)) {
+                if (!v_every(v11)) {
+                    v25 = v_exp(0.3435 * v12);
+                    if (v_any(v24)) {
+                        v26 = v_exp(-(0.58 * v12));
+                    }
+                }
+            }
+            kept->v25 = v25;
+            kept->v26 = v26;
+            const vmask v30 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v30 = v30;
+            vd v32 = {0};
+            if (!v_every(v10)) {
+                if (!v_every(v11)) {
+                    if (!v_every(v24)) {
+                        if (v_any(v30)) {
+                            v32 = v_exp(0.3333333333333333 * v12);
+                        }
+                    }
+                }
+            }
+            kept->v32 = v32;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 16);
+            const vmask v10 = kept->v10;
+            const vmask v11 = kept->v11;
+            const vd v20 = kept->v20;
+            const vd p_q = kept->p_q;
+            const vd v9 = kept->v9;
+            const vd v13 = kept->v13;
+            const vd v25 = kept->v25;
+            const vmask v24 = kept->v24;
+            const vd v26 = kept->v26;
+            vd v21 = {0};
+            vd v55 = {0};
+            vd v58 = {0};
+            vd v14 = {0};
+            vd v77 = {0};
+            vd v28 = {0};
+            vd v56 = {0};
+            vd v27 = {0};
+            vd v29 = {0};
+            vd v68 = {0};
+            vd v69 = {0};
+            if (!v_every(v10)) {
+                if (v_any(v11)) {
+                    v21 = v_exp(-(0.43 * v20));
+                }
+                v55 = v_reciprocal(p_q);
+                v58 = v9 * v55;
+                if (v_any(v11)) {
+                    v14 = 1.0 + v_all(constants[9]) * v9 + v_all(constants[10]) * v13;
+                    v77 = v13 * v55;
+                }
+                if (!v_every(v11)) {
+                    v28 = 1.0 + v_all(constants[14]) * v25;
+                    v56 = v25 * v55;
+                    if (v_any(v24)) {
+                        v27 = v_reciprocal(1.0 + v_all(constants[12]) * v26);
+                        v29 = v28 + 0.041666666666666664 * v27 * (v_all(constants[13]) * v9);
+                        v68 = v26 * v55;
+                        v69 = v27 * v27;
+                    }
+                }
+            }
+            kept->v21 = v21;
+            kept->v14 = v14;
+            kept->v77 = v77;
+            const vmask v31 = v_lt(p_q, v_all(constants[15]));
+            const vmask v30 = kept->v30;
+            const vd v32 = kept->v32;
+            vd v33 = {0};
+            vd v63 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            if (!v_every(v10)) {
+                if (!v_every(v11)) {
+                    if (!v_every(v24)) {
+                        if (v_any(v30)) {
+                            v33 = 1.0 + v_all(constants[16]) * v32;
+                            v63 = v32 * v55;
+                            if (!v_every(v31)) {
+                                v34 = 3.0303030303030303 * (v_all(constants[17]) * v9 - v33);
+                                v35 = v_min(v_max(v34, v_all(-1.0)), v_all(1.0));
+                                v36 = 1.0 - v35 * v35;
+                                v37 = 0.5 + v35 * (0.5 + 0.25 * v36);
+                                v38 = v33 + 0.33 * (v34 * v37 + 0.1875 * (v36 * v36));
+                            }
+                            v39 = v_where(v31, v33, v38);
+                        }
+                    }
+                }
+            }
+            const vmask v40 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            vd v47 = {0};
+            vd v48 = {0};
+            vd v49 = {0};
+            if (!v_every(v10)) {
+                if (!v_every(v11)) {
+                    if (!v_every(v24)) {
+                        if (!v_every(v30)) {
+                            if (v_any(v40)) {
+                                if (!v_every(v31)) {
+                                    v41 = 2.941176470588235 * (v_all(constants[18]) * v9 - v28);
+                                    v42 = v_min(v_max(v41, v_all(-1.0)), v_all(1.0));
+                                    v43 = 1.0 - v42 * v42;
+                                    v44 = 0.5 + v42 * (0.5 + 0.25 * v43);
+                                    v45 = v28 + 0.34 * (v41 * v44 + 0.1875 * (v43 * v43));
+                                }
+                                v46 = v_where(v31, v28, v45);
+                            }
+                            v47 = v_where(v40, v46, v_all(1.0));
+                        }
+                        v48 = v_where(v30, v39, v47);
+                    }
+                    v49 = v_where(v24, v29, v48);
+                }
+            }
+            kept->v49 = v49;
+            const vd v7 = kept->v7;
+            const vmask v53 = v_lt(v7, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            vd v54 = {0};
+            vd v59 = {0};
+            vd v80 = {0};
+            vd v82 = {0};
+            vd v57 = {0};
+            vd v81 = {0};
+            vd v60 = {0};
+            vd v83 = {0};
+            vd v61 = {0};
+            vd v84 = {0};
+            vd v62 = {0};
+            vd v85 = {0};
+            vd v64 = {0};
+            vd v86 = {0};
+            vd v65 = {0};
+            vd v87 = {0};
+            vd v66 = {0};
+            vd v88 = {0};
+            vd v67 = {0};
+            vd v89 = {0};
+            vd v70 = {0};
+            vd v71 = {0};
+            vd v90 = {0};
+            vd v91 = {0};
+            vd v72 = {0};
+            vd v92 = {0};
+            if (!v_every(v10)) {
+                v54 = v_where(v53, v_all(0.0), -(2.0 * p_ax));
+                v59 = v54 * v58;
+                v80 = v_where(v53, v_all(0.0), -(2.0 * p_ay));
+                v82 = v58 * v80;
+                if (!v_every(v11)) {
+                    v57 = v_all(constants[19]) * (v54 * v56);
+                    v81 = v_all(constants[19]) * (v56 * v80);
+                    if (!v_every(v24)) {
+                        if (!v_every(v30)) {
+                            if (v_any(v40)) {
+                                if (!v_every(v31)) {
+                                    v60 = v57 + v44 * (v_all(constants[20]) * v59 - v57);
+                                    v83 = v81 + v44 * (v_all(constants[20]) * v82 - v81);
+                                }
+                                v61 = v_where(v31, v57, v60);
+                                v84 = v_where(v31, v81, v83);
+                            }
+                            v62 = v_where(v40, v61, v_all(0.0));
+                            v85 = v_where(v40, v84, v_all(0.0));
+                        }
+                        if (v_any(v30)) {
+                            v64 = v_all(constants[21]) * (v54 * v63);
+                            v86 = v_all(constants[21]) * (v63 * v80);
+                            if (!v_every(v31)) {
+                                v65 = v64 + v37 * (v_all(constants[22]) * v59 - v64);
+                                v87 = v86 + v37 * (v_all(constants[22]) * v82 - v86);
+                            }
+                            v66 = v_where(v31, v64, v65);
+                            v88 = v_where(v31, v86, v87);
+                        }
+                        v67 = v_where(v30, v66, v62);
+                        v89 = v_where(v30, v88, v85);
+                    }
+                    if (v_any(v24)) {
+                        v70 = v_all(constants[23]) * (v9 * (v54 * v68 * v69)) + v_all(constants[24]) * (v27 * v59);
+                        v71 = v57 + v70;
+                        v90 = v_all(constants[23]) * (v9 * (v69 * (v68 * v80))) + v_all(constants[24]) * (v27 * v82);
+                        v91 = v81 + v90;
+                    }
+                    v72 = v_where(v24, v71, v67);
+                    v92 = v_where(v24, v91, v89);
+                }
+            }
+            kept->v54 = v54;
+            kept->v59 = v59;
+            kept->v80 = v80;
+            kept->v82 = v82;
+            kept->v72 = v72;
+            kept->v92 = v92;
+            const vd v18 = kept->v18;
+            const vmask v75 = v_eq(v18, v_all(0.0));
+            vd v73 = {0};
+            vd v74 = {0};
+            vd v76 = {0};
+            if (!v_every(v10)) {
+                if (v_any(v11)) {
+                    if (!v_every(v75)) {
+                        v73 = v_reciprocal(v18);
+                        v74 = -(4.67 * (v20 * v73));
+                    }
+                    v76 = v_where(v75, v_all(0.0), v74);
+                }
+            }
+            kept->v76 = v76;
+            const vd p_Tp = y[4];
+            const vd jet_T = jets[12];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v97 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v98 = {0};
+            if (!v_every(v10)) {
+                v98 = v_where(v97, 1.0 + v_all(constants[27]) * v13, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v10, v_all(1.0), v98);
+            kept->jet_f2 = jet_f2;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 16);
+            const vmask v10 = kept->v10;
+            const vmask v11 = kept->v11;
+            const vd v21 = kept->v21;
+            const vd v14 = kept->v14;
+            const vd v49 = kept->v49;
+            vd v22 = {0};
+            vd v23 = {0};
+            vd v50 = {0};
+            if (!v_every(v10)) {
+                if (v_any(v11)) {
+                    v22 = 1.0 + v21;
+                    v23 = v14 * v22;
+                }
+                v50 = v_where(v11, v23, v49);
+            }
+            const vd jet_f1 = v_where(v10, v_all(1.0), v50);
+            const vd v52 = v_all(constants[7]) * jet_f1;
+            const vd v17 = kept->v17;
+            const vd v54 = kept->v54;
+            const vd v59 = kept->v59;
+            const vd v76 = kept->v76;
+            const vd v77 = kept->v77;
+            const vd v80 = kept->v80;
+            const vd v82 = kept->v82;
+            const vd v72 = kept->v72;
+            const vd v92 = kept->v92;
+            vd v78 = {0};
+            vd v93 = {0};
+            vd v79 = {0};
+            vd v94 = {0};
+            if (!v_every(v10)) {
+                if (v_any(v11)) {
+                    v78 = v22 * (v_all(constants[25]) * (v54 * v77) + v_all(constants[26]) * v59) - 0.215 * (v14 * (v21 * (v17 * v59 * v76)));
+                    v93 = v22 * (v_all(constants[25]) * (v77 * v80) + v_all(constants[26]) * v82) - 0.215 * (v14 * (v21 * (v76 * (v17 * v82))));
+                }
+                v79 = v_where(v11, v78, v72);
+                v94 = v_where(v11, v93, v92);
+            }
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd v95 = v_all(constants[7]) * (p_ax * v_where(v10, v_all(0.0), v79)) - v52 + (v_all(constants[7]) * (p_ay * v_where(v10, v_all(0.0), v94)) - v52);
+            out[0 * spacing] = v_all(constants[3]) + p_ax * v52; /* acceleration */
+            out[1 * spacing] = v_all(constants[4]) + p_ay * v52; /* acceleration */
+            out[2 * spacing] = v_max(-(0.5 * v95), v_all(0.0)); /* relaxation */
+            out[3 * spacing] = v_all(0.0); /* sigma */
+            out[4 * spacing] = v_all(0.0); /* eddy rate */
+            out[5 * spacing] = v_all(0.0); /* eddy rate */
+            out[6 * spacing] = v_all(0.0); /* drift */
+            out[7 * spacing] = v_all(0.0); /* drift */
+            out[8 * spacing] = v_all(0.0); /* direction */
+            out[9 * spacing] = v_all(0.0); /* direction */
+            out[12 * spacing] = v_all(0.0); /* divergence */
+            out[13 * spacing] = v_all(0.0); /* divergence */
+            out[10 * spacing] = v_all(constants[5]); /* diffusivity */
+            out[11 * spacing] = v_all(constants[6]); /* diffusivity */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[14 * spacing] = jet_f2 * (v_all(constants[28]) * p_b); /* further state */
+            out[15 * spacing] = v_max(v_all(constants[28]) * jet_f2, v_all(0.0)); /* further state */
+        }
     }
 }
 
@@ -2755,538 +3839,781 @@ void FOR_THIS_ISA(paper_2d_heat_prepare)(const double *parameters, double *const
     constants[35] = c63[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void paper_2d_heat_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v82 = {0};
-    vd v85 = {0};
-    vd v111 = {0};
-    vd v165 = {0};
-    vd v191 = {0};
-    vd v37 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v51 = {0};
-    vd v54 = {0};
-    vd v83 = {0};
-    vd v161 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v55 = {0};
-    vd v97 = {0};
-    vd v99 = {0};
-    vd v180 = {0};
-    vd v181 = {0};
-    vd v58 = {0};
-    vd v59 = {0};
-    vd v91 = {0};
-    vd v172 = {0};
-    vd v60 = {0};
-    vd v61 = {0};
-    vd v62 = {0};
-    vd v63 = {0};
-    vd v64 = {0};
-    vd v65 = {0};
-    vd v66 = {0};
-    vd v68 = {0};
-    vd v69 = {0};
-    vd v70 = {0};
-    vd v71 = {0};
-    vd v72 = {0};
-    vd v73 = {0};
-    vd v74 = {0};
-    vd v75 = {0};
-    vd v76 = {0};
-    vd v77 = {0};
-    vd v78 = {0};
-    vd v81 = {0};
-    vd v86 = {0};
-    vd v112 = {0};
-    vd v127 = {0};
-    vd v129 = {0};
-    vd v146 = {0};
-    vd v162 = {0};
-    vd v166 = {0};
-    vd v167 = {0};
-    vd v192 = {0};
-    vd v193 = {0};
-    vd v198 = {0};
-    vd v216 = {0};
-    vd v84 = {0};
-    vd v128 = {0};
-    vd v163 = {0};
-    vd v164 = {0};
-    vd v197 = {0};
-    vd v87 = {0};
-    vd v88 = {0};
-    vd v130 = {0};
-    vd v131 = {0};
-    vd v168 = {0};
-    vd v169 = {0};
-    vd v199 = {0};
-    vd v200 = {0};
-    vd v89 = {0};
-    vd v132 = {0};
-    vd v170 = {0};
-    vd v201 = {0};
-    vd v90 = {0};
-    vd v133 = {0};
-    vd v171 = {0};
-    vd v202 = {0};
-    vd v92 = {0};
-    vd v134 = {0};
-    vd v173 = {0};
-    vd v174 = {0};
-    vd v203 = {0};
-    vd v93 = {0};
-    vd v94 = {0};
-    vd v135 = {0};
-    vd v136 = {0};
-    vd v175 = {0};
-    vd v176 = {0};
-    vd v204 = {0};
-    vd v205 = {0};
-    vd v95 = {0};
-    vd v137 = {0};
-    vd v177 = {0};
-    vd v206 = {0};
-    vd v96 = {0};
-    vd v138 = {0};
-    vd v178 = {0};
-    vd v207 = {0};
-    vd v98 = {0};
-    vd v100 = {0};
-    vd v101 = {0};
-    vd v139 = {0};
-    vd v140 = {0};
-    vd v141 = {0};
-    vd v179 = {0};
-    vd v182 = {0};
-    vd v183 = {0};
-    vd v184 = {0};
-    vd v185 = {0};
-    vd v208 = {0};
-    vd v209 = {0};
-    vd v210 = {0};
-    vd v211 = {0};
-    vd v102 = {0};
-    vd v142 = {0};
-    vd v186 = {0};
-    vd v212 = {0};
-    vd v103 = {0};
-    vd v113 = {0};
-    vd v143 = {0};
-    vd v147 = {0};
-    vd v104 = {0};
-    vd v105 = {0};
-    vd v106 = {0};
-    vd v187 = {0};
-    vd v188 = {0};
-    vd v213 = {0};
-    vd v108 = {0};
-    vd v109 = {0};
-    vd v110 = {0};
-    vd v114 = {0};
-    vd v144 = {0};
-    vd v145 = {0};
-    vd v148 = {0};
-    vd v189 = {0};
-    vd v190 = {0};
-    vd v194 = {0};
-    vd v214 = {0};
-    vd v215 = {0};
-    vd v217 = {0};
-    vd v115 = {0};
-    vd v149 = {0};
-    vd v195 = {0};
-    vd v218 = {0};
-    vd v229 = {0};
-    vd v231 = {0};
-    vd v243 = {0};
-    vd v250 = {0};
-    vd v252 = {0};
-    const vd mean_up = y[2];
-    const vd mean_vp = y[3];
-    const vd mean_Tp = y[4];
-    const vd cov_x_x = y[5];
-    const vd cov_x_y = y[6];
-    const vd cov_x_up = y[7];
-    const vd cov_x_vp = y[8];
-    const vd cov_x_Tp = y[9];
-    const vd cov_y_y = y[10];
-    const vd cov_y_up = y[11];
-    const vd cov_y_vp = y[12];
-    const vd cov_y_Tp = y[13];
-    const vd cov_up_up = y[14];
-    const vd cov_up_vp = y[15];
-    const vd cov_up_Tp = y[16];
-    const vd cov_vp_vp = y[17];
-    const vd cov_vp_Tp = y[18];
-    const vd cov_Tp_Tp = y[19];
-    const vd jet_u_dx_dx = jets[3];
-    const vd jet_u_dy_dy = jets[5];
-    const vd jet_u = jets[0];
-    const vd v21 = 0.5 * cov_x_x;
-    const vd v22 = 0.5 * cov_y_y;
-    const vd mean_u = jet_u + (jet_u_dx_dx * v21 + jet_u_dy_dy * v22);
-    const vd mean_ax = mean_u - mean_up;
-    const vd jet_v_dx_dx = jets[9];
-    const vd jet_v_dy_dy = jets[11];
-    const vd jet_v = jets[6];
-    const vd mean_v = jet_v + (v21 * jet_v_dx_dx + v22 * jet_v_dy_dy);
-    const vd mean_ay = mean_v - mean_vp;
-    const vd v30 = mean_ax * mean_ax + mean_ay * mean_ay;
-    const vd v31 = v_max(v30, v_all(1e-60));
-    const vd v32 = v_sqrt(v31);
-    const vmask v33 = v_lt(v31, v_all(constants[6]));
-    const vmask v34 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v33)) {
-        v35 = v_log(v31);
-        v36 = v_exp(0.25 * v35);
-        v82 = v_reciprocal(v31);
-        v85 = v32 * v82;
-        v111 = v36 * v82;
-        v165 = v82 * v85;
-        v191 = v82 * v111;
-        if (v_any(v34)) {
-            v37 = 1.0 + v_all(constants[7]) * v32 + v_all(constants[8]) * v36;
-        }
-    }
-    const vd jet_T_dx_dx = jets[15];
-    const vd jet_T_dy_dy = jets[17];
-    const vd jet_T = jets[12];
-    const vd mean_T = jet_T + (cov_x_x * (0.5 * jet_T_dx_dx) + cov_y_y * (0.5 * jet_T_dy_dy));
-    const vd v42 = v_sqrt(v_all(constants[9]) + v_all(constants[2]) * mean_T);
-    const vd v43 = v_reciprocal(v42);
-    const vd v44 = v32 * v43;
-    if (!v_every(v33)) {
-        if (v_any(v34)) {
-            v45 = v_log(v44);
-            v46 = v_exp(-(4.67 * v45));
-            v47 = v_exp(-(0.43 * v46));
-            v48 = 1.0 + v47;
-            v49 = v37 * v48;
-        }
-    }
-    const vmask v50 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v33)) {
-        if (!v_every(v34)) {
-            v51 = v_exp(0.3435 * v35);
-            v54 = 1.0 + v_all(constants[12]) * v51;
-            v83 = v51 * v82;
-            v161 = v82 * v83;
-            if (v_any(v50)) {
-                v52 = v_exp(-(0.58 * v35));
-                v53 = v_reciprocal(1.0 + v_all(constants[10]) * v52);
-                v55 = v54 + 0.041666666666666664 * v53 * (v_all(constants[11]) * v32);
-                v97 = v52 * v82;
-                v99 = v53 * v53;
-                v180 = v53 * v99;
-                v181 = v82 * v97;
-            }
-        }
-    }
-    const vmask v56 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v57 = v_lt(v31, v_all(constants[13]));
-    if (!v_every(v33)) {
-        if (!v_every(v34)) {
-            if (!v_every(v50)) {
-                if (v_any(v56)) {
-                    v58 = v_exp(0.3333333333333333 * v35);
-                    v59 = 1.0 + v_all(constants[14]) * v58;
-                    v91 = v58 * v82;
-                    v172 = v82 * v91;
-                    if (!v_every(v57)) {
-                        v60 = 3.0303030303030303 * (v_all(constants[15]) * v32 - v59);
-                        v61 = v_min(v_max(v60, v_all(-1.0)), v_all(1.0));
-                        v62 = 1.0 - v61 * v61;
-                        v63 = 0.5 + v61 * (0.5 + 0.25 * v62);
-                        v64 = 0.75 * v62;
-                        v65 = v59 + 0.33 * (v60 * v63 + 0.1875 * (v62 * v62));
-                    }
-                    v66 = v_where(v57, v59, v65);
-                }
-            }
-        }
-    }
-    const vmask v67 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v33)) {
-        if (!v_every(v34)) {
-            if (!v_every(v50)) {
-                if (!v_every(v56)) {
-                    if (v_any(v67)) {
-                        if (!v_every(v57)) {
-                            v68 = 2.941176470588235 * (v_all(constants[16]) * v32 - v54);
-                            v69 = v_min(v_max(v68, v_all(-1.0)), v_all(1.0));
-                            v70 = 1.0 - v69 * v69;
-                            v71 = 0.5 + v69 * (0.5 + 0.25 * v70);
-                            v72 = 0.75 * v70;
-                            v73 = v54 + 0.34 * (v68 * v71 + 0.1875 * (v70 * v70));
-                        }
-                        v74 = v_where(v57, v54, v73);
-                    }
-                    v75 = v_where(v67, v74, v_all(1.0));
-                }
-                v76 = v_where(v56, v66, v75);
-            }
-            v77 = v_where(v50, v55, v76);
-        }
-        v78 = v_where(v34, v49, v77);
-    }
-    const vd jet_f1 = v_where(v33, v_all(1.0), v78);
-    const vmask v80 = v_lt(v30, v_all(1e-60));
-    if (!v_every(v33)) {
-        v81 = v_where(v80, v_all(0.0), 2.0 * mean_ax);
-        v86 = v81 * v85;
-        v112 = v81 * v111;
-        v127 = v_where(v80, v_all(0.0), 2.0 * mean_ay);
-        v129 = v85 * v127;
-        v146 = v111 * v127;
-        v162 = v_where(v80, v_all(0.0), v_all(2.0));
-        v166 = v85 * v162;
-        v167 = v166 - 0.5 * (v81 * (v81 * v165));
-        v192 = v111 * v162;
-        v193 = v192 - 0.75 * (v81 * (v81 * v191));
-        v198 = v166 - 0.5 * (v127 * (v127 * v165));
-        v216 = v192 - 0.75 * (v127 * (v127 * v191));
-        if (!v_every(v34)) {
-            v84 = v_all(constants[17]) * (v81 * v83);
-            v128 = v_all(constants[17]) * (v83 * v127);
-            v163 = v83 * v162;
-            v164 = v_all(constants[17]) * (v163 - 0.6565 * (v81 * (v81 * v161)));
-            v197 = v_all(constants[17]) * (v163 - 0.6565 * (v127 * (v127 * v161)));
-            if (!v_every(v50)) {
-                if (!v_every(v56)) {
-                    if (v_any(v67)) {
-                        if (!v_every(v57)) {
-                            v87 = v_all(constants[18]) * v86 - v84;
-                            v88 = v84 + v71 * v87;
-                            v130 = v_all(constants[18]) * v129 - v128;
-                            v131 = v128 + v71 * v130;
-                            v168 = v71 * (v_all(constants[18]) * v167 - v164) + 2.941176470588235 * (v87 * (v72 * v87));
-                            v169 = v164 + v168;
-                            v199 = 2.941176470588235 * (v130 * (v72 * v130)) + v71 * (v_all(constants[18]) * v198 - v197);
-                            v200 = v197 + v199;
-                        }
-                        v89 = v_where(v57, v84, v88);
-                        v132 = v_where(v57, v128, v131);
-                        v170 = v_where(v57, v164, v169);
-                        v201 = v_where(v57, v197, v200);
-                    }
-                    v90 = v_where(v67, v89, v_all(0.0));
-                    v133 = v_where(v67, v132, v_all(0.0));
-                    v171 = v_where(v67, v170, v_all(0.0));
-                    v202 = v_where(v67, v201, v_all(0.0));
-                }
-                if (v_any(v56)) {
-                    v92 = v_all(constants[19]) * (v81 * v91);
-                    v134 = v_all(constants[19]) * (v91 * v127);
-                    v173 = v91 * v162;
-                    v174 = v_all(constants[19]) * (v173 - 0.6666666666666667 * (v81 * (v81 * v172)));
-                    v203 = v_all(constants[19]) * (v173 - 0.6666666666666667 * (v127 * (v127 * v172)));
-                    if (!v_every(v57)) {
-                        v93 = v_all(constants[20]) * v86 - v92;
-                        v94 = v92 + v63 * v93;
-                        v135 = v_all(constants[20]) * v129 - v134;
-                        v136 = v134 + v63 * v135;
-                        v175 = v63 * (v_all(constants[20]) * v167 - v174) + 3.0303030303030303 * (v93 * (v64 * v93));
-                        v176 = v174 + v175;
-                        v204 = 3.0303030303030303 * (v135 * (v64 * v135)) + v63 * (v_all(constants[20]) * v198 - v203);
-                        v205 = v203 + v204;
-                    }
-                    v95 = v_where(v57, v92, v94);
-                    v137 = v_where(v57, v134, v136);
-                    v177 = v_where(v57, v174, v176);
-                    v206 = v_where(v57, v203, v205);
-                }
-                v96 = v_where(v56, v95, v90);
-                v138 = v_where(v56, v137, v133);
-                v178 = v_where(v56, v177, v171);
-                v207 = v_where(v56, v206, v202);
-            }
-            if (v_any(v50)) {
-                v98 = v81 * v97;
-                v100 = v98 * v99;
-                v101 = v84 + (v_all(constants[22]) * (v32 * v100) + v_all(constants[23]) * (v53 * v86));
-                v139 = v97 * v127;
-                v140 = v99 * v139;
-                v141 = v128 + (v_all(constants[22]) * (v32 * v140) + v_all(constants[23]) * (v53 * v129));
-                v179 = v86 * v100;
-                v182 = v97 * v162;
-                v183 = v99 * (v182 - 1.58 * (v81 * (v81 * v181))) + v_all(constants[26]) * (v98 * (v98 * v180));
-                v184 = v_all(constants[23]) * (v_all(constants[21]) * v179 + v53 * v167) + v_all(constants[22]) * (0.5 * v179 + v32 * v183);
-                v185 = v164 + v184;
-                v208 = v129 * v140;
-                v209 = v_all(constants[26]) * (v139 * (v139 * v180)) + v99 * (v182 - 1.58 * (v127 * (v127 * v181)));
-                v210 = v_all(constants[23]) * (v_all(constants[21]) * v208 + v53 * v198) + v_all(constants[22]) * (0.5 * v208 + v32 * v209);
-                v211 = v197 + v210;
-            }
-            v102 = v_where(v50, v101, v96);
-            v142 = v_where(v50, v141, v138);
-            v186 = v_where(v50, v185, v178);
-            v212 = v_where(v50, v211, v207);
-        }
-        if (v_any(v34)) {
-            v103 = v43 * v86;
-            v113 = v_all(constants[24]) * v112 + v_all(constants[25]) * v86;
-            v143 = v43 * v129;
-            v147 = v_all(constants[24]) * v146 + v_all(constants[25]) * v129;
-        }
-    }
-    const vmask v107 = v_eq(v44, v_all(0.0));
-    if (!v_every(v33)) {
-        if (v_any(v34)) {
-            if (!v_every(v107)) {
-                v104 = v_reciprocal(v44);
-                v105 = v46 * v104;
-                v106 = -(4.67 * v105);
-                v187 = v_where(v107, v_all(0.0), -(5.67 * (v104 * v105)));
-                v188 = -(2.335 * (v103 * v187));
-                v213 = -(2.335 * (v143 * v187));
-            }
-            v108 = v_where(v107, v_all(0.0), v106);
-            v109 = v103 * v108;
-            v110 = v47 * v109;
-            v114 = v48 * v113 - 0.215 * (v37 * v110);
-            v144 = v108 * v143;
-            v145 = v47 * v144;
-            v148 = v48 * v147 - 0.215 * (v37 * v145);
-            v189 = v47 * (v108 * (v43 * v167) + v103 * v_where(v107, v_all(0.0), v188)) - 0.215 * (v109 * v110);
-            v190 = v110 * v113;
-            v194 = v48 * (v_all(constants[25]) * v167 + v_all(constants[24]) * v193) - 0.215 * v190 - 0.215 * (v190 + v37 * v189);
-            v214 = v47 * (v143 * v_where(v107, v_all(0.0), v213) + v108 * (v43 * v198)) - 0.215 * (v144 * v145);
-            v215 = v145 * v147;
-            v217 = v48 * (v_all(constants[25]) * v198 + v_all(constants[24]) * v216) - 0.215 * v215 - 0.215 * (v215 + v37 * v214);
-        }
-        v115 = v_where(v34, v114, v102);
-        v149 = v_where(v34, v148, v142);
-        v195 = v_where(v34, v194, v186);
-        v218 = v_where(v34, v217, v212);
-    }
-    const vd jet_f1_dax = v_where(v33, v_all(0.0), v115);
-    const vd jet_u_dx = jets[1];
-    const vd jet_u_dy = jets[2];
-    const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy;
-    const vd cov_y_ax = cov_y_u - cov_y_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd jet_f1_day = v_where(v33, v_all(0.0), v149);
-    const vd jet_v_dx = jets[7];
-    const vd jet_v_dy = jets[8];
-    const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
-    const vd cov_up_ay = cov_up_v - cov_up_vp;
-    const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy;
-    const vd cov_x_ay = cov_x_v - cov_x_vp;
-    const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy;
-    const vd cov_y_ay = cov_y_v - cov_y_vp;
-    const vd cov_u_ay = jet_u_dx * cov_x_ay + jet_u_dy * cov_y_ay;
-    const vd cov_ax_ay = cov_u_ay - cov_up_ay;
-    const vd jet_f1_dax_dax = v_where(v33, v_all(0.0), v195);
-    const vd jet_f1_day_day = v_where(v33, v_all(0.0), v218);
-    const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy;
-    const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
-    const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay;
-    const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
-    const vd v224 = cov_ax_ax * jet_f1_dax_dax + jet_f1_day_day * cov_ay_ay;
-    const vd v225 = v_all(constants[5]) * jet_f1;
-    const vd v226 = v_all(constants[5]) * (jet_f1_dax * cov_ax_ax + jet_f1_day * cov_ax_ay) + mean_ax * v225 + v224 * (v_all(constants[27]) * mean_ax);
-    const vd v227 = v_all(constants[5]) * (jet_f1_dax * cov_ax_ay + jet_f1_day * cov_ay_ay) + mean_ay * v225 + v224 * (v_all(constants[27]) * mean_ay);
-    const vmask v228 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v33)) {
-        v229 = v_where(v228, 1.0 + v_all(constants[28]) * v36, v_all(1.0));
-        v231 = v_where(v228, v_all(constants[29]) * v112, v_all(0.0));
-        v243 = v_where(v228, v_all(constants[29]) * v146, v_all(0.0));
-        v250 = v_where(v228, v_all(constants[29]) * v193, v_all(0.0));
-        v252 = v_where(v228, v_all(constants[29]) * v216, v_all(0.0));
-    }
-    const vd jet_f2 = v_where(v33, v_all(1.0), v229);
-    const vd jet_f2_dax = v_where(v33, v_all(0.0), v231);
-    const vd jet_T_dx = jets[13];
-    const vd jet_T_dy = jets[14];
-    const vd cov_up_T = cov_x_up * jet_T_dx + cov_y_up * jet_T_dy;
-    const vd cov_up_b = cov_up_T - cov_up_Tp;
-    const vd cov_x_T = cov_x_x * jet_T_dx + cov_x_y * jet_T_dy;
-    const vd cov_x_b = cov_x_T - cov_x_Tp;
-    const vd cov_y_T = cov_x_y * jet_T_dx + cov_y_y * jet_T_dy;
-    const vd cov_y_b = cov_y_T - cov_y_Tp;
-    const vd cov_u_b = jet_u_dx * cov_x_b + jet_u_dy * cov_y_b;
-    const vd cov_ax_b = cov_u_b - cov_up_b;
-    const vd jet_f2_day = v_where(v33, v_all(0.0), v243);
-    const vd cov_vp_T = cov_x_vp * jet_T_dx + cov_y_vp * jet_T_dy;
-    const vd cov_vp_b = cov_vp_T - cov_vp_Tp;
-    const vd cov_v_b = jet_v_dx * cov_x_b + jet_v_dy * cov_y_b;
-    const vd cov_ay_b = cov_v_b - cov_vp_b;
-    const vd mean_b = mean_T - mean_Tp;
-    const vd jet_f2_dax_dax = v_where(v33, v_all(0.0), v250);
-    const vd jet_f2_day_day = v_where(v33, v_all(0.0), v252);
-    const vd v254 = v_all(constants[30]) * jet_f2;
-    const vd v255 = v_all(constants[30]) * (jet_f2_dax * cov_ax_b + jet_f2_day * cov_ay_b) + mean_b * v254 + (cov_ax_ax * jet_f2_dax_dax + cov_ay_ay * jet_f2_day_day) * (v_all(constants[31]) * mean_b);
-    const vd v256 = jet_f1_dax * cov_x_ax + jet_f1_day * cov_x_ay;
-    const vd v257 = v_all(constants[5]) * mean_ax;
-    const vd v258 = v_all(constants[5]) * mean_ay;
-    const vd v259 = v_all(constants[30]) * mean_b;
-    const vd v260 = cov_up_Tp + ((cov_x_ax * jet_f2_dax + cov_x_ay * jet_f2_day) * v259 + cov_x_b * v254);
-    const vd v261 = jet_f1_dax * cov_y_ax + jet_f1_day * cov_y_ay;
-    const vd v262 = cov_vp_Tp + (v259 * (cov_y_ax * jet_f2_dax + cov_y_ay * jet_f2_day) + cov_y_b * v254);
-    const vd v263 = jet_f1_dax * cov_up_ax + jet_f1_day * cov_up_ay;
-    const vd v264 = v_all(constants[34]) * jet_f1;
-    const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
-    const vd cov_vp_ax = cov_vp_u - cov_up_vp;
-    const vd v267 = jet_f1_dax * cov_vp_ax + jet_f1_day * cov_vp_ay;
-    const vd v268 = v258 * v263 + v257 * v267 + cov_up_ay * v225 + v225 * cov_vp_ax;
-    const vd cov_Tp_u = cov_x_Tp * jet_u_dx + cov_y_Tp * jet_u_dy;
-    const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
-    const vd cov_Tp_v = cov_x_Tp * jet_v_dx + cov_y_Tp * jet_v_dy;
-    const vd cov_Tp_ay = cov_Tp_v - cov_vp_Tp;
-    const vd v273 = jet_f1_dax * cov_Tp_ax + jet_f1_day * cov_Tp_ay;
-    const vd v274 = v257 * v273 + v225 * cov_Tp_ax + v259 * (cov_up_ax * jet_f2_dax + cov_up_ay * jet_f2_day);
-    const vd v275 = v258 * v273 + v225 * cov_Tp_ay + v259 * (jet_f2_dax * cov_vp_ax + cov_vp_ay * jet_f2_day);
-    const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy;
-    const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-    const vd v278 = (jet_f2_dax * cov_Tp_ax + jet_f2_day * cov_Tp_ay) * (v_all(constants[35]) * mean_b) + cov_Tp_b * (v_all(constants[35]) * jet_f2);
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = mean_vp; /* rate_mean_y */
-    out[2 * spacing] = v_all(constants[3]) + v226; /* rate_mean_up */
-    out[3 * spacing] = v_all(constants[4]) + v227; /* rate_mean_vp */
-    out[4 * spacing] = v255; /* rate_mean_Tp */
-    out[5 * spacing] = v_all(constants[32]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[6 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
-    out[7 * spacing] = cov_up_up + (v256 * v257 + cov_x_ax * v225); /* rate_cov_x_up */
-    out[8 * spacing] = cov_up_vp + (v256 * v258 + cov_x_ay * v225); /* rate_cov_x_vp */
-    out[9 * spacing] = v260; /* rate_cov_x_Tp */
-    out[10 * spacing] = v_all(constants[33]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
-    out[11 * spacing] = cov_up_vp + (v257 * v261 + cov_y_ax * v225); /* rate_cov_y_up */
-    out[12 * spacing] = cov_vp_vp + (v258 * v261 + cov_y_ay * v225); /* rate_cov_y_vp */
-    out[13 * spacing] = v262; /* rate_cov_y_Tp */
-    out[14 * spacing] = v263 * (v_all(constants[34]) * mean_ax) + cov_up_ax * v264; /* rate_cov_up_up */
-    out[15 * spacing] = v268; /* rate_cov_up_vp */
-    out[16 * spacing] = v274 + cov_up_b * v254; /* rate_cov_up_Tp */
-    out[17 * spacing] = v267 * (v_all(constants[34]) * mean_ay) + cov_vp_ay * v264; /* rate_cov_vp_vp */
-    out[18 * spacing] = v275 + cov_vp_b * v254; /* rate_cov_vp_Tp */
-    out[19 * spacing] = v278; /* rate_cov_Tp_Tp */
-}
-
 void FOR_THIS_ISA(paper_2d_heat)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        paper_2d_heat_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 18,
-            (vd *)out + first * 20 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd mean_ay;
+        vd v30;
+        vd v31;
+        vd v32;
+        vmask v33;
+        vmask v34;
+        vd v35;
+        vd mean_T;
+        vd v43;
+        vd v44;
+        vd v45;
+        vd v36;
+        vd v46;
+        vmask v50;
+        vd v51;
+        vd v52;
+        vmask v56;
+        vd v58;
+        vd v47;
+        vd v37;
+        vd v77;
+        vd v167;
+        vd v193;
+        vd v198;
+        vd v216;
+        vd v102;
+        vd v142;
+        vd v186;
+        vd v212;
+        vd v103;
+        vd v113;
+        vd v143;
+        vd v147;
+        vmask v107;
+        vd v188;
+        vd v213;
+        vd v108;
+        vd v109;
+        vd v144;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd cov_y_ax;
+        vd cov_ax_ax;
+        vd cov_up_ay;
+        vd cov_x_ay;
+        vd cov_y_ay;
+        vd cov_ax_ay;
+        vd cov_vp_ay;
+        vd cov_ay_ay;
+        vd jet_f2_dax;
+        vd cov_up_b;
+        vd jet_f2_day;
+        vd cov_vp_b;
+        vd v254;
+        vd v255;
+        vd v257;
+        vd v258;
+        vd v259;
+        vd v260;
+        vd v262;
+        vd cov_vp_ax;
+        vd cov_Tp_ax;
+        vd cov_Tp_ay;
+        vd v278;
+    } group[3];
+    for (long first = 0; first < count; first += 3) {
+        const long end = first + 3 < count ? first + 3 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 20);
+            const vd cov_x_x = y[5];
+            const vd v21 = 0.5 * cov_x_x;
+            const vd cov_y_y = y[10];
+            const vd v22 = 0.5 * cov_y_y;
+            const vd jet_u_dx_dx = jets[3];
+            const vd jet_u_dy_dy = jets[5];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + (jet_u_dx_dx * v21 + jet_u_dy_dy * v22);
+            const vd mean_up = y[2];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd jet_v_dx_dx = jets[9];
+            const vd jet_v_dy_dy = jets[11];
+            const vd jet_v = jets[6];
+            const vd mean_v = jet_v + (v21 * jet_v_dx_dx + v22 * jet_v_dy_dy);
+            const vd mean_vp = y[3];
+            const vd mean_ay = mean_v - mean_vp;
+            kept->mean_ay = mean_ay;
+            const vd v30 = mean_ax * mean_ax + mean_ay * mean_ay;
+            kept->v30 = v30;
+            const vd v31 = v_max(v30, v_all(1e-60));
+            kept->v31 = v31;
+            const vd v32 = v_sqrt(v31);
+            kept->v32 = v32;
+            const vmask v33 = v_lt(v31, v_all(constants[6]));
+            kept->v33 = v33;
+            const vmask v34 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v34 = v34;
+            vd v35 = {0};
+            if (!v_every(v33)) {
+                v35 = v_log(v31);
+            }
+            kept->v35 = v35;
+            const vd jet_T_dx_dx = jets[15];
+            const vd jet_T_dy_dy = jets[17];
+            const vd jet_T = jets[12];
+            const vd mean_T = jet_T + (cov_x_x * (0.5 * jet_T_dx_dx) + cov_y_y * (0.5 * jet_T_dy_dy));
+            kept->mean_T = mean_T;
+            const vd v42 = v_sqrt(v_all(constants[9]) + v_all(constants[2]) * mean_T);
+            const vd v43 = v_reciprocal(v42);
+            kept->v43 = v43;
+            const vd v44 = v32 * v43;
+            kept->v44 = v44;
+            vd v45 = {0};
+            if (!v_every(v33)) {
+                if (v_any(v34)) {
+                    v45 = v_log(v44);
+                }
+            }
+            kept->v45 = v45;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 20);
+            const vmask v33 = kept->v33;
+            const vd v35 = kept->v35;
+            const vmask v34 = kept->v34;
+            const vd v45 = kept->v45;
+            vd v36 = {0};
+            vd v46 = {0};
+            if (!v_every(v33)) {
+                v36 = v_exp(0.25 * v35);
+                if (v_any(v34)) {
+                    v46 = v_exp(-(4.67 * v45));
+                }
+            }
+            kept->v36 = v36;
+            kept->v46 = v46;
+            const vmask v50 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v50 = v50;
+            vd v51 = {0};
+            vd v52 = {0};
+            if (!v_every(v33)) {
+                if (!v_every(v34)) {
+                    v51 = v_exp(0.3435 * v35);
+                    if (v_any(v50)) {
+                        v52 = v_exp(-(0.58 * v35));
+                    }
+                }
+            }
+            kept->v51 = v51;
+            kept->v52 = v52;
+            const vmask v56 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v56 = v56;
+            vd v58 = {0};
+            if (!v_every(v33)) {
+                if (!v_every(v34)) {
+                    if (!v_every(v50)) {
+                        if (v_any(v56)) {
+                            v58 = v_exp(0.3333333333333333 * v35);
+                        }
+                    }
+                }
+            }
+            kept->v58 = v58;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 20);
+            const vmask v33 = kept->v33;
+            const vmask v34 = kept->v34;
+            const vd v46 = kept->v46;
+            const vd v31 = kept->v31;
+            const vd v32 = kept->v32;
+            const vd v36 = kept->v36;
+            const vd v51 = kept->v51;
+            const vmask v50 = kept->v50;
+            const vd v52 = kept->v52;
+            vd v47 = {0};
+            vd v82 = {0};
+            vd v85 = {0};
+            vd v111 = {0};
+            vd v165 = {0};
+            vd v191 = {0};
+            vd v37 = {0};
+            vd v54 = {0};
+            vd v83 = {0};
+            vd v161 = {0};
+            vd v53 = {0};
+            vd v55 = {0};
+            vd v97 = {0};
+            vd v99 = {0};
+            vd v180 = {0};
+            vd v181 = {0};
+            if (!v_every(v33)) {
+                if (v_any(v34)) {
+                    v47 = v_exp(-(0.43 * v46));
+                }
+                v82 = v_reciprocal(v31);
+                v85 = v32 * v82;
+                v111 = v36 * v82;
+                v165 = v82 * v85;
+                v191 = v82 * v111;
+                if (v_any(v34)) {
+                    v37 = 1.0 + v_all(constants[7]) * v32 + v_all(constants[8]) * v36;
+                }
+                if (!v_every(v34)) {
+                    v54 = 1.0 + v_all(constants[12]) * v51;
+                    v83 = v51 * v82;
+                    v161 = v82 * v83;
+                    if (v_any(v50)) {
+                        v53 = v_reciprocal(1.0 + v_all(constants[10]) * v52);
+                        v55 = v54 + 0.041666666666666664 * v53 * (v_all(constants[11]) * v32);
+                        v97 = v52 * v82;
+                        v99 = v53 * v53;
+                        v180 = v53 * v99;
+                        v181 = v82 * v97;
+                    }
+                }
+            }
+            kept->v47 = v47;
+            kept->v37 = v37;
+            const vmask v57 = v_lt(v31, v_all(constants[13]));
+            const vmask v56 = kept->v56;
+            const vd v58 = kept->v58;
+            vd v59 = {0};
+            vd v91 = {0};
+            vd v172 = {0};
+            vd v60 = {0};
+            vd v61 = {0};
+            vd v62 = {0};
+            vd v63 = {0};
+            vd v64 = {0};
+            vd v65 = {0};
+            vd v66 = {0};
+            if (!v_every(v33)) {
+                if (!v_every(v34)) {
+                    if (!v_every(v50)) {
+                        if (v_any(v56)) {
+                            v59 = 1.0 + v_all(constants[14]) * v58;
+                            v91 = v58 * v82;
+                            v172 = v82 * v91;
+                            if (!v_every(v57)) {
+                                v60 = 3.0303030303030303 * (v_all(constants[15]) * v32 - v59);
+                                v61 = v_min(v_max(v60, v_all(-1.0)), v_all(1.0));
+                                v62 = 1.0 - v61 * v61;
+                                v63 = 0.5 + v61 * (0.5 + 0.25 * v62);
+                                v64 = 0.75 * v62;
+                                v65 = v59 + 0.33 * (v60 * v63 + 0.1875 * (v62 * v62));
+                            }
+                            v66 = v_where(v57, v59, v65);
+                        }
+                    }
+                }
+            }
+            const vmask v67 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v68 = {0};
+            vd v69 = {0};
+            vd v70 = {0};
+            vd v71 = {0};
+            vd v72 = {0};
+            vd v73 = {0};
+            vd v74 = {0};
+            vd v75 = {0};
+            vd v76 = {0};
+            vd v77 = {0};
+            if (!v_every(v33)) {
+                if (!v_every(v34)) {
+                    if (!v_every(v50)) {
+                        if (!v_every(v56)) {
+                            if (v_any(v67)) {
+                                if (!v_every(v57)) {
+                                    v68 = 2.941176470588235 * (v_all(constants[16]) * v32 - v54);
+                                    v69 = v_min(v_max(v68, v_all(-1.0)), v_all(1.0));
+                                    v70 = 1.0 - v69 * v69;
+                                    v71 = 0.5 + v69 * (0.5 + 0.25 * v70);
+                                    v72 = 0.75 * v70;
+                                    v73 = v54 + 0.34 * (v68 * v71 + 0.1875 * (v70 * v70));
+                                }
+                                v74 = v_where(v57, v54, v73);
+                            }
+                            v75 = v_where(v67, v74, v_all(1.0));
+                        }
+                        v76 = v_where(v56, v66, v75);
+                    }
+                    v77 = v_where(v50, v55, v76);
+                }
+            }
+            kept->v77 = v77;
+            const vd v30 = kept->v30;
+            const vmask v80 = v_lt(v30, v_all(1e-60));
+            const vd mean_ax = kept->mean_ax;
+            const vd mean_ay = kept->mean_ay;
+            const vd v43 = kept->v43;
+            vd v81 = {0};
+            vd v86 = {0};
+            vd v112 = {0};
+            vd v127 = {0};
+            vd v129 = {0};
+            vd v146 = {0};
+            vd v162 = {0};
+            vd v166 = {0};
+            vd v167 = {0};
+            vd v192 = {0};
+            vd v193 = {0};
+            vd v198 = {0};
+            vd v216 = {0};
+            vd v84 = {0};
+            vd v128 = {0};
+            vd v163 = {0};
+            vd v164 = {0};
+            vd v197 = {0};
+            vd v87 = {0};
+            vd v88 = {0};
+            vd v130 = {0};
+            vd v131 = {0};
+            vd v168 = {0};
+            vd v169 = {0};
+            vd v199 = {0};
+            vd v200 = {0};
+            vd v89 = {0};
+            vd v132 = {0};
+            vd v170 = {0};
+            vd v201 = {0};
+            vd v90 = {0};
+            vd v133 = {0};
+            vd v171 = {0};
+            vd v202 = {0};
+            vd v92 = {0};
+            vd v134 = {0};
+            vd v173 = {0};
+            vd v174 = {0};
+            vd v203 = {0};
+            vd v93 = {0};
+            vd v94 = {0};
+            vd v135 = {0};
+            vd v136 = {0};
+            vd v175 = {0};
+            vd v176 = {0};
+            vd v204 = {0};
+            vd v205 = {0};
+            vd v95 = {0};
+            vd v137 = {0};
+            vd v177 = {0};
+            vd v206 = {0};
+            vd v96 = {0};
+            vd v138 = {0};
+            vd v178 = {0};
+            vd v207 = {0};
+            vd v98 = {0};
+            vd v100 = {0};
+            vd v101 = {0};
+            vd v139 = {0};
+            vd v140 = {0};
+            vd v141 = {0};
+            vd v179 = {0};
+            vd v182 = {0};
+            vd v183 = {0};
+            vd v184 = {0};
+            vd v185 = {0};
+            vd v208 = {0};
+            vd v209 = {0};
+            vd v210 = {0};
+            vd v211 = {0};
+            vd v102 = {0};
+            vd v142 = {0};
+            vd v186 = {0};
+            vd v212 = {0};
+            vd v103 = {0};
+            vd v113 = {0};
+            vd v143 = {0};
+            vd v147 = {0};
+            if (!v_every(v33)) {
+                v81 = v_where(v80, v_all(0.0), 2.0 * mean_ax);
+                v86 = v81 * v85;
+                v112 = v81 * v111;
+                v127 = v_where(v80, v_all(0.0), 2.0 * mean_ay);
+                v129 = v85 * v127;
+                v146 = v111 * v127;
+                v162 = v_where(v80, v_all(0.0), v_all(2.0));
+                v166 = v85 * v162;
+                v167 = v166 - 0.5 * (v81 * (v81 * v165));
+                v192 = v111 * v162;
+                v193 = v192 - 0.75 * (v81 * (v81 * v191));
+                v198 = v166 - 0.5 * (v127 * (v127 * v165));
+                v216 = v192 - 0.75 * (v127 * (v127 * v191));
+                if (!v_every(v34)) {
+                    v84 = v_all(constants[17]) * (v81 * v83);
+                    v128 = v_all(constants[17]) * (v83 * v127);
+                    v163 = v83 * v162;
+                    v164 = v_all(constants[17]) * (v163 - 0.6565 * (v81 * (v81 * v161)));
+                    v197 = v_all(constants[17]) * (v163 - 0.6565 * (v127 * (v127 * v161)));
+                    if (!v_every(v50)) {
+                        if (!v_every(v56)) {
+                            if (v_any(v67)) {
+                                if (!v_every(v57)) {
+                                    v87 = v_all(constants[18]) * v86 - v84;
+                                    v88 = v84 + v71 * v87;
+                                    v130 = v_all(constants[18]) * v129 - v128;
+                                    v131 = v128 + v71 * v130;
+                                    v168 = v71 * (v_all(constants[18]) * v167 - v164) + 2.941176470588235 * (v87 * (v72 * v87));
+                                    v169 = v164 + v168;
+                                    v199 = 2.941176470588235 * (v130 * (v72 * v130)) + v71 * (v_all(constants[18]) * v198 - v197);
+                                    v200 = v197 + v199;
+                                }
+                                v89 = v_where(v57, v84, v88);
+                                v132 = v_where(v57, v128, v131);
+                                v170 = v_where(v57, v164, v169);
+                                v201 = v_where(v57, v197, v200);
+                            }
+                            v90 = v_where(v67, v89, v_all(0.0));
+                            v133 = v_where(v67, v132, v_all(0.0));
+                            v171 = v_where(v67, v170, v_all(0.0));
+                            v202 = v_where(v67, v201, v_all(0.0));
+                        }
+                        if (v_any(v56)) {
+                            v92 = v_all(constants[19]) * (v81 * v91);
+                            v134 = v_all(constants[19]) * (v91 * v127);
+                            v173 = v91 * v162;
+                            v174 = v_all(constants[19]) * (v173 - 0.6666666666666667 * (v81 * (v81 * v172)));
+                            v203 = v_all(constants[19]) * (v173 - 0.6666666666666667 * (v127 * (v127 * v172)));
+                            if (!v_every(v57)) {
+                                v93 = v_all(constants[20]) * v86 - v92;
+                                v94 = v92 + v63 * v93;
+                                v135 = v_all(constants[20]) * v129 - v134;
+                                v136 = v134 + v63 * v135;
+                                v175 = v63 * (v_all(constants[20]) * v167 - v174) + 3.0303030303030303 * (v93 * (v64 * v93));
+                                v176 = v174 + v175;
+                                v204 = 3.0303030303030303 * (v135 * (v64 * v135)) + v63 * (v_all(constants[20]) * v198 - v203);
+                                v205 = v203 + v204;
+                            }
+                            v95 = v_where(v57, v92, v94);
+                            v137 = v_where(v57, v134, v136);
+                            v177 = v_where(v57, v174, v176);
+                            v206 = v_where(v57, v203, v205);
+                        }
+                        v96 = v_where(v56, v95, v90);
+                        v138 = v_where(v56, v137, v133);
+                        v178 = v_where(v56, v177, v171);
+                        v207 = v_where(v56, v206, v202);
+                    }
+                    if (v_any(v50)) {
+                        v98 = v81 * v97;
+                        v100 = v98 * v99;
+                        v101 = v84 + (v_all(constants[22]) * (v32 * v100) + v_all(constants[23]) * (v53 * v86));
+                        v139 = v97 * v127;
+                        v140 = v99 * v139;
+                        v141 = v128 + (v_all(constants[22]) * (v32 * v140) + v_all(constants[23]) * (v53 * v129));
+                        v179 = v86 * v100;
+                        v182 = v97 * v162;
+                        v183 = v99 * (v182 - 1.58 * (v81 * (v81 * v181))) + v_all(constants[26]) * (v98 * (v98 * v180));
+                        v184 = v_all(constants[23]) * (v_all(constants[21]) * v179 + v53 * v167) + v_all(constants[22]) * (0.5 * v179 + v32 * v183);
+                        v185 = v164 + v184;
+                        v208 = v129 * v140;
+                        v209 = v_all(constants[26]) * (v139 * (v139 * v180)) + v99 * (v182 - 1.58 * (v127 * (v127 * v181)));
+                        v210 = v_all(constants[23]) * (v_all(constants[21]) * v208 + v53 * v198) + v_all(constants[22]) * (0.5 * v208 + v32 * v209);
+                        v211 = v197 + v210;
+                    }
+                    v102 = v_where(v50, v101, v96);
+                    v142 = v_where(v50, v141, v138);
+                    v186 = v_where(v50, v185, v178);
+                    v212 = v_where(v50, v211, v207);
+                }
+                if (v_any(v34)) {
+                    v103 = v43 * v86;
+                    v113 = v_all(constants[24]) * v112 + v_all(constants[25]) * v86;
+                    v143 = v43 * v129;
+                    v147 = v_all(constants[24]) * v146 + v_all(constants[25]) * v129;
+                }
+            }
+            kept->v167 = v167;
+            kept->v193 = v193;
+            kept->v198 = v198;
+            kept->v216 = v216;
+            kept->v102 = v102;
+            kept->v142 = v142;
+            kept->v186 = v186;
+            kept->v212 = v212;
+            kept->v103 = v103;
+            kept->v113 = v113;
+            kept->v143 = v143;
+            kept->v147 = v147;
+            const vd v44 = kept->v44;
+            const vmask v107 = v_eq(v44, v_all(0.0));
+            kept->v107 = v107;
+            vd v104 = {0};
+            vd v105 = {0};
+            vd v106 = {0};
+            vd v187 = {0};
+            vd v188 = {0};
+            vd v213 = {0};
+            vd v108 = {0};
+            vd v109 = {0};
+            vd v144 = {0};
+            if (!v_every(v33)) {
+                if (v_any(v34)) {
+                    if (!v_every(v107)) {
+                        v104 = v_reciprocal(v44);
+                        v105 = v46 * v104;
+                        v106 = -(4.67 * v105);
+                        v187 = v_where(v107, v_all(0.0), -(5.67 * (v104 * v105)));
+                        v188 = -(2.335 * (v103 * v187));
+                        v213 = -(2.335 * (v143 * v187));
+                    }
+                    v108 = v_where(v107, v_all(0.0), v106);
+                    v109 = v103 * v108;
+                    v144 = v108 * v143;
+                }
+            }
+            kept->v188 = v188;
+            kept->v213 = v213;
+            kept->v108 = v108;
+            kept->v109 = v109;
+            kept->v144 = v144;
+            const vd cov_x_up = y[7];
+            const vd cov_y_up = y[11];
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy;
+            const vd cov_up_up = y[14];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_x = y[5];
+            const vd cov_x_y = y[6];
+            const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_y_y = y[10];
+            const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy;
+            const vd cov_y_ax = cov_y_u - cov_y_up;
+            kept->cov_y_ax = cov_y_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            kept->cov_ax_ax = cov_ax_ax;
+            const vd jet_v_dx = jets[7];
+            const vd jet_v_dy = jets[8];
+            const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
+            const vd cov_up_vp = y[15];
+            const vd cov_up_ay = cov_up_v - cov_up_vp;
+            kept->cov_up_ay = cov_up_ay;
+            const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy;
+            const vd cov_x_vp = y[8];
+            const vd cov_x_ay = cov_x_v - cov_x_vp;
+            kept->cov_x_ay = cov_x_ay;
+            const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy;
+            const vd cov_y_vp = y[12];
+            const vd cov_y_ay = cov_y_v - cov_y_vp;
+            kept->cov_y_ay = cov_y_ay;
+            const vd cov_u_ay = jet_u_dx * cov_x_ay + jet_u_dy * cov_y_ay;
+            const vd cov_ax_ay = cov_u_ay - cov_up_ay;
+            kept->cov_ax_ay = cov_ax_ay;
+            const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy;
+            const vd cov_vp_vp = y[17];
+            const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
+            kept->cov_vp_ay = cov_vp_ay;
+            const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay;
+            const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
+            kept->cov_ay_ay = cov_ay_ay;
+            const vmask v228 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v229 = {0};
+            vd v231 = {0};
+            vd v243 = {0};
+            vd v250 = {0};
+            vd v252 = {0};
+            if (!v_every(v33)) {
+                v229 = v_where(v228, 1.0 + v_all(constants[28]) * v36, v_all(1.0));
+                v231 = v_where(v228, v_all(constants[29]) * v112, v_all(0.0));
+                v243 = v_where(v228, v_all(constants[29]) * v146, v_all(0.0));
+                v250 = v_where(v228, v_all(constants[29]) * v193, v_all(0.0));
+                v252 = v_where(v228, v_all(constants[29]) * v216, v_all(0.0));
+            }
+            const vd jet_f2 = v_where(v33, v_all(1.0), v229);
+            const vd jet_f2_dax = v_where(v33, v_all(0.0), v231);
+            kept->jet_f2_dax = jet_f2_dax;
+            const vd jet_T_dx = jets[13];
+            const vd jet_T_dy = jets[14];
+            const vd cov_up_T = cov_x_up * jet_T_dx + cov_y_up * jet_T_dy;
+            const vd cov_up_Tp = y[16];
+            const vd cov_up_b = cov_up_T - cov_up_Tp;
+            kept->cov_up_b = cov_up_b;
+            const vd cov_x_T = cov_x_x * jet_T_dx + cov_x_y * jet_T_dy;
+            const vd cov_x_Tp = y[9];
+            const vd cov_x_b = cov_x_T - cov_x_Tp;
+            const vd cov_y_T = cov_x_y * jet_T_dx + cov_y_y * jet_T_dy;
+            const vd cov_y_Tp = y[13];
+            const vd cov_y_b = cov_y_T - cov_y_Tp;
+            const vd cov_u_b = jet_u_dx * cov_x_b + jet_u_dy * cov_y_b;
+            const vd cov_ax_b = cov_u_b - cov_up_b;
+            const vd jet_f2_day = v_where(v33, v_all(0.0), v243);
+            kept->jet_f2_day = jet_f2_day;
+            const vd cov_vp_T = cov_x_vp * jet_T_dx + cov_y_vp * jet_T_dy;
+            const vd cov_vp_Tp = y[18];
+            const vd cov_vp_b = cov_vp_T - cov_vp_Tp;
+            kept->cov_vp_b = cov_vp_b;
+            const vd cov_v_b = jet_v_dx * cov_x_b + jet_v_dy * cov_y_b;
+            const vd cov_ay_b = cov_v_b - cov_vp_b;
+            const vd mean_Tp = y[4];
+            const vd mean_T = kept->mean_T;
+            const vd mean_b = mean_T - mean_Tp;
+            const vd jet_f2_dax_dax = v_where(v33, v_all(0.0), v250);
+            const vd jet_f2_day_day = v_where(v33, v_all(0.0), v252);
+            const vd v254 = v_all(constants[30]) * jet_f2;
+            kept->v254 = v254;
+            const vd v255 = v_all(constants[30]) * (jet_f2_dax * cov_ax_b + jet_f2_day * cov_ay_b) + mean_b * v254 + (cov_ax_ax * jet_f2_dax_dax + cov_ay_ay * jet_f2_day_day) * (v_all(constants[31]) * mean_b);
+            kept->v255 = v255;
+            const vd v257 = v_all(constants[5]) * mean_ax;
+            kept->v257 = v257;
+            const vd v258 = v_all(constants[5]) * mean_ay;
+            kept->v258 = v258;
+            const vd v259 = v_all(constants[30]) * mean_b;
+            kept->v259 = v259;
+            const vd v260 = cov_up_Tp + ((cov_x_ax * jet_f2_dax + cov_x_ay * jet_f2_day) * v259 + cov_x_b * v254);
+            kept->v260 = v260;
+            const vd v262 = cov_vp_Tp + (v259 * (cov_y_ax * jet_f2_dax + cov_y_ay * jet_f2_day) + cov_y_b * v254);
+            kept->v262 = v262;
+            const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
+            const vd cov_vp_ax = cov_vp_u - cov_up_vp;
+            kept->cov_vp_ax = cov_vp_ax;
+            const vd cov_Tp_u = cov_x_Tp * jet_u_dx + cov_y_Tp * jet_u_dy;
+            const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
+            kept->cov_Tp_ax = cov_Tp_ax;
+            const vd cov_Tp_v = cov_x_Tp * jet_v_dx + cov_y_Tp * jet_v_dy;
+            const vd cov_Tp_ay = cov_Tp_v - cov_vp_Tp;
+            kept->cov_Tp_ay = cov_Tp_ay;
+            const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy;
+            const vd cov_Tp_Tp = y[19];
+            const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
+            const vd v278 = (jet_f2_dax * cov_Tp_ax + jet_f2_day * cov_Tp_ay) * (v_all(constants[35]) * mean_b) + cov_Tp_b * (v_all(constants[35]) * jet_f2);
+            kept->v278 = v278;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(18, 20);
+            const vmask v33 = kept->v33;
+            const vmask v34 = kept->v34;
+            const vd v47 = kept->v47;
+            const vd v37 = kept->v37;
+            const vd v77 = kept->v77;
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v78 = {0};
+            if (!v_every(v33)) {
+                if (v_any(v34)) {
+                    v48 = 1.0 + v47;
+                    v49 = v37 * v48;
+                }
+                v78 = v_where(v34, v49, v77);
+            }
+            const vd jet_f1 = v_where(v33, v_all(1.0), v78);
+            const vd v109 = kept->v109;
+            const vd v113 = kept->v113;
+            const vd v144 = kept->v144;
+            const vd v147 = kept->v147;
+            const vd v43 = kept->v43;
+            const vd v103 = kept->v103;
+            const vmask v107 = kept->v107;
+            const vd v108 = kept->v108;
+            const vd v167 = kept->v167;
+            const vd v188 = kept->v188;
+            const vd v193 = kept->v193;
+            const vd v143 = kept->v143;
+            const vd v198 = kept->v198;
+            const vd v213 = kept->v213;
+            const vd v216 = kept->v216;
+            const vd v102 = kept->v102;
+            const vd v142 = kept->v142;
+            const vd v186 = kept->v186;
+            const vd v212 = kept->v212;
+            vd v110 = {0};
+            vd v114 = {0};
+            vd v145 = {0};
+            vd v148 = {0};
+            vd v189 = {0};
+            vd v190 = {0};
+            vd v194 = {0};
+            vd v214 = {0};
+            vd v215 = {0};
+            vd v217 = {0};
+            vd v115 = {0};
+            vd v149 = {0};
+            vd v195 = {0};
+            vd v218 = {0};
+            if (!v_every(v33)) {
+                if (v_any(v34)) {
+                    v110 = v47 * v109;
+                    v114 = v48 * v113 - 0.215 * (v37 * v110);
+                    v145 = v47 * v144;
+                    v148 = v48 * v147 - 0.215 * (v37 * v145);
+                    v189 = v47 * (v108 * (v43 * v167) + v103 * v_where(v107, v_all(0.0), v188)) - 0.215 * (v109 * v110);
+                    v190 = v110 * v113;
+                    v194 = v48 * (v_all(constants[25]) * v167 + v_all(constants[24]) * v193) - 0.215 * v190 - 0.215 * (v190 + v37 * v189);
+                    v214 = v47 * (v143 * v_where(v107, v_all(0.0), v213) + v108 * (v43 * v198)) - 0.215 * (v144 * v145);
+                    v215 = v145 * v147;
+                    v217 = v48 * (v_all(constants[25]) * v198 + v_all(constants[24]) * v216) - 0.215 * v215 - 0.215 * (v215 + v37 * v214);
+                }
+                v115 = v_where(v34, v114, v102);
+                v149 = v_where(v34, v148, v142);
+                v195 = v_where(v34, v194, v186);
+                v218 = v_where(v34, v217, v212);
+            }
+            const vd jet_f1_dax = v_where(v33, v_all(0.0), v115);
+            const vd jet_f1_day = v_where(v33, v_all(0.0), v149);
+            const vd jet_f1_dax_dax = v_where(v33, v_all(0.0), v195);
+            const vd jet_f1_day_day = v_where(v33, v_all(0.0), v218);
+            const vd cov_ax_ax = kept->cov_ax_ax;
+            const vd cov_ay_ay = kept->cov_ay_ay;
+            const vd v224 = cov_ax_ax * jet_f1_dax_dax + jet_f1_day_day * cov_ay_ay;
+            const vd v225 = v_all(constants[5]) * jet_f1;
+            const vd mean_ax = kept->mean_ax;
+            const vd cov_ax_ay = kept->cov_ax_ay;
+            const vd v226 = v_all(constants[5]) * (jet_f1_dax * cov_ax_ax + jet_f1_day * cov_ax_ay) + mean_ax * v225 + v224 * (v_all(constants[27]) * mean_ax);
+            const vd mean_ay = kept->mean_ay;
+            const vd v227 = v_all(constants[5]) * (jet_f1_dax * cov_ax_ay + jet_f1_day * cov_ay_ay) + mean_ay * v225 + v224 * (v_all(constants[27]) * mean_ay);
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd v256 = jet_f1_dax * cov_x_ax + jet_f1_day * cov_x_ay;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd v261 = jet_f1_dax * cov_y_ax + jet_f1_day * cov_y_ay;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_ay = kept->cov_up_ay;
+            const vd v263 = jet_f1_dax * cov_up_ax + jet_f1_day * cov_up_ay;
+            const vd v264 = v_all(constants[34]) * jet_f1;
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_ax = kept->cov_vp_ax;
+            const vd v267 = jet_f1_dax * cov_vp_ax + jet_f1_day * cov_vp_ay;
+            const vd v257 = kept->v257;
+            const vd v258 = kept->v258;
+            const vd v268 = v258 * v263 + v257 * v267 + cov_up_ay * v225 + v225 * cov_vp_ax;
+            out[15 * spacing] = v268; /* rate_cov_up_vp */
+            const vd cov_Tp_ax = kept->cov_Tp_ax;
+            const vd cov_Tp_ay = kept->cov_Tp_ay;
+            const vd v273 = jet_f1_dax * cov_Tp_ax + jet_f1_day * cov_Tp_ay;
+            const vd jet_f2_dax = kept->jet_f2_dax;
+            const vd jet_f2_day = kept->jet_f2_day;
+            const vd v259 = kept->v259;
+            const vd v274 = v257 * v273 + v225 * cov_Tp_ax + v259 * (cov_up_ax * jet_f2_dax + cov_up_ay * jet_f2_day);
+            const vd v275 = v258 * v273 + v225 * cov_Tp_ay + v259 * (jet_f2_dax * cov_vp_ax + cov_vp_ay * jet_f2_day);
+            const vd mean_up = y[2];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd mean_vp = y[3];
+            out[1 * spacing] = mean_vp; /* rate_mean_y */
+            out[2 * spacing] = v_all(constants[3]) + v226; /* rate_mean_up */
+            out[3 * spacing] = v_all(constants[4]) + v227; /* rate_mean_vp */
+            const vd v255 = kept->v255;
+            out[4 * spacing] = v255; /* rate_mean_Tp */
+            const vd cov_x_up = y[7];
+            out[5 * spacing] = v_all(constants[32]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_x_vp = y[8];
+            const vd cov_y_up = y[11];
+            out[6 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+            const vd cov_up_up = y[14];
+            out[7 * spacing] = cov_up_up + (v256 * v257 + cov_x_ax * v225); /* rate_cov_x_up */
+            const vd cov_up_vp = y[15];
+            out[8 * spacing] = cov_up_vp + (v256 * v258 + cov_x_ay * v225); /* rate_cov_x_vp */
+            const vd v260 = kept->v260;
+            out[9 * spacing] = v260; /* rate_cov_x_Tp */
+            const vd cov_y_vp = y[12];
+            out[10 * spacing] = v_all(constants[33]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+            out[11 * spacing] = cov_up_vp + (v257 * v261 + cov_y_ax * v225); /* rate_cov_y_up */
+            const vd cov_vp_vp = y[17];
+            out[12 * spacing] = cov_vp_vp + (v258 * v261 + cov_y_ay * v225); /* rate_cov_y_vp */
+            const vd v262 = kept->v262;
+            out[13 * spacing] = v262; /* rate_cov_y_Tp */
+            out[14 * spacing] = v263 * (v_all(constants[34]) * mean_ax) + cov_up_ax * v264; /* rate_cov_up_up */
+            const vd cov_up_b = kept->cov_up_b;
+            const vd v254 = kept->v254;
+            out[16 * spacing] = v274 + cov_up_b * v254; /* rate_cov_up_Tp */
+            out[17 * spacing] = v267 * (v_all(constants[34]) * mean_ay) + cov_vp_ay * v264; /* rate_cov_vp_vp */
+            const vd cov_vp_b = kept->cov_vp_b;
+            out[18 * spacing] = v275 + cov_vp_b * v254; /* rate_cov_vp_Tp */
+            const vd v278 = kept->v278;
+            out[19 * spacing] = v278; /* rate_cov_Tp_Tp */
+        }
     }
 }

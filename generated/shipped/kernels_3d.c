@@ -14,6 +14,14 @@
 #include "elementary.h"
 #include "isa.h"
 
+/* The empty `asm` hides that `constants` stays the same, or each would be loaded and spilled ahead of the loop. */
+#define VECTOR_OF_PASS(jet_rows, out_rows) \
+    const vd *t = (const vd *)times + v, *y = (const vd *)states + v * y_rows, *jets = (const vd *)all_jets + v * jet_rows; \
+    vd *out = (vd *)results + v * out_rows * spacing; \
+    __typeof__(*group) *kept = group + (v - first); \
+    __asm__ volatile("" : "+r"(constants), "+r"(spacing)); \
+    (void)t, (void)y, (void)jets, (void)out, (void)kept
+
 void FOR_THIS_ISA(smooth_3d_prepare)(const double *parameters, double *constants) {
     (void)parameters, (void)constants;
     const vd c0 = v_all(parameters[0]);
@@ -114,413 +122,662 @@ void FOR_THIS_ISA(smooth_3d_prepare)(const double *parameters, double *constants
     constants[37] = c57[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_3d_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v99 = {0};
-    vd v102 = {0};
-    vd v103 = {0};
-    vd v104 = {0};
-    vd v105 = {0};
-    vd v106 = {0};
-    vd v107 = {0};
-    vd v108 = {0};
-    vd v110 = {0};
-    vd v113 = {0};
-    vd v111 = {0};
-    vd v112 = {0};
-    vd v114 = {0};
-    vd v117 = {0};
-    vd v118 = {0};
-    vd v119 = {0};
-    vd v120 = {0};
-    vd v121 = {0};
-    vd v122 = {0};
-    vd v123 = {0};
-    vd v124 = {0};
-    vd v126 = {0};
-    vd v127 = {0};
-    vd v128 = {0};
-    vd v129 = {0};
-    vd v130 = {0};
-    vd v131 = {0};
-    vd v132 = {0};
-    vd v133 = {0};
-    vd v134 = {0};
-    vd v135 = {0};
-    vd v137 = {0};
-    vd v140 = {0};
-    vd v179 = {0};
-    vd v138 = {0};
-    vd v139 = {0};
-    vd v178 = {0};
-    vd v141 = {0};
-    vd v142 = {0};
-    vd v180 = {0};
-    vd v181 = {0};
-    vd v143 = {0};
-    vd v182 = {0};
-    vd v144 = {0};
-    vd v183 = {0};
-    vd v145 = {0};
-    vd v146 = {0};
-    vd v184 = {0};
-    vd v147 = {0};
-    vd v148 = {0};
-    vd v185 = {0};
-    vd v186 = {0};
-    vd v149 = {0};
-    vd v187 = {0};
-    vd v150 = {0};
-    vd v188 = {0};
-    vd v151 = {0};
-    vd v152 = {0};
-    vd v153 = {0};
-    vd v154 = {0};
-    vd v189 = {0};
-    vd v190 = {0};
-    vd v191 = {0};
-    vd v192 = {0};
-    vd v155 = {0};
-    vd v193 = {0};
-    vd v156 = {0};
-    vd v157 = {0};
-    vd v158 = {0};
-    vd v159 = {0};
-    vd v160 = {0};
-    vd v194 = {0};
-    vd v195 = {0};
-    vd v196 = {0};
-    vd v197 = {0};
-    vd v161 = {0};
-    vd v198 = {0};
-    vd v162 = {0};
-    vd v199 = {0};
-    const vd mean_up = y[3];
-    const vd mean_vp = y[4];
-    const vd mean_wp = y[5];
-    const vd cov_x_x = y[6];
-    const vd cov_x_y = y[7];
-    const vd cov_x_z = y[8];
-    const vd cov_x_up = y[9];
-    const vd cov_x_vp = y[10];
-    const vd cov_x_wp = y[11];
-    const vd cov_y_y = y[12];
-    const vd cov_y_z = y[13];
-    const vd cov_y_up = y[14];
-    const vd cov_y_vp = y[15];
-    const vd cov_y_wp = y[16];
-    const vd cov_z_z = y[17];
-    const vd cov_z_up = y[18];
-    const vd cov_z_vp = y[19];
-    const vd cov_z_wp = y[20];
-    const vd cov_up_up = y[21];
-    const vd cov_up_vp = y[22];
-    const vd cov_up_wp = y[23];
-    const vd cov_vp_vp = y[24];
-    const vd cov_vp_wp = y[25];
-    const vd cov_wp_wp = y[26];
-    const vd jet_u_dx_dy = jets[5];
-    const vd jet_u_dx_dz = jets[6];
-    const vd jet_u_dy_dz = jets[8];
-    const vd jet_u_dx_dx = jets[4];
-    const vd jet_u_dy_dy = jets[7];
-    const vd jet_u_dz_dz = jets[9];
-    const vd jet_u = jets[0];
-    const vd v31 = 0.5 * cov_x_x;
-    const vd v32 = 0.5 * cov_y_y;
-    const vd v33 = 0.5 * cov_z_z;
-    const vd v34 = cov_x_y * jet_u_dx_dy + cov_x_z * jet_u_dx_dz + cov_y_z * jet_u_dy_dz + jet_u_dx_dx * v31;
-    const vd mean_u = jet_u + (v34 + jet_u_dy_dy * v32 + jet_u_dz_dz * v33);
-    const vd mean_ax = mean_u - mean_up;
-    const vd jet_v_dx_dy = jets[15];
-    const vd jet_v_dx_dz = jets[16];
-    const vd jet_v_dy_dz = jets[18];
-    const vd jet_v_dx_dx = jets[14];
-    const vd jet_v_dy_dy = jets[17];
-    const vd jet_v_dz_dz = jets[19];
-    const vd jet_v = jets[10];
-    const vd v44 = cov_x_y * jet_v_dx_dy + cov_x_z * jet_v_dx_dz + cov_y_z * jet_v_dy_dz + v31 * jet_v_dx_dx;
-    const vd mean_v = jet_v + (v44 + v32 * jet_v_dy_dy + v33 * jet_v_dz_dz);
-    const vd mean_ay = mean_v - mean_vp;
-    const vd jet_w_dx_dy = jets[25];
-    const vd jet_w_dx_dz = jets[26];
-    const vd jet_w_dy_dz = jets[28];
-    const vd jet_w_dx_dx = jets[24];
-    const vd jet_w_dy_dy = jets[27];
-    const vd jet_w_dz_dz = jets[29];
-    const vd jet_w = jets[20];
-    const vd v54 = cov_x_y * jet_w_dx_dy + cov_x_z * jet_w_dx_dz + cov_y_z * jet_w_dy_dz + v31 * jet_w_dx_dx;
-    const vd mean_w = jet_w + (v54 + v32 * jet_w_dy_dy + v33 * jet_w_dz_dz);
-    const vd mean_az = mean_w - mean_wp;
-    const vd jet_u_dx = jets[1];
-    const vd jet_u_dy = jets[2];
-    const vd jet_u_dz = jets[3];
-    const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy + cov_z_up * jet_u_dz;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy + cov_x_z * jet_u_dz;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy + cov_y_z * jet_u_dz;
-    const vd cov_y_ax = cov_y_u - cov_y_up;
-    const vd cov_z_u = cov_x_z * jet_u_dx + cov_y_z * jet_u_dy + cov_z_z * jet_u_dz;
-    const vd cov_z_ax = cov_z_u - cov_z_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax + jet_u_dz * cov_z_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd jet_v_dx = jets[11];
-    const vd jet_v_dy = jets[12];
-    const vd jet_v_dz = jets[13];
-    const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy + cov_z_vp * jet_v_dz;
-    const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
-    const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy + cov_x_z * jet_v_dz;
-    const vd cov_x_ay = cov_x_v - cov_x_vp;
-    const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy + cov_y_z * jet_v_dz;
-    const vd cov_y_ay = cov_y_v - cov_y_vp;
-    const vd cov_z_v = cov_x_z * jet_v_dx + cov_y_z * jet_v_dy + cov_z_z * jet_v_dz;
-    const vd cov_z_ay = cov_z_v - cov_z_vp;
-    const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay + jet_v_dz * cov_z_ay;
-    const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
-    const vd jet_w_dx = jets[21];
-    const vd jet_w_dy = jets[22];
-    const vd jet_w_dz = jets[23];
-    const vd cov_wp_w = cov_x_wp * jet_w_dx + cov_y_wp * jet_w_dy + cov_z_wp * jet_w_dz;
-    const vd cov_wp_az = cov_wp_w - cov_wp_wp;
-    const vd cov_x_w = cov_x_x * jet_w_dx + cov_x_y * jet_w_dy + cov_x_z * jet_w_dz;
-    const vd cov_x_az = cov_x_w - cov_x_wp;
-    const vd cov_y_w = cov_x_y * jet_w_dx + cov_y_y * jet_w_dy + cov_y_z * jet_w_dz;
-    const vd cov_y_az = cov_y_w - cov_y_wp;
-    const vd cov_z_w = cov_x_z * jet_w_dx + cov_y_z * jet_w_dy + cov_z_z * jet_w_dz;
-    const vd cov_z_az = cov_z_w - cov_z_wp;
-    const vd cov_w_az = jet_w_dx * cov_x_az + jet_w_dy * cov_y_az + jet_w_dz * cov_z_az;
-    const vd cov_az_az = cov_w_az - cov_wp_az;
-    const vd v96 = v_max(cov_az_az + (cov_ax_ax + cov_ay_ay), v_all(0.0));
-    const vd v97 = mean_az * mean_az + (mean_ax * mean_ax + mean_ay * mean_ay);
-    const vd mean_q = v_max(v96 + v97, v_all(1e-60));
-    const vmask v100 = v_lt(mean_q, v_all(constants[5]));
-    if (!v_every(v100)) {
-        v99 = v_sqrt(mean_q);
-        v102 = v_log(mean_q);
-    }
-    const vmask v101 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v100)) {
-        if (v_any(v101)) {
-            v103 = v_exp(0.25 * v102);
-            v104 = 1.0 + v_all(constants[6]) * v99 + v_all(constants[7]) * v103;
-            v105 = v_exp(-(2.335 * v102));
-            v106 = v_exp(-(v_all(constants[8]) * v105));
-            v107 = 1.0 + v106;
-            v108 = v104 * v107;
-        }
-    }
-    const vmask v109 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v100)) {
-        if (!v_every(v101)) {
-            v110 = v_exp(0.3435 * v102);
-            v113 = 1.0 + v_all(constants[11]) * v110;
-            if (v_any(v109)) {
-                v111 = v_exp(-(0.58 * v102));
-                v112 = v_reciprocal(1.0 + v_all(constants[9]) * v111);
-                v114 = v113 + 0.041666666666666664 * v112 * (v_all(constants[10]) * v99);
-            }
-        }
-    }
-    const vmask v115 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v116 = v_lt(mean_q, v_all(constants[12]));
-    if (!v_every(v100)) {
-        if (!v_every(v101)) {
-            if (!v_every(v109)) {
-                if (v_any(v115)) {
-                    v117 = v_exp(0.3333333333333333 * v102);
-                    v118 = 1.0 + v_all(constants[13]) * v117;
-                    if (!v_every(v116)) {
-                        v119 = 3.0303030303030303 * (v_all(constants[14]) * v99 - v118);
-                        v120 = v_min(v_max(v119, v_all(-1.0)), v_all(1.0));
-                        v121 = 1.0 - v120 * v120;
-                        v122 = 0.5 + v120 * (0.5 + 0.25 * v121);
-                        v123 = v118 + 0.33 * (v119 * v122 + 0.1875 * (v121 * v121));
-                    }
-                    v124 = v_where(v116, v118, v123);
-                }
-            }
-        }
-    }
-    const vmask v125 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v100)) {
-        if (!v_every(v101)) {
-            if (!v_every(v109)) {
-                if (!v_every(v115)) {
-                    if (v_any(v125)) {
-                        if (!v_every(v116)) {
-                            v126 = 2.941176470588235 * (v_all(constants[15]) * v99 - v113);
-                            v127 = v_min(v_max(v126, v_all(-1.0)), v_all(1.0));
-                            v128 = 1.0 - v127 * v127;
-                            v129 = 0.5 + v127 * (0.5 + 0.25 * v128);
-                            v130 = v113 + 0.34 * (v126 * v129 + 0.1875 * (v128 * v128));
-                        }
-                        v131 = v_where(v116, v113, v130);
-                    }
-                    v132 = v_where(v125, v131, v_all(1.0));
-                }
-                v133 = v_where(v115, v124, v132);
-            }
-            v134 = v_where(v109, v114, v133);
-        }
-        v135 = v_where(v101, v108, v134);
-    }
-    const vd jet_f1 = v_where(v100, v_all(1.0), v135);
-    const vmask v163 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v163)) {
-        if (!v_every(v100)) {
-            v137 = v_reciprocal(mean_q);
-            v140 = v99 * v137;
-            v179 = v137 * v140;
-            if (!v_every(v101)) {
-                v138 = v110 * v137;
-                v139 = v_all(constants[16]) * v138;
-                v178 = v_all(constants[26]) * (v137 * v138);
-                if (!v_every(v109)) {
-                    if (!v_every(v115)) {
-                        if (v_any(v125)) {
-                            if (!v_every(v116)) {
-                                v141 = v_all(constants[17]) * v140 - v139;
-                                v142 = v139 + v129 * v141;
-                                v180 = v129 * (v178 - v_all(constants[27]) * v179) + 2.941176470588235 * (v141 * (0.75 * v128 * v141));
-                                v181 = v180 - v178;
-                            }
-                            v143 = v_where(v116, v139, v142);
-                            v182 = v_where(v116, -v178, v181);
-                        }
-                        v144 = v_where(v125, v143, v_all(0.0));
-                        v183 = v_where(v125, v182, v_all(0.0));
-                    }
-                    if (v_any(v115)) {
-                        v145 = v117 * v137;
-                        v146 = v_all(constants[18]) * v145;
-                        v184 = v_all(constants[28]) * (v137 * v145);
-                        if (!v_every(v116)) {
-                            v147 = v_all(constants[19]) * v140 - v146;
-                            v148 = v146 + v122 * v147;
-                            v185 = v122 * (v184 - v_all(constants[29]) * v179) + 3.0303030303030303 * (v147 * (0.75 * v121 * v147));
-                            v186 = v185 - v184;
-                        }
-                        v149 = v_where(v116, v146, v148);
-                        v187 = v_where(v116, -v184, v186);
-                    }
-                    v150 = v_where(v115, v149, v144);
-                    v188 = v_where(v115, v187, v183);
-                }
-                if (v_any(v109)) {
-                    v151 = v111 * v137;
-                    v152 = v112 * v112;
-                    v153 = v151 * v152;
-                    v154 = v139 + (v_all(constants[21]) * (v99 * v153) + v_all(constants[22]) * (v112 * v140));
-                    v189 = v140 * v153;
-                    v190 = v_all(constants[30]) * (v151 * (v151 * (v112 * v152))) - 1.58 * (v152 * (v137 * v151));
-                    v191 = v_all(constants[22]) * (v_all(constants[20]) * v189 - 0.5 * (v112 * v179)) + v_all(constants[21]) * (0.5 * v189 + v99 * v190);
-                    v192 = v191 - v178;
-                }
-                v155 = v_where(v109, v154, v150);
-                v193 = v_where(v109, v192, v188);
-            }
-            if (v_any(v101)) {
-                v156 = v105 * v137;
-                v157 = v106 * v156;
-                v158 = v103 * v137;
-                v159 = v_all(constants[24]) * v158 + v_all(constants[25]) * v140;
-                v160 = v107 * v159 + v_all(constants[23]) * (v104 * v157);
-                v194 = v157 * v159;
-                v195 = v104 * (v_all(constants[23]) * (v156 * v157) - 3.335 * (v106 * (v137 * v156)));
-                v196 = v_all(constants[23]) * v194 - v107 * (v_all(constants[31]) * v179 + v_all(constants[32]) * (v137 * v158));
-                v197 = v_all(constants[23]) * (v194 + v195) + v196;
-            }
-            v161 = v_where(v101, v160, v155);
-            v198 = v_where(v101, v197, v193);
-        }
-        v162 = v_where(v100, v_all(0.0), v161);
-        v199 = v_where(v100, v_all(0.0), v198);
-    }
-    const vd jet_f1_dq = v_where(v163, v_all(0.0), v162);
-    const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy + cov_z_up * jet_v_dz;
-    const vd cov_up_ay = cov_up_v - cov_up_vp;
-    const vd cov_up_w = cov_x_up * jet_w_dx + cov_y_up * jet_w_dy + cov_z_up * jet_w_dz;
-    const vd cov_up_az = cov_up_w - cov_up_wp;
-    const vd v169 = 2.0 * mean_ax;
-    const vd v170 = 2.0 * mean_ay;
-    const vd v171 = 2.0 * mean_az;
-    const vd cov_up_q = cov_up_ax * v169 + cov_up_ay * v170 + cov_up_az * v171;
-    const vd cov_x_q = cov_x_ax * v169 + cov_x_ay * v170 + cov_x_az * v171;
-    const vd cov_y_q = cov_y_ax * v169 + cov_y_ay * v170 + cov_y_az * v171;
-    const vd cov_z_q = cov_z_ax * v169 + cov_z_ay * v170 + cov_z_az * v171;
-    const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q + jet_u_dz * cov_z_q;
-    const vd cov_ax_q = cov_u_q - cov_up_q;
-    const vd jet_f1_dq_dq = v_where(v163, v_all(0.0), v199);
-    const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy + cov_z_vp * jet_u_dz;
-    const vd cov_vp_ax = cov_vp_u - cov_up_vp;
-    const vd cov_vp_w = cov_x_vp * jet_w_dx + cov_y_vp * jet_w_dy + cov_z_vp * jet_w_dz;
-    const vd cov_vp_az = cov_vp_w - cov_vp_wp;
-    const vd cov_vp_q = v169 * cov_vp_ax + cov_vp_ay * v170 + v171 * cov_vp_az;
-    const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q + jet_v_dz * cov_z_q;
-    const vd cov_ay_q = cov_v_q - cov_vp_q;
-    const vd cov_wp_u = cov_x_wp * jet_u_dx + cov_y_wp * jet_u_dy + cov_z_wp * jet_u_dz;
-    const vd cov_wp_ax = cov_wp_u - cov_up_wp;
-    const vd cov_wp_v = cov_x_wp * jet_v_dx + cov_y_wp * jet_v_dy + cov_z_wp * jet_v_dz;
-    const vd cov_wp_ay = cov_wp_v - cov_vp_wp;
-    const vd cov_wp_q = v169 * cov_wp_ax + v170 * cov_wp_ay + cov_wp_az * v171;
-    const vd cov_w_q = jet_w_dx * cov_x_q + jet_w_dy * cov_y_q + jet_w_dz * cov_z_q;
-    const vd cov_az_q = cov_w_q - cov_wp_q;
-    const vd cov_q_q = v_min(v_max(v169 * cov_ax_q + v170 * cov_ay_q + v171 * cov_az_q, v_all(0.0)), v97 * (4.0 * v96));
-    const vd v216 = v_all(constants[4]) * jet_f1;
-    const vd v217 = v_all(constants[4]) * jet_f1_dq;
-    const vd v218 = v216 + cov_q_q * (v_all(constants[33]) * jet_f1_dq_dq);
-    const vd v219 = mean_ax * v217;
-    const vd v220 = mean_ay * v217;
-    const vd v221 = mean_az * v217;
-    const vd v222 = v_all(constants[37]) * jet_f1;
-    const vd v223 = v_all(constants[37]) * jet_f1_dq;
-    const vd v224 = cov_up_ay * v216 + cov_vp_ax * v216 + cov_vp_q * v219 + cov_up_q * v220;
-    const vd v225 = cov_up_az * v216 + cov_wp_ax * v216 + cov_wp_q * v219 + cov_up_q * v221;
-    const vd v226 = cov_vp_az * v216 + cov_wp_ay * v216 + cov_wp_q * v220 + cov_vp_q * v221;
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = mean_vp; /* rate_mean_y */
-    out[2 * spacing] = mean_wp; /* rate_mean_z */
-    out[3 * spacing] = v_all(constants[1]) + (mean_ax * v218 + cov_ax_q * v217); /* rate_mean_up */
-    out[4 * spacing] = v_all(constants[2]) + (mean_ay * v218 + cov_ay_q * v217); /* rate_mean_vp */
-    out[5 * spacing] = v_all(constants[3]) + (mean_az * v218 + cov_az_q * v217); /* rate_mean_wp */
-    out[6 * spacing] = v_all(constants[34]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[7 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
-    out[8 * spacing] = cov_x_wp + cov_z_up; /* rate_cov_x_z */
-    out[9 * spacing] = cov_up_up + (cov_x_ax * v216 + cov_x_q * v219); /* rate_cov_x_up */
-    out[10 * spacing] = cov_up_vp + (cov_x_ay * v216 + cov_x_q * v220); /* rate_cov_x_vp */
-    out[11 * spacing] = cov_up_wp + (cov_x_az * v216 + cov_x_q * v221); /* rate_cov_x_wp */
-    out[12 * spacing] = v_all(constants[35]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
-    out[13 * spacing] = cov_y_wp + cov_z_vp; /* rate_cov_y_z */
-    out[14 * spacing] = cov_up_vp + (cov_y_ax * v216 + cov_y_q * v219); /* rate_cov_y_up */
-    out[15 * spacing] = cov_vp_vp + (cov_y_ay * v216 + cov_y_q * v220); /* rate_cov_y_vp */
-    out[16 * spacing] = cov_vp_wp + (cov_y_az * v216 + cov_y_q * v221); /* rate_cov_y_wp */
-    out[17 * spacing] = v_all(constants[36]) + 2.0 * cov_z_wp; /* rate_cov_z_z */
-    out[18 * spacing] = cov_up_wp + (cov_z_ax * v216 + cov_z_q * v219); /* rate_cov_z_up */
-    out[19 * spacing] = cov_vp_wp + (cov_z_ay * v216 + cov_z_q * v220); /* rate_cov_z_vp */
-    out[20 * spacing] = cov_wp_wp + (cov_z_az * v216 + cov_z_q * v221); /* rate_cov_z_wp */
-    out[21 * spacing] = cov_up_ax * v222 + cov_up_q * (mean_ax * v223); /* rate_cov_up_up */
-    out[22 * spacing] = v224; /* rate_cov_up_vp */
-    out[23 * spacing] = v225; /* rate_cov_up_wp */
-    out[24 * spacing] = cov_vp_ay * v222 + cov_vp_q * (mean_ay * v223); /* rate_cov_vp_vp */
-    out[25 * spacing] = v226; /* rate_cov_vp_wp */
-    out[26 * spacing] = cov_wp_az * v222 + cov_wp_q * (mean_az * v223); /* rate_cov_wp_wp */
-}
-
 void FOR_THIS_ISA(smooth_3d)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        smooth_3d_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 30,
-            (vd *)out + first * 27 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd mean_ay;
+        vd mean_az;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd cov_y_ax;
+        vd cov_z_ax;
+        vd cov_vp_ay;
+        vd cov_x_ay;
+        vd cov_y_ay;
+        vd cov_z_ay;
+        vd cov_wp_az;
+        vd cov_x_az;
+        vd cov_y_az;
+        vd cov_z_az;
+        vd v96;
+        vd v97;
+        vd mean_q;
+        vmask v100;
+        vd v102;
+        vmask v101;
+        vd v103;
+        vd v105;
+        vmask v109;
+        vd v110;
+        vd v111;
+        vmask v115;
+        vd v117;
+        vd v106;
+        vd v104;
+        vd v134;
+        vmask v163;
+        vd v137;
+        vd v179;
+        vd v155;
+        vd v193;
+        vd v156;
+        vd v158;
+        vd v159;
+        vd cov_up_ay;
+        vd cov_up_az;
+        vd cov_up_q;
+        vd cov_x_q;
+        vd cov_y_q;
+        vd cov_z_q;
+        vd cov_ax_q;
+        vd cov_vp_ax;
+        vd cov_vp_az;
+        vd cov_vp_q;
+        vd cov_ay_q;
+        vd cov_wp_ax;
+        vd cov_wp_ay;
+        vd cov_wp_q;
+        vd cov_az_q;
+        vd cov_q_q;
+    } group[4];
+    for (long first = 0; first < count; first += 4) {
+        const long end = first + 4 < count ? first + 4 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 27);
+            const vd cov_x_x = y[6];
+            const vd v31 = 0.5 * cov_x_x;
+            const vd cov_y_y = y[12];
+            const vd v32 = 0.5 * cov_y_y;
+            const vd cov_z_z = y[17];
+            const vd v33 = 0.5 * cov_z_z;
+            const vd cov_x_y = y[7];
+            const vd cov_x_z = y[8];
+            const vd cov_y_z = y[13];
+            const vd jet_u_dx_dy = jets[5];
+            const vd jet_u_dx_dz = jets[6];
+            const vd jet_u_dy_dz = jets[8];
+            const vd jet_u_dx_dx = jets[4];
+            const vd v34 = cov_x_y * jet_u_dx_dy + cov_x_z * jet_u_dx_dz + cov_y_z * jet_u_dy_dz + jet_u_dx_dx * v31;
+            const vd jet_u_dy_dy = jets[7];
+            const vd jet_u_dz_dz = jets[9];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + (v34 + jet_u_dy_dy * v32 + jet_u_dz_dz * v33);
+            const vd mean_up = y[3];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd jet_v_dx_dy = jets[15];
+            const vd jet_v_dx_dz = jets[16];
+            const vd jet_v_dy_dz = jets[18];
+            const vd jet_v_dx_dx = jets[14];
+            const vd v44 = cov_x_y * jet_v_dx_dy + cov_x_z * jet_v_dx_dz + cov_y_z * jet_v_dy_dz + v31 * jet_v_dx_dx;
+            const vd jet_v_dy_dy = jets[17];
+            const vd jet_v_dz_dz = jets[19];
+            const vd jet_v = jets[10];
+            const vd mean_v = jet_v + (v44 + v32 * jet_v_dy_dy + v33 * jet_v_dz_dz);
+            const vd mean_vp = y[4];
+            const vd mean_ay = mean_v - mean_vp;
+            kept->mean_ay = mean_ay;
+            const vd jet_w_dx_dy = jets[25];
+            const vd jet_w_dx_dz = jets[26];
+            const vd jet_w_dy_dz = jets[28];
+            const vd jet_w_dx_dx = jets[24];
+            const vd v54 = cov_x_y * jet_w_dx_dy + cov_x_z * jet_w_dx_dz + cov_y_z * jet_w_dy_dz + v31 * jet_w_dx_dx;
+            const vd jet_w_dy_dy = jets[27];
+            const vd jet_w_dz_dz = jets[29];
+            const vd jet_w = jets[20];
+            const vd mean_w = jet_w + (v54 + v32 * jet_w_dy_dy + v33 * jet_w_dz_dz);
+            const vd mean_wp = y[5];
+            const vd mean_az = mean_w - mean_wp;
+            kept->mean_az = mean_az;
+            const vd cov_x_up = y[9];
+            const vd cov_y_up = y[14];
+            const vd cov_z_up = y[18];
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd jet_u_dz = jets[3];
+            const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy + cov_z_up * jet_u_dz;
+            const vd cov_up_up = y[21];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy + cov_x_z * jet_u_dz;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy + cov_y_z * jet_u_dz;
+            const vd cov_y_ax = cov_y_u - cov_y_up;
+            kept->cov_y_ax = cov_y_ax;
+            const vd cov_z_u = cov_x_z * jet_u_dx + cov_y_z * jet_u_dy + cov_z_z * jet_u_dz;
+            const vd cov_z_ax = cov_z_u - cov_z_up;
+            kept->cov_z_ax = cov_z_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax + jet_u_dz * cov_z_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            const vd cov_x_vp = y[10];
+            const vd cov_y_vp = y[15];
+            const vd cov_z_vp = y[19];
+            const vd jet_v_dx = jets[11];
+            const vd jet_v_dy = jets[12];
+            const vd jet_v_dz = jets[13];
+            const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy + cov_z_vp * jet_v_dz;
+            const vd cov_vp_vp = y[24];
+            const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
+            kept->cov_vp_ay = cov_vp_ay;
+            const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy + cov_x_z * jet_v_dz;
+            const vd cov_x_ay = cov_x_v - cov_x_vp;
+            kept->cov_x_ay = cov_x_ay;
+            const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy + cov_y_z * jet_v_dz;
+            const vd cov_y_ay = cov_y_v - cov_y_vp;
+            kept->cov_y_ay = cov_y_ay;
+            const vd cov_z_v = cov_x_z * jet_v_dx + cov_y_z * jet_v_dy + cov_z_z * jet_v_dz;
+            const vd cov_z_ay = cov_z_v - cov_z_vp;
+            kept->cov_z_ay = cov_z_ay;
+            const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay + jet_v_dz * cov_z_ay;
+            const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
+            const vd cov_x_wp = y[11];
+            const vd cov_y_wp = y[16];
+            const vd cov_z_wp = y[20];
+            const vd jet_w_dx = jets[21];
+            const vd jet_w_dy = jets[22];
+            const vd jet_w_dz = jets[23];
+            const vd cov_wp_w = cov_x_wp * jet_w_dx + cov_y_wp * jet_w_dy + cov_z_wp * jet_w_dz;
+            const vd cov_wp_wp = y[26];
+            const vd cov_wp_az = cov_wp_w - cov_wp_wp;
+            kept->cov_wp_az = cov_wp_az;
+            const vd cov_x_w = cov_x_x * jet_w_dx + cov_x_y * jet_w_dy + cov_x_z * jet_w_dz;
+            const vd cov_x_az = cov_x_w - cov_x_wp;
+            kept->cov_x_az = cov_x_az;
+            const vd cov_y_w = cov_x_y * jet_w_dx + cov_y_y * jet_w_dy + cov_y_z * jet_w_dz;
+            const vd cov_y_az = cov_y_w - cov_y_wp;
+            kept->cov_y_az = cov_y_az;
+            const vd cov_z_w = cov_x_z * jet_w_dx + cov_y_z * jet_w_dy + cov_z_z * jet_w_dz;
+            const vd cov_z_az = cov_z_w - cov_z_wp;
+            kept->cov_z_az = cov_z_az;
+            const vd cov_w_az = jet_w_dx * cov_x_az + jet_w_dy * cov_y_az + jet_w_dz * cov_z_az;
+            const vd cov_az_az = cov_w_az - cov_wp_az;
+            const vd v96 = v_max(cov_az_az + (cov_ax_ax + cov_ay_ay), v_all(0.0));
+            kept->v96 = v96;
+            const vd v97 = mean_az * mean_az + (mean_ax * mean_ax + mean_ay * mean_ay);
+            kept->v97 = v97;
+            const vd mean_q = v_max(v96 + v97, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vmask v100 = v_lt(mean_q, v_all(constants[5]));
+            kept->v100 = v100;
+            vd v102 = {0};
+            if (!v_every(v100)) {
+                v102 = v_log(mean_q);
+            }
+            kept->v102 = v102;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 27);
+            const vmask v101 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v101 = v101;
+            const vmask v100 = kept->v100;
+            const vd v102 = kept->v102;
+            vd v103 = {0};
+            vd v105 = {0};
+            if (!v_every(v100)) {
+                if (v_any(v101)) {
+                    v103 = v_exp(0.25 * v102);
+                    v105 = v_exp(-(2.335 * v102));
+                }
+            }
+            kept->v103 = v103;
+            kept->v105 = v105;
+            const vmask v109 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v109 = v109;
+            vd v110 = {0};
+            vd v111 = {0};
+            if (!v_every(v100)) {
+                if (!v_every(v101)) {
+                    v110 = v_exp(0.3435 * v102);
+                    if (v_any(v109)) {
+                        v111 = v_exp(-(0.58 * v102));
+                    }
+                }
+            }
+            kept->v110 = v110;
+            kept->v111 = v111;
+            const vmask v115 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v115 = v115;
+            vd v117 = {0};
+            if (!v_every(v100)) {
+                if (!v_every(v101)) {
+                    if (!v_every(v109)) {
+                        if (v_any(v115)) {
+                            v117 = v_exp(0.3333333333333333 * v102);
+                        }
+                    }
+                }
+            }
+            kept->v117 = v117;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 27);
+            const vmask v100 = kept->v100;
+            const vmask v101 = kept->v101;
+            const vd v105 = kept->v105;
+            const vd mean_q = kept->mean_q;
+            const vd v103 = kept->v103;
+            const vd v110 = kept->v110;
+            const vmask v109 = kept->v109;
+            const vd v111 = kept->v111;
+            vd v106 = {0};
+            vd v99 = {0};
+            vd v104 = {0};
+            vd v113 = {0};
+            vd v112 = {0};
+            vd v114 = {0};
+            if (!v_every(v100)) {
+                if (v_any(v101)) {
+                    v106 = v_exp(-(v_all(constants[8]) * v105));
+                }
+                v99 = v_sqrt(mean_q);
+                if (v_any(v101)) {
+                    v104 = 1.0 + v_all(constants[6]) * v99 + v_all(constants[7]) * v103;
+                }
+                if (!v_every(v101)) {
+                    v113 = 1.0 + v_all(constants[11]) * v110;
+                    if (v_any(v109)) {
+                        v112 = v_reciprocal(1.0 + v_all(constants[9]) * v111);
+                        v114 = v113 + 0.041666666666666664 * v112 * (v_all(constants[10]) * v99);
+                    }
+                }
+            }
+            kept->v106 = v106;
+            kept->v104 = v104;
+            const vmask v116 = v_lt(mean_q, v_all(constants[12]));
+            const vmask v115 = kept->v115;
+            const vd v117 = kept->v117;
+            vd v118 = {0};
+            vd v119 = {0};
+            vd v120 = {0};
+            vd v121 = {0};
+            vd v122 = {0};
+            vd v123 = {0};
+            vd v124 = {0};
+            if (!v_every(v100)) {
+                if (!v_every(v101)) {
+                    if (!v_every(v109)) {
+                        if (v_any(v115)) {
+                            v118 = 1.0 + v_all(constants[13]) * v117;
+                            if (!v_every(v116)) {
+                                v119 = 3.0303030303030303 * (v_all(constants[14]) * v99 - v118);
+                                v120 = v_min(v_max(v119, v_all(-1.0)), v_all(1.0));
+                                v121 = 1.0 - v120 * v120;
+                                v122 = 0.5 + v120 * (0.5 + 0.25 * v121);
+                                v123 = v118 + 0.33 * (v119 * v122 + 0.1875 * (v121 * v121));
+                            }
+                            v124 = v_where(v116, v118, v123);
+                        }
+                    }
+                }
+            }
+            const vmask v125 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v126 = {0};
+            vd v127 = {0};
+            vd v128 = {0};
+            vd v129 = {0};
+            vd v130 = {0};
+            vd v131 = {0};
+            vd v132 = {0};
+            vd v133 = {0};
+            vd v134 = {0};
+            if (!v_every(v100)) {
+                if (!v_every(v101)) {
+                    if (!v_every(v109)) {
+                        if (!v_every(v115)) {
+                            if (v_any(v125)) {
+                                if (!v_every(v116)) {
+                                    v126 = 2.941176470588235 * (v_all(constants[15]) * v99 - v113);
+                                    v127 = v_min(v_max(v126, v_all(-1.0)), v_all(1.0));
+                                    v128 = 1.0 - v127 * v127;
+                                    v129 = 0.5 + v127 * (0.5 + 0.25 * v128);
+                                    v130 = v113 + 0.34 * (v126 * v129 + 0.1875 * (v128 * v128));
+                                }
+                                v131 = v_where(v116, v113, v130);
+                            }
+                            v132 = v_where(v125, v131, v_all(1.0));
+                        }
+                        v133 = v_where(v115, v124, v132);
+                    }
+                    v134 = v_where(v109, v114, v133);
+                }
+            }
+            kept->v134 = v134;
+            const vmask v163 = v_le(mean_q, v_all(1e-60));
+            kept->v163 = v163;
+            vd v137 = {0};
+            vd v140 = {0};
+            vd v179 = {0};
+            vd v138 = {0};
+            vd v139 = {0};
+            vd v178 = {0};
+            vd v141 = {0};
+            vd v142 = {0};
+            vd v180 = {0};
+            vd v181 = {0};
+            vd v143 = {0};
+            vd v182 = {0};
+            vd v144 = {0};
+            vd v183 = {0};
+            vd v145 = {0};
+            vd v146 = {0};
+            vd v184 = {0};
+            vd v147 = {0};
+            vd v148 = {0};
+            vd v185 = {0};
+            vd v186 = {0};
+            vd v149 = {0};
+            vd v187 = {0};
+            vd v150 = {0};
+            vd v188 = {0};
+            vd v151 = {0};
+            vd v152 = {0};
+            vd v153 = {0};
+            vd v154 = {0};
+            vd v189 = {0};
+            vd v190 = {0};
+            vd v191 = {0};
+            vd v192 = {0};
+            vd v155 = {0};
+            vd v193 = {0};
+            vd v156 = {0};
+            vd v158 = {0};
+            vd v159 = {0};
+            if (!v_every(v163)) {
+                if (!v_every(v100)) {
+                    v137 = v_reciprocal(mean_q);
+                    v140 = v99 * v137;
+                    v179 = v137 * v140;
+                    if (!v_every(v101)) {
+                        v138 = v110 * v137;
+                        v139 = v_all(constants[16]) * v138;
+                        v178 = v_all(constants[26]) * (v137 * v138);
+                        if (!v_every(v109)) {
+                            if (!v_every(v115)) {
+                                if (v_any(v125)) {
+                                    if (!v_every(v116)) {
+                                        v141 = v_all(constants[17]) * v140 - v139;
+                                        v142 = v139 + v129 * v141;
+                                        v180 = v129 * (v178 - v_all(constants[27]) * v179) + 2.941176470588235 * (v141 * (0.75 * v128 * v141));
+                                        v181 = v180 - v178;
+                                    }
+                                    v143 = v_where(v116, v139, v142);
+                                    v182 = v_where(v116, -v178, v181);
+                                }
+                                v144 = v_where(v125, v143, v_all(0.0));
+                                v183 = v_where(v125, v182, v_all(0.0));
+                            }
+                            if (v_any(v115)) {
+                                v145 = v117 * v137;
+                                v146 = v_all(constants[18]) * v145;
+                                v184 = v_all(constants[28]) * (v137 * v145);
+                                if (!v_every(v116)) {
+                                    v147 = v_all(constants[19]) * v140 - v146;
+                                    v148 = v146 + v122 * v147;
+                                    v185 = v122 * (v184 - v_all(constants[29]) * v179) + 3.0303030303030303 * (v147 * (0.75 * v121 * v147));
+                                    v186 = v185 - v184;
+                                }
+                                v149 = v_where(v116, v146, v148);
+                                v187 = v_where(v116, -v184, v186);
+                            }
+                            v150 = v_where(v115, v149, v144);
+                            v188 = v_where(v115, v187, v183);
+                        }
+                        if (v_any(v109)) {
+                            v151 = v111 * v137;
+                            v152 = v112 * v112;
+                            v153 = v151 * v152;
+                            v154 = v139 + (v_all(constants[21]) * (v99 * v153) + v_all(constants[22]) * (v112 * v140));
+                            v189 = v140 * v153;
+                            v190 = v_all(constants[30]) * (v151 * (v151 * (v112 * v152))) - 1.58 * (v152 * (v137 * v151));
+                            v191 = v_all(constants[22]) * (v_all(constants[20]) * v189 - 0.5 * (v112 * v179)) + v_all(constants[21]) * (0.5 * v189 + v99 * v190);
+                            v192 = v191 - v178;
+                        }
+                        v155 = v_where(v109, v154, v150);
+                        v193 = v_where(v109, v192, v188);
+                    }
+                    if (v_any(v101)) {
+                        v156 = v105 * v137;
+                        v158 = v103 * v137;
+                        v159 = v_all(constants[24]) * v158 + v_all(constants[25]) * v140;
+                    }
+                }
+            }
+            kept->v137 = v137;
+            kept->v179 = v179;
+            kept->v155 = v155;
+            kept->v193 = v193;
+            kept->v156 = v156;
+            kept->v158 = v158;
+            kept->v159 = v159;
+            const vd cov_x_up = y[9];
+            const vd cov_y_up = y[14];
+            const vd cov_z_up = y[18];
+            const vd jet_v_dx = jets[11];
+            const vd jet_v_dy = jets[12];
+            const vd jet_v_dz = jets[13];
+            const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy + cov_z_up * jet_v_dz;
+            const vd cov_up_vp = y[22];
+            const vd cov_up_ay = cov_up_v - cov_up_vp;
+            kept->cov_up_ay = cov_up_ay;
+            const vd jet_w_dx = jets[21];
+            const vd jet_w_dy = jets[22];
+            const vd jet_w_dz = jets[23];
+            const vd cov_up_w = cov_x_up * jet_w_dx + cov_y_up * jet_w_dy + cov_z_up * jet_w_dz;
+            const vd cov_up_wp = y[23];
+            const vd cov_up_az = cov_up_w - cov_up_wp;
+            kept->cov_up_az = cov_up_az;
+            const vd mean_ax = kept->mean_ax;
+            const vd v169 = 2.0 * mean_ax;
+            const vd mean_ay = kept->mean_ay;
+            const vd v170 = 2.0 * mean_ay;
+            const vd mean_az = kept->mean_az;
+            const vd v171 = 2.0 * mean_az;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v169 + cov_up_ay * v170 + cov_up_az * v171;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd cov_x_az = kept->cov_x_az;
+            const vd cov_x_q = cov_x_ax * v169 + cov_x_ay * v170 + cov_x_az * v171;
+            kept->cov_x_q = cov_x_q;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd cov_y_az = kept->cov_y_az;
+            const vd cov_y_q = cov_y_ax * v169 + cov_y_ay * v170 + cov_y_az * v171;
+            kept->cov_y_q = cov_y_q;
+            const vd cov_z_ax = kept->cov_z_ax;
+            const vd cov_z_ay = kept->cov_z_ay;
+            const vd cov_z_az = kept->cov_z_az;
+            const vd cov_z_q = cov_z_ax * v169 + cov_z_ay * v170 + cov_z_az * v171;
+            kept->cov_z_q = cov_z_q;
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd jet_u_dz = jets[3];
+            const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q + jet_u_dz * cov_z_q;
+            const vd cov_ax_q = cov_u_q - cov_up_q;
+            kept->cov_ax_q = cov_ax_q;
+            const vd cov_x_vp = y[10];
+            const vd cov_y_vp = y[15];
+            const vd cov_z_vp = y[19];
+            const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy + cov_z_vp * jet_u_dz;
+            const vd cov_vp_ax = cov_vp_u - cov_up_vp;
+            kept->cov_vp_ax = cov_vp_ax;
+            const vd cov_vp_w = cov_x_vp * jet_w_dx + cov_y_vp * jet_w_dy + cov_z_vp * jet_w_dz;
+            const vd cov_vp_wp = y[25];
+            const vd cov_vp_az = cov_vp_w - cov_vp_wp;
+            kept->cov_vp_az = cov_vp_az;
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = v169 * cov_vp_ax + cov_vp_ay * v170 + v171 * cov_vp_az;
+            kept->cov_vp_q = cov_vp_q;
+            const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q + jet_v_dz * cov_z_q;
+            const vd cov_ay_q = cov_v_q - cov_vp_q;
+            kept->cov_ay_q = cov_ay_q;
+            const vd cov_x_wp = y[11];
+            const vd cov_y_wp = y[16];
+            const vd cov_z_wp = y[20];
+            const vd cov_wp_u = cov_x_wp * jet_u_dx + cov_y_wp * jet_u_dy + cov_z_wp * jet_u_dz;
+            const vd cov_wp_ax = cov_wp_u - cov_up_wp;
+            kept->cov_wp_ax = cov_wp_ax;
+            const vd cov_wp_v = cov_x_wp * jet_v_dx + cov_y_wp * jet_v_dy + cov_z_wp * jet_v_dz;
+            const vd cov_wp_ay = cov_wp_v - cov_vp_wp;
+            kept->cov_wp_ay = cov_wp_ay;
+            const vd cov_wp_az = kept->cov_wp_az;
+            const vd cov_wp_q = v169 * cov_wp_ax + v170 * cov_wp_ay + cov_wp_az * v171;
+            kept->cov_wp_q = cov_wp_q;
+            const vd cov_w_q = jet_w_dx * cov_x_q + jet_w_dy * cov_y_q + jet_w_dz * cov_z_q;
+            const vd cov_az_q = cov_w_q - cov_wp_q;
+            kept->cov_az_q = cov_az_q;
+            const vd v96 = kept->v96;
+            const vd v97 = kept->v97;
+            const vd cov_q_q = v_min(v_max(v169 * cov_ax_q + v170 * cov_ay_q + v171 * cov_az_q, v_all(0.0)), v97 * (4.0 * v96));
+            kept->cov_q_q = cov_q_q;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 27);
+            const vmask v100 = kept->v100;
+            const vmask v101 = kept->v101;
+            const vd v106 = kept->v106;
+            const vd v104 = kept->v104;
+            const vd v134 = kept->v134;
+            vd v107 = {0};
+            vd v108 = {0};
+            vd v135 = {0};
+            if (!v_every(v100)) {
+                if (v_any(v101)) {
+                    v107 = 1.0 + v106;
+                    v108 = v104 * v107;
+                }
+                v135 = v_where(v101, v108, v134);
+            }
+            const vd jet_f1 = v_where(v100, v_all(1.0), v135);
+            const vd v156 = kept->v156;
+            const vmask v163 = kept->v163;
+            const vd v159 = kept->v159;
+            const vd v137 = kept->v137;
+            const vd v158 = kept->v158;
+            const vd v179 = kept->v179;
+            const vd v155 = kept->v155;
+            const vd v193 = kept->v193;
+            vd v157 = {0};
+            vd v160 = {0};
+            vd v194 = {0};
+            vd v195 = {0};
+            vd v196 = {0};
+            vd v197 = {0};
+            vd v161 = {0};
+            vd v198 = {0};
+            vd v162 = {0};
+            vd v199 = {0};
+            if (!v_every(v163)) {
+                if (!v_every(v100)) {
+                    if (v_any(v101)) {
+                        v157 = v106 * v156;
+                        v160 = v107 * v159 + v_all(constants[23]) * (v104 * v157);
+                        v194 = v157 * v159;
+                        v195 = v104 * (v_all(constants[23]) * (v156 * v157) - 3.335 * (v106 * (v137 * v156)));
+                        v196 = v_all(constants[23]) * v194 - v107 * (v_all(constants[31]) * v179 + v_all(constants[32]) * (v137 * v158));
+                        v197 = v_all(constants[23]) * (v194 + v195) + v196;
+                    }
+                    v161 = v_where(v101, v160, v155);
+                    v198 = v_where(v101, v197, v193);
+                }
+                v162 = v_where(v100, v_all(0.0), v161);
+                v199 = v_where(v100, v_all(0.0), v198);
+            }
+            const vd jet_f1_dq = v_where(v163, v_all(0.0), v162);
+            const vd jet_f1_dq_dq = v_where(v163, v_all(0.0), v199);
+            const vd v216 = v_all(constants[4]) * jet_f1;
+            const vd v217 = v_all(constants[4]) * jet_f1_dq;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v218 = v216 + cov_q_q * (v_all(constants[33]) * jet_f1_dq_dq);
+            const vd mean_ax = kept->mean_ax;
+            const vd v219 = mean_ax * v217;
+            const vd mean_ay = kept->mean_ay;
+            const vd v220 = mean_ay * v217;
+            const vd mean_az = kept->mean_az;
+            const vd v221 = mean_az * v217;
+            const vd v222 = v_all(constants[37]) * jet_f1;
+            const vd v223 = v_all(constants[37]) * jet_f1_dq;
+            const vd cov_up_ay = kept->cov_up_ay;
+            const vd cov_up_q = kept->cov_up_q;
+            const vd cov_vp_ax = kept->cov_vp_ax;
+            const vd cov_vp_q = kept->cov_vp_q;
+            const vd v224 = cov_up_ay * v216 + cov_vp_ax * v216 + cov_vp_q * v219 + cov_up_q * v220;
+            out[22 * spacing] = v224; /* rate_cov_up_vp */
+            const vd cov_up_az = kept->cov_up_az;
+            const vd cov_wp_ax = kept->cov_wp_ax;
+            const vd cov_wp_q = kept->cov_wp_q;
+            const vd v225 = cov_up_az * v216 + cov_wp_ax * v216 + cov_wp_q * v219 + cov_up_q * v221;
+            out[23 * spacing] = v225; /* rate_cov_up_wp */
+            const vd cov_vp_az = kept->cov_vp_az;
+            const vd cov_wp_ay = kept->cov_wp_ay;
+            const vd v226 = cov_vp_az * v216 + cov_wp_ay * v216 + cov_wp_q * v220 + cov_vp_q * v221;
+            out[25 * spacing] = v226; /* rate_cov_vp_wp */
+            const vd mean_up = y[3];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd mean_vp = y[4];
+            out[1 * spacing] = mean_vp; /* rate_mean_y */
+            const vd mean_wp = y[5];
+            out[2 * spacing] = mean_wp; /* rate_mean_z */
+            const vd cov_ax_q = kept->cov_ax_q;
+            out[3 * spacing] = v_all(constants[1]) + (mean_ax * v218 + cov_ax_q * v217); /* rate_mean_up */
+            const vd cov_ay_q = kept->cov_ay_q;
+            out[4 * spacing] = v_all(constants[2]) + (mean_ay * v218 + cov_ay_q * v217); /* rate_mean_vp */
+            const vd cov_az_q = kept->cov_az_q;
+            out[5 * spacing] = v_all(constants[3]) + (mean_az * v218 + cov_az_q * v217); /* rate_mean_wp */
+            const vd cov_x_up = y[9];
+            out[6 * spacing] = v_all(constants[34]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_x_vp = y[10];
+            const vd cov_y_up = y[14];
+            out[7 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+            const vd cov_x_wp = y[11];
+            const vd cov_z_up = y[18];
+            out[8 * spacing] = cov_x_wp + cov_z_up; /* rate_cov_x_z */
+            const vd cov_up_up = y[21];
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_q = kept->cov_x_q;
+            out[9 * spacing] = cov_up_up + (cov_x_ax * v216 + cov_x_q * v219); /* rate_cov_x_up */
+            const vd cov_up_vp = y[22];
+            const vd cov_x_ay = kept->cov_x_ay;
+            out[10 * spacing] = cov_up_vp + (cov_x_ay * v216 + cov_x_q * v220); /* rate_cov_x_vp */
+            const vd cov_up_wp = y[23];
+            const vd cov_x_az = kept->cov_x_az;
+            out[11 * spacing] = cov_up_wp + (cov_x_az * v216 + cov_x_q * v221); /* rate_cov_x_wp */
+            const vd cov_y_vp = y[15];
+            out[12 * spacing] = v_all(constants[35]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+            const vd cov_y_wp = y[16];
+            const vd cov_z_vp = y[19];
+            out[13 * spacing] = cov_y_wp + cov_z_vp; /* rate_cov_y_z */
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_y_q = kept->cov_y_q;
+            out[14 * spacing] = cov_up_vp + (cov_y_ax * v216 + cov_y_q * v219); /* rate_cov_y_up */
+            const vd cov_vp_vp = y[24];
+            const vd cov_y_ay = kept->cov_y_ay;
+            out[15 * spacing] = cov_vp_vp + (cov_y_ay * v216 + cov_y_q * v220); /* rate_cov_y_vp */
+            const vd cov_vp_wp = y[25];
+            const vd cov_y_az = kept->cov_y_az;
+            out[16 * spacing] = cov_vp_wp + (cov_y_az * v216 + cov_y_q * v221); /* rate_cov_y_wp */
+            const vd cov_z_wp = y[20];
+            out[17 * spacing] = v_all(constants[36]) + 2.0 * cov_z_wp; /* rate_cov_z_z */
+            const vd cov_z_ax = kept->cov_z_ax;
+            const vd cov_z_q = kept->cov_z_q;
+            out[18 * spacing] = cov_up_wp + (cov_z_ax * v216 + cov_z_q * v219); /* rate_cov_z_up */
+            const vd cov_z_ay = kept->cov_z_ay;
+            out[19 * spacing] = cov_vp_wp + (cov_z_ay * v216 + cov_z_q * v220); /* rate_cov_z_vp */
+            const vd cov_wp_wp = y[26];
+            const vd cov_z_az = kept->cov_z_az;
+            out[20 * spacing] = cov_wp_wp + (cov_z_az * v216 + cov_z_q * v221); /* rate_cov_z_wp */
+            const vd cov_up_ax = kept->cov_up_ax;
+            out[21 * spacing] = cov_up_ax * v222 + cov_up_q * (mean_ax * v223); /* rate_cov_up_up */
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            out[24 * spacing] = cov_vp_ay * v222 + cov_vp_q * (mean_ay * v223); /* rate_cov_vp_vp */
+            const vd cov_wp_az = kept->cov_wp_az;
+            out[26 * spacing] = cov_wp_az * v222 + cov_wp_q * (mean_az * v223); /* rate_cov_wp_wp */
+        }
     }
 }
 
@@ -576,140 +833,219 @@ void FOR_THIS_ISA(points_3d_prepare)(const double *parameters, double *constants
     constants[15] = c31[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_3d_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v10 = {0};
-    vd v13 = {0};
-    vd v14 = {0};
-    vd v15 = {0};
-    vd v16 = {0};
-    vd v17 = {0};
-    vd v19 = {0};
-    vd v22 = {0};
-    vd v20 = {0};
-    vd v21 = {0};
-    vd v23 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    const vd p_up = y[3];
-    const vd p_vp = y[4];
-    const vd p_wp = y[5];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd jet_v = jets[10];
-    const vd p_ay = jet_v - p_vp;
-    const vd jet_w = jets[20];
-    const vd p_az = jet_w - p_wp;
-    const vd p_q = v_max(p_az * p_az + (p_ax * p_ax + p_ay * p_ay), v_all(1e-60));
-    const vmask v11 = v_lt(p_q, v_all(constants[5]));
-    if (!v_every(v11)) {
-        v10 = v_sqrt(p_q);
-        v13 = v_log(p_q);
-    }
-    const vmask v12 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v11)) {
-        if (v_any(v12)) {
-            v14 = v_exp(0.25 * v13);
-            v15 = v_exp(-(2.335 * v13));
-            v16 = v_exp(-(v_all(constants[8]) * v15));
-            v17 = (1.0 + v_all(constants[6]) * v10 + v_all(constants[7]) * v14) * (1.0 + v16);
-        }
-    }
-    const vmask v18 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v11)) {
-        if (!v_every(v12)) {
-            v19 = v_exp(0.3435 * v13);
-            v22 = 1.0 + v_all(constants[11]) * v19;
-            if (v_any(v18)) {
-                v20 = v_exp(-(0.58 * v13));
-                v21 = v_reciprocal(1.0 + v_all(constants[9]) * v20);
-                v23 = v22 + 0.041666666666666664 * v21 * (v_all(constants[10]) * v10);
-            }
-        }
-    }
-    const vmask v24 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v25 = v_lt(p_q, v_all(constants[12]));
-    if (!v_every(v11)) {
-        if (!v_every(v12)) {
-            if (!v_every(v18)) {
-                if (v_any(v24)) {
-                    v26 = v_exp(0.3333333333333333 * v13);
-                    v27 = 1.0 + v_all(constants[13]) * v26;
-                    if (!v_every(v25)) {
-                        v28 = 3.0303030303030303 * (v_all(constants[14]) * v10 - v27);
-                        v29 = v_min(v_max(v28, v_all(-1.0)), v_all(1.0));
-                        v30 = 1.0 - v29 * v29;
-                        v31 = v28 * (0.5 + v29 * (0.5 + 0.25 * v30)) + 0.1875 * (v30 * v30);
-                        v32 = v27 + 0.33 * v31;
-                    }
-                    v33 = v_where(v25, v27, v32);
-                }
-            }
-        }
-    }
-    const vmask v34 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v11)) {
-        if (!v_every(v12)) {
-            if (!v_every(v18)) {
-                if (!v_every(v24)) {
-                    if (v_any(v34)) {
-                        if (!v_every(v25)) {
-                            v35 = 2.941176470588235 * (v_all(constants[15]) * v10 - v22);
-                            v36 = v_min(v_max(v35, v_all(-1.0)), v_all(1.0));
-                            v37 = 1.0 - v36 * v36;
-                            v38 = v35 * (0.5 + v36 * (0.5 + 0.25 * v37)) + 0.1875 * (v37 * v37);
-                            v39 = v22 + 0.34 * v38;
-                        }
-                        v40 = v_where(v25, v22, v39);
-                    }
-                    v41 = v_where(v34, v40, v_all(1.0));
-                }
-                v42 = v_where(v24, v33, v41);
-            }
-            v43 = v_where(v18, v23, v42);
-        }
-        v44 = v_where(v12, v17, v43);
-    }
-    const vd jet_f1 = v_where(v11, v_all(1.0), v44);
-    const vd v46 = v_all(constants[4]) * jet_f1;
-    out[0 * spacing] = p_up; /* rate_x */
-    out[1 * spacing] = p_vp; /* rate_y */
-    out[2 * spacing] = p_wp; /* rate_z */
-    out[3 * spacing] = v_all(constants[1]) + p_ax * v46; /* rate_up */
-    out[4 * spacing] = v_all(constants[2]) + p_ay * v46; /* rate_vp */
-    out[5 * spacing] = v_all(constants[3]) + p_az * v46; /* rate_wp */
-}
-
 void FOR_THIS_ISA(points_3d)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_3d_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 30,
-            (vd *)out + first * 6 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_ay;
+        vd p_az;
+        vd p_q;
+        vmask v11;
+        vd v13;
+        vmask v12;
+        vd v14;
+        vd v15;
+        vmask v18;
+        vd v19;
+        vd v20;
+        vmask v24;
+        vd v26;
+        vd v16;
+        vd v10;
+        vd v43;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 6);
+            const vd p_up = y[3];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_vp = y[4];
+            const vd jet_v = jets[10];
+            const vd p_ay = jet_v - p_vp;
+            kept->p_ay = p_ay;
+            const vd p_wp = y[5];
+            const vd jet_w = jets[20];
+            const vd p_az = jet_w - p_wp;
+            kept->p_az = p_az;
+            const vd p_q = v_max(p_az * p_az + (p_ax * p_ax + p_ay * p_ay), v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v11 = v_lt(p_q, v_all(constants[5]));
+            kept->v11 = v11;
+            vd v13 = {0};
+            if (!v_every(v11)) {
+                v13 = v_log(p_q);
+            }
+            kept->v13 = v13;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 6);
+            const vmask v12 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v12 = v12;
+            const vmask v11 = kept->v11;
+            const vd v13 = kept->v13;
+            vd v14 = {0};
+            vd v15 = {0};
+            if (!v_every(v11)) {
+                if (v_any(v12)) {
+                    v14 = v_exp(0.25 * v13);
+                    v15 = v_exp(-(2.335 * v13));
+                }
+            }
+            kept->v14 = v14;
+            kept->v15 = v15;
+            const vmask v18 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v18 = v18;
+            vd v19 = {0};
+            vd v20 = {0};
+            if (!v_every(v11)) {
+                if (!v_every(v12)) {
+                    v19 = v_exp(0.3435 * v13);
+                    if (v_any(v18)) {
+                        v20 = v_exp(-(0.58 * v13));
+                    }
+                }
+            }
+            kept->v19 = v19;
+            kept->v20 = v20;
+            const vmask v24 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v24 = v24;
+            vd v26 = {0};
+            if (!v_every(v11)) {
+                if (!v_every(v12)) {
+                    if (!v_every(v18)) {
+                        if (v_any(v24)) {
+                            v26 = v_exp(0.3333333333333333 * v13);
+                        }
+                    }
+                }
+            }
+            kept->v26 = v26;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 6);
+            const vmask v11 = kept->v11;
+            const vmask v12 = kept->v12;
+            const vd v15 = kept->v15;
+            const vd p_q = kept->p_q;
+            const vd v19 = kept->v19;
+            const vmask v18 = kept->v18;
+            const vd v20 = kept->v20;
+            vd v16 = {0};
+            vd v10 = {0};
+            vd v22 = {0};
+            vd v21 = {0};
+            vd v23 = {0};
+            if (!v_every(v11)) {
+                if (v_any(v12)) {
+                    v16 = v_exp(-(v_all(constants[8]) * v15));
+                }
+                v10 = v_sqrt(p_q);
+                if (!v_every(v12)) {
+                    v22 = 1.0 + v_all(constants[11]) * v19;
+                    if (v_any(v18)) {
+                        v21 = v_reciprocal(1.0 + v_all(constants[9]) * v20);
+                        v23 = v22 + 0.041666666666666664 * v21 * (v_all(constants[10]) * v10);
+                    }
+                }
+            }
+            kept->v16 = v16;
+            kept->v10 = v10;
+            const vmask v25 = v_lt(p_q, v_all(constants[12]));
+            const vmask v24 = kept->v24;
+            const vd v26 = kept->v26;
+            vd v27 = {0};
+            vd v28 = {0};
+            vd v29 = {0};
+            vd v30 = {0};
+            vd v31 = {0};
+            vd v32 = {0};
+            vd v33 = {0};
+            if (!v_every(v11)) {
+                if (!v_every(v12)) {
+                    if (!v_every(v18)) {
+                        if (v_any(v24)) {
+                            v27 = 1.0 + v_all(constants[13]) * v26;
+                            if (!v_every(v25)) {
+                                v28 = 3.0303030303030303 * (v_all(constants[14]) * v10 - v27);
+                                v29 = v_min(v_max(v28, v_all(-1.0)), v_all(1.0));
+                                v30 = 1.0 - v29 * v29;
+                                v31 = v28 * (0.5 + v29 * (0.5 + 0.25 * v30)) + 0.1875 * (v30 * v30);
+                                v32 = v27 + 0.33 * v31;
+                            }
+                            v33 = v_where(v25, v27, v32);
+                        }
+                    }
+                }
+            }
+            const vmask v34 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            if (!v_every(v11)) {
+                if (!v_every(v12)) {
+                    if (!v_every(v18)) {
+                        if (!v_every(v24)) {
+                            if (v_any(v34)) {
+                                if (!v_every(v25)) {
+                                    v35 = 2.941176470588235 * (v_all(constants[15]) * v10 - v22);
+                                    v36 = v_min(v_max(v35, v_all(-1.0)), v_all(1.0));
+                                    v37 = 1.0 - v36 * v36;
+                                    v38 = v35 * (0.5 + v36 * (0.5 + 0.25 * v37)) + 0.1875 * (v37 * v37);
+                                    v39 = v22 + 0.34 * v38;
+                                }
+                                v40 = v_where(v25, v22, v39);
+                            }
+                            v41 = v_where(v34, v40, v_all(1.0));
+                        }
+                        v42 = v_where(v24, v33, v41);
+                    }
+                    v43 = v_where(v18, v23, v42);
+                }
+            }
+            kept->v43 = v43;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 6);
+            const vd v10 = kept->v10;
+            const vmask v11 = kept->v11;
+            const vmask v12 = kept->v12;
+            const vd v14 = kept->v14;
+            const vd v16 = kept->v16;
+            const vd v43 = kept->v43;
+            vd v17 = {0};
+            vd v44 = {0};
+            if (!v_every(v11)) {
+                if (v_any(v12)) {
+                    v17 = (1.0 + v_all(constants[6]) * v10 + v_all(constants[7]) * v14) * (1.0 + v16);
+                }
+                v44 = v_where(v12, v17, v43);
+            }
+            const vd jet_f1 = v_where(v11, v_all(1.0), v44);
+            const vd v46 = v_all(constants[4]) * jet_f1;
+            const vd p_up = y[3];
+            out[0 * spacing] = p_up; /* rate_x */
+            const vd p_vp = y[4];
+            out[1 * spacing] = p_vp; /* rate_y */
+            const vd p_wp = y[5];
+            out[2 * spacing] = p_wp; /* rate_z */
+            const vd p_ax = kept->p_ax;
+            out[3 * spacing] = v_all(constants[1]) + p_ax * v46; /* rate_up */
+            const vd p_ay = kept->p_ay;
+            out[4 * spacing] = v_all(constants[2]) + p_ay * v46; /* rate_vp */
+            const vd p_az = kept->p_az;
+            out[5 * spacing] = v_all(constants[3]) + p_az * v46; /* rate_wp */
+        }
     }
 }
 
@@ -790,287 +1126,406 @@ void FOR_THIS_ISA(walk_3d_prepare)(const double *parameters, double *constants) 
     constants[27] = c44[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_3d_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v11 = {0};
-    vd v14 = {0};
-    vd v52 = {0};
-    vd v55 = {0};
-    vd v15 = {0};
-    vd v16 = {0};
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v19 = {0};
-    vd v20 = {0};
-    vd v70 = {0};
-    vd v71 = {0};
-    vd v22 = {0};
-    vd v25 = {0};
-    vd v53 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v26 = {0};
-    vd v65 = {0};
-    vd v66 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v60 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v51 = {0};
-    vd v56 = {0};
-    vd v74 = {0};
-    vd v76 = {0};
-    vd v90 = {0};
-    vd v92 = {0};
-    vd v54 = {0};
-    vd v75 = {0};
-    vd v91 = {0};
-    vd v57 = {0};
-    vd v77 = {0};
-    vd v93 = {0};
-    vd v58 = {0};
-    vd v78 = {0};
-    vd v94 = {0};
-    vd v59 = {0};
-    vd v79 = {0};
-    vd v95 = {0};
-    vd v61 = {0};
-    vd v80 = {0};
-    vd v96 = {0};
-    vd v62 = {0};
-    vd v81 = {0};
-    vd v97 = {0};
-    vd v63 = {0};
-    vd v82 = {0};
-    vd v98 = {0};
-    vd v64 = {0};
-    vd v83 = {0};
-    vd v99 = {0};
-    vd v67 = {0};
-    vd v68 = {0};
-    vd v84 = {0};
-    vd v85 = {0};
-    vd v100 = {0};
-    vd v101 = {0};
-    vd v69 = {0};
-    vd v86 = {0};
-    vd v102 = {0};
-    vd v72 = {0};
-    vd v87 = {0};
-    vd v103 = {0};
-    vd v73 = {0};
-    vd v88 = {0};
-    vd v104 = {0};
-    const vd p_up = y[3];
-    const vd p_vp = y[4];
-    const vd p_wp = y[5];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd jet_v = jets[10];
-    const vd p_ay = jet_v - p_vp;
-    const vd jet_w = jets[20];
-    const vd p_az = jet_w - p_wp;
-    const vd v9 = p_az * p_az + (p_ax * p_ax + p_ay * p_ay);
-    const vd p_q = v_max(v9, v_all(1e-60));
-    const vmask v12 = v_lt(p_q, v_all(constants[8]));
-    if (!v_every(v12)) {
-        v11 = v_sqrt(p_q);
-        v14 = v_log(p_q);
-        v52 = v_reciprocal(p_q);
-        v55 = v11 * v52;
-    }
-    const vmask v13 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v12)) {
-        if (v_any(v13)) {
-            v15 = v_exp(0.25 * v14);
-            v16 = 1.0 + v_all(constants[9]) * v11 + v_all(constants[10]) * v15;
-            v17 = v_exp(-(2.335 * v14));
-            v18 = v_exp(-(v_all(constants[11]) * v17));
-            v19 = 1.0 + v18;
-            v20 = v16 * v19;
-            v70 = v17 * v52;
-            v71 = v15 * v52;
-        }
-    }
-    const vmask v21 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v12)) {
-        if (!v_every(v13)) {
-            v22 = v_exp(0.3435 * v14);
-            v25 = 1.0 + v_all(constants[14]) * v22;
-            v53 = v22 * v52;
-            if (v_any(v21)) {
-                v23 = v_exp(-(0.58 * v14));
-                v24 = v_reciprocal(1.0 + v_all(constants[12]) * v23);
-                v26 = v25 + 0.041666666666666664 * v24 * (v_all(constants[13]) * v11);
-                v65 = v23 * v52;
-                v66 = v24 * v24;
-            }
-        }
-    }
-    const vmask v27 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v28 = v_lt(p_q, v_all(constants[15]));
-    if (!v_every(v12)) {
-        if (!v_every(v13)) {
-            if (!v_every(v21)) {
-                if (v_any(v27)) {
-                    v29 = v_exp(0.3333333333333333 * v14);
-                    v30 = 1.0 + v_all(constants[16]) * v29;
-                    v60 = v29 * v52;
-                    if (!v_every(v28)) {
-                        v31 = 3.0303030303030303 * (v_all(constants[17]) * v11 - v30);
-                        v32 = v_min(v_max(v31, v_all(-1.0)), v_all(1.0));
-                        v33 = 1.0 - v32 * v32;
-                        v34 = 0.5 + v32 * (0.5 + 0.25 * v33);
-                        v35 = v30 + 0.33 * (v31 * v34 + 0.1875 * (v33 * v33));
-                    }
-                    v36 = v_where(v28, v30, v35);
-                }
-            }
-        }
-    }
-    const vmask v37 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v12)) {
-        if (!v_every(v13)) {
-            if (!v_every(v21)) {
-                if (!v_every(v27)) {
-                    if (v_any(v37)) {
-                        if (!v_every(v28)) {
-                            v38 = 2.941176470588235 * (v_all(constants[18]) * v11 - v25);
-                            v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
-                            v40 = 1.0 - v39 * v39;
-                            v41 = 0.5 + v39 * (0.5 + 0.25 * v40);
-                            v42 = v25 + 0.34 * (v38 * v41 + 0.1875 * (v40 * v40));
-                        }
-                        v43 = v_where(v28, v25, v42);
-                    }
-                    v44 = v_where(v37, v43, v_all(1.0));
-                }
-                v45 = v_where(v27, v36, v44);
-            }
-            v46 = v_where(v21, v26, v45);
-        }
-        v47 = v_where(v13, v20, v46);
-    }
-    const vd jet_f1 = v_where(v12, v_all(1.0), v47);
-    const vd v49 = v_all(constants[7]) * jet_f1;
-    const vmask v50 = v_lt(v9, v_all(1e-60));
-    if (!v_every(v12)) {
-        v51 = v_where(v50, v_all(0.0), -(2.0 * p_ax));
-        v56 = v51 * v55;
-        v74 = v_where(v50, v_all(0.0), -(2.0 * p_ay));
-        v76 = v55 * v74;
-        v90 = v_where(v50, v_all(0.0), -(2.0 * p_az));
-        v92 = v55 * v90;
-        if (!v_every(v13)) {
-            v54 = v_all(constants[19]) * (v51 * v53);
-            v75 = v_all(constants[19]) * (v53 * v74);
-            v91 = v_all(constants[19]) * (v53 * v90);
-            if (!v_every(v21)) {
-                if (!v_every(v27)) {
-                    if (v_any(v37)) {
-                        if (!v_every(v28)) {
-                            v57 = v54 + v41 * (v_all(constants[20]) * v56 - v54);
-                            v77 = v75 + v41 * (v_all(constants[20]) * v76 - v75);
-                            v93 = v91 + v41 * (v_all(constants[20]) * v92 - v91);
-                        }
-                        v58 = v_where(v28, v54, v57);
-                        v78 = v_where(v28, v75, v77);
-                        v94 = v_where(v28, v91, v93);
-                    }
-                    v59 = v_where(v37, v58, v_all(0.0));
-                    v79 = v_where(v37, v78, v_all(0.0));
-                    v95 = v_where(v37, v94, v_all(0.0));
-                }
-                if (v_any(v27)) {
-                    v61 = v_all(constants[21]) * (v51 * v60);
-                    v80 = v_all(constants[21]) * (v60 * v74);
-                    v96 = v_all(constants[21]) * (v60 * v90);
-                    if (!v_every(v28)) {
-                        v62 = v61 + v34 * (v_all(constants[22]) * v56 - v61);
-                        v81 = v80 + v34 * (v_all(constants[22]) * v76 - v80);
-                        v97 = v96 + v34 * (v_all(constants[22]) * v92 - v96);
-                    }
-                    v63 = v_where(v28, v61, v62);
-                    v82 = v_where(v28, v80, v81);
-                    v98 = v_where(v28, v96, v97);
-                }
-                v64 = v_where(v27, v63, v59);
-                v83 = v_where(v27, v82, v79);
-                v99 = v_where(v27, v98, v95);
-            }
-            if (v_any(v21)) {
-                v67 = v_all(constants[23]) * (v11 * (v51 * v65 * v66)) + v_all(constants[24]) * (v24 * v56);
-                v68 = v54 + v67;
-                v84 = v_all(constants[23]) * (v11 * (v66 * (v65 * v74))) + v_all(constants[24]) * (v24 * v76);
-                v85 = v75 + v84;
-                v100 = v_all(constants[23]) * (v11 * (v66 * (v65 * v90))) + v_all(constants[24]) * (v24 * v92);
-                v101 = v91 + v100;
-            }
-            v69 = v_where(v21, v68, v64);
-            v86 = v_where(v21, v85, v83);
-            v102 = v_where(v21, v101, v99);
-        }
-        if (v_any(v13)) {
-            v72 = v19 * (v_all(constants[26]) * (v51 * v71) + v_all(constants[27]) * v56) + v_all(constants[25]) * (v16 * (v18 * (v51 * v70)));
-            v87 = v19 * (v_all(constants[26]) * (v71 * v74) + v_all(constants[27]) * v76) + v_all(constants[25]) * (v16 * (v18 * (v70 * v74)));
-            v103 = v19 * (v_all(constants[26]) * (v71 * v90) + v_all(constants[27]) * v92) + v_all(constants[25]) * (v16 * (v18 * (v70 * v90)));
-        }
-        v73 = v_where(v13, v72, v69);
-        v88 = v_where(v13, v87, v86);
-        v104 = v_where(v13, v103, v102);
-    }
-    const vd v89 = v_all(constants[7]) * (p_ax * v_where(v12, v_all(0.0), v73)) - v49 + (v_all(constants[7]) * (p_ay * v_where(v12, v_all(0.0), v88)) - v49);
-    const vd v105 = -(0.3333333333333333 * (v89 + (v_all(constants[7]) * (p_az * v_where(v12, v_all(0.0), v104)) - v49)));
-    out[0 * spacing] = v_all(constants[1]) + p_ax * v49; /* acceleration */
-    out[1 * spacing] = v_all(constants[2]) + p_ay * v49; /* acceleration */
-    out[2 * spacing] = v_all(constants[3]) + p_az * v49; /* acceleration */
-    out[3 * spacing] = v_max(v105, v_all(0.0)); /* relaxation */
-    out[4 * spacing] = v_all(0.0); /* sigma */
-    out[5 * spacing] = v_all(0.0); /* eddy rate */
-    out[6 * spacing] = v_all(0.0); /* eddy rate */
-    out[7 * spacing] = v_all(0.0); /* drift */
-    out[8 * spacing] = v_all(0.0); /* drift */
-    out[9 * spacing] = v_all(0.0); /* drift */
-    out[10 * spacing] = v_all(0.0); /* direction */
-    out[11 * spacing] = v_all(0.0); /* direction */
-    out[12 * spacing] = v_all(0.0); /* direction */
-    out[13 * spacing] = v_all(constants[4]); /* diffusivity */
-    out[14 * spacing] = v_all(constants[5]); /* diffusivity */
-    out[15 * spacing] = v_all(constants[6]); /* diffusivity */
-    out[16 * spacing] = v_all(0.0); /* divergence */
-    out[17 * spacing] = v_all(0.0); /* divergence */
-    out[18 * spacing] = v_all(0.0); /* divergence */
-}
-
 void FOR_THIS_ISA(walk_3d)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_3d_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 30,
-            (vd *)out + first * 19 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_ay;
+        vd p_az;
+        vd v9;
+        vd p_q;
+        vmask v12;
+        vd v14;
+        vmask v13;
+        vd v15;
+        vd v17;
+        vmask v21;
+        vd v22;
+        vd v23;
+        vmask v27;
+        vd v29;
+        vd v18;
+        vd v16;
+        vd v70;
+        vd v71;
+        vd v46;
+        vd v51;
+        vd v56;
+        vd v74;
+        vd v76;
+        vd v90;
+        vd v92;
+        vd v69;
+        vd v86;
+        vd v102;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 19);
+            const vd p_up = y[3];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_vp = y[4];
+            const vd jet_v = jets[10];
+            const vd p_ay = jet_v - p_vp;
+            kept->p_ay = p_ay;
+            const vd p_wp = y[5];
+            const vd jet_w = jets[20];
+            const vd p_az = jet_w - p_wp;
+            kept->p_az = p_az;
+            const vd v9 = p_az * p_az + (p_ax * p_ax + p_ay * p_ay);
+            kept->v9 = v9;
+            const vd p_q = v_max(v9, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v12 = v_lt(p_q, v_all(constants[8]));
+            kept->v12 = v12;
+            vd v14 = {0};
+            if (!v_every(v12)) {
+                v14 = v_log(p_q);
+            }
+            kept->v14 = v14;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 19);
+            const vmask v13 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v13 = v13;
+            const vmask v12 = kept->v12;
+            const vd v14 = kept->v14;
+            vd v15 = {0};
+            vd v17 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v15 = v_exp(0.25 * v14);
+                    v17 = v_exp(-(2.335 * v14));
+                }
+            }
+            kept->v15 = v15;
+            kept->v17 = v17;
+            const vmask v21 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v21 = v21;
+            vd v22 = {0};
+            vd v23 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    v22 = v_exp(0.3435 * v14);
+                    if (v_any(v21)) {
+                        v23 = v_exp(-(0.58 * v14));
+                    }
+                }
+            }
+            kept->v22 = v22;
+            kept->v23 = v23;
+            const vmask v27 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v27 = v27;
+            vd v29 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    if (!v_every(v21)) {
+                        if (v_any(v27)) {
+                            v29 = v_exp(0.3333333333333333 * v14);
+                        }
+                    }
+                }
+            }
+            kept->v29 = v29;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 19);
+            const vmask v12 = kept->v12;
+            const vmask v13 = kept->v13;
+            const vd v17 = kept->v17;
+            const vd p_q = kept->p_q;
+            const vd v15 = kept->v15;
+            const vd v22 = kept->v22;
+            const vmask v21 = kept->v21;
+            const vd v23 = kept->v23;
+            vd v18 = {0};
+            vd v11 = {0};
+            vd v52 = {0};
+            vd v55 = {0};
+            vd v16 = {0};
+            vd v70 = {0};
+            vd v71 = {0};
+            vd v25 = {0};
+            vd v53 = {0};
+            vd v24 = {0};
+            vd v26 = {0};
+            vd v65 = {0};
+            vd v66 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v18 = v_exp(-(v_all(constants[11]) * v17));
+                }
+                v11 = v_sqrt(p_q);
+                v52 = v_reciprocal(p_q);
+                v55 = v11 * v52;
+                if (v_any(v13)) {
+                    v16 = 1.0 + v_all(constants[9]) * v11 + v_all(constants[10]) * v15;
+                    v70 = v17 * v52;
+                    v71 = v15 * v52;
+                }
+                if (!v_every(v13)) {
+                    v25 = 1.0 + v_all(constants[14]) * v22;
+                    v53 = v22 * v52;
+                    if (v_any(v21)) {
+                        v24 = v_reciprocal(1.0 + v_all(constants[12]) * v23);
+                        v26 = v25 + 0.041666666666666664 * v24 * (v_all(constants[13]) * v11);
+                        v65 = v23 * v52;
+                        v66 = v24 * v24;
+                    }
+                }
+            }
+            kept->v18 = v18;
+            kept->v16 = v16;
+            kept->v70 = v70;
+            kept->v71 = v71;
+            const vmask v28 = v_lt(p_q, v_all(constants[15]));
+            const vmask v27 = kept->v27;
+            const vd v29 = kept->v29;
+            vd v30 = {0};
+            vd v60 = {0};
+            vd v31 = {0};
+            vd v32 = {0};
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    if (!v_every(v21)) {
+                        if (v_any(v27)) {
+                            v30 = 1.0 + v_all(constants[16]) * v29;
+                            v60 = v29 * v52;
+                            if (!v_every(v28)) {
+                                v31 = 3.0303030303030303 * (v_all(constants[17]) * v11 - v30);
+                                v32 = v_min(v_max(v31, v_all(-1.0)), v_all(1.0));
+                                v33 = 1.0 - v32 * v32;
+                                v34 = 0.5 + v32 * (0.5 + 0.25 * v33);
+                                v35 = v30 + 0.33 * (v31 * v34 + 0.1875 * (v33 * v33));
+                            }
+                            v36 = v_where(v28, v30, v35);
+                        }
+                    }
+                }
+            }
+            const vmask v37 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    if (!v_every(v21)) {
+                        if (!v_every(v27)) {
+                            if (v_any(v37)) {
+                                if (!v_every(v28)) {
+                                    v38 = 2.941176470588235 * (v_all(constants[18]) * v11 - v25);
+                                    v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
+                                    v40 = 1.0 - v39 * v39;
+                                    v41 = 0.5 + v39 * (0.5 + 0.25 * v40);
+                                    v42 = v25 + 0.34 * (v38 * v41 + 0.1875 * (v40 * v40));
+                                }
+                                v43 = v_where(v28, v25, v42);
+                            }
+                            v44 = v_where(v37, v43, v_all(1.0));
+                        }
+                        v45 = v_where(v27, v36, v44);
+                    }
+                    v46 = v_where(v21, v26, v45);
+                }
+            }
+            kept->v46 = v46;
+            const vd v9 = kept->v9;
+            const vmask v50 = v_lt(v9, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd p_az = kept->p_az;
+            vd v51 = {0};
+            vd v56 = {0};
+            vd v74 = {0};
+            vd v76 = {0};
+            vd v90 = {0};
+            vd v92 = {0};
+            vd v54 = {0};
+            vd v75 = {0};
+            vd v91 = {0};
+            vd v57 = {0};
+            vd v77 = {0};
+            vd v93 = {0};
+            vd v58 = {0};
+            vd v78 = {0};
+            vd v94 = {0};
+            vd v59 = {0};
+            vd v79 = {0};
+            vd v95 = {0};
+            vd v61 = {0};
+            vd v80 = {0};
+            vd v96 = {0};
+            vd v62 = {0};
+            vd v81 = {0};
+            vd v97 = {0};
+            vd v63 = {0};
+            vd v82 = {0};
+            vd v98 = {0};
+            vd v64 = {0};
+            vd v83 = {0};
+            vd v99 = {0};
+            vd v67 = {0};
+            vd v68 = {0};
+            vd v84 = {0};
+            vd v85 = {0};
+            vd v100 = {0};
+            vd v101 = {0};
+            vd v69 = {0};
+            vd v86 = {0};
+            vd v102 = {0};
+            if (!v_every(v12)) {
+                v51 = v_where(v50, v_all(0.0), -(2.0 * p_ax));
+                v56 = v51 * v55;
+                v74 = v_where(v50, v_all(0.0), -(2.0 * p_ay));
+                v76 = v55 * v74;
+                v90 = v_where(v50, v_all(0.0), -(2.0 * p_az));
+                v92 = v55 * v90;
+                if (!v_every(v13)) {
+                    v54 = v_all(constants[19]) * (v51 * v53);
+                    v75 = v_all(constants[19]) * (v53 * v74);
+                    v91 = v_all(constants[19]) * (v53 * v90);
+                    if (!v_every(v21)) {
+                        if (!v_every(v27)) {
+                            if (v_any(v37)) {
+                                if (!v_every(v28)) {
+                                    v57 = v54 + v41 * (v_all(constants[20]) * v56 - v54);
+                                    v77 = v75 + v41 * (v_all(constants[20]) * v76 - v75);
+                                    v93 = v91 + v41 * (v_all(constants[20]) * v92 - v91);
+                                }
+                                v58 = v_where(v28, v54, v57);
+                                v78 = v_where(v28, v75, v77);
+                                v94 = v_where(v28, v91, v93);
+                            }
+                            v59 = v_where(v37, v58, v_all(0.0));
+                            v79 = v_where(v37, v78, v_all(0.0));
+                            v95 = v_where(v37, v94, v_all(0.0));
+                        }
+                        if (v_any(v27)) {
+                            v61 = v_all(constants[21]) * (v51 * v60);
+                            v80 = v_all(constants[21]) * (v60 * v74);
+                            v96 = v_all(constants[21]) * (v60 * v90);
+                            if (!v_every(v28)) {
+                                v62 = v61 + v34 * (v_all(constants[22]) * v56 - v61);
+                                v81 = v80 + v34 * (v_all(constants[22]) * v76 - v80);
+                                v97 = v96 + v34 * (v_all(constants[22]) * v92 - v96);
+                            }
+                            v63 = v_where(v28, v61, v62);
+                            v82 = v_where(v28, v80, v81);
+                            v98 = v_where(v28, v96, v97);
+                        }
+                        v64 = v_where(v27, v63, v59);
+                        v83 = v_where(v27, v82, v79);
+                        v99 = v_where(v27, v98, v95);
+                    }
+                    if (v_any(v21)) {
+                        v67 = v_all(constants[23]) * (v11 * (v51 * v65 * v66)) + v_all(constants[24]) * (v24 * v56);
+                        v68 = v54 + v67;
+                        v84 = v_all(constants[23]) * (v11 * (v66 * (v65 * v74))) + v_all(constants[24]) * (v24 * v76);
+                        v85 = v75 + v84;
+                        v100 = v_all(constants[23]) * (v11 * (v66 * (v65 * v90))) + v_all(constants[24]) * (v24 * v92);
+                        v101 = v91 + v100;
+                    }
+                    v69 = v_where(v21, v68, v64);
+                    v86 = v_where(v21, v85, v83);
+                    v102 = v_where(v21, v101, v99);
+                }
+            }
+            kept->v51 = v51;
+            kept->v56 = v56;
+            kept->v74 = v74;
+            kept->v76 = v76;
+            kept->v90 = v90;
+            kept->v92 = v92;
+            kept->v69 = v69;
+            kept->v86 = v86;
+            kept->v102 = v102;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 19);
+            const vmask v12 = kept->v12;
+            const vmask v13 = kept->v13;
+            const vd v18 = kept->v18;
+            const vd v16 = kept->v16;
+            const vd v46 = kept->v46;
+            vd v19 = {0};
+            vd v20 = {0};
+            vd v47 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v19 = 1.0 + v18;
+                    v20 = v16 * v19;
+                }
+                v47 = v_where(v13, v20, v46);
+            }
+            const vd jet_f1 = v_where(v12, v_all(1.0), v47);
+            const vd v49 = v_all(constants[7]) * jet_f1;
+            const vd v51 = kept->v51;
+            const vd v56 = kept->v56;
+            const vd v70 = kept->v70;
+            const vd v71 = kept->v71;
+            const vd v74 = kept->v74;
+            const vd v76 = kept->v76;
+            const vd v90 = kept->v90;
+            const vd v92 = kept->v92;
+            const vd v69 = kept->v69;
+            const vd v86 = kept->v86;
+            const vd v102 = kept->v102;
+            vd v72 = {0};
+            vd v87 = {0};
+            vd v103 = {0};
+            vd v73 = {0};
+            vd v88 = {0};
+            vd v104 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v72 = v19 * (v_all(constants[26]) * (v51 * v71) + v_all(constants[27]) * v56) + v_all(constants[25]) * (v16 * (v18 * (v51 * v70)));
+                    v87 = v19 * (v_all(constants[26]) * (v71 * v74) + v_all(constants[27]) * v76) + v_all(constants[25]) * (v16 * (v18 * (v70 * v74)));
+                    v103 = v19 * (v_all(constants[26]) * (v71 * v90) + v_all(constants[27]) * v92) + v_all(constants[25]) * (v16 * (v18 * (v70 * v90)));
+                }
+                v73 = v_where(v13, v72, v69);
+                v88 = v_where(v13, v87, v86);
+                v104 = v_where(v13, v103, v102);
+            }
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd v89 = v_all(constants[7]) * (p_ax * v_where(v12, v_all(0.0), v73)) - v49 + (v_all(constants[7]) * (p_ay * v_where(v12, v_all(0.0), v88)) - v49);
+            const vd p_az = kept->p_az;
+            const vd v105 = -(0.3333333333333333 * (v89 + (v_all(constants[7]) * (p_az * v_where(v12, v_all(0.0), v104)) - v49)));
+            out[0 * spacing] = v_all(constants[1]) + p_ax * v49; /* acceleration */
+            out[1 * spacing] = v_all(constants[2]) + p_ay * v49; /* acceleration */
+            out[2 * spacing] = v_all(constants[3]) + p_az * v49; /* acceleration */
+            out[3 * spacing] = v_max(v105, v_all(0.0)); /* relaxation */
+            out[4 * spacing] = v_all(0.0); /* sigma */
+            out[5 * spacing] = v_all(0.0); /* eddy rate */
+            out[6 * spacing] = v_all(0.0); /* eddy rate */
+            out[7 * spacing] = v_all(0.0); /* drift */
+            out[8 * spacing] = v_all(0.0); /* drift */
+            out[9 * spacing] = v_all(0.0); /* drift */
+            out[10 * spacing] = v_all(0.0); /* direction */
+            out[11 * spacing] = v_all(0.0); /* direction */
+            out[12 * spacing] = v_all(0.0); /* direction */
+            out[16 * spacing] = v_all(0.0); /* divergence */
+            out[17 * spacing] = v_all(0.0); /* divergence */
+            out[18 * spacing] = v_all(0.0); /* divergence */
+            out[13 * spacing] = v_all(constants[4]); /* diffusivity */
+            out[14 * spacing] = v_all(constants[5]); /* diffusivity */
+            out[15 * spacing] = v_all(constants[6]); /* diffusivity */
+        }
     }
 }
 
@@ -1162,603 +1617,853 @@ void FOR_THIS_ISA(paper_3d_prepare)(const double *parameters, double *constants)
     constants[31] = c51[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void paper_3d_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v47 = {0};
-    vd v50 = {0};
-    vd v89 = {0};
-    vd v92 = {0};
-    vd v205 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v54 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v110 = {0};
-    vd v113 = {0};
-    vd v227 = {0};
-    vd v231 = {0};
-    vd v58 = {0};
-    vd v61 = {0};
-    vd v90 = {0};
-    vd v201 = {0};
-    vd v59 = {0};
-    vd v60 = {0};
-    vd v62 = {0};
-    vd v104 = {0};
-    vd v106 = {0};
-    vd v220 = {0};
-    vd v221 = {0};
-    vd v65 = {0};
-    vd v66 = {0};
-    vd v98 = {0};
-    vd v212 = {0};
-    vd v67 = {0};
-    vd v68 = {0};
-    vd v69 = {0};
-    vd v70 = {0};
-    vd v71 = {0};
-    vd v72 = {0};
-    vd v73 = {0};
-    vd v75 = {0};
-    vd v76 = {0};
-    vd v77 = {0};
-    vd v78 = {0};
-    vd v79 = {0};
-    vd v80 = {0};
-    vd v81 = {0};
-    vd v82 = {0};
-    vd v83 = {0};
-    vd v84 = {0};
-    vd v85 = {0};
-    vd v88 = {0};
-    vd v93 = {0};
-    vd v131 = {0};
-    vd v133 = {0};
-    vd v166 = {0};
-    vd v168 = {0};
-    vd v202 = {0};
-    vd v206 = {0};
-    vd v207 = {0};
-    vd v238 = {0};
-    vd v264 = {0};
-    vd v91 = {0};
-    vd v132 = {0};
-    vd v167 = {0};
-    vd v203 = {0};
-    vd v204 = {0};
-    vd v237 = {0};
-    vd v263 = {0};
-    vd v94 = {0};
-    vd v95 = {0};
-    vd v134 = {0};
-    vd v135 = {0};
-    vd v169 = {0};
-    vd v170 = {0};
-    vd v208 = {0};
-    vd v209 = {0};
-    vd v239 = {0};
-    vd v240 = {0};
-    vd v265 = {0};
-    vd v266 = {0};
-    vd v96 = {0};
-    vd v136 = {0};
-    vd v171 = {0};
-    vd v210 = {0};
-    vd v241 = {0};
-    vd v267 = {0};
-    vd v97 = {0};
-    vd v137 = {0};
-    vd v172 = {0};
-    vd v211 = {0};
-    vd v242 = {0};
-    vd v268 = {0};
-    vd v99 = {0};
-    vd v138 = {0};
-    vd v173 = {0};
-    vd v213 = {0};
-    vd v214 = {0};
-    vd v243 = {0};
-    vd v269 = {0};
-    vd v100 = {0};
-    vd v101 = {0};
-    vd v139 = {0};
-    vd v140 = {0};
-    vd v174 = {0};
-    vd v175 = {0};
-    vd v215 = {0};
-    vd v216 = {0};
-    vd v244 = {0};
-    vd v245 = {0};
-    vd v270 = {0};
-    vd v271 = {0};
-    vd v102 = {0};
-    vd v141 = {0};
-    vd v176 = {0};
-    vd v217 = {0};
-    vd v246 = {0};
-    vd v272 = {0};
-    vd v103 = {0};
-    vd v142 = {0};
-    vd v177 = {0};
-    vd v218 = {0};
-    vd v247 = {0};
-    vd v273 = {0};
-    vd v105 = {0};
-    vd v107 = {0};
-    vd v108 = {0};
-    vd v143 = {0};
-    vd v144 = {0};
-    vd v145 = {0};
-    vd v178 = {0};
-    vd v179 = {0};
-    vd v180 = {0};
-    vd v219 = {0};
-    vd v222 = {0};
-    vd v223 = {0};
-    vd v224 = {0};
-    vd v225 = {0};
-    vd v248 = {0};
-    vd v249 = {0};
-    vd v250 = {0};
-    vd v251 = {0};
-    vd v274 = {0};
-    vd v275 = {0};
-    vd v276 = {0};
-    vd v277 = {0};
-    vd v109 = {0};
-    vd v146 = {0};
-    vd v181 = {0};
-    vd v226 = {0};
-    vd v252 = {0};
-    vd v278 = {0};
-    vd v111 = {0};
-    vd v112 = {0};
-    vd v114 = {0};
-    vd v115 = {0};
-    vd v147 = {0};
-    vd v148 = {0};
-    vd v149 = {0};
-    vd v150 = {0};
-    vd v182 = {0};
-    vd v183 = {0};
-    vd v184 = {0};
-    vd v185 = {0};
-    vd v228 = {0};
-    vd v229 = {0};
-    vd v230 = {0};
-    vd v232 = {0};
-    vd v233 = {0};
-    vd v234 = {0};
-    vd v253 = {0};
-    vd v254 = {0};
-    vd v255 = {0};
-    vd v256 = {0};
-    vd v279 = {0};
-    vd v280 = {0};
-    vd v281 = {0};
-    vd v282 = {0};
-    vd v116 = {0};
-    vd v151 = {0};
-    vd v186 = {0};
-    vd v235 = {0};
-    vd v257 = {0};
-    vd v283 = {0};
-    const vd mean_up = y[3];
-    const vd mean_vp = y[4];
-    const vd mean_wp = y[5];
-    const vd cov_x_x = y[6];
-    const vd cov_x_y = y[7];
-    const vd cov_x_z = y[8];
-    const vd cov_x_up = y[9];
-    const vd cov_x_vp = y[10];
-    const vd cov_x_wp = y[11];
-    const vd cov_y_y = y[12];
-    const vd cov_y_z = y[13];
-    const vd cov_y_up = y[14];
-    const vd cov_y_vp = y[15];
-    const vd cov_y_wp = y[16];
-    const vd cov_z_z = y[17];
-    const vd cov_z_up = y[18];
-    const vd cov_z_vp = y[19];
-    const vd cov_z_wp = y[20];
-    const vd cov_up_up = y[21];
-    const vd cov_up_vp = y[22];
-    const vd cov_up_wp = y[23];
-    const vd cov_vp_vp = y[24];
-    const vd cov_vp_wp = y[25];
-    const vd cov_wp_wp = y[26];
-    const vd jet_u_dx_dx = jets[4];
-    const vd jet_u_dy_dy = jets[7];
-    const vd jet_u_dz_dz = jets[9];
-    const vd jet_u = jets[0];
-    const vd v28 = 0.5 * cov_x_x;
-    const vd v29 = 0.5 * cov_y_y;
-    const vd v30 = 0.5 * cov_z_z;
-    const vd mean_u = jet_u + (jet_u_dx_dx * v28 + jet_u_dy_dy * v29 + jet_u_dz_dz * v30);
-    const vd mean_ax = mean_u - mean_up;
-    const vd jet_v_dx_dx = jets[14];
-    const vd jet_v_dy_dy = jets[17];
-    const vd jet_v_dz_dz = jets[19];
-    const vd jet_v = jets[10];
-    const vd mean_v = jet_v + (v28 * jet_v_dx_dx + v29 * jet_v_dy_dy + v30 * jet_v_dz_dz);
-    const vd mean_ay = mean_v - mean_vp;
-    const vd jet_w_dx_dx = jets[24];
-    const vd jet_w_dy_dy = jets[27];
-    const vd jet_w_dz_dz = jets[29];
-    const vd jet_w = jets[20];
-    const vd mean_w = jet_w + (v28 * jet_w_dx_dx + v29 * jet_w_dy_dy + v30 * jet_w_dz_dz);
-    const vd mean_az = mean_w - mean_wp;
-    const vd v45 = mean_az * mean_az + (mean_ax * mean_ax + mean_ay * mean_ay);
-    const vd v46 = v_max(v45, v_all(1e-60));
-    const vmask v48 = v_lt(v46, v_all(constants[5]));
-    if (!v_every(v48)) {
-        v47 = v_sqrt(v46);
-        v50 = v_log(v46);
-        v89 = v_reciprocal(v46);
-        v92 = v47 * v89;
-        v205 = v89 * v92;
-    }
-    const vmask v49 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v48)) {
-        if (v_any(v49)) {
-            v51 = v_exp(0.25 * v50);
-            v52 = 1.0 + v_all(constants[6]) * v47 + v_all(constants[7]) * v51;
-            v53 = v_exp(-(2.335 * v50));
-            v54 = v_exp(-(v_all(constants[8]) * v53));
-            v55 = 1.0 + v54;
-            v56 = v52 * v55;
-            v110 = v53 * v89;
-            v113 = v51 * v89;
-            v227 = v89 * v110;
-            v231 = v89 * v113;
-        }
-    }
-    const vmask v57 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v48)) {
-        if (!v_every(v49)) {
-            v58 = v_exp(0.3435 * v50);
-            v61 = 1.0 + v_all(constants[11]) * v58;
-            v90 = v58 * v89;
-            v201 = v89 * v90;
-            if (v_any(v57)) {
-                v59 = v_exp(-(0.58 * v50));
-                v60 = v_reciprocal(1.0 + v_all(constants[9]) * v59);
-                v62 = v61 + 0.041666666666666664 * v60 * (v_all(constants[10]) * v47);
-                v104 = v59 * v89;
-                v106 = v60 * v60;
-                v220 = v60 * v106;
-                v221 = v89 * v104;
-            }
-        }
-    }
-    const vmask v63 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v64 = v_lt(v46, v_all(constants[12]));
-    if (!v_every(v48)) {
-        if (!v_every(v49)) {
-            if (!v_every(v57)) {
-                if (v_any(v63)) {
-                    v65 = v_exp(0.3333333333333333 * v50);
-                    v66 = 1.0 + v_all(constants[13]) * v65;
-                    v98 = v65 * v89;
-                    v212 = v89 * v98;
-                    if (!v_every(v64)) {
-                        v67 = 3.0303030303030303 * (v_all(constants[14]) * v47 - v66);
-                        v68 = v_min(v_max(v67, v_all(-1.0)), v_all(1.0));
-                        v69 = 1.0 - v68 * v68;
-                        v70 = 0.5 + v68 * (0.5 + 0.25 * v69);
-                        v71 = 0.75 * v69;
-                        v72 = v66 + 0.33 * (v67 * v70 + 0.1875 * (v69 * v69));
-                    }
-                    v73 = v_where(v64, v66, v72);
-                }
-            }
-        }
-    }
-    const vmask v74 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v48)) {
-        if (!v_every(v49)) {
-            if (!v_every(v57)) {
-                if (!v_every(v63)) {
-                    if (v_any(v74)) {
-                        if (!v_every(v64)) {
-                            v75 = 2.941176470588235 * (v_all(constants[15]) * v47 - v61);
-                            v76 = v_min(v_max(v75, v_all(-1.0)), v_all(1.0));
-                            v77 = 1.0 - v76 * v76;
-                            v78 = 0.5 + v76 * (0.5 + 0.25 * v77);
-                            v79 = 0.75 * v77;
-                            v80 = v61 + 0.34 * (v75 * v78 + 0.1875 * (v77 * v77));
-                        }
-                        v81 = v_where(v64, v61, v80);
-                    }
-                    v82 = v_where(v74, v81, v_all(1.0));
-                }
-                v83 = v_where(v63, v73, v82);
-            }
-            v84 = v_where(v57, v62, v83);
-        }
-        v85 = v_where(v49, v56, v84);
-    }
-    const vd jet_f1 = v_where(v48, v_all(1.0), v85);
-    const vmask v87 = v_lt(v45, v_all(1e-60));
-    if (!v_every(v48)) {
-        v88 = v_where(v87, v_all(0.0), 2.0 * mean_ax);
-        v93 = v88 * v92;
-        v131 = v_where(v87, v_all(0.0), 2.0 * mean_ay);
-        v133 = v92 * v131;
-        v166 = v_where(v87, v_all(0.0), 2.0 * mean_az);
-        v168 = v92 * v166;
-        v202 = v_where(v87, v_all(0.0), v_all(2.0));
-        v206 = v92 * v202;
-        v207 = v206 - 0.5 * (v88 * (v88 * v205));
-        v238 = v206 - 0.5 * (v131 * (v131 * v205));
-        v264 = v206 - 0.5 * (v166 * (v166 * v205));
-        if (!v_every(v49)) {
-            v91 = v_all(constants[16]) * (v88 * v90);
-            v132 = v_all(constants[16]) * (v90 * v131);
-            v167 = v_all(constants[16]) * (v90 * v166);
-            v203 = v90 * v202;
-            v204 = v_all(constants[16]) * (v203 - 0.6565 * (v88 * (v88 * v201)));
-            v237 = v_all(constants[16]) * (v203 - 0.6565 * (v131 * (v131 * v201)));
-            v263 = v_all(constants[16]) * (v203 - 0.6565 * (v166 * (v166 * v201)));
-            if (!v_every(v57)) {
-                if (!v_every(v63)) {
-                    if (v_any(v74)) {
-                        if (!v_every(v64)) {
-                            v94 = v_all(constants[17]) * v93 - v91;
-                            v95 = v91 + v78 * v94;
-                            v134 = v_all(constants[17]) * v133 - v132;
-                            v135 = v132 + v78 * v134;
-                            v169 = v_all(constants[17]) * v168 - v167;
-                            v170 = v167 + v78 * v169;
-                            v208 = v78 * (v_all(constants[17]) * v207 - v204) + 2.941176470588235 * (v94 * (v79 * v94));
-                            v209 = v204 + v208;
-                            v239 = 2.941176470588235 * (v134 * (v79 * v134)) + v78 * (v_all(constants[17]) * v238 - v237);
-                            v240 = v237 + v239;
-                            v265 = 2.941176470588235 * (v169 * (v79 * v169)) + v78 * (v_all(constants[17]) * v264 - v263);
-                            v266 = v263 + v265;
-                        }
-                        v96 = v_where(v64, v91, v95);
-                        v136 = v_where(v64, v132, v135);
-                        v171 = v_where(v64, v167, v170);
-                        v210 = v_where(v64, v204, v209);
-                        v241 = v_where(v64, v237, v240);
-                        v267 = v_where(v64, v263, v266);
-                    }
-                    v97 = v_where(v74, v96, v_all(0.0));
-                    v137 = v_where(v74, v136, v_all(0.0));
-                    v172 = v_where(v74, v171, v_all(0.0));
-                    v211 = v_where(v74, v210, v_all(0.0));
-                    v242 = v_where(v74, v241, v_all(0.0));
-                    v268 = v_where(v74, v267, v_all(0.0));
-                }
-                if (v_any(v63)) {
-                    v99 = v_all(constants[18]) * (v88 * v98);
-                    v138 = v_all(constants[18]) * (v98 * v131);
-                    v173 = v_all(constants[18]) * (v98 * v166);
-                    v213 = v98 * v202;
-                    v214 = v_all(constants[18]) * (v213 - 0.6666666666666667 * (v88 * (v88 * v212)));
-                    v243 = v_all(constants[18]) * (v213 - 0.6666666666666667 * (v131 * (v131 * v212)));
-                    v269 = v_all(constants[18]) * (v213 - 0.6666666666666667 * (v166 * (v166 * v212)));
-                    if (!v_every(v64)) {
-                        v100 = v_all(constants[19]) * v93 - v99;
-                        v101 = v99 + v70 * v100;
-                        v139 = v_all(constants[19]) * v133 - v138;
-                        v140 = v138 + v70 * v139;
-                        v174 = v_all(constants[19]) * v168 - v173;
-                        v175 = v173 + v70 * v174;
-                        v215 = v70 * (v_all(constants[19]) * v207 - v214) + 3.0303030303030303 * (v100 * (v71 * v100));
-                        v216 = v214 + v215;
-                        v244 = 3.0303030303030303 * (v139 * (v71 * v139)) + v70 * (v_all(constants[19]) * v238 - v243);
-                        v245 = v243 + v244;
-                        v270 = 3.0303030303030303 * (v174 * (v71 * v174)) + v70 * (v_all(constants[19]) * v264 - v269);
-                        v271 = v269 + v270;
-                    }
-                    v102 = v_where(v64, v99, v101);
-                    v141 = v_where(v64, v138, v140);
-                    v176 = v_where(v64, v173, v175);
-                    v217 = v_where(v64, v214, v216);
-                    v246 = v_where(v64, v243, v245);
-                    v272 = v_where(v64, v269, v271);
-                }
-                v103 = v_where(v63, v102, v97);
-                v142 = v_where(v63, v141, v137);
-                v177 = v_where(v63, v176, v172);
-                v218 = v_where(v63, v217, v211);
-                v247 = v_where(v63, v246, v242);
-                v273 = v_where(v63, v272, v268);
-            }
-            if (v_any(v57)) {
-                v105 = v88 * v104;
-                v107 = v105 * v106;
-                v108 = v91 + (v_all(constants[21]) * (v47 * v107) + v_all(constants[22]) * (v60 * v93));
-                v143 = v104 * v131;
-                v144 = v106 * v143;
-                v145 = v132 + (v_all(constants[21]) * (v47 * v144) + v_all(constants[22]) * (v60 * v133));
-                v178 = v104 * v166;
-                v179 = v106 * v178;
-                v180 = v167 + (v_all(constants[21]) * (v47 * v179) + v_all(constants[22]) * (v60 * v168));
-                v219 = v93 * v107;
-                v222 = v104 * v202;
-                v223 = v106 * (v222 - 1.58 * (v88 * (v88 * v221))) + v_all(constants[26]) * (v105 * (v105 * v220));
-                v224 = v_all(constants[22]) * (v_all(constants[20]) * v219 + v60 * v207) + v_all(constants[21]) * (0.5 * v219 + v47 * v223);
-                v225 = v204 + v224;
-                v248 = v133 * v144;
-                v249 = v_all(constants[26]) * (v143 * (v143 * v220)) + v106 * (v222 - 1.58 * (v131 * (v131 * v221)));
-                v250 = v_all(constants[22]) * (v_all(constants[20]) * v248 + v60 * v238) + v_all(constants[21]) * (0.5 * v248 + v47 * v249);
-                v251 = v237 + v250;
-                v274 = v168 * v179;
-                v275 = v_all(constants[26]) * (v178 * (v178 * v220)) + v106 * (v222 - 1.58 * (v166 * (v166 * v221)));
-                v276 = v_all(constants[22]) * (v_all(constants[20]) * v274 + v60 * v264) + v_all(constants[21]) * (0.5 * v274 + v47 * v275);
-                v277 = v263 + v276;
-            }
-            v109 = v_where(v57, v108, v103);
-            v146 = v_where(v57, v145, v142);
-            v181 = v_where(v57, v180, v177);
-            v226 = v_where(v57, v225, v218);
-            v252 = v_where(v57, v251, v247);
-            v278 = v_where(v57, v277, v273);
-        }
-        if (v_any(v49)) {
-            v111 = v88 * v110;
-            v112 = v54 * v111;
-            v114 = v_all(constants[24]) * (v88 * v113) + v_all(constants[25]) * v93;
-            v115 = v55 * v114 + v_all(constants[23]) * (v52 * v112);
-            v147 = v110 * v131;
-            v148 = v54 * v147;
-            v149 = v_all(constants[24]) * (v113 * v131) + v_all(constants[25]) * v133;
-            v150 = v55 * v149 + v_all(constants[23]) * (v52 * v148);
-            v182 = v110 * v166;
-            v183 = v54 * v182;
-            v184 = v_all(constants[24]) * (v113 * v166) + v_all(constants[25]) * v168;
-            v185 = v55 * v184 + v_all(constants[23]) * (v52 * v183);
-            v228 = v110 * v202;
-            v229 = v_all(constants[23]) * (v111 * v112) + v54 * (v228 - 3.335 * (v88 * (v88 * v227)));
-            v230 = v112 * v114;
-            v232 = v113 * v202;
-            v233 = v_all(constants[25]) * v207 + v_all(constants[24]) * (v232 - 0.75 * (v88 * (v88 * v231)));
-            v234 = v_all(constants[23]) * (v230 + v52 * v229) + (v_all(constants[23]) * v230 + v55 * v233);
-            v253 = v_all(constants[23]) * (v147 * v148) + v54 * (v228 - 3.335 * (v131 * (v131 * v227)));
-            v254 = v148 * v149;
-            v255 = v_all(constants[25]) * v238 + v_all(constants[24]) * (v232 - 0.75 * (v131 * (v131 * v231)));
-            v256 = v_all(constants[23]) * (v254 + v52 * v253) + (v_all(constants[23]) * v254 + v55 * v255);
-            v279 = v_all(constants[23]) * (v182 * v183) + v54 * (v228 - 3.335 * (v166 * (v166 * v227)));
-            v280 = v183 * v184;
-            v281 = v_all(constants[25]) * v264 + v_all(constants[24]) * (v232 - 0.75 * (v166 * (v166 * v231)));
-            v282 = v_all(constants[23]) * (v280 + v52 * v279) + (v_all(constants[23]) * v280 + v55 * v281);
-        }
-        v116 = v_where(v49, v115, v109);
-        v151 = v_where(v49, v150, v146);
-        v186 = v_where(v49, v185, v181);
-        v235 = v_where(v49, v234, v226);
-        v257 = v_where(v49, v256, v252);
-        v283 = v_where(v49, v282, v278);
-    }
-    const vd jet_f1_dax = v_where(v48, v_all(0.0), v116);
-    const vd jet_u_dx = jets[1];
-    const vd jet_u_dy = jets[2];
-    const vd jet_u_dz = jets[3];
-    const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy + cov_z_up * jet_u_dz;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy + cov_x_z * jet_u_dz;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy + cov_y_z * jet_u_dz;
-    const vd cov_y_ax = cov_y_u - cov_y_up;
-    const vd cov_z_u = cov_x_z * jet_u_dx + cov_y_z * jet_u_dy + cov_z_z * jet_u_dz;
-    const vd cov_z_ax = cov_z_u - cov_z_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax + jet_u_dz * cov_z_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd jet_f1_day = v_where(v48, v_all(0.0), v151);
-    const vd jet_v_dx = jets[11];
-    const vd jet_v_dy = jets[12];
-    const vd jet_v_dz = jets[13];
-    const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy + cov_z_up * jet_v_dz;
-    const vd cov_up_ay = cov_up_v - cov_up_vp;
-    const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy + cov_x_z * jet_v_dz;
-    const vd cov_x_ay = cov_x_v - cov_x_vp;
-    const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy + cov_y_z * jet_v_dz;
-    const vd cov_y_ay = cov_y_v - cov_y_vp;
-    const vd cov_z_v = cov_x_z * jet_v_dx + cov_y_z * jet_v_dy + cov_z_z * jet_v_dz;
-    const vd cov_z_ay = cov_z_v - cov_z_vp;
-    const vd cov_u_ay = jet_u_dx * cov_x_ay + jet_u_dy * cov_y_ay + jet_u_dz * cov_z_ay;
-    const vd cov_ax_ay = cov_u_ay - cov_up_ay;
-    const vd jet_f1_daz = v_where(v48, v_all(0.0), v186);
-    const vd jet_w_dx = jets[21];
-    const vd jet_w_dy = jets[22];
-    const vd jet_w_dz = jets[23];
-    const vd cov_up_w = cov_x_up * jet_w_dx + cov_y_up * jet_w_dy + cov_z_up * jet_w_dz;
-    const vd cov_up_az = cov_up_w - cov_up_wp;
-    const vd cov_x_w = cov_x_x * jet_w_dx + cov_x_y * jet_w_dy + cov_x_z * jet_w_dz;
-    const vd cov_x_az = cov_x_w - cov_x_wp;
-    const vd cov_y_w = cov_x_y * jet_w_dx + cov_y_y * jet_w_dy + cov_y_z * jet_w_dz;
-    const vd cov_y_az = cov_y_w - cov_y_wp;
-    const vd cov_z_w = cov_x_z * jet_w_dx + cov_y_z * jet_w_dy + cov_z_z * jet_w_dz;
-    const vd cov_z_az = cov_z_w - cov_z_wp;
-    const vd cov_u_az = jet_u_dx * cov_x_az + jet_u_dy * cov_y_az + jet_u_dz * cov_z_az;
-    const vd cov_ax_az = cov_u_az - cov_up_az;
-    const vd jet_f1_dax_dax = v_where(v48, v_all(0.0), v235);
-    const vd jet_f1_day_day = v_where(v48, v_all(0.0), v257);
-    const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy + cov_z_vp * jet_v_dz;
-    const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
-    const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay + jet_v_dz * cov_z_ay;
-    const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
-    const vd jet_f1_daz_daz = v_where(v48, v_all(0.0), v283);
-    const vd cov_wp_w = cov_x_wp * jet_w_dx + cov_y_wp * jet_w_dy + cov_z_wp * jet_w_dz;
-    const vd cov_wp_az = cov_wp_w - cov_wp_wp;
-    const vd cov_w_az = jet_w_dx * cov_x_az + jet_w_dy * cov_y_az + jet_w_dz * cov_z_az;
-    const vd cov_az_az = cov_w_az - cov_wp_az;
-    const vd v289 = cov_ax_ax * jet_f1_dax_dax + jet_f1_day_day * cov_ay_ay + jet_f1_daz_daz * cov_az_az;
-    const vd v290 = v_all(constants[4]) * jet_f1;
-    const vd v291 = v_all(constants[4]) * (jet_f1_dax * cov_ax_ax + jet_f1_day * cov_ax_ay + jet_f1_daz * cov_ax_az) + mean_ax * v290;
-    const vd cov_vp_w = cov_x_vp * jet_w_dx + cov_y_vp * jet_w_dy + cov_z_vp * jet_w_dz;
-    const vd cov_vp_az = cov_vp_w - cov_vp_wp;
-    const vd cov_v_az = jet_v_dx * cov_x_az + jet_v_dy * cov_y_az + jet_v_dz * cov_z_az;
-    const vd cov_ay_az = cov_v_az - cov_vp_az;
-    const vd v296 = v_all(constants[4]) * (jet_f1_dax * cov_ax_ay + jet_f1_day * cov_ay_ay + jet_f1_daz * cov_ay_az) + mean_ay * v290;
-    const vd v297 = v_all(constants[4]) * (jet_f1_dax * cov_ax_az + jet_f1_day * cov_ay_az + jet_f1_daz * cov_az_az) + mean_az * v290;
-    const vd v298 = jet_f1_dax * cov_x_ax + jet_f1_day * cov_x_ay + jet_f1_daz * cov_x_az;
-    const vd v299 = v_all(constants[4]) * mean_ax;
-    const vd v300 = v_all(constants[4]) * mean_ay;
-    const vd v301 = v_all(constants[4]) * mean_az;
-    const vd v302 = jet_f1_dax * cov_y_ax + jet_f1_day * cov_y_ay + jet_f1_daz * cov_y_az;
-    const vd v303 = jet_f1_dax * cov_z_ax + jet_f1_day * cov_z_ay + jet_f1_daz * cov_z_az;
-    const vd v304 = jet_f1_dax * cov_up_ax + jet_f1_day * cov_up_ay + jet_f1_daz * cov_up_az;
-    const vd v305 = v_all(constants[31]) * jet_f1;
-    const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy + cov_z_vp * jet_u_dz;
-    const vd cov_vp_ax = cov_vp_u - cov_up_vp;
-    const vd v308 = jet_f1_dax * cov_vp_ax + jet_f1_day * cov_vp_ay + jet_f1_daz * cov_vp_az;
-    const vd v309 = v300 * v304 + v299 * v308 + cov_up_ay * v290 + v290 * cov_vp_ax;
-    const vd cov_wp_u = cov_x_wp * jet_u_dx + cov_y_wp * jet_u_dy + cov_z_wp * jet_u_dz;
-    const vd cov_wp_ax = cov_wp_u - cov_up_wp;
-    const vd cov_wp_v = cov_x_wp * jet_v_dx + cov_y_wp * jet_v_dy + cov_z_wp * jet_v_dz;
-    const vd cov_wp_ay = cov_wp_v - cov_vp_wp;
-    const vd v314 = jet_f1_dax * cov_wp_ax + jet_f1_day * cov_wp_ay + jet_f1_daz * cov_wp_az;
-    const vd v315 = v301 * v304 + v299 * v314 + cov_up_az * v290 + v290 * cov_wp_ax;
-    const vd v316 = v301 * v308 + v300 * v314 + v290 * cov_vp_az + v290 * cov_wp_ay;
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = mean_vp; /* rate_mean_y */
-    out[2 * spacing] = mean_wp; /* rate_mean_z */
-    out[3 * spacing] = v_all(constants[1]) + (v291 + v289 * (v_all(constants[27]) * mean_ax)); /* rate_mean_up */
-    out[4 * spacing] = v_all(constants[2]) + (v296 + v289 * (v_all(constants[27]) * mean_ay)); /* rate_mean_vp */
-    out[5 * spacing] = v_all(constants[3]) + (v297 + v289 * (v_all(constants[27]) * mean_az)); /* rate_mean_wp */
-    out[6 * spacing] = v_all(constants[28]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[7 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
-    out[8 * spacing] = cov_x_wp + cov_z_up; /* rate_cov_x_z */
-    out[9 * spacing] = cov_up_up + (v298 * v299 + cov_x_ax * v290); /* rate_cov_x_up */
-    out[10 * spacing] = cov_up_vp + (v298 * v300 + cov_x_ay * v290); /* rate_cov_x_vp */
-    out[11 * spacing] = cov_up_wp + (v298 * v301 + cov_x_az * v290); /* rate_cov_x_wp */
-    out[12 * spacing] = v_all(constants[29]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
-    out[13 * spacing] = cov_y_wp + cov_z_vp; /* rate_cov_y_z */
-    out[14 * spacing] = cov_up_vp + (v299 * v302 + cov_y_ax * v290); /* rate_cov_y_up */
-    out[15 * spacing] = cov_vp_vp + (v300 * v302 + cov_y_ay * v290); /* rate_cov_y_vp */
-    out[16 * spacing] = cov_vp_wp + (v301 * v302 + cov_y_az * v290); /* rate_cov_y_wp */
-    out[17 * spacing] = v_all(constants[30]) + 2.0 * cov_z_wp; /* rate_cov_z_z */
-    out[18 * spacing] = cov_up_wp + (v299 * v303 + cov_z_ax * v290); /* rate_cov_z_up */
-    out[19 * spacing] = cov_vp_wp + (v300 * v303 + cov_z_ay * v290); /* rate_cov_z_vp */
-    out[20 * spacing] = cov_wp_wp + (v301 * v303 + cov_z_az * v290); /* rate_cov_z_wp */
-    out[21 * spacing] = v304 * (v_all(constants[31]) * mean_ax) + cov_up_ax * v305; /* rate_cov_up_up */
-    out[22 * spacing] = v309; /* rate_cov_up_vp */
-    out[23 * spacing] = v315; /* rate_cov_up_wp */
-    out[24 * spacing] = v308 * (v_all(constants[31]) * mean_ay) + cov_vp_ay * v305; /* rate_cov_vp_vp */
-    out[25 * spacing] = v316; /* rate_cov_vp_wp */
-    out[26 * spacing] = v314 * (v_all(constants[31]) * mean_az) + cov_wp_az * v305; /* rate_cov_wp_wp */
-}
-
 void FOR_THIS_ISA(paper_3d)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        paper_3d_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 30,
-            (vd *)out + first * 27 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd mean_ay;
+        vd mean_az;
+        vd v45;
+        vd v46;
+        vmask v48;
+        vd v50;
+        vmask v49;
+        vd v51;
+        vd v53;
+        vmask v57;
+        vd v58;
+        vd v59;
+        vmask v63;
+        vd v65;
+        vd v54;
+        vd v52;
+        vd v227;
+        vd v84;
+        vd v88;
+        vd v131;
+        vd v166;
+        vd v109;
+        vd v146;
+        vd v181;
+        vd v226;
+        vd v252;
+        vd v278;
+        vd v111;
+        vd v114;
+        vd v147;
+        vd v149;
+        vd v182;
+        vd v184;
+        vd v228;
+        vd v233;
+        vd v255;
+        vd v281;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd cov_y_ax;
+        vd cov_z_ax;
+        vd cov_ax_ax;
+        vd cov_up_ay;
+        vd cov_x_ay;
+        vd cov_y_ay;
+        vd cov_z_ay;
+        vd cov_ax_ay;
+        vd cov_up_az;
+        vd cov_x_az;
+        vd cov_y_az;
+        vd cov_z_az;
+        vd cov_ax_az;
+        vd cov_vp_ay;
+        vd cov_ay_ay;
+        vd cov_wp_az;
+        vd cov_az_az;
+        vd cov_vp_az;
+        vd cov_ay_az;
+        vd v299;
+        vd v300;
+        vd v301;
+        vd cov_vp_ax;
+        vd cov_wp_ax;
+        vd cov_wp_ay;
+    } group[3];
+    for (long first = 0; first < count; first += 3) {
+        const long end = first + 3 < count ? first + 3 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 27);
+            const vd cov_x_x = y[6];
+            const vd v28 = 0.5 * cov_x_x;
+            const vd cov_y_y = y[12];
+            const vd v29 = 0.5 * cov_y_y;
+            const vd cov_z_z = y[17];
+            const vd v30 = 0.5 * cov_z_z;
+            const vd jet_u_dx_dx = jets[4];
+            const vd jet_u_dy_dy = jets[7];
+            const vd jet_u_dz_dz = jets[9];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + (jet_u_dx_dx * v28 + jet_u_dy_dy * v29 + jet_u_dz_dz * v30);
+            const vd mean_up = y[3];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd jet_v_dx_dx = jets[14];
+            const vd jet_v_dy_dy = jets[17];
+            const vd jet_v_dz_dz = jets[19];
+            const vd jet_v = jets[10];
+            const vd mean_v = jet_v + (v28 * jet_v_dx_dx + v29 * jet_v_dy_dy + v30 * jet_v_dz_dz);
+            const vd mean_vp = y[4];
+            const vd mean_ay = mean_v - mean_vp;
+            kept->mean_ay = mean_ay;
+            const vd jet_w_dx_dx = jets[24];
+            const vd jet_w_dy_dy = jets[27];
+            const vd jet_w_dz_dz = jets[29];
+            const vd jet_w = jets[20];
+            const vd mean_w = jet_w + (v28 * jet_w_dx_dx + v29 * jet_w_dy_dy + v30 * jet_w_dz_dz);
+            const vd mean_wp = y[5];
+            const vd mean_az = mean_w - mean_wp;
+            kept->mean_az = mean_az;
+            const vd v45 = mean_az * mean_az + (mean_ax * mean_ax + mean_ay * mean_ay);
+            kept->v45 = v45;
+            const vd v46 = v_max(v45, v_all(1e-60));
+            kept->v46 = v46;
+            const vmask v48 = v_lt(v46, v_all(constants[5]));
+            kept->v48 = v48;
+            vd v50 = {0};
+            if (!v_every(v48)) {
+                v50 = v_log(v46);
+            }
+            kept->v50 = v50;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 27);
+            const vmask v49 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v49 = v49;
+            const vmask v48 = kept->v48;
+            const vd v50 = kept->v50;
+            vd v51 = {0};
+            vd v53 = {0};
+            if (!v_every(v48)) {
+                if (v_any(v49)) {
+                    v51 = v_exp(0.25 * v50);
+                    v53 = v_exp(-(2.335 * v50));
+                }
+            }
+            kept->v51 = v51;
+            kept->v53 = v53;
+            const vmask v57 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v57 = v57;
+            vd v58 = {0};
+            vd v59 = {0};
+            if (!v_every(v48)) {
+                if (!v_every(v49)) {
+                    v58 = v_exp(0.3435 * v50);
+                    if (v_any(v57)) {
+                        v59 = v_exp(-(0.58 * v50));
+                    }
+                }
+            }
+            kept->v58 = v58;
+            kept->v59 = v59;
+            const vmask v63 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v63 = v63;
+            vd v65 = {0};
+            if (!v_every(v48)) {
+                if (!v_every(v49)) {
+                    if (!v_every(v57)) {
+                        if (v_any(v63)) {
+                            v65 = v_exp(0.3333333333333333 * v50);
+                        }
+                    }
+                }
+            }
+            kept->v65 = v65;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 27);
+            const vmask v48 = kept->v48;
+            const vmask v49 = kept->v49;
+            const vd v53 = kept->v53;
+            const vd v46 = kept->v46;
+            const vd v51 = kept->v51;
+            const vd v58 = kept->v58;
+            const vmask v57 = kept->v57;
+            const vd v59 = kept->v59;
+            vd v54 = {0};
+            vd v47 = {0};
+            vd v89 = {0};
+            vd v92 = {0};
+            vd v205 = {0};
+            vd v52 = {0};
+            vd v110 = {0};
+            vd v113 = {0};
+            vd v227 = {0};
+            vd v231 = {0};
+            vd v61 = {0};
+            vd v90 = {0};
+            vd v201 = {0};
+            vd v60 = {0};
+            vd v62 = {0};
+            vd v104 = {0};
+            vd v106 = {0};
+            vd v220 = {0};
+            vd v221 = {0};
+            if (!v_every(v48)) {
+                if (v_any(v49)) {
+                    v54 = v_exp(-(v_all(constants[8]) * v53));
+                }
+                v47 = v_sqrt(v46);
+                v89 = v_reciprocal(v46);
+                v92 = v47 * v89;
+                v205 = v89 * v92;
+                if (v_any(v49)) {
+                    v52 = 1.0 + v_all(constants[6]) * v47 + v_all(constants[7]) * v51;
+                    v110 = v53 * v89;
+                    v113 = v51 * v89;
+                    v227 = v89 * v110;
+                    v231 = v89 * v113;
+                }
+                if (!v_every(v49)) {
+                    v61 = 1.0 + v_all(constants[11]) * v58;
+                    v90 = v58 * v89;
+                    v201 = v89 * v90;
+                    if (v_any(v57)) {
+                        v60 = v_reciprocal(1.0 + v_all(constants[9]) * v59);
+                        v62 = v61 + 0.041666666666666664 * v60 * (v_all(constants[10]) * v47);
+                        v104 = v59 * v89;
+                        v106 = v60 * v60;
+                        v220 = v60 * v106;
+                        v221 = v89 * v104;
+                    }
+                }
+            }
+            kept->v54 = v54;
+            kept->v52 = v52;
+            kept->v227 = v227;
+            const vmask v64 = v_lt(v46, v_all(constants[12]));
+            const vmask v63 = kept->v63;
+            const vd v65 = kept->v65;
+            vd v66 = {0};
+            vd v98 = {0};
+            vd v212 = {0};
+            vd v67 = {0};
+            vd v68 = {0};
+            vd v69 = {0};
+            vd v70 = {0};
+            vd v71 = {0};
+            vd v72 = {0};
+            vd v73 = {0};
+            if (!v_every(v48)) {
+                if (!v_every(v49)) {
+                    if (!v_every(v57)) {
+                        if (v_any(v63)) {
+                            v66 = 1.0 + v_all(constants[13]) * v65;
+                            v98 = v65 * v89;
+                            v212 = v89 * v98;
+                            if (!v_every(v64)) {
+                                v67 = 3.0303030303030303 * (v_all(constants[14]) * v47 - v66);
+                                v68 = v_min(v_max(v67, v_all(-1.0)), v_all(1.0));
+                                v69 = 1.0 - v68 * v68;
+                                v70 = 0.5 + v68 * (0.5 + 0.25 * v69);
+                                v71 = 0.75 * v69;
+                                v72 = v66 + 0.33 * (v67 * v70 + 0.1875 * (v69 * v69));
+                            }
+                            v73 = v_where(v64, v66, v72);
+                        }
+                    }
+                }
+            }
+            const vmask v74 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v75 = {0};
+            vd v76 = {0};
+            vd v77 = {0};
+            vd v78 = {0};
+            vd v79 = {0};
+            vd v80 = {0};
+            vd v81 = {0};
+            vd v82 = {0};
+            vd v83 = {0};
+            vd v84 = {0};
+            if (!v_every(v48)) {
+                if (!v_every(v49)) {
+                    if (!v_every(v57)) {
+                        if (!v_every(v63)) {
+                            if (v_any(v74)) {
+                                if (!v_every(v64)) {
+                                    v75 = 2.941176470588235 * (v_all(constants[15]) * v47 - v61);
+                                    v76 = v_min(v_max(v75, v_all(-1.0)), v_all(1.0));
+                                    v77 = 1.0 - v76 * v76;
+                                    v78 = 0.5 + v76 * (0.5 + 0.25 * v77);
+                                    v79 = 0.75 * v77;
+                                    v80 = v61 + 0.34 * (v75 * v78 + 0.1875 * (v77 * v77));
+                                }
+                                v81 = v_where(v64, v61, v80);
+                            }
+                            v82 = v_where(v74, v81, v_all(1.0));
+                        }
+                        v83 = v_where(v63, v73, v82);
+                    }
+                    v84 = v_where(v57, v62, v83);
+                }
+            }
+            kept->v84 = v84;
+            const vd v45 = kept->v45;
+            const vmask v87 = v_lt(v45, v_all(1e-60));
+            const vd mean_ax = kept->mean_ax;
+            const vd mean_ay = kept->mean_ay;
+            const vd mean_az = kept->mean_az;
+            vd v88 = {0};
+            vd v93 = {0};
+            vd v131 = {0};
+            vd v133 = {0};
+            vd v166 = {0};
+            vd v168 = {0};
+            vd v202 = {0};
+            vd v206 = {0};
+            vd v207 = {0};
+            vd v238 = {0};
+            vd v264 = {0};
+            vd v91 = {0};
+            vd v132 = {0};
+            vd v167 = {0};
+            vd v203 = {0};
+            vd v204 = {0};
+            vd v237 = {0};
+            vd v263 = {0};
+            vd v94 = {0};
+            vd v95 = {0};
+            vd v134 = {0};
+            vd v135 = {0};
+            vd v169 = {0};
+            vd v170 = {0};
+            vd v208 = {0};
+            vd v209 = {0};
+            vd v239 = {0};
+            vd v240 = {0};
+            vd v265 = {0};
+            vd v266 = {0};
+            vd v96 = {0};
+            vd v136 = {0};
+            vd v171 = {0};
+            vd v210 = {0};
+            vd v241 = {0};
+            vd v267 = {0};
+            vd v97 = {0};
+            vd v137 = {0};
+            vd v172 = {0};
+            vd v211 = {0};
+            vd v242 = {0};
+            vd v268 = {0};
+            vd v99 = {0};
+            vd v138 = {0};
+            vd v173 = {0};
+            vd v213 = {0};
+            vd v214 = {0};
+            vd v243 = {0};
+            vd v269 = {0};
+            vd v100 = {0};
+            vd v101 = {0};
+            vd v139 = {0};
+            vd v140 = {0};
+            vd v174 = {0};
+            vd v175 = {0};
+            vd v215 = {0};
+            vd v216 = {0};
+            vd v244 = {0};
+            vd v245 = {0};
+            vd v270 = {0};
+            vd v271 = {0};
+            vd v102 = {0};
+            vd v141 = {0};
+            vd v176 = {0};
+            vd v217 = {0};
+            vd v246 = {0};
+            vd v272 = {0};
+            vd v103 = {0};
+            vd v142 = {0};
+            vd v177 = {0};
+            vd v218 = {0};
+            vd v247 = {0};
+            vd v273 = {0};
+            vd v105 = {0};
+            vd v107 = {0};
+            vd v108 = {0};
+            vd v143 = {0};
+            vd v144 = {0};
+            vd v145 = {0};
+            vd v178 = {0};
+            vd v179 = {0};
+            vd v180 = {0};
+            vd v219 = {0};
+            vd v222 = {0};
+            vd v223 = {0};
+            vd v224 = {0};
+            vd v225 = {0};
+            vd v248 = {0};
+            vd v249 = {0};
+            vd v250 = {0};
+            vd v251 = {0};
+            vd v274 = {0};
+            vd v275 = {0};
+            vd v276 = {0};
+            vd v277 = {0};
+            vd v109 = {0};
+            vd v146 = {0};
+            vd v181 = {0};
+            vd v226 = {0};
+            vd v252 = {0};
+            vd v278 = {0};
+            vd v111 = {0};
+            vd v114 = {0};
+            vd v147 = {0};
+            vd v149 = {0};
+            vd v182 = {0};
+            vd v184 = {0};
+            vd v228 = {0};
+            vd v232 = {0};
+            vd v233 = {0};
+            vd v255 = {0};
+            vd v281 = {0};
+            if (!v_every(v48)) {
+                v88 = v_where(v87, v_all(0.0), 2.0 * mean_ax);
+                v93 = v88 * v92;
+                v131 = v_where(v87, v_all(0.0), 2.0 * mean_ay);
+                v133 = v92 * v131;
+                v166 = v_where(v87, v_all(0.0), 2.0 * mean_az);
+                v168 = v92 * v166;
+                v202 = v_where(v87, v_all(0.0), v_all(2.0));
+                v206 = v92 * v202;
+                v207 = v206 - 0.5 * (v88 * (v88 * v205));
+                v238 = v206 - 0.5 * (v131 * (v131 * v205));
+                v264 = v206 - 0.5 * (v166 * (v166 * v205));
+                if (!v_every(v49)) {
+                    v91 = v_all(constants[16]) * (v88 * v90);
+                    v132 = v_all(constants[16]) * (v90 * v131);
+                    v167 = v_all(constants[16]) * (v90 * v166);
+                    v203 = v90 * v202;
+                    v204 = v_all(constants[16]) * (v203 - 0.6565 * (v88 * (v88 * v201)));
+                    v237 = v_all(constants[16]) * (v203 - 0.6565 * (v131 * (v131 * v201)));
+                    v263 = v_all(constants[16]) * (v203 - 0.6565 * (v166 * (v166 * v201)));
+                    if (!v_every(v57)) {
+                        if (!v_every(v63)) {
+                            if (v_any(v74)) {
+                                if (!v_every(v64)) {
+                                    v94 = v_all(constants[17]) * v93 - v91;
+                                    v95 = v91 + v78 * v94;
+                                    v134 = v_all(constants[17]) * v133 - v132;
+                                    v135 = v132 + v78 * v134;
+                                    v169 = v_all(constants[17]) * v168 - v167;
+                                    v170 = v167 + v78 * v169;
+                                    v208 = v78 * (v_all(constants[17]) * v207 - v204) + 2.941176470588235 * (v94 * (v79 * v94));
+                                    v209 = v204 + v208;
+                                    v239 = 2.941176470588235 * (v134 * (v79 * v134)) + v78 * (v_all(constants[17]) * v238 - v237);
+                                    v240 = v237 + v239;
+                                    v265 = 2.941176470588235 * (v169 * (v79 * v169)) + v78 * (v_all(constants[17]) * v264 - v263);
+                                    v266 = v263 + v265;
+                                }
+                                v96 = v_where(v64, v91, v95);
+                                v136 = v_where(v64, v132, v135);
+                                v171 = v_where(v64, v167, v170);
+                                v210 = v_where(v64, v204, v209);
+                                v241 = v_where(v64, v237, v240);
+                                v267 = v_where(v64, v263, v266);
+                            }
+                            v97 = v_where(v74, v96, v_all(0.0));
+                            v137 = v_where(v74, v136, v_all(0.0));
+                            v172 = v_where(v74, v171, v_all(0.0));
+                            v211 = v_where(v74, v210, v_all(0.0));
+                            v242 = v_where(v74, v241, v_all(0.0));
+                            v268 = v_where(v74, v267, v_all(0.0));
+                        }
+                        if (v_any(v63)) {
+                            v99 = v_all(constants[18]) * (v88 * v98);
+                            v138 = v_all(constants[18]) * (v98 * v131);
+                            v173 = v_all(constants[18]) * (v98 * v166);
+                            v213 = v98 * v202;
+                            v214 = v_all(constants[18]) * (v213 - 0.6666666666666667 * (v88 * (v88 * v212)));
+                            v243 = v_all(constants[18]) * (v213 - 0.6666666666666667 * (v131 * (v131 * v212)));
+                            v269 = v_all(constants[18]) * (v213 - 0.6666666666666667 * (v166 * (v166 * v212)));
+                            if (!v_every(v64)) {
+                                v100 = v_all(constants[19]) * v93 - v99;
+                                v101 = v99 + v70 * v100;
+                                v139 = v_all(constants[19]) * v133 - v138;
+                                v140 = v138 + v70 * v139;
+                                v174 = v_all(constants[19]) * v168 - v173;
+                                v175 = v173 + v70 * v174;
+                                v215 = v70 * (v_all(constants[19]) * v207 - v214) + 3.0303030303030303 * (v100 * (v71 * v100));
+                                v216 = v214 + v215;
+                                v244 = 3.0303030303030303 * (v139 * (v71 * v139)) + v70 * (v_all(constants[19]) * v238 - v243);
+                                v245 = v243 + v244;
+                                v270 = 3.0303030303030303 * (v174 * (v71 * v174)) + v70 * (v_all(constants[19]) * v264 - v269);
+                                v271 = v269 + v270;
+                            }
+                            v102 = v_where(v64, v99, v101);
+                            v141 = v_where(v64, v138, v140);
+                            v176 = v_where(v64, v173, v175);
+                            v217 = v_where(v64, v214, v216);
+                            v246 = v_where(v64, v243, v245);
+                            v272 = v_where(v64, v269, v271);
+                        }
+                        v103 = v_where(v63, v102, v97);
+                        v142 = v_where(v63, v141, v137);
+                        v177 = v_where(v63, v176, v172);
+                        v218 = v_where(v63, v217, v211);
+                        v247 = v_where(v63, v246, v242);
+                        v273 = v_where(v63, v272, v268);
+                    }
+                    if (v_any(v57)) {
+                        v105 = v88 * v104;
+                        v107 = v105 * v106;
+                        v108 = v91 + (v_all(constants[21]) * (v47 * v107) + v_all(constants[22]) * (v60 * v93));
+                        v143 = v104 * v131;
+                        v144 = v106 * v143;
+                        v145 = v132 + (v_all(constants[21]) * (v47 * v144) + v_all(constants[22]) * (v60 * v133));
+                        v178 = v104 * v166;
+                        v179 = v106 * v178;
+                        v180 = v167 + (v_all(constants[21]) * (v47 * v179) + v_all(constants[22]) * (v60 * v168));
+                        v219 = v93 * v107;
+                        v222 = v104 * v202;
+                        v223 = v106 * (v222 - 1.58 * (v88 * (v88 * v221))) + v_all(constants[26]) * (v105 * (v105 * v220));
+                        v224 = v_all(constants[22]) * (v_all(constants[20]) * v219 + v60 * v207) + v_all(constants[21]) * (0.5 * v219 + v47 * v223);
+                        v225 = v204 + v224;
+                        v248 = v133 * v144;
+                        v249 = v_all(constants[26]) * (v143 * (v143 * v220)) + v106 * (v222 - 1.58 * (v131 * (v131 * v221)));
+                        v250 = v_all(constants[22]) * (v_all(constants[20]) * v248 + v60 * v238) + v_all(constants[21]) * (0.5 * v248 + v47 * v249);
+                        v251 = v237 + v250;
+                        v274 = v168 * v179;
+                        v275 = v_all(constants[26]) * (v178 * (v178 * v220)) + v106 * (v222 - 1.58 * (v166 * (v166 * v221)));
+                        v276 = v_all(constants[22]) * (v_all(constants[20]) * v274 + v60 * v264) + v_all(constants[21]) * (0.5 * v274 + v47 * v275);
+                        v277 = v263 + v276;
+                    }
+                    v109 = v_where(v57, v108, v103);
+                    v146 = v_where(v57, v145, v142);
+                    v181 = v_where(v57, v180, v177);
+                    v226 = v_where(v57, v225, v218);
+                    v252 = v_where(v57, v251, v247);
+                    v278 = v_where(v57, v277, v273);
+                }
+                if (v_any(v49)) {
+                    v111 = v88 * v110;
+                    v114 = v_all(constants[24]) * (v88 * v113) + v_all(constants[25]) * v93;
+                    v147 = v110 * v131;
+                    v149 = v_all(constants[24]) * (v113 * v131) + v_all(constants[25]) * v133;
+                    v182 = v110 * v166;
+                    v184 = v_all(constants[24]) * (v113 * v166) + v_all(constants[25]) * v168;
+                    v228 = v110 * v202;
+                    v232 = v113 * v202;
+                    v233 = v_all(constants[25]) * v207 + v_all(constants[24]) * (v232 - 0.75 * (v88 * (v88 * v231)));
+                    v255 = v_all(constants[25]) * v238 + v_all(constants[24]) * (v232 - 0.75 * (v131 * (v131 * v231)));
+                    v281 = v_all(constants[25]) * v264 + v_all(constants[24]) * (v232 - 0.75 * (v166 * (v166 * v231)));
+                }
+            }
+            kept->v88 = v88;
+            kept->v131 = v131;
+            kept->v166 = v166;
+            kept->v109 = v109;
+            kept->v146 = v146;
+            kept->v181 = v181;
+            kept->v226 = v226;
+            kept->v252 = v252;
+            kept->v278 = v278;
+            kept->v111 = v111;
+            kept->v114 = v114;
+            kept->v147 = v147;
+            kept->v149 = v149;
+            kept->v182 = v182;
+            kept->v184 = v184;
+            kept->v228 = v228;
+            kept->v233 = v233;
+            kept->v255 = v255;
+            kept->v281 = v281;
+            const vd cov_x_up = y[9];
+            const vd cov_y_up = y[14];
+            const vd cov_z_up = y[18];
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd jet_u_dz = jets[3];
+            const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy + cov_z_up * jet_u_dz;
+            const vd cov_up_up = y[21];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_x = y[6];
+            const vd cov_x_y = y[7];
+            const vd cov_x_z = y[8];
+            const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy + cov_x_z * jet_u_dz;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_y_y = y[12];
+            const vd cov_y_z = y[13];
+            const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy + cov_y_z * jet_u_dz;
+            const vd cov_y_ax = cov_y_u - cov_y_up;
+            kept->cov_y_ax = cov_y_ax;
+            const vd cov_z_z = y[17];
+            const vd cov_z_u = cov_x_z * jet_u_dx + cov_y_z * jet_u_dy + cov_z_z * jet_u_dz;
+            const vd cov_z_ax = cov_z_u - cov_z_up;
+            kept->cov_z_ax = cov_z_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax + jet_u_dz * cov_z_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            kept->cov_ax_ax = cov_ax_ax;
+            const vd jet_v_dx = jets[11];
+            const vd jet_v_dy = jets[12];
+            const vd jet_v_dz = jets[13];
+            const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy + cov_z_up * jet_v_dz;
+            const vd cov_up_vp = y[22];
+            const vd cov_up_ay = cov_up_v - cov_up_vp;
+            kept->cov_up_ay = cov_up_ay;
+            const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy + cov_x_z * jet_v_dz;
+            const vd cov_x_vp = y[10];
+            const vd cov_x_ay = cov_x_v - cov_x_vp;
+            kept->cov_x_ay = cov_x_ay;
+            const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy + cov_y_z * jet_v_dz;
+            const vd cov_y_vp = y[15];
+            const vd cov_y_ay = cov_y_v - cov_y_vp;
+            kept->cov_y_ay = cov_y_ay;
+            const vd cov_z_v = cov_x_z * jet_v_dx + cov_y_z * jet_v_dy + cov_z_z * jet_v_dz;
+            const vd cov_z_vp = y[19];
+            const vd cov_z_ay = cov_z_v - cov_z_vp;
+            kept->cov_z_ay = cov_z_ay;
+            const vd cov_u_ay = jet_u_dx * cov_x_ay + jet_u_dy * cov_y_ay + jet_u_dz * cov_z_ay;
+            const vd cov_ax_ay = cov_u_ay - cov_up_ay;
+            kept->cov_ax_ay = cov_ax_ay;
+            const vd jet_w_dx = jets[21];
+            const vd jet_w_dy = jets[22];
+            const vd jet_w_dz = jets[23];
+            const vd cov_up_w = cov_x_up * jet_w_dx + cov_y_up * jet_w_dy + cov_z_up * jet_w_dz;
+            const vd cov_up_wp = y[23];
+            const vd cov_up_az = cov_up_w - cov_up_wp;
+            kept->cov_up_az = cov_up_az;
+            const vd cov_x_w = cov_x_x * jet_w_dx + cov_x_y * jet_w_dy + cov_x_z * jet_w_dz;
+            const vd cov_x_wp = y[11];
+            const vd cov_x_az = cov_x_w - cov_x_wp;
+            kept->cov_x_az = cov_x_az;
+            const vd cov_y_w = cov_x_y * jet_w_dx + cov_y_y * jet_w_dy + cov_y_z * jet_w_dz;
+            const vd cov_y_wp = y[16];
+            const vd cov_y_az = cov_y_w - cov_y_wp;
+            kept->cov_y_az = cov_y_az;
+            const vd cov_z_w = cov_x_z * jet_w_dx + cov_y_z * jet_w_dy + cov_z_z * jet_w_dz;
+            const vd cov_z_wp = y[20];
+            const vd cov_z_az = cov_z_w - cov_z_wp;
+            kept->cov_z_az = cov_z_az;
+            const vd cov_u_az = jet_u_dx * cov_x_az + jet_u_dy * cov_y_az + jet_u_dz * cov_z_az;
+            const vd cov_ax_az = cov_u_az - cov_up_az;
+            kept->cov_ax_az = cov_ax_az;
+            const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy + cov_z_vp * jet_v_dz;
+            const vd cov_vp_vp = y[24];
+            const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
+            kept->cov_vp_ay = cov_vp_ay;
+            const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay + jet_v_dz * cov_z_ay;
+            const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
+            kept->cov_ay_ay = cov_ay_ay;
+            const vd cov_wp_w = cov_x_wp * jet_w_dx + cov_y_wp * jet_w_dy + cov_z_wp * jet_w_dz;
+            const vd cov_wp_wp = y[26];
+            const vd cov_wp_az = cov_wp_w - cov_wp_wp;
+            kept->cov_wp_az = cov_wp_az;
+            const vd cov_w_az = jet_w_dx * cov_x_az + jet_w_dy * cov_y_az + jet_w_dz * cov_z_az;
+            const vd cov_az_az = cov_w_az - cov_wp_az;
+            kept->cov_az_az = cov_az_az;
+            const vd cov_vp_w = cov_x_vp * jet_w_dx + cov_y_vp * jet_w_dy + cov_z_vp * jet_w_dz;
+            const vd cov_vp_wp = y[25];
+            const vd cov_vp_az = cov_vp_w - cov_vp_wp;
+            kept->cov_vp_az = cov_vp_az;
+            const vd cov_v_az = jet_v_dx * cov_x_az + jet_v_dy * cov_y_az + jet_v_dz * cov_z_az;
+            const vd cov_ay_az = cov_v_az - cov_vp_az;
+            kept->cov_ay_az = cov_ay_az;
+            const vd v299 = v_all(constants[4]) * mean_ax;
+            kept->v299 = v299;
+            const vd v300 = v_all(constants[4]) * mean_ay;
+            kept->v300 = v300;
+            const vd v301 = v_all(constants[4]) * mean_az;
+            kept->v301 = v301;
+            const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy + cov_z_vp * jet_u_dz;
+            const vd cov_vp_ax = cov_vp_u - cov_up_vp;
+            kept->cov_vp_ax = cov_vp_ax;
+            const vd cov_wp_u = cov_x_wp * jet_u_dx + cov_y_wp * jet_u_dy + cov_z_wp * jet_u_dz;
+            const vd cov_wp_ax = cov_wp_u - cov_up_wp;
+            kept->cov_wp_ax = cov_wp_ax;
+            const vd cov_wp_v = cov_x_wp * jet_v_dx + cov_y_wp * jet_v_dy + cov_z_wp * jet_v_dz;
+            const vd cov_wp_ay = cov_wp_v - cov_vp_wp;
+            kept->cov_wp_ay = cov_wp_ay;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 27);
+            const vmask v48 = kept->v48;
+            const vmask v49 = kept->v49;
+            const vd v54 = kept->v54;
+            const vd v52 = kept->v52;
+            const vd v84 = kept->v84;
+            vd v55 = {0};
+            vd v56 = {0};
+            vd v85 = {0};
+            if (!v_every(v48)) {
+                if (v_any(v49)) {
+                    v55 = 1.0 + v54;
+                    v56 = v52 * v55;
+                }
+                v85 = v_where(v49, v56, v84);
+            }
+            const vd jet_f1 = v_where(v48, v_all(1.0), v85);
+            const vd v111 = kept->v111;
+            const vd v114 = kept->v114;
+            const vd v147 = kept->v147;
+            const vd v149 = kept->v149;
+            const vd v182 = kept->v182;
+            const vd v184 = kept->v184;
+            const vd v88 = kept->v88;
+            const vd v227 = kept->v227;
+            const vd v228 = kept->v228;
+            const vd v233 = kept->v233;
+            const vd v131 = kept->v131;
+            const vd v255 = kept->v255;
+            const vd v166 = kept->v166;
+            const vd v281 = kept->v281;
+            const vd v109 = kept->v109;
+            const vd v146 = kept->v146;
+            const vd v181 = kept->v181;
+            const vd v226 = kept->v226;
+            const vd v252 = kept->v252;
+            const vd v278 = kept->v278;
+            vd v112 = {0};
+            vd v115 = {0};
+            vd v148 = {0};
+            vd v150 = {0};
+            vd v183 = {0};
+            vd v185 = {0};
+            vd v229 = {0};
+            vd v230 = {0};
+            vd v234 = {0};
+            vd v253 = {0};
+            vd v254 = {0};
+            vd v256 = {0};
+            vd v279 = {0};
+            vd v280 = {0};
+            vd v282 = {0};
+            vd v116 = {0};
+            vd v151 = {0};
+            vd v186 = {0};
+            vd v235 = {0};
+            vd v257 = {0};
+            vd v283 = {0};
+            if (!v_every(v48)) {
+                if (v_any(v49)) {
+                    v112 = v54 * v111;
+                    v115 = v55 * v114 + v_all(constants[23]) * (v52 * v112);
+                    v148 = v54 * v147;
+                    v150 = v55 * v149 + v_all(constants[23]) * (v52 * v148);
+                    v183 = v54 * v182;
+                    v185 = v55 * v184 + v_all(constants[23]) * (v52 * v183);
+                    v229 = v_all(constants[23]) * (v111 * v112) + v54 * (v228 - 3.335 * (v88 * (v88 * v227)));
+                    v230 = v112 * v114;
+                    v234 = v_all(constants[23]) * (v230 + v52 * v229) + (v_all(constants[23]) * v230 + v55 * v233);
+                    v253 = v_all(constants[23]) * (v147 * v148) + v54 * (v228 - 3.335 * (v131 * (v131 * v227)));
+                    v254 = v148 * v149;
+                    v256 = v_all(constants[23]) * (v254 + v52 * v253) + (v_all(constants[23]) * v254 + v55 * v255);
+                    v279 = v_all(constants[23]) * (v182 * v183) + v54 * (v228 - 3.335 * (v166 * (v166 * v227)));
+                    v280 = v183 * v184;
+                    v282 = v_all(constants[23]) * (v280 + v52 * v279) + (v_all(constants[23]) * v280 + v55 * v281);
+                }
+                v116 = v_where(v49, v115, v109);
+                v151 = v_where(v49, v150, v146);
+                v186 = v_where(v49, v185, v181);
+                v235 = v_where(v49, v234, v226);
+                v257 = v_where(v49, v256, v252);
+                v283 = v_where(v49, v282, v278);
+            }
+            const vd jet_f1_dax = v_where(v48, v_all(0.0), v116);
+            const vd jet_f1_day = v_where(v48, v_all(0.0), v151);
+            const vd jet_f1_daz = v_where(v48, v_all(0.0), v186);
+            const vd jet_f1_dax_dax = v_where(v48, v_all(0.0), v235);
+            const vd jet_f1_day_day = v_where(v48, v_all(0.0), v257);
+            const vd jet_f1_daz_daz = v_where(v48, v_all(0.0), v283);
+            const vd cov_ax_ax = kept->cov_ax_ax;
+            const vd cov_ay_ay = kept->cov_ay_ay;
+            const vd cov_az_az = kept->cov_az_az;
+            const vd v289 = cov_ax_ax * jet_f1_dax_dax + jet_f1_day_day * cov_ay_ay + jet_f1_daz_daz * cov_az_az;
+            const vd v290 = v_all(constants[4]) * jet_f1;
+            const vd mean_ax = kept->mean_ax;
+            const vd cov_ax_ay = kept->cov_ax_ay;
+            const vd cov_ax_az = kept->cov_ax_az;
+            const vd v291 = v_all(constants[4]) * (jet_f1_dax * cov_ax_ax + jet_f1_day * cov_ax_ay + jet_f1_daz * cov_ax_az) + mean_ax * v290;
+            const vd mean_ay = kept->mean_ay;
+            const vd cov_ay_az = kept->cov_ay_az;
+            const vd v296 = v_all(constants[4]) * (jet_f1_dax * cov_ax_ay + jet_f1_day * cov_ay_ay + jet_f1_daz * cov_ay_az) + mean_ay * v290;
+            const vd mean_az = kept->mean_az;
+            const vd v297 = v_all(constants[4]) * (jet_f1_dax * cov_ax_az + jet_f1_day * cov_ay_az + jet_f1_daz * cov_az_az) + mean_az * v290;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd cov_x_az = kept->cov_x_az;
+            const vd v298 = jet_f1_dax * cov_x_ax + jet_f1_day * cov_x_ay + jet_f1_daz * cov_x_az;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd cov_y_az = kept->cov_y_az;
+            const vd v302 = jet_f1_dax * cov_y_ax + jet_f1_day * cov_y_ay + jet_f1_daz * cov_y_az;
+            const vd cov_z_ax = kept->cov_z_ax;
+            const vd cov_z_ay = kept->cov_z_ay;
+            const vd cov_z_az = kept->cov_z_az;
+            const vd v303 = jet_f1_dax * cov_z_ax + jet_f1_day * cov_z_ay + jet_f1_daz * cov_z_az;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_ay = kept->cov_up_ay;
+            const vd cov_up_az = kept->cov_up_az;
+            const vd v304 = jet_f1_dax * cov_up_ax + jet_f1_day * cov_up_ay + jet_f1_daz * cov_up_az;
+            const vd v305 = v_all(constants[31]) * jet_f1;
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_az = kept->cov_vp_az;
+            const vd cov_vp_ax = kept->cov_vp_ax;
+            const vd v308 = jet_f1_dax * cov_vp_ax + jet_f1_day * cov_vp_ay + jet_f1_daz * cov_vp_az;
+            const vd v299 = kept->v299;
+            const vd v300 = kept->v300;
+            const vd v309 = v300 * v304 + v299 * v308 + cov_up_ay * v290 + v290 * cov_vp_ax;
+            out[22 * spacing] = v309; /* rate_cov_up_vp */
+            const vd cov_wp_az = kept->cov_wp_az;
+            const vd cov_wp_ax = kept->cov_wp_ax;
+            const vd cov_wp_ay = kept->cov_wp_ay;
+            const vd v314 = jet_f1_dax * cov_wp_ax + jet_f1_day * cov_wp_ay + jet_f1_daz * cov_wp_az;
+            const vd v301 = kept->v301;
+            const vd v315 = v301 * v304 + v299 * v314 + cov_up_az * v290 + v290 * cov_wp_ax;
+            out[23 * spacing] = v315; /* rate_cov_up_wp */
+            const vd v316 = v301 * v308 + v300 * v314 + v290 * cov_vp_az + v290 * cov_wp_ay;
+            out[25 * spacing] = v316; /* rate_cov_vp_wp */
+            const vd mean_up = y[3];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd mean_vp = y[4];
+            out[1 * spacing] = mean_vp; /* rate_mean_y */
+            const vd mean_wp = y[5];
+            out[2 * spacing] = mean_wp; /* rate_mean_z */
+            out[3 * spacing] = v_all(constants[1]) + (v291 + v289 * (v_all(constants[27]) * mean_ax)); /* rate_mean_up */
+            out[4 * spacing] = v_all(constants[2]) + (v296 + v289 * (v_all(constants[27]) * mean_ay)); /* rate_mean_vp */
+            out[5 * spacing] = v_all(constants[3]) + (v297 + v289 * (v_all(constants[27]) * mean_az)); /* rate_mean_wp */
+            const vd cov_x_up = y[9];
+            out[6 * spacing] = v_all(constants[28]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_x_vp = y[10];
+            const vd cov_y_up = y[14];
+            out[7 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+            const vd cov_x_wp = y[11];
+            const vd cov_z_up = y[18];
+            out[8 * spacing] = cov_x_wp + cov_z_up; /* rate_cov_x_z */
+            const vd cov_up_up = y[21];
+            out[9 * spacing] = cov_up_up + (v298 * v299 + cov_x_ax * v290); /* rate_cov_x_up */
+            const vd cov_up_vp = y[22];
+            out[10 * spacing] = cov_up_vp + (v298 * v300 + cov_x_ay * v290); /* rate_cov_x_vp */
+            const vd cov_up_wp = y[23];
+            out[11 * spacing] = cov_up_wp + (v298 * v301 + cov_x_az * v290); /* rate_cov_x_wp */
+            const vd cov_y_vp = y[15];
+            out[12 * spacing] = v_all(constants[29]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+            const vd cov_y_wp = y[16];
+            const vd cov_z_vp = y[19];
+            out[13 * spacing] = cov_y_wp + cov_z_vp; /* rate_cov_y_z */
+            out[14 * spacing] = cov_up_vp + (v299 * v302 + cov_y_ax * v290); /* rate_cov_y_up */
+            const vd cov_vp_vp = y[24];
+            out[15 * spacing] = cov_vp_vp + (v300 * v302 + cov_y_ay * v290); /* rate_cov_y_vp */
+            const vd cov_vp_wp = y[25];
+            out[16 * spacing] = cov_vp_wp + (v301 * v302 + cov_y_az * v290); /* rate_cov_y_wp */
+            const vd cov_z_wp = y[20];
+            out[17 * spacing] = v_all(constants[30]) + 2.0 * cov_z_wp; /* rate_cov_z_z */
+            out[18 * spacing] = cov_up_wp + (v299 * v303 + cov_z_ax * v290); /* rate_cov_z_up */
+            out[19 * spacing] = cov_vp_wp + (v300 * v303 + cov_z_ay * v290); /* rate_cov_z_vp */
+            const vd cov_wp_wp = y[26];
+            out[20 * spacing] = cov_wp_wp + (v301 * v303 + cov_z_az * v290); /* rate_cov_z_wp */
+            out[21 * spacing] = v304 * (v_all(constants[31]) * mean_ax) + cov_up_ax * v305; /* rate_cov_up_up */
+            out[24 * spacing] = v308 * (v_all(constants[31]) * mean_ay) + cov_vp_ay * v305; /* rate_cov_vp_vp */
+            out[26 * spacing] = v314 * (v_all(constants[31]) * mean_az) + cov_wp_az * v305; /* rate_cov_wp_wp */
+        }
     }
 }
 
@@ -1891,591 +2596,997 @@ void FOR_THIS_ISA(smooth_3d_heat_prepare)(const double *parameters, double *cons
     constants[47] = c76[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_3d_heat_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v110 = {0};
-    vd v111 = {0};
-    vd v112 = {0};
-    vd v126 = {0};
-    vd v127 = {0};
-    vd v128 = {0};
-    vd v129 = {0};
-    vd v130 = {0};
-    vd v132 = {0};
-    vd v135 = {0};
-    vd v133 = {0};
-    vd v134 = {0};
-    vd v136 = {0};
-    vd v139 = {0};
-    vd v140 = {0};
-    vd v141 = {0};
-    vd v142 = {0};
-    vd v143 = {0};
-    vd v144 = {0};
-    vd v145 = {0};
-    vd v146 = {0};
-    vd v148 = {0};
-    vd v149 = {0};
-    vd v150 = {0};
-    vd v151 = {0};
-    vd v152 = {0};
-    vd v153 = {0};
-    vd v154 = {0};
-    vd v155 = {0};
-    vd v156 = {0};
-    vd v157 = {0};
-    vd v159 = {0};
-    vd v160 = {0};
-    vd v161 = {0};
-    vd v231 = {0};
-    vd v163 = {0};
-    vd v164 = {0};
-    vd v165 = {0};
-    vd v166 = {0};
-    vd v167 = {0};
-    vd v221 = {0};
-    vd v230 = {0};
-    vd v169 = {0};
-    vd v170 = {0};
-    vd v171 = {0};
-    vd v172 = {0};
-    vd v232 = {0};
-    vd v233 = {0};
-    vd v173 = {0};
-    vd v234 = {0};
-    vd v179 = {0};
-    vd v182 = {0};
-    vd v201 = {0};
-    vd v241 = {0};
-    vd v258 = {0};
-    vd v180 = {0};
-    vd v181 = {0};
-    vd v240 = {0};
-    vd v183 = {0};
-    vd v184 = {0};
-    vd v242 = {0};
-    vd v243 = {0};
-    vd v185 = {0};
-    vd v244 = {0};
-    vd v186 = {0};
-    vd v245 = {0};
-    vd v187 = {0};
-    vd v188 = {0};
-    vd v246 = {0};
-    vd v189 = {0};
-    vd v190 = {0};
-    vd v247 = {0};
-    vd v248 = {0};
-    vd v191 = {0};
-    vd v249 = {0};
-    vd v192 = {0};
-    vd v250 = {0};
-    vd v193 = {0};
-    vd v194 = {0};
-    vd v195 = {0};
-    vd v196 = {0};
-    vd v251 = {0};
-    vd v252 = {0};
-    vd v253 = {0};
-    vd v254 = {0};
-    vd v197 = {0};
-    vd v255 = {0};
-    vd v198 = {0};
-    vd v199 = {0};
-    vd v200 = {0};
-    vd v202 = {0};
-    vd v203 = {0};
-    vd v257 = {0};
-    vd v204 = {0};
-    vd v205 = {0};
-    vd v222 = {0};
-    vd v223 = {0};
-    vd v224 = {0};
-    vd v225 = {0};
-    vd v256 = {0};
-    vd v259 = {0};
-    vd v260 = {0};
-    vd v226 = {0};
-    vd v261 = {0};
-    vd v227 = {0};
-    vd v262 = {0};
-    vd v286 = {0};
-    vd v289 = {0};
-    vd v300 = {0};
-    vd v290 = {0};
-    vd v301 = {0};
-    const vd mean_up = y[3];
-    const vd mean_vp = y[4];
-    const vd mean_wp = y[5];
-    const vd mean_Tp = y[6];
-    const vd cov_x_x = y[7];
-    const vd cov_x_y = y[8];
-    const vd cov_x_z = y[9];
-    const vd cov_x_up = y[10];
-    const vd cov_x_vp = y[11];
-    const vd cov_x_wp = y[12];
-    const vd cov_x_Tp = y[13];
-    const vd cov_y_y = y[14];
-    const vd cov_y_z = y[15];
-    const vd cov_y_up = y[16];
-    const vd cov_y_vp = y[17];
-    const vd cov_y_wp = y[18];
-    const vd cov_y_Tp = y[19];
-    const vd cov_z_z = y[20];
-    const vd cov_z_up = y[21];
-    const vd cov_z_vp = y[22];
-    const vd cov_z_wp = y[23];
-    const vd cov_z_Tp = y[24];
-    const vd cov_up_up = y[25];
-    const vd cov_up_vp = y[26];
-    const vd cov_up_wp = y[27];
-    const vd cov_up_Tp = y[28];
-    const vd cov_vp_vp = y[29];
-    const vd cov_vp_wp = y[30];
-    const vd cov_vp_Tp = y[31];
-    const vd cov_wp_wp = y[32];
-    const vd cov_wp_Tp = y[33];
-    const vd cov_Tp_Tp = y[34];
-    const vd jet_u_dx_dy = jets[5];
-    const vd jet_u_dx_dz = jets[6];
-    const vd jet_u_dy_dz = jets[8];
-    const vd jet_u_dx_dx = jets[4];
-    const vd jet_u_dy_dy = jets[7];
-    const vd jet_u_dz_dz = jets[9];
-    const vd jet_u = jets[0];
-    const vd v39 = 0.5 * cov_x_x;
-    const vd v40 = 0.5 * cov_y_y;
-    const vd v41 = 0.5 * cov_z_z;
-    const vd v42 = cov_x_y * jet_u_dx_dy + cov_x_z * jet_u_dx_dz + cov_y_z * jet_u_dy_dz + jet_u_dx_dx * v39;
-    const vd mean_u = jet_u + (v42 + jet_u_dy_dy * v40 + jet_u_dz_dz * v41);
-    const vd mean_ax = mean_u - mean_up;
-    const vd jet_v_dx_dy = jets[15];
-    const vd jet_v_dx_dz = jets[16];
-    const vd jet_v_dy_dz = jets[18];
-    const vd jet_v_dx_dx = jets[14];
-    const vd jet_v_dy_dy = jets[17];
-    const vd jet_v_dz_dz = jets[19];
-    const vd jet_v = jets[10];
-    const vd v52 = cov_x_y * jet_v_dx_dy + cov_x_z * jet_v_dx_dz + cov_y_z * jet_v_dy_dz + v39 * jet_v_dx_dx;
-    const vd mean_v = jet_v + (v52 + v40 * jet_v_dy_dy + v41 * jet_v_dz_dz);
-    const vd mean_ay = mean_v - mean_vp;
-    const vd jet_w_dx_dy = jets[25];
-    const vd jet_w_dx_dz = jets[26];
-    const vd jet_w_dy_dz = jets[28];
-    const vd jet_w_dx_dx = jets[24];
-    const vd jet_w_dy_dy = jets[27];
-    const vd jet_w_dz_dz = jets[29];
-    const vd jet_w = jets[20];
-    const vd v62 = cov_x_y * jet_w_dx_dy + cov_x_z * jet_w_dx_dz + cov_y_z * jet_w_dy_dz + v39 * jet_w_dx_dx;
-    const vd mean_w = jet_w + (v62 + v40 * jet_w_dy_dy + v41 * jet_w_dz_dz);
-    const vd mean_az = mean_w - mean_wp;
-    const vd jet_u_dx = jets[1];
-    const vd jet_u_dy = jets[2];
-    const vd jet_u_dz = jets[3];
-    const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy + cov_z_up * jet_u_dz;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy + cov_x_z * jet_u_dz;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy + cov_y_z * jet_u_dz;
-    const vd cov_y_ax = cov_y_u - cov_y_up;
-    const vd cov_z_u = cov_x_z * jet_u_dx + cov_y_z * jet_u_dy + cov_z_z * jet_u_dz;
-    const vd cov_z_ax = cov_z_u - cov_z_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax + jet_u_dz * cov_z_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd jet_v_dx = jets[11];
-    const vd jet_v_dy = jets[12];
-    const vd jet_v_dz = jets[13];
-    const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy + cov_z_vp * jet_v_dz;
-    const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
-    const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy + cov_x_z * jet_v_dz;
-    const vd cov_x_ay = cov_x_v - cov_x_vp;
-    const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy + cov_y_z * jet_v_dz;
-    const vd cov_y_ay = cov_y_v - cov_y_vp;
-    const vd cov_z_v = cov_x_z * jet_v_dx + cov_y_z * jet_v_dy + cov_z_z * jet_v_dz;
-    const vd cov_z_ay = cov_z_v - cov_z_vp;
-    const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay + jet_v_dz * cov_z_ay;
-    const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
-    const vd jet_w_dx = jets[21];
-    const vd jet_w_dy = jets[22];
-    const vd jet_w_dz = jets[23];
-    const vd cov_wp_w = cov_x_wp * jet_w_dx + cov_y_wp * jet_w_dy + cov_z_wp * jet_w_dz;
-    const vd cov_wp_az = cov_wp_w - cov_wp_wp;
-    const vd cov_x_w = cov_x_x * jet_w_dx + cov_x_y * jet_w_dy + cov_x_z * jet_w_dz;
-    const vd cov_x_az = cov_x_w - cov_x_wp;
-    const vd cov_y_w = cov_x_y * jet_w_dx + cov_y_y * jet_w_dy + cov_y_z * jet_w_dz;
-    const vd cov_y_az = cov_y_w - cov_y_wp;
-    const vd cov_z_w = cov_x_z * jet_w_dx + cov_y_z * jet_w_dy + cov_z_z * jet_w_dz;
-    const vd cov_z_az = cov_z_w - cov_z_wp;
-    const vd cov_w_az = jet_w_dx * cov_x_az + jet_w_dy * cov_y_az + jet_w_dz * cov_z_az;
-    const vd cov_az_az = cov_w_az - cov_wp_az;
-    const vd v104 = v_max(cov_az_az + (cov_ax_ax + cov_ay_ay), v_all(0.0));
-    const vd v105 = mean_az * mean_az + (mean_ax * mean_ax + mean_ay * mean_ay);
-    const vd mean_q = v_max(v104 + v105, v_all(1e-60));
-    const vd v107 = v_sqrt(mean_q);
-    const vmask v108 = v_lt(mean_q, v_all(constants[7]));
-    const vmask v109 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v108)) {
-        v110 = v_log(mean_q);
-        v111 = v_exp(0.25 * v110);
-        if (v_any(v109)) {
-            v112 = 1.0 + v_all(constants[8]) * v107 + v_all(constants[9]) * v111;
-        }
-    }
-    const vd jet_T_dx_dy = jets[35];
-    const vd jet_T_dx_dz = jets[36];
-    const vd jet_T_dy_dz = jets[38];
-    const vd jet_T_dx_dx = jets[34];
-    const vd jet_T_dy_dy = jets[37];
-    const vd jet_T_dz_dz = jets[39];
-    const vd jet_T = jets[30];
-    const vd v120 = cov_x_y * jet_T_dx_dy + cov_x_z * jet_T_dx_dz + cov_y_z * jet_T_dy_dz + cov_x_x * (0.5 * jet_T_dx_dx);
-    const vd mean_T = jet_T + (v120 + cov_y_y * (0.5 * jet_T_dy_dy) + cov_z_z * (0.5 * jet_T_dz_dz));
-    const vd v122 = v_all(constants[10]) + v_all(constants[2]) * mean_T;
-    const vd v123 = v_sqrt(v122);
-    const vd v124 = v_reciprocal(v123);
-    const vd v125 = v107 * v124;
-    if (!v_every(v108)) {
-        if (v_any(v109)) {
-            v126 = v_log(v125);
-            v127 = v_exp(-(4.67 * v126));
-            v128 = v_exp(-(0.43 * v127));
-            v129 = 1.0 + v128;
-            v130 = v112 * v129;
-        }
-    }
-    const vmask v131 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v108)) {
-        if (!v_every(v109)) {
-            v132 = v_exp(0.3435 * v110);
-            v135 = 1.0 + v_all(constants[13]) * v132;
-            if (v_any(v131)) {
-                v133 = v_exp(-(0.58 * v110));
-                v134 = v_reciprocal(1.0 + v_all(constants[11]) * v133);
-                v136 = v135 + 0.041666666666666664 * v134 * (v_all(constants[12]) * v107);
-            }
-        }
-    }
-    const vmask v137 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v138 = v_lt(mean_q, v_all(constants[14]));
-    if (!v_every(v108)) {
-        if (!v_every(v109)) {
-            if (!v_every(v131)) {
-                if (v_any(v137)) {
-                    v139 = v_exp(0.3333333333333333 * v110);
-                    v140 = 1.0 + v_all(constants[15]) * v139;
-                    if (!v_every(v138)) {
-                        v141 = 3.0303030303030303 * (v_all(constants[16]) * v107 - v140);
-                        v142 = v_min(v_max(v141, v_all(-1.0)), v_all(1.0));
-                        v143 = 1.0 - v142 * v142;
-                        v144 = 0.5 + v142 * (0.5 + 0.25 * v143);
-                        v145 = v140 + 0.33 * (v141 * v144 + 0.1875 * (v143 * v143));
-                    }
-                    v146 = v_where(v138, v140, v145);
-                }
-            }
-        }
-    }
-    const vmask v147 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v108)) {
-        if (!v_every(v109)) {
-            if (!v_every(v131)) {
-                if (!v_every(v137)) {
-                    if (v_any(v147)) {
-                        if (!v_every(v138)) {
-                            v148 = 2.941176470588235 * (v_all(constants[17]) * v107 - v135);
-                            v149 = v_min(v_max(v148, v_all(-1.0)), v_all(1.0));
-                            v150 = 1.0 - v149 * v149;
-                            v151 = 0.5 + v149 * (0.5 + 0.25 * v150);
-                            v152 = v135 + 0.34 * (v148 * v151 + 0.1875 * (v150 * v150));
-                        }
-                        v153 = v_where(v138, v135, v152);
-                    }
-                    v154 = v_where(v147, v153, v_all(1.0));
-                }
-                v155 = v_where(v137, v146, v154);
-            }
-            v156 = v_where(v131, v136, v155);
-        }
-        v157 = v_where(v109, v130, v156);
-    }
-    const vd jet_f1 = v_where(v108, v_all(1.0), v157);
-    const vmask v162 = v_eq(v122, v_all(0.0));
-    if (!v_every(v108)) {
-        if (v_any(v109)) {
-            if (!v_every(v162)) {
-                v159 = v_reciprocal(v122);
-                v160 = v124 * v159;
-                v161 = -(0.5 * v160);
-                v231 = -(v_all(constants[29]) * v_where(v162, v_all(0.0), -(1.5 * (v159 * v160))));
-            }
-            v163 = v_where(v162, v_all(0.0), v161);
-            v164 = v107 * v163;
-        }
-    }
-    const vmask v168 = v_eq(v125, v_all(0.0));
-    if (!v_every(v108)) {
-        if (v_any(v109)) {
-            if (!v_every(v168)) {
-                v165 = v_reciprocal(v125);
-                v166 = v127 * v165;
-                v167 = -(4.67 * v166);
-                v221 = v_where(v168, v_all(0.0), -(5.67 * (v165 * v166)));
-                v230 = -(v_all(constants[28]) * (v164 * v221));
-            }
-            v169 = v_where(v168, v_all(0.0), v167);
-            v170 = v164 * v169;
-            v171 = v128 * v170;
-            v172 = -(v_all(constants[18]) * (v112 * v171));
-            v232 = v128 * (v169 * (v107 * v_where(v162, v_all(0.0), v231)) + v164 * v_where(v168, v_all(0.0), v230));
-            v233 = -(v_all(constants[18]) * (v112 * (v232 - v_all(constants[18]) * (v170 * v171))));
-        }
-        v173 = v_where(v109, v172, v_all(0.0));
-        v234 = v_where(v109, v233, v_all(0.0));
-    }
-    const vd jet_f1_dT = v_where(v108, v_all(0.0), v173);
-    const vd jet_T_dx = jets[31];
-    const vd jet_T_dy = jets[32];
-    const vd jet_T_dz = jets[33];
-    const vd cov_T_ax = cov_x_ax * jet_T_dx + cov_y_ax * jet_T_dy + cov_z_ax * jet_T_dz;
-    const vmask v206 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v206)) {
-        if (!v_every(v108)) {
-            v179 = v_reciprocal(mean_q);
-            v182 = v107 * v179;
-            v201 = v111 * v179;
-            v241 = v179 * v182;
-            v258 = v179 * v201;
-            if (!v_every(v109)) {
-                v180 = v132 * v179;
-                v181 = v_all(constants[19]) * v180;
-                v240 = v_all(constants[31]) * (v179 * v180);
-                if (!v_every(v131)) {
-                    if (!v_every(v137)) {
-                        if (v_any(v147)) {
-                            if (!v_every(v138)) {
-                                v183 = v_all(constants[20]) * v182 - v181;
-                                v184 = v181 + v151 * v183;
-                                v242 = v151 * (v240 - v_all(constants[32]) * v241) + 2.941176470588235 * (v183 * (0.75 * v150 * v183));
-                                v243 = v242 - v240;
-                            }
-                            v185 = v_where(v138, v181, v184);
-                            v244 = v_where(v138, -v240, v243);
-                        }
-                        v186 = v_where(v147, v185, v_all(0.0));
-                        v245 = v_where(v147, v244, v_all(0.0));
-                    }
-                    if (v_any(v137)) {
-                        v187 = v139 * v179;
-                        v188 = v_all(constants[21]) * v187;
-                        v246 = v_all(constants[33]) * (v179 * v187);
-                        if (!v_every(v138)) {
-                            v189 = v_all(constants[22]) * v182 - v188;
-                            v190 = v188 + v144 * v189;
-                            v247 = v144 * (v246 - v_all(constants[34]) * v241) + 3.0303030303030303 * (v189 * (0.75 * v143 * v189));
-                            v248 = v247 - v246;
-                        }
-                        v191 = v_where(v138, v188, v190);
-                        v249 = v_where(v138, -v246, v248);
-                    }
-                    v192 = v_where(v137, v191, v186);
-                    v250 = v_where(v137, v249, v245);
-                }
-                if (v_any(v131)) {
-                    v193 = v133 * v179;
-                    v194 = v134 * v134;
-                    v195 = v193 * v194;
-                    v196 = v181 + (v_all(constants[24]) * (v107 * v195) + v_all(constants[25]) * (v134 * v182));
-                    v251 = v182 * v195;
-                    v252 = v_all(constants[35]) * (v193 * (v193 * (v134 * v194))) - 1.58 * (v194 * (v179 * v193));
-                    v253 = v_all(constants[25]) * (v_all(constants[23]) * v251 - 0.5 * (v134 * v241)) + v_all(constants[24]) * (0.5 * v251 + v107 * v252);
-                    v254 = v253 - v240;
-                }
-                v197 = v_where(v131, v196, v192);
-                v255 = v_where(v131, v254, v250);
-            }
-            if (v_any(v109)) {
-                v198 = v124 * v182;
-                v199 = v169 * v198;
-                v200 = v128 * v199;
-                v202 = v_all(constants[26]) * v201 + v_all(constants[27]) * v182;
-                v203 = v129 * v202 - 0.215 * (v112 * v200);
-                v257 = v200 * v202;
-            }
-            v204 = v_where(v109, v203, v197);
-        }
-        v205 = v_where(v108, v_all(0.0), v204);
-    }
-    const vd jet_f1_dq = v_where(v206, v_all(0.0), v205);
-    const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy + cov_z_up * jet_v_dz;
-    const vd cov_up_ay = cov_up_v - cov_up_vp;
-    const vd cov_up_w = cov_x_up * jet_w_dx + cov_y_up * jet_w_dy + cov_z_up * jet_w_dz;
-    const vd cov_up_az = cov_up_w - cov_up_wp;
-    const vd v212 = 2.0 * mean_ax;
-    const vd v213 = 2.0 * mean_ay;
-    const vd v214 = 2.0 * mean_az;
-    const vd cov_up_q = cov_up_ax * v212 + cov_up_ay * v213 + cov_up_az * v214;
-    const vd cov_x_q = cov_x_ax * v212 + cov_x_ay * v213 + cov_x_az * v214;
-    const vd cov_y_q = cov_y_ax * v212 + cov_y_ay * v213 + cov_y_az * v214;
-    const vd cov_z_q = cov_z_ax * v212 + cov_z_ay * v213 + cov_z_az * v214;
-    const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q + jet_u_dz * cov_z_q;
-    const vd cov_ax_q = cov_u_q - cov_up_q;
-    if (!v_every(v206)) {
-        if (!v_every(v108)) {
-            if (v_any(v109)) {
-                if (!v_every(v168)) {
-                    v222 = -(2.335 * (v198 * v221));
-                }
-                v223 = v_where(v168, v_all(0.0), v222);
-                v224 = v128 * (0.5 * (v169 * (v163 * v182)) + v164 * v223) - 0.215 * (v170 * v200);
-                v225 = -(v_all(constants[18]) * (v171 * v202 + v112 * v224));
-                v256 = v128 * (v198 * v223 - 0.5 * (v169 * (v124 * v241))) - 0.215 * (v199 * v200);
-                v259 = 0.215 * (v257 + v112 * v256) + (0.215 * v257 + v129 * (v_all(constants[36]) * v241 + v_all(constants[37]) * v258));
-                v260 = -v259;
-            }
-            v226 = v_where(v109, v225, v_all(0.0));
-            v261 = v_where(v109, v260, v255);
-        }
-        v227 = v_where(v108, v_all(0.0), v226);
-        v262 = v_where(v108, v_all(0.0), v261);
-    }
-    const vd jet_f1_dT_dq = v_where(v206, v_all(0.0), v227);
-    const vd cov_T_q = jet_T_dx * cov_x_q + jet_T_dy * cov_y_q + jet_T_dz * cov_z_q;
-    const vd jet_f1_dT_dT = v_where(v108, v_all(0.0), v234);
-    const vd cov_x_T = cov_x_x * jet_T_dx + cov_x_y * jet_T_dy + cov_x_z * jet_T_dz;
-    const vd cov_y_T = cov_x_y * jet_T_dx + cov_y_y * jet_T_dy + cov_y_z * jet_T_dz;
-    const vd cov_z_T = cov_x_z * jet_T_dx + cov_y_z * jet_T_dy + cov_z_z * jet_T_dz;
-    const vd cov_T_T = jet_T_dx * cov_x_T + jet_T_dy * cov_y_T + jet_T_dz * cov_z_T;
-    const vd jet_f1_dq_dq = v_where(v206, v_all(0.0), v262);
-    const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy + cov_z_vp * jet_u_dz;
-    const vd cov_vp_ax = cov_vp_u - cov_up_vp;
-    const vd cov_vp_w = cov_x_vp * jet_w_dx + cov_y_vp * jet_w_dy + cov_z_vp * jet_w_dz;
-    const vd cov_vp_az = cov_vp_w - cov_vp_wp;
-    const vd cov_vp_q = v212 * cov_vp_ax + cov_vp_ay * v213 + v214 * cov_vp_az;
-    const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q + jet_v_dz * cov_z_q;
-    const vd cov_ay_q = cov_v_q - cov_vp_q;
-    const vd cov_wp_u = cov_x_wp * jet_u_dx + cov_y_wp * jet_u_dy + cov_z_wp * jet_u_dz;
-    const vd cov_wp_ax = cov_wp_u - cov_up_wp;
-    const vd cov_wp_v = cov_x_wp * jet_v_dx + cov_y_wp * jet_v_dy + cov_z_wp * jet_v_dz;
-    const vd cov_wp_ay = cov_wp_v - cov_vp_wp;
-    const vd cov_wp_q = v212 * cov_wp_ax + v213 * cov_wp_ay + cov_wp_az * v214;
-    const vd cov_w_q = jet_w_dx * cov_x_q + jet_w_dy * cov_y_q + jet_w_dz * cov_z_q;
-    const vd cov_az_q = cov_w_q - cov_wp_q;
-    const vd cov_q_q = v_min(v_max(v212 * cov_ax_q + v213 * cov_ay_q + v214 * cov_az_q, v_all(0.0)), v105 * (4.0 * v104));
-    const vd v279 = v_all(constants[6]) * jet_f1;
-    const vd v280 = v_all(constants[6]) * jet_f1_dT;
-    const vd v281 = v_all(constants[6]) * jet_f1_dq;
-    const vd v282 = cov_q_q * (v_all(constants[30]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[30]) * jet_f1_dT_dT) + (v279 + cov_T_q * (v_all(constants[6]) * jet_f1_dT_dq)));
-    const vd cov_T_ay = cov_x_ay * jet_T_dx + cov_y_ay * jet_T_dy + cov_z_ay * jet_T_dz;
-    const vd cov_T_az = cov_x_az * jet_T_dx + cov_y_az * jet_T_dy + cov_z_az * jet_T_dz;
-    const vmask v285 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v108)) {
-        v286 = v_where(v285, 1.0 + v_all(constants[38]) * v111, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v108, v_all(1.0), v286);
-    const vd mean_b = mean_T - mean_Tp;
-    if (!v_every(v206)) {
-        if (!v_every(v108)) {
-            v289 = v_where(v285, v_all(constants[40]) * v201, v_all(0.0));
-            v300 = v_where(v285, -(v_all(constants[41]) * v258), v_all(0.0));
-        }
-        v290 = v_where(v108, v_all(0.0), v289);
-        v301 = v_where(v108, v_all(0.0), v300);
-    }
-    const vd jet_f2_dq = v_where(v206, v_all(0.0), v290);
-    const vd cov_Tp_u = cov_x_Tp * jet_u_dx + cov_y_Tp * jet_u_dy + cov_z_Tp * jet_u_dz;
-    const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
-    const vd cov_Tp_v = cov_x_Tp * jet_v_dx + cov_y_Tp * jet_v_dy + cov_z_Tp * jet_v_dz;
-    const vd cov_Tp_ay = cov_Tp_v - cov_vp_Tp;
-    const vd cov_Tp_w = cov_x_Tp * jet_w_dx + cov_y_Tp * jet_w_dy + cov_z_Tp * jet_w_dz;
-    const vd cov_Tp_az = cov_Tp_w - cov_wp_Tp;
-    const vd cov_Tp_q = v212 * cov_Tp_ax + v213 * cov_Tp_ay + v214 * cov_Tp_az;
-    const vd cov_b_q = cov_T_q - cov_Tp_q;
-    const vd jet_f2_dq_dq = v_where(v206, v_all(0.0), v301);
-    const vd v303 = v_all(constants[39]) * jet_f2;
-    const vd v304 = v_all(constants[39]) * jet_f2_dq;
-    const vd v305 = mean_b * v303 + cov_b_q * v304 + cov_q_q * (mean_b * (v_all(constants[42]) * jet_f2_dq_dq));
-    const vd v306 = mean_ax * v280;
-    const vd v307 = mean_ax * v281;
-    const vd v308 = mean_ay * v280;
-    const vd v309 = mean_ay * v281;
-    const vd v310 = mean_az * v280;
-    const vd v311 = mean_az * v281;
-    const vd cov_x_b = cov_x_T - cov_x_Tp;
-    const vd v313 = mean_b * v304;
-    const vd cov_y_b = cov_y_T - cov_y_Tp;
-    const vd cov_z_b = cov_z_T - cov_z_Tp;
-    const vd cov_up_T = cov_x_up * jet_T_dx + cov_y_up * jet_T_dy + cov_z_up * jet_T_dz;
-    const vd v317 = v_all(constants[46]) * jet_f1;
-    const vd v318 = v_all(constants[46]) * jet_f1_dT;
-    const vd v319 = v_all(constants[46]) * jet_f1_dq;
-    const vd v320 = cov_up_ax * v317 + cov_up_T * (mean_ax * v318) + cov_up_q * (mean_ax * v319);
-    const vd cov_vp_T = cov_x_vp * jet_T_dx + cov_y_vp * jet_T_dy + cov_z_vp * jet_T_dz;
-    const vd v322 = cov_up_ay * v279 + cov_vp_ax * v279 + v306 * cov_vp_T + v308 * cov_up_T;
-    const vd cov_wp_T = cov_x_wp * jet_T_dx + cov_y_wp * jet_T_dy + cov_z_wp * jet_T_dz;
-    const vd v324 = cov_up_az * v279 + cov_wp_ax * v279 + v306 * cov_wp_T + v310 * cov_up_T;
-    const vd cov_up_b = cov_up_T - cov_up_Tp;
-    const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy + cov_z_Tp * jet_T_dz;
-    const vd v327 = v280 * cov_Tp_T + v281 * cov_Tp_q;
-    const vd v328 = v279 * cov_Tp_ax + v303 * cov_up_b + mean_ax * v327 + cov_up_q * v313;
-    const vd v329 = cov_vp_ay * v317 + cov_vp_T * (mean_ay * v318) + cov_vp_q * (mean_ay * v319);
-    const vd v330 = cov_vp_az * v279 + cov_wp_ay * v279 + v308 * cov_wp_T + v310 * cov_vp_T;
-    const vd cov_vp_b = cov_vp_T - cov_vp_Tp;
-    const vd v332 = v279 * cov_Tp_ay + v303 * cov_vp_b + mean_ay * v327 + cov_vp_q * v313;
-    const vd v333 = cov_wp_az * v317 + cov_wp_T * (mean_az * v318) + cov_wp_q * (mean_az * v319);
-    const vd cov_wp_b = cov_wp_T - cov_wp_Tp;
-    const vd v335 = v279 * cov_Tp_az + v303 * cov_wp_b + mean_az * v327 + cov_wp_q * v313;
-    const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = mean_vp; /* rate_mean_y */
-    out[2 * spacing] = mean_wp; /* rate_mean_z */
-    out[3 * spacing] = v_all(constants[3]) + (mean_ax * v282 + cov_T_ax * v280 + cov_ax_q * v281); /* rate_mean_up */
-    out[4 * spacing] = v_all(constants[4]) + (mean_ay * v282 + v280 * cov_T_ay + cov_ay_q * v281); /* rate_mean_vp */
-    out[5 * spacing] = v_all(constants[5]) + (mean_az * v282 + v280 * cov_T_az + cov_az_q * v281); /* rate_mean_wp */
-    out[6 * spacing] = v305; /* rate_mean_Tp */
-    out[7 * spacing] = v_all(constants[43]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[8 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
-    out[9 * spacing] = cov_x_wp + cov_z_up; /* rate_cov_x_z */
-    out[10 * spacing] = cov_up_up + (cov_x_ax * v279 + cov_x_T * v306 + cov_x_q * v307); /* rate_cov_x_up */
-    out[11 * spacing] = cov_up_vp + (cov_x_ay * v279 + cov_x_T * v308 + cov_x_q * v309); /* rate_cov_x_vp */
-    out[12 * spacing] = cov_up_wp + (cov_x_az * v279 + cov_x_T * v310 + cov_x_q * v311); /* rate_cov_x_wp */
-    out[13 * spacing] = cov_up_Tp + (v303 * cov_x_b + cov_x_q * v313); /* rate_cov_x_Tp */
-    out[14 * spacing] = v_all(constants[44]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
-    out[15 * spacing] = cov_y_wp + cov_z_vp; /* rate_cov_y_z */
-    out[16 * spacing] = cov_up_vp + (cov_y_ax * v279 + cov_y_T * v306 + cov_y_q * v307); /* rate_cov_y_up */
-    out[17 * spacing] = cov_vp_vp + (cov_y_ay * v279 + cov_y_T * v308 + cov_y_q * v309); /* rate_cov_y_vp */
-    out[18 * spacing] = cov_vp_wp + (cov_y_az * v279 + cov_y_T * v310 + cov_y_q * v311); /* rate_cov_y_wp */
-    out[19 * spacing] = cov_vp_Tp + (v303 * cov_y_b + cov_y_q * v313); /* rate_cov_y_Tp */
-    out[20 * spacing] = v_all(constants[45]) + 2.0 * cov_z_wp; /* rate_cov_z_z */
-    out[21 * spacing] = cov_up_wp + (cov_z_ax * v279 + cov_z_T * v306 + cov_z_q * v307); /* rate_cov_z_up */
-    out[22 * spacing] = cov_vp_wp + (cov_z_ay * v279 + cov_z_T * v308 + cov_z_q * v309); /* rate_cov_z_vp */
-    out[23 * spacing] = cov_wp_wp + (cov_z_az * v279 + cov_z_T * v310 + cov_z_q * v311); /* rate_cov_z_wp */
-    out[24 * spacing] = cov_wp_Tp + (v303 * cov_z_b + cov_z_q * v313); /* rate_cov_z_Tp */
-    out[25 * spacing] = v320; /* rate_cov_up_up */
-    out[26 * spacing] = v322 + cov_vp_q * v307 + cov_up_q * v309; /* rate_cov_up_vp */
-    out[27 * spacing] = v324 + cov_wp_q * v307 + cov_up_q * v311; /* rate_cov_up_wp */
-    out[28 * spacing] = v328; /* rate_cov_up_Tp */
-    out[29 * spacing] = v329; /* rate_cov_vp_vp */
-    out[30 * spacing] = v330 + cov_wp_q * v309 + cov_vp_q * v311; /* rate_cov_vp_wp */
-    out[31 * spacing] = v332; /* rate_cov_vp_Tp */
-    out[32 * spacing] = v333; /* rate_cov_wp_wp */
-    out[33 * spacing] = v335; /* rate_cov_wp_Tp */
-    out[34 * spacing] = cov_Tp_b * (v_all(constants[47]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[47]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
-}
-
 void FOR_THIS_ISA(smooth_3d_heat)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        smooth_3d_heat_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 40,
-            (vd *)out + first * 35 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd mean_ay;
+        vd mean_az;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd cov_y_ax;
+        vd cov_z_ax;
+        vd cov_vp_ay;
+        vd cov_x_ay;
+        vd cov_y_ay;
+        vd cov_z_ay;
+        vd cov_wp_az;
+        vd cov_x_az;
+        vd cov_y_az;
+        vd cov_z_az;
+        vd v104;
+        vd v105;
+        vd mean_q;
+        vd v107;
+        vmask v108;
+        vmask v109;
+        vd v110;
+        vd mean_T;
+        vd v122;
+        vd v124;
+        vd v125;
+        vd v126;
+        vd v111;
+        vd v127;
+        vmask v131;
+        vd v132;
+        vd v133;
+        vmask v137;
+        vd v139;
+        vd v128;
+        vd v112;
+        vd v156;
+        vmask v162;
+        vd v231;
+        vd v163;
+        vd v164;
+        vmask v168;
+        vd v230;
+        vd v169;
+        vd v170;
+        vd cov_T_ax;
+        vmask v206;
+        vd v182;
+        vd v241;
+        vd v258;
+        vd v197;
+        vd v255;
+        vd v198;
+        vd v199;
+        vd v202;
+        vd cov_up_ay;
+        vd cov_up_az;
+        vd cov_up_q;
+        vd cov_x_q;
+        vd cov_y_q;
+        vd cov_z_q;
+        vd cov_ax_q;
+        vd v223;
+        vd cov_T_q;
+        vd cov_x_T;
+        vd cov_y_T;
+        vd cov_z_T;
+        vd cov_T_T;
+        vd cov_vp_ax;
+        vd cov_vp_az;
+        vd cov_vp_q;
+        vd cov_ay_q;
+        vd cov_wp_ax;
+        vd cov_wp_ay;
+        vd cov_wp_q;
+        vd cov_az_q;
+        vd cov_q_q;
+        vd cov_T_ay;
+        vd cov_T_az;
+        vd jet_f2;
+        vd mean_b;
+        vd jet_f2_dq;
+        vd cov_Tp_ax;
+        vd cov_Tp_ay;
+        vd cov_Tp_az;
+        vd cov_Tp_q;
+        vd v303;
+        vd v305;
+        vd cov_x_b;
+        vd v313;
+        vd cov_y_b;
+        vd cov_z_b;
+        vd cov_up_T;
+        vd cov_vp_T;
+        vd cov_wp_T;
+        vd cov_up_b;
+        vd cov_Tp_T;
+        vd cov_vp_b;
+        vd cov_wp_b;
+        vd cov_Tp_b;
+    } group[2];
+    for (long first = 0; first < count; first += 2) {
+        const long end = first + 2 < count ? first + 2 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 35);
+            const vd cov_x_x = y[7];
+            const vd v39 = 0.5 * cov_x_x;
+            const vd cov_y_y = y[14];
+            const vd v40 = 0.5 * cov_y_y;
+            const vd cov_z_z = y[20];
+            const vd v41 = 0.5 * cov_z_z;
+            const vd cov_x_y = y[8];
+            const vd cov_x_z = y[9];
+            const vd cov_y_z = y[15];
+            const vd jet_u_dx_dy = jets[5];
+            const vd jet_u_dx_dz = jets[6];
+            const vd jet_u_dy_dz = jets[8];
+            const vd jet_u_dx_dx = jets[4];
+            const vd v42 = cov_x_y * jet_u_dx_dy + cov_x_z * jet_u_dx_dz + cov_y_z * jet_u_dy_dz + jet_u_dx_dx * v39;
+            const vd jet_u_dy_dy = jets[7];
+            const vd jet_u_dz_dz = jets[9];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + (v42 + jet_u_dy_dy * v40 + jet_u_dz_dz * v41);
+            const vd mean_up = y[3];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd jet_v_dx_dy = jets[15];
+            const vd jet_v_dx_dz = jets[16];
+            const vd jet_v_dy_dz = jets[18];
+            const vd jet_v_dx_dx = jets[14];
+            const vd v52 = cov_x_y * jet_v_dx_dy + cov_x_z * jet_v_dx_dz + cov_y_z * jet_v_dy_dz + v39 * jet_v_dx_dx;
+            const vd jet_v_dy_dy = jets[17];
+            const vd jet_v_dz_dz = jets[19];
+            const vd jet_v = jets[10];
+            const vd mean_v = jet_v + (v52 + v40 * jet_v_dy_dy + v41 * jet_v_dz_dz);
+            const vd mean_vp = y[4];
+            const vd mean_ay = mean_v - mean_vp;
+            kept->mean_ay = mean_ay;
+            const vd jet_w_dx_dy = jets[25];
+            const vd jet_w_dx_dz = jets[26];
+            const vd jet_w_dy_dz = jets[28];
+            const vd jet_w_dx_dx = jets[24];
+            const vd v62 = cov_x_y * jet_w_dx_dy + cov_x_z * jet_w_dx_dz + cov_y_z * jet_w_dy_dz + v39 * jet_w_dx_dx;
+            const vd jet_w_dy_dy = jets[27];
+            const vd jet_w_dz_dz = jets[29];
+            const vd jet_w = jets[20];
+            const vd mean_w = jet_w + (v62 + v40 * jet_w_dy_dy + v41 * jet_w_dz_dz);
+            const vd mean_wp = y[5];
+            const vd mean_az = mean_w - mean_wp;
+            kept->mean_az = mean_az;
+            const vd cov_x_up = y[10];
+            const vd cov_y_up = y[16];
+            const vd cov_z_up = y[21];
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd jet_u_dz = jets[3];
+            const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy + cov_z_up * jet_u_dz;
+            const vd cov_up_up = y[25];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy + cov_x_z * jet_u_dz;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy + cov_y_z * jet_u_dz;
+            const vd cov_y_ax = cov_y_u - cov_y_up;
+            kept->cov_y_ax = cov_y_ax;
+            const vd cov_z_u = cov_x_z * jet_u_dx + cov_y_z * jet_u_dy + cov_z_z * jet_u_dz;
+            const vd cov_z_ax = cov_z_u - cov_z_up;
+            kept->cov_z_ax = cov_z_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax + jet_u_dz * cov_z_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            const vd cov_x_vp = y[11];
+            const vd cov_y_vp = y[17];
+            const vd cov_z_vp = y[22];
+            const vd jet_v_dx = jets[11];
+            const vd jet_v_dy = jets[12];
+            const vd jet_v_dz = jets[13];
+            const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy + cov_z_vp * jet_v_dz;
+            const vd cov_vp_vp = y[29];
+            const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
+            kept->cov_vp_ay = cov_vp_ay;
+            const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy + cov_x_z * jet_v_dz;
+            const vd cov_x_ay = cov_x_v - cov_x_vp;
+            kept->cov_x_ay = cov_x_ay;
+            const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy + cov_y_z * jet_v_dz;
+            const vd cov_y_ay = cov_y_v - cov_y_vp;
+            kept->cov_y_ay = cov_y_ay;
+            const vd cov_z_v = cov_x_z * jet_v_dx + cov_y_z * jet_v_dy + cov_z_z * jet_v_dz;
+            const vd cov_z_ay = cov_z_v - cov_z_vp;
+            kept->cov_z_ay = cov_z_ay;
+            const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay + jet_v_dz * cov_z_ay;
+            const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
+            const vd cov_x_wp = y[12];
+            const vd cov_y_wp = y[18];
+            const vd cov_z_wp = y[23];
+            const vd jet_w_dx = jets[21];
+            const vd jet_w_dy = jets[22];
+            const vd jet_w_dz = jets[23];
+            const vd cov_wp_w = cov_x_wp * jet_w_dx + cov_y_wp * jet_w_dy + cov_z_wp * jet_w_dz;
+            const vd cov_wp_wp = y[32];
+            const vd cov_wp_az = cov_wp_w - cov_wp_wp;
+            kept->cov_wp_az = cov_wp_az;
+            const vd cov_x_w = cov_x_x * jet_w_dx + cov_x_y * jet_w_dy + cov_x_z * jet_w_dz;
+            const vd cov_x_az = cov_x_w - cov_x_wp;
+            kept->cov_x_az = cov_x_az;
+            const vd cov_y_w = cov_x_y * jet_w_dx + cov_y_y * jet_w_dy + cov_y_z * jet_w_dz;
+            const vd cov_y_az = cov_y_w - cov_y_wp;
+            kept->cov_y_az = cov_y_az;
+            const vd cov_z_w = cov_x_z * jet_w_dx + cov_y_z * jet_w_dy + cov_z_z * jet_w_dz;
+            const vd cov_z_az = cov_z_w - cov_z_wp;
+            kept->cov_z_az = cov_z_az;
+            const vd cov_w_az = jet_w_dx * cov_x_az + jet_w_dy * cov_y_az + jet_w_dz * cov_z_az;
+            const vd cov_az_az = cov_w_az - cov_wp_az;
+            const vd v104 = v_max(cov_az_az + (cov_ax_ax + cov_ay_ay), v_all(0.0));
+            kept->v104 = v104;
+            const vd v105 = mean_az * mean_az + (mean_ax * mean_ax + mean_ay * mean_ay);
+            kept->v105 = v105;
+            const vd mean_q = v_max(v104 + v105, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vd v107 = v_sqrt(mean_q);
+            kept->v107 = v107;
+            const vmask v108 = v_lt(mean_q, v_all(constants[7]));
+            kept->v108 = v108;
+            const vmask v109 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v109 = v109;
+            vd v110 = {0};
+            if (!v_every(v108)) {
+                v110 = v_log(mean_q);
+            }
+            kept->v110 = v110;
+            const vd jet_T_dx_dy = jets[35];
+            const vd jet_T_dx_dz = jets[36];
+            const vd jet_T_dy_dz = jets[38];
+            const vd jet_T_dx_dx = jets[34];
+            const vd v120 = cov_x_y * jet_T_dx_dy + cov_x_z * jet_T_dx_dz + cov_y_z * jet_T_dy_dz + cov_x_x * (0.5 * jet_T_dx_dx);
+            const vd jet_T_dy_dy = jets[37];
+            const vd jet_T_dz_dz = jets[39];
+            const vd jet_T = jets[30];
+            const vd mean_T = jet_T + (v120 + cov_y_y * (0.5 * jet_T_dy_dy) + cov_z_z * (0.5 * jet_T_dz_dz));
+            kept->mean_T = mean_T;
+            const vd v122 = v_all(constants[10]) + v_all(constants[2]) * mean_T;
+            kept->v122 = v122;
+            const vd v123 = v_sqrt(v122);
+            const vd v124 = v_reciprocal(v123);
+            kept->v124 = v124;
+            const vd v125 = v107 * v124;
+            kept->v125 = v125;
+            vd v126 = {0};
+            if (!v_every(v108)) {
+                if (v_any(v109)) {
+                    v126 = v_log(v125);
+                }
+            }
+            kept->v126 = v126;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 35);
+            const vmask v108 = kept->v108;
+            const vd v110 = kept->v110;
+            const vmask v109 = kept->v109;
+            const vd v126 = kept->v126;
+            vd v111 = {0};
+            vd v127 = {0};
+            if (!v_every(v108)) {
+                v111 = v_exp(0.25 * v110);
+                if (v_any(v109)) {
+                    v127 = v_exp(-(4.67 * v126));
+                }
+            }
+            kept->v111 = v111;
+            kept->v127 = v127;
+            const vmask v131 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v131 = v131;
+            vd v132 = {0};
+            vd v133 = {0};
+            if (!v_every(v108)) {
+                if (!v_every(v109)) {
+                    v132 = v_exp(0.3435 * v110);
+                    if (v_any(v131)) {
+                        v133 = v_exp(-(0.58 * v110));
+                    }
+                }
+            }
+            kept->v132 = v132;
+            kept->v133 = v133;
+            const vmask v137 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v137 = v137;
+            vd v139 = {0};
+            if (!v_every(v108)) {
+                if (!v_every(v109)) {
+                    if (!v_every(v131)) {
+                        if (v_any(v137)) {
+                            v139 = v_exp(0.3333333333333333 * v110);
+                        }
+                    }
+                }
+            }
+            kept->v139 = v139;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 35);
+            const vmask v108 = kept->v108;
+            const vmask v109 = kept->v109;
+            const vd v127 = kept->v127;
+            const vd v107 = kept->v107;
+            const vd v111 = kept->v111;
+            const vd v132 = kept->v132;
+            const vmask v131 = kept->v131;
+            const vd v133 = kept->v133;
+            vd v128 = {0};
+            vd v112 = {0};
+            vd v135 = {0};
+            vd v134 = {0};
+            vd v136 = {0};
+            if (!v_every(v108)) {
+                if (v_any(v109)) {
+                    v128 = v_exp(-(0.43 * v127));
+                    v112 = 1.0 + v_all(constants[8]) * v107 + v_all(constants[9]) * v111;
+                }
+                if (!v_every(v109)) {
+                    v135 = 1.0 + v_all(constants[13]) * v132;
+                    if (v_any(v131)) {
+                        v134 = v_reciprocal(1.0 + v_all(constants[11]) * v133);
+                        v136 = v135 + 0.041666666666666664 * v134 * (v_all(constants[12]) * v107);
+                    }
+                }
+            }
+            kept->v128 = v128;
+            kept->v112 = v112;
+            const vd mean_q = kept->mean_q;
+            const vmask v138 = v_lt(mean_q, v_all(constants[14]));
+            const vmask v137 = kept->v137;
+            const vd v139 = kept->v139;
+            vd v140 = {0};
+            vd v141 = {0};
+            vd v142 = {0};
+            vd v143 = {0};
+            vd v144 = {0};
+            vd v145 = {0};
+            vd v146 = {0};
+            if (!v_every(v108)) {
+                if (!v_every(v109)) {
+                    if (!v_every(v131)) {
+                        if (v_any(v137)) {
+                            v140 = 1.0 + v_all(constants[15]) * v139;
+                            if (!v_every(v138)) {
+                                v141 = 3.0303030303030303 * (v_all(constants[16]) * v107 - v140);
+                                v142 = v_min(v_max(v141, v_all(-1.0)), v_all(1.0));
+                                v143 = 1.0 - v142 * v142;
+                                v144 = 0.5 + v142 * (0.5 + 0.25 * v143);
+                                v145 = v140 + 0.33 * (v141 * v144 + 0.1875 * (v143 * v143));
+                            }
+                            v146 = v_where(v138, v140, v145);
+                        }
+                    }
+                }
+            }
+            const vmask v147 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v148 = {0};
+            vd v149 = {0};
+            vd v150 = {0};
+            vd v151 = {0};
+            vd v152 = {0};
+            vd v153 = {0};
+            vd v154 = {0};
+            vd v155 = {0};
+            vd v156 = {0};
+            if (!v_every(v108)) {
+                if (!v_every(v109)) {
+                    if (!v_every(v131)) {
+                        if (!v_every(v137)) {
+                            if (v_any(v147)) {
+                                if (!v_every(v138)) {
+                                    v148 = 2.941176470588235 * (v_all(constants[17]) * v107 - v135);
+                                    v149 = v_min(v_max(v148, v_all(-1.0)), v_all(1.0));
+                                    v150 = 1.0 - v149 * v149;
+                                    v151 = 0.5 + v149 * (0.5 + 0.25 * v150);
+                                    v152 = v135 + 0.34 * (v148 * v151 + 0.1875 * (v150 * v150));
+                                }
+                                v153 = v_where(v138, v135, v152);
+                            }
+                            v154 = v_where(v147, v153, v_all(1.0));
+                        }
+                        v155 = v_where(v137, v146, v154);
+                    }
+                    v156 = v_where(v131, v136, v155);
+                }
+            }
+            kept->v156 = v156;
+            const vd v122 = kept->v122;
+            const vmask v162 = v_eq(v122, v_all(0.0));
+            kept->v162 = v162;
+            const vd v124 = kept->v124;
+            vd v159 = {0};
+            vd v160 = {0};
+            vd v161 = {0};
+            vd v231 = {0};
+            vd v163 = {0};
+            vd v164 = {0};
+            if (!v_every(v108)) {
+                if (v_any(v109)) {
+                    if (!v_every(v162)) {
+                        v159 = v_reciprocal(v122);
+                        v160 = v124 * v159;
+                        v161 = -(0.5 * v160);
+                        v231 = -(v_all(constants[29]) * v_where(v162, v_all(0.0), -(1.5 * (v159 * v160))));
+                    }
+                    v163 = v_where(v162, v_all(0.0), v161);
+                    v164 = v107 * v163;
+                }
+            }
+            kept->v231 = v231;
+            kept->v163 = v163;
+            kept->v164 = v164;
+            const vd v125 = kept->v125;
+            const vmask v168 = v_eq(v125, v_all(0.0));
+            kept->v168 = v168;
+            vd v165 = {0};
+            vd v166 = {0};
+            vd v167 = {0};
+            vd v221 = {0};
+            vd v230 = {0};
+            vd v169 = {0};
+            vd v170 = {0};
+            if (!v_every(v108)) {
+                if (v_any(v109)) {
+                    if (!v_every(v168)) {
+                        v165 = v_reciprocal(v125);
+                        v166 = v127 * v165;
+                        v167 = -(4.67 * v166);
+                        v221 = v_where(v168, v_all(0.0), -(5.67 * (v165 * v166)));
+                        v230 = -(v_all(constants[28]) * (v164 * v221));
+                    }
+                    v169 = v_where(v168, v_all(0.0), v167);
+                    v170 = v164 * v169;
+                }
+            }
+            kept->v230 = v230;
+            kept->v169 = v169;
+            kept->v170 = v170;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_z_ax = kept->cov_z_ax;
+            const vd jet_T_dx = jets[31];
+            const vd jet_T_dy = jets[32];
+            const vd jet_T_dz = jets[33];
+            const vd cov_T_ax = cov_x_ax * jet_T_dx + cov_y_ax * jet_T_dy + cov_z_ax * jet_T_dz;
+            kept->cov_T_ax = cov_T_ax;
+            const vmask v206 = v_le(mean_q, v_all(1e-60));
+            kept->v206 = v206;
+            vd v179 = {0};
+            vd v182 = {0};
+            vd v201 = {0};
+            vd v241 = {0};
+            vd v258 = {0};
+            vd v180 = {0};
+            vd v181 = {0};
+            vd v240 = {0};
+            vd v183 = {0};
+            vd v184 = {0};
+            vd v242 = {0};
+            vd v243 = {0};
+            vd v185 = {0};
+            vd v244 = {0};
+            vd v186 = {0};
+            vd v245 = {0};
+            vd v187 = {0};
+            vd v188 = {0};
+            vd v246 = {0};
+            vd v189 = {0};
+            vd v190 = {0};
+            vd v247 = {0};
+            vd v248 = {0};
+            vd v191 = {0};
+            vd v249 = {0};
+            vd v192 = {0};
+            vd v250 = {0};
+            vd v193 = {0};
+            vd v194 = {0};
+            vd v195 = {0};
+            vd v196 = {0};
+            vd v251 = {0};
+            vd v252 = {0};
+            vd v253 = {0};
+            vd v254 = {0};
+            vd v197 = {0};
+            vd v255 = {0};
+            vd v198 = {0};
+            vd v199 = {0};
+            vd v202 = {0};
+            if (!v_every(v206)) {
+                if (!v_every(v108)) {
+                    v179 = v_reciprocal(mean_q);
+                    v182 = v107 * v179;
+                    v201 = v111 * v179;
+                    v241 = v179 * v182;
+                    v258 = v179 * v201;
+                    if (!v_every(v109)) {
+                        v180 = v132 * v179;
+                        v181 = v_all(constants[19]) * v180;
+                        v240 = v_all(constants[31]) * (v179 * v180);
+                        if (!v_every(v131)) {
+                            if (!v_every(v137)) {
+                                if (v_any(v147)) {
+                                    if (!v_every(v138)) {
+                                        v183 = v_all(constants[20]) * v182 - v181;
+                                        v184 = v181 + v151 * v183;
+                                        v242 = v151 * (v240 - v_all(constants[32]) * v241) + 2.941176470588235 * (v183 * (0.75 * v150 * v183));
+                                        v243 = v242 - v240;
+                                    }
+                                    v185 = v_where(v138, v181, v184);
+                                    v244 = v_where(v138, -v240, v243);
+                                }
+                                v186 = v_where(v147, v185, v_all(0.0));
+                                v245 = v_where(v147, v244, v_all(0.0));
+                            }
+                            if (v_any(v137)) {
+                                v187 = v139 * v179;
+                                v188 = v_all(constants[21]) * v187;
+                                v246 = v_all(constants[33]) * (v179 * v187);
+                                if (!v_every(v138)) {
+                                    v189 = v_all(constants[22]) * v182 - v188;
+                                    v190 = v188 + v144 * v189;
+                                    v247 = v144 * (v246 - v_all(constants[34]) * v241) + 3.0303030303030303 * (v189 * (0.75 * v143 * v189));
+                                    v248 = v247 - v246;
+                                }
+                                v191 = v_where(v138, v188, v190);
+                                v249 = v_where(v138, -v246, v248);
+                            }
+                            v192 = v_where(v137, v191, v186);
+                            v250 = v_where(v137, v249, v245);
+                        }
+                        if (v_any(v131)) {
+                            v193 = v133 * v179;
+                            v194 = v134 * v134;
+                            v195 = v193 * v194;
+                            v196 = v181 + (v_all(constants[24]) * (v107 * v195) + v_all(constants[25]) * (v134 * v182));
+                            v251 = v182 * v195;
+                            v252 = v_all(constants[35]) * (v193 * (v193 * (v134 * v194))) - 1.58 * (v194 * (v179 * v193));
+                            v253 = v_all(constants[25]) * (v_all(constants[23]) * v251 - 0.5 * (v134 * v241)) + v_all(constants[24]) * (0.5 * v251 + v107 * v252);
+                            v254 = v253 - v240;
+                        }
+                        v197 = v_where(v131, v196, v192);
+                        v255 = v_where(v131, v254, v250);
+                    }
+                    if (v_any(v109)) {
+                        v198 = v124 * v182;
+                        v199 = v169 * v198;
+                        v202 = v_all(constants[26]) * v201 + v_all(constants[27]) * v182;
+                    }
+                }
+            }
+            kept->v182 = v182;
+            kept->v241 = v241;
+            kept->v258 = v258;
+            kept->v197 = v197;
+            kept->v255 = v255;
+            kept->v198 = v198;
+            kept->v199 = v199;
+            kept->v202 = v202;
+            const vd cov_x_up = y[10];
+            const vd cov_y_up = y[16];
+            const vd cov_z_up = y[21];
+            const vd jet_v_dx = jets[11];
+            const vd jet_v_dy = jets[12];
+            const vd jet_v_dz = jets[13];
+            const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy + cov_z_up * jet_v_dz;
+            const vd cov_up_vp = y[26];
+            const vd cov_up_ay = cov_up_v - cov_up_vp;
+            kept->cov_up_ay = cov_up_ay;
+            const vd jet_w_dx = jets[21];
+            const vd jet_w_dy = jets[22];
+            const vd jet_w_dz = jets[23];
+            const vd cov_up_w = cov_x_up * jet_w_dx + cov_y_up * jet_w_dy + cov_z_up * jet_w_dz;
+            const vd cov_up_wp = y[27];
+            const vd cov_up_az = cov_up_w - cov_up_wp;
+            kept->cov_up_az = cov_up_az;
+            const vd mean_ax = kept->mean_ax;
+            const vd v212 = 2.0 * mean_ax;
+            const vd mean_ay = kept->mean_ay;
+            const vd v213 = 2.0 * mean_ay;
+            const vd mean_az = kept->mean_az;
+            const vd v214 = 2.0 * mean_az;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v212 + cov_up_ay * v213 + cov_up_az * v214;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd cov_x_az = kept->cov_x_az;
+            const vd cov_x_q = cov_x_ax * v212 + cov_x_ay * v213 + cov_x_az * v214;
+            kept->cov_x_q = cov_x_q;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd cov_y_az = kept->cov_y_az;
+            const vd cov_y_q = cov_y_ax * v212 + cov_y_ay * v213 + cov_y_az * v214;
+            kept->cov_y_q = cov_y_q;
+            const vd cov_z_ay = kept->cov_z_ay;
+            const vd cov_z_az = kept->cov_z_az;
+            const vd cov_z_q = cov_z_ax * v212 + cov_z_ay * v213 + cov_z_az * v214;
+            kept->cov_z_q = cov_z_q;
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd jet_u_dz = jets[3];
+            const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q + jet_u_dz * cov_z_q;
+            const vd cov_ax_q = cov_u_q - cov_up_q;
+            kept->cov_ax_q = cov_ax_q;
+            vd v222 = {0};
+            vd v223 = {0};
+            if (!v_every(v206)) {
+                if (!v_every(v108)) {
+                    if (v_any(v109)) {
+                        if (!v_every(v168)) {
+                            v222 = -(2.335 * (v198 * v221));
+                        }
+                        v223 = v_where(v168, v_all(0.0), v222);
+                    }
+                }
+            }
+            kept->v223 = v223;
+            const vd cov_T_q = jet_T_dx * cov_x_q + jet_T_dy * cov_y_q + jet_T_dz * cov_z_q;
+            kept->cov_T_q = cov_T_q;
+            const vd cov_x_x = y[7];
+            const vd cov_x_y = y[8];
+            const vd cov_x_z = y[9];
+            const vd cov_x_T = cov_x_x * jet_T_dx + cov_x_y * jet_T_dy + cov_x_z * jet_T_dz;
+            kept->cov_x_T = cov_x_T;
+            const vd cov_y_y = y[14];
+            const vd cov_y_z = y[15];
+            const vd cov_y_T = cov_x_y * jet_T_dx + cov_y_y * jet_T_dy + cov_y_z * jet_T_dz;
+            kept->cov_y_T = cov_y_T;
+            const vd cov_z_z = y[20];
+            const vd cov_z_T = cov_x_z * jet_T_dx + cov_y_z * jet_T_dy + cov_z_z * jet_T_dz;
+            kept->cov_z_T = cov_z_T;
+            const vd cov_T_T = jet_T_dx * cov_x_T + jet_T_dy * cov_y_T + jet_T_dz * cov_z_T;
+            kept->cov_T_T = cov_T_T;
+            const vd cov_x_vp = y[11];
+            const vd cov_y_vp = y[17];
+            const vd cov_z_vp = y[22];
+            const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy + cov_z_vp * jet_u_dz;
+            const vd cov_vp_ax = cov_vp_u - cov_up_vp;
+            kept->cov_vp_ax = cov_vp_ax;
+            const vd cov_vp_w = cov_x_vp * jet_w_dx + cov_y_vp * jet_w_dy + cov_z_vp * jet_w_dz;
+            const vd cov_vp_wp = y[30];
+            const vd cov_vp_az = cov_vp_w - cov_vp_wp;
+            kept->cov_vp_az = cov_vp_az;
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = v212 * cov_vp_ax + cov_vp_ay * v213 + v214 * cov_vp_az;
+            kept->cov_vp_q = cov_vp_q;
+            const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q + jet_v_dz * cov_z_q;
+            const vd cov_ay_q = cov_v_q - cov_vp_q;
+            kept->cov_ay_q = cov_ay_q;
+            const vd cov_x_wp = y[12];
+            const vd cov_y_wp = y[18];
+            const vd cov_z_wp = y[23];
+            const vd cov_wp_u = cov_x_wp * jet_u_dx + cov_y_wp * jet_u_dy + cov_z_wp * jet_u_dz;
+            const vd cov_wp_ax = cov_wp_u - cov_up_wp;
+            kept->cov_wp_ax = cov_wp_ax;
+            const vd cov_wp_v = cov_x_wp * jet_v_dx + cov_y_wp * jet_v_dy + cov_z_wp * jet_v_dz;
+            const vd cov_wp_ay = cov_wp_v - cov_vp_wp;
+            kept->cov_wp_ay = cov_wp_ay;
+            const vd cov_wp_az = kept->cov_wp_az;
+            const vd cov_wp_q = v212 * cov_wp_ax + v213 * cov_wp_ay + cov_wp_az * v214;
+            kept->cov_wp_q = cov_wp_q;
+            const vd cov_w_q = jet_w_dx * cov_x_q + jet_w_dy * cov_y_q + jet_w_dz * cov_z_q;
+            const vd cov_az_q = cov_w_q - cov_wp_q;
+            kept->cov_az_q = cov_az_q;
+            const vd v104 = kept->v104;
+            const vd v105 = kept->v105;
+            const vd cov_q_q = v_min(v_max(v212 * cov_ax_q + v213 * cov_ay_q + v214 * cov_az_q, v_all(0.0)), v105 * (4.0 * v104));
+            kept->cov_q_q = cov_q_q;
+            const vd cov_T_ay = cov_x_ay * jet_T_dx + cov_y_ay * jet_T_dy + cov_z_ay * jet_T_dz;
+            kept->cov_T_ay = cov_T_ay;
+            const vd cov_T_az = cov_x_az * jet_T_dx + cov_y_az * jet_T_dy + cov_z_az * jet_T_dz;
+            kept->cov_T_az = cov_T_az;
+            const vmask v285 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v286 = {0};
+            if (!v_every(v108)) {
+                v286 = v_where(v285, 1.0 + v_all(constants[38]) * v111, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v108, v_all(1.0), v286);
+            kept->jet_f2 = jet_f2;
+            const vd mean_Tp = y[6];
+            const vd mean_T = kept->mean_T;
+            const vd mean_b = mean_T - mean_Tp;
+            kept->mean_b = mean_b;
+            vd v289 = {0};
+            vd v300 = {0};
+            vd v290 = {0};
+            vd v301 = {0};
+            if (!v_every(v206)) {
+                if (!v_every(v108)) {
+                    v289 = v_where(v285, v_all(constants[40]) * v201, v_all(0.0));
+                    v300 = v_where(v285, -(v_all(constants[41]) * v258), v_all(0.0));
+                }
+                v290 = v_where(v108, v_all(0.0), v289);
+                v301 = v_where(v108, v_all(0.0), v300);
+            }
+            const vd jet_f2_dq = v_where(v206, v_all(0.0), v290);
+            kept->jet_f2_dq = jet_f2_dq;
+            const vd cov_x_Tp = y[13];
+            const vd cov_y_Tp = y[19];
+            const vd cov_z_Tp = y[24];
+            const vd cov_Tp_u = cov_x_Tp * jet_u_dx + cov_y_Tp * jet_u_dy + cov_z_Tp * jet_u_dz;
+            const vd cov_up_Tp = y[28];
+            const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
+            kept->cov_Tp_ax = cov_Tp_ax;
+            const vd cov_Tp_v = cov_x_Tp * jet_v_dx + cov_y_Tp * jet_v_dy + cov_z_Tp * jet_v_dz;
+            const vd cov_vp_Tp = y[31];
+            const vd cov_Tp_ay = cov_Tp_v - cov_vp_Tp;
+            kept->cov_Tp_ay = cov_Tp_ay;
+            const vd cov_Tp_w = cov_x_Tp * jet_w_dx + cov_y_Tp * jet_w_dy + cov_z_Tp * jet_w_dz;
+            const vd cov_wp_Tp = y[33];
+            const vd cov_Tp_az = cov_Tp_w - cov_wp_Tp;
+            kept->cov_Tp_az = cov_Tp_az;
+            const vd cov_Tp_q = v212 * cov_Tp_ax + v213 * cov_Tp_ay + v214 * cov_Tp_az;
+            kept->cov_Tp_q = cov_Tp_q;
+            const vd cov_b_q = cov_T_q - cov_Tp_q;
+            const vd jet_f2_dq_dq = v_where(v206, v_all(0.0), v301);
+            const vd v303 = v_all(constants[39]) * jet_f2;
+            kept->v303 = v303;
+            const vd v304 = v_all(constants[39]) * jet_f2_dq;
+            const vd v305 = mean_b * v303 + cov_b_q * v304 + cov_q_q * (mean_b * (v_all(constants[42]) * jet_f2_dq_dq));
+            kept->v305 = v305;
+            const vd cov_x_b = cov_x_T - cov_x_Tp;
+            kept->cov_x_b = cov_x_b;
+            const vd v313 = mean_b * v304;
+            kept->v313 = v313;
+            const vd cov_y_b = cov_y_T - cov_y_Tp;
+            kept->cov_y_b = cov_y_b;
+            const vd cov_z_b = cov_z_T - cov_z_Tp;
+            kept->cov_z_b = cov_z_b;
+            const vd cov_up_T = cov_x_up * jet_T_dx + cov_y_up * jet_T_dy + cov_z_up * jet_T_dz;
+            kept->cov_up_T = cov_up_T;
+            const vd cov_vp_T = cov_x_vp * jet_T_dx + cov_y_vp * jet_T_dy + cov_z_vp * jet_T_dz;
+            kept->cov_vp_T = cov_vp_T;
+            const vd cov_wp_T = cov_x_wp * jet_T_dx + cov_y_wp * jet_T_dy + cov_z_wp * jet_T_dz;
+            kept->cov_wp_T = cov_wp_T;
+            const vd cov_up_b = cov_up_T - cov_up_Tp;
+            kept->cov_up_b = cov_up_b;
+            const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy + cov_z_Tp * jet_T_dz;
+            kept->cov_Tp_T = cov_Tp_T;
+            const vd cov_vp_b = cov_vp_T - cov_vp_Tp;
+            kept->cov_vp_b = cov_vp_b;
+            const vd cov_wp_b = cov_wp_T - cov_wp_Tp;
+            kept->cov_wp_b = cov_wp_b;
+            const vd cov_Tp_Tp = y[34];
+            const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
+            kept->cov_Tp_b = cov_Tp_b;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 35);
+            const vmask v108 = kept->v108;
+            const vmask v109 = kept->v109;
+            const vd v128 = kept->v128;
+            const vd v112 = kept->v112;
+            const vd v156 = kept->v156;
+            vd v129 = {0};
+            vd v130 = {0};
+            vd v157 = {0};
+            if (!v_every(v108)) {
+                if (v_any(v109)) {
+                    v129 = 1.0 + v128;
+                    v130 = v112 * v129;
+                }
+                v157 = v_where(v109, v130, v156);
+            }
+            const vd jet_f1 = v_where(v108, v_all(1.0), v157);
+            const vd v170 = kept->v170;
+            const vd v107 = kept->v107;
+            const vmask v162 = kept->v162;
+            const vd v164 = kept->v164;
+            const vmask v168 = kept->v168;
+            const vd v169 = kept->v169;
+            const vd v230 = kept->v230;
+            const vd v231 = kept->v231;
+            vd v171 = {0};
+            vd v172 = {0};
+            vd v232 = {0};
+            vd v233 = {0};
+            vd v173 = {0};
+            vd v234 = {0};
+            if (!v_every(v108)) {
+                if (v_any(v109)) {
+                    v171 = v128 * v170;
+                    v172 = -(v_all(constants[18]) * (v112 * v171));
+                    v232 = v128 * (v169 * (v107 * v_where(v162, v_all(0.0), v231)) + v164 * v_where(v168, v_all(0.0), v230));
+                    v233 = -(v_all(constants[18]) * (v112 * (v232 - v_all(constants[18]) * (v170 * v171))));
+                }
+                v173 = v_where(v109, v172, v_all(0.0));
+                v234 = v_where(v109, v233, v_all(0.0));
+            }
+            const vd jet_f1_dT = v_where(v108, v_all(0.0), v173);
+            const vd v199 = kept->v199;
+            const vmask v206 = kept->v206;
+            const vd v202 = kept->v202;
+            const vd v197 = kept->v197;
+            vd v200 = {0};
+            vd v203 = {0};
+            vd v257 = {0};
+            vd v204 = {0};
+            vd v205 = {0};
+            if (!v_every(v206)) {
+                if (!v_every(v108)) {
+                    if (v_any(v109)) {
+                        v200 = v128 * v199;
+                        v203 = v129 * v202 - 0.215 * (v112 * v200);
+                        v257 = v200 * v202;
+                    }
+                    v204 = v_where(v109, v203, v197);
+                }
+                v205 = v_where(v108, v_all(0.0), v204);
+            }
+            const vd jet_f1_dq = v_where(v206, v_all(0.0), v205);
+            const vd v163 = kept->v163;
+            const vd v182 = kept->v182;
+            const vd v223 = kept->v223;
+            const vd v124 = kept->v124;
+            const vd v198 = kept->v198;
+            const vd v241 = kept->v241;
+            const vd v258 = kept->v258;
+            const vd v255 = kept->v255;
+            vd v224 = {0};
+            vd v225 = {0};
+            vd v256 = {0};
+            vd v259 = {0};
+            vd v260 = {0};
+            vd v226 = {0};
+            vd v261 = {0};
+            vd v227 = {0};
+            vd v262 = {0};
+            if (!v_every(v206)) {
+                if (!v_every(v108)) {
+                    if (v_any(v109)) {
+                        v224 = v128 * (0.5 * (v169 * (v163 * v182)) + v164 * v223) - 0.215 * (v170 * v200);
+                        v225 = -(v_all(constants[18]) * (v171 * v202 + v112 * v224));
+                        v256 = v128 * (v198 * v223 - 0.5 * (v169 * (v124 * v241))) - 0.215 * (v199 * v200);
+                        v259 = 0.215 * (v257 + v112 * v256) + (0.215 * v257 + v129 * (v_all(constants[36]) * v241 + v_all(constants[37]) * v258));
+                        v260 = -v259;
+                    }
+                    v226 = v_where(v109, v225, v_all(0.0));
+                    v261 = v_where(v109, v260, v255);
+                }
+                v227 = v_where(v108, v_all(0.0), v226);
+                v262 = v_where(v108, v_all(0.0), v261);
+            }
+            const vd jet_f1_dT_dq = v_where(v206, v_all(0.0), v227);
+            const vd jet_f1_dT_dT = v_where(v108, v_all(0.0), v234);
+            const vd jet_f1_dq_dq = v_where(v206, v_all(0.0), v262);
+            const vd v279 = v_all(constants[6]) * jet_f1;
+            const vd v280 = v_all(constants[6]) * jet_f1_dT;
+            const vd v281 = v_all(constants[6]) * jet_f1_dq;
+            const vd cov_T_q = kept->cov_T_q;
+            const vd cov_T_T = kept->cov_T_T;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v282 = cov_q_q * (v_all(constants[30]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[30]) * jet_f1_dT_dT) + (v279 + cov_T_q * (v_all(constants[6]) * jet_f1_dT_dq)));
+            const vd mean_ax = kept->mean_ax;
+            const vd v306 = mean_ax * v280;
+            const vd v307 = mean_ax * v281;
+            const vd mean_ay = kept->mean_ay;
+            const vd v308 = mean_ay * v280;
+            const vd v309 = mean_ay * v281;
+            const vd mean_az = kept->mean_az;
+            const vd v310 = mean_az * v280;
+            const vd v311 = mean_az * v281;
+            const vd v317 = v_all(constants[46]) * jet_f1;
+            const vd v318 = v_all(constants[46]) * jet_f1_dT;
+            const vd v319 = v_all(constants[46]) * jet_f1_dq;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = kept->cov_up_q;
+            const vd cov_up_T = kept->cov_up_T;
+            const vd v320 = cov_up_ax * v317 + cov_up_T * (mean_ax * v318) + cov_up_q * (mean_ax * v319);
+            out[25 * spacing] = v320; /* rate_cov_up_up */
+            const vd cov_up_ay = kept->cov_up_ay;
+            const vd cov_vp_ax = kept->cov_vp_ax;
+            const vd cov_vp_T = kept->cov_vp_T;
+            const vd v322 = cov_up_ay * v279 + cov_vp_ax * v279 + v306 * cov_vp_T + v308 * cov_up_T;
+            const vd cov_up_az = kept->cov_up_az;
+            const vd cov_wp_ax = kept->cov_wp_ax;
+            const vd cov_wp_T = kept->cov_wp_T;
+            const vd v324 = cov_up_az * v279 + cov_wp_ax * v279 + v306 * cov_wp_T + v310 * cov_up_T;
+            const vd cov_Tp_q = kept->cov_Tp_q;
+            const vd cov_Tp_T = kept->cov_Tp_T;
+            const vd v327 = v280 * cov_Tp_T + v281 * cov_Tp_q;
+            const vd cov_Tp_ax = kept->cov_Tp_ax;
+            const vd v303 = kept->v303;
+            const vd v313 = kept->v313;
+            const vd cov_up_b = kept->cov_up_b;
+            const vd v328 = v279 * cov_Tp_ax + v303 * cov_up_b + mean_ax * v327 + cov_up_q * v313;
+            out[28 * spacing] = v328; /* rate_cov_up_Tp */
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = kept->cov_vp_q;
+            const vd v329 = cov_vp_ay * v317 + cov_vp_T * (mean_ay * v318) + cov_vp_q * (mean_ay * v319);
+            out[29 * spacing] = v329; /* rate_cov_vp_vp */
+            const vd cov_vp_az = kept->cov_vp_az;
+            const vd cov_wp_ay = kept->cov_wp_ay;
+            const vd v330 = cov_vp_az * v279 + cov_wp_ay * v279 + v308 * cov_wp_T + v310 * cov_vp_T;
+            const vd cov_Tp_ay = kept->cov_Tp_ay;
+            const vd cov_vp_b = kept->cov_vp_b;
+            const vd v332 = v279 * cov_Tp_ay + v303 * cov_vp_b + mean_ay * v327 + cov_vp_q * v313;
+            out[31 * spacing] = v332; /* rate_cov_vp_Tp */
+            const vd cov_wp_az = kept->cov_wp_az;
+            const vd cov_wp_q = kept->cov_wp_q;
+            const vd v333 = cov_wp_az * v317 + cov_wp_T * (mean_az * v318) + cov_wp_q * (mean_az * v319);
+            out[32 * spacing] = v333; /* rate_cov_wp_wp */
+            const vd cov_Tp_az = kept->cov_Tp_az;
+            const vd cov_wp_b = kept->cov_wp_b;
+            const vd v335 = v279 * cov_Tp_az + v303 * cov_wp_b + mean_az * v327 + cov_wp_q * v313;
+            out[33 * spacing] = v335; /* rate_cov_wp_Tp */
+            const vd mean_up = y[3];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd mean_vp = y[4];
+            out[1 * spacing] = mean_vp; /* rate_mean_y */
+            const vd mean_wp = y[5];
+            out[2 * spacing] = mean_wp; /* rate_mean_z */
+            const vd cov_T_ax = kept->cov_T_ax;
+            const vd cov_ax_q = kept->cov_ax_q;
+            out[3 * spacing] = v_all(constants[3]) + (mean_ax * v282 + cov_T_ax * v280 + cov_ax_q * v281); /* rate_mean_up */
+            const vd cov_ay_q = kept->cov_ay_q;
+            const vd cov_T_ay = kept->cov_T_ay;
+            out[4 * spacing] = v_all(constants[4]) + (mean_ay * v282 + v280 * cov_T_ay + cov_ay_q * v281); /* rate_mean_vp */
+            const vd cov_az_q = kept->cov_az_q;
+            const vd cov_T_az = kept->cov_T_az;
+            out[5 * spacing] = v_all(constants[5]) + (mean_az * v282 + v280 * cov_T_az + cov_az_q * v281); /* rate_mean_wp */
+            const vd v305 = kept->v305;
+            out[6 * spacing] = v305; /* rate_mean_Tp */
+            const vd cov_x_up = y[10];
+            out[7 * spacing] = v_all(constants[43]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_x_vp = y[11];
+            const vd cov_y_up = y[16];
+            out[8 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+            const vd cov_x_wp = y[12];
+            const vd cov_z_up = y[21];
+            out[9 * spacing] = cov_x_wp + cov_z_up; /* rate_cov_x_z */
+            const vd cov_up_up = y[25];
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_q = kept->cov_x_q;
+            const vd cov_x_T = kept->cov_x_T;
+            out[10 * spacing] = cov_up_up + (cov_x_ax * v279 + cov_x_T * v306 + cov_x_q * v307); /* rate_cov_x_up */
+            const vd cov_up_vp = y[26];
+            const vd cov_x_ay = kept->cov_x_ay;
+            out[11 * spacing] = cov_up_vp + (cov_x_ay * v279 + cov_x_T * v308 + cov_x_q * v309); /* rate_cov_x_vp */
+            const vd cov_up_wp = y[27];
+            const vd cov_x_az = kept->cov_x_az;
+            out[12 * spacing] = cov_up_wp + (cov_x_az * v279 + cov_x_T * v310 + cov_x_q * v311); /* rate_cov_x_wp */
+            const vd cov_up_Tp = y[28];
+            const vd cov_x_b = kept->cov_x_b;
+            out[13 * spacing] = cov_up_Tp + (v303 * cov_x_b + cov_x_q * v313); /* rate_cov_x_Tp */
+            const vd cov_y_vp = y[17];
+            out[14 * spacing] = v_all(constants[44]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+            const vd cov_y_wp = y[18];
+            const vd cov_z_vp = y[22];
+            out[15 * spacing] = cov_y_wp + cov_z_vp; /* rate_cov_y_z */
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_y_q = kept->cov_y_q;
+            const vd cov_y_T = kept->cov_y_T;
+            out[16 * spacing] = cov_up_vp + (cov_y_ax * v279 + cov_y_T * v306 + cov_y_q * v307); /* rate_cov_y_up */
+            const vd cov_vp_vp = y[29];
+            const vd cov_y_ay = kept->cov_y_ay;
+            out[17 * spacing] = cov_vp_vp + (cov_y_ay * v279 + cov_y_T * v308 + cov_y_q * v309); /* rate_cov_y_vp */
+            const vd cov_vp_wp = y[30];
+            const vd cov_y_az = kept->cov_y_az;
+            out[18 * spacing] = cov_vp_wp + (cov_y_az * v279 + cov_y_T * v310 + cov_y_q * v311); /* rate_cov_y_wp */
+            const vd cov_vp_Tp = y[31];
+            const vd cov_y_b = kept->cov_y_b;
+            out[19 * spacing] = cov_vp_Tp + (v303 * cov_y_b + cov_y_q * v313); /* rate_cov_y_Tp */
+            const vd cov_z_wp = y[23];
+            out[20 * spacing] = v_all(constants[45]) + 2.0 * cov_z_wp; /* rate_cov_z_z */
+            const vd cov_z_ax = kept->cov_z_ax;
+            const vd cov_z_q = kept->cov_z_q;
+            const vd cov_z_T = kept->cov_z_T;
+            out[21 * spacing] = cov_up_wp + (cov_z_ax * v279 + cov_z_T * v306 + cov_z_q * v307); /* rate_cov_z_up */
+            const vd cov_z_ay = kept->cov_z_ay;
+            out[22 * spacing] = cov_vp_wp + (cov_z_ay * v279 + cov_z_T * v308 + cov_z_q * v309); /* rate_cov_z_vp */
+            const vd cov_wp_wp = y[32];
+            const vd cov_z_az = kept->cov_z_az;
+            out[23 * spacing] = cov_wp_wp + (cov_z_az * v279 + cov_z_T * v310 + cov_z_q * v311); /* rate_cov_z_wp */
+            const vd cov_wp_Tp = y[33];
+            const vd cov_z_b = kept->cov_z_b;
+            out[24 * spacing] = cov_wp_Tp + (v303 * cov_z_b + cov_z_q * v313); /* rate_cov_z_Tp */
+            out[26 * spacing] = v322 + cov_vp_q * v307 + cov_up_q * v309; /* rate_cov_up_vp */
+            out[27 * spacing] = v324 + cov_wp_q * v307 + cov_up_q * v311; /* rate_cov_up_wp */
+            out[30 * spacing] = v330 + cov_wp_q * v309 + cov_vp_q * v311; /* rate_cov_vp_wp */
+            const vd jet_f2 = kept->jet_f2;
+            const vd mean_b = kept->mean_b;
+            const vd jet_f2_dq = kept->jet_f2_dq;
+            const vd cov_Tp_b = kept->cov_Tp_b;
+            out[34 * spacing] = cov_Tp_b * (v_all(constants[47]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[47]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
+        }
     }
 }
 
@@ -2546,156 +3657,252 @@ void FOR_THIS_ISA(points_3d_heat_prepare)(const double *parameters, double *cons
     constants[19] = c42[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_3d_heat_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v11 = {0};
-    vd v14 = {0};
-    vd v15 = {0};
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v19 = {0};
-    vd v20 = {0};
-    vd v21 = {0};
-    vd v22 = {0};
-    vd v24 = {0};
-    vd v27 = {0};
-    vd v25 = {0};
-    vd v26 = {0};
-    vd v28 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v54 = {0};
-    const vd p_up = y[3];
-    const vd p_vp = y[4];
-    const vd p_wp = y[5];
-    const vd p_Tp = y[6];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd jet_v = jets[10];
-    const vd p_ay = jet_v - p_vp;
-    const vd jet_w = jets[20];
-    const vd p_az = jet_w - p_wp;
-    const vd p_q = v_max(p_az * p_az + (p_ax * p_ax + p_ay * p_ay), v_all(1e-60));
-    const vmask v12 = v_lt(p_q, v_all(constants[7]));
-    if (!v_every(v12)) {
-        v11 = v_sqrt(p_q);
-        v14 = v_log(p_q);
-        v15 = v_exp(0.25 * v14);
-    }
-    const vmask v13 = v_eq(v_all(constants[0]), v_all(4.0));
-    const vd jet_T = jets[30];
-    if (!v_every(v12)) {
-        if (v_any(v13)) {
-            v17 = v_sqrt(v_all(constants[10]) + v_all(constants[2]) * jet_T);
-            v18 = v_reciprocal(v17);
-            v19 = v_log(v11 * v18);
-            v20 = v_exp(-(4.67 * v19));
-            v21 = v_exp(-(0.43 * v20));
-            v22 = (1.0 + v_all(constants[8]) * v11 + v_all(constants[9]) * v15) * (1.0 + v21);
-        }
-    }
-    const vmask v23 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v12)) {
-        if (!v_every(v13)) {
-            v24 = v_exp(0.3435 * v14);
-            v27 = 1.0 + v_all(constants[13]) * v24;
-            if (v_any(v23)) {
-                v25 = v_exp(-(0.58 * v14));
-                v26 = v_reciprocal(1.0 + v_all(constants[11]) * v25);
-                v28 = v27 + 0.041666666666666664 * v26 * (v_all(constants[12]) * v11);
-            }
-        }
-    }
-    const vmask v29 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v30 = v_lt(p_q, v_all(constants[14]));
-    if (!v_every(v12)) {
-        if (!v_every(v13)) {
-            if (!v_every(v23)) {
-                if (v_any(v29)) {
-                    v31 = v_exp(0.3333333333333333 * v14);
-                    v32 = 1.0 + v_all(constants[15]) * v31;
-                    if (!v_every(v30)) {
-                        v33 = 3.0303030303030303 * (v_all(constants[16]) * v11 - v32);
-                        v34 = v_min(v_max(v33, v_all(-1.0)), v_all(1.0));
-                        v35 = 1.0 - v34 * v34;
-                        v36 = v33 * (0.5 + v34 * (0.5 + 0.25 * v35)) + 0.1875 * (v35 * v35);
-                        v37 = v32 + 0.33 * v36;
-                    }
-                    v38 = v_where(v30, v32, v37);
-                }
-            }
-        }
-    }
-    const vmask v39 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v12)) {
-        if (!v_every(v13)) {
-            if (!v_every(v23)) {
-                if (!v_every(v29)) {
-                    if (v_any(v39)) {
-                        if (!v_every(v30)) {
-                            v40 = 2.941176470588235 * (v_all(constants[17]) * v11 - v27);
-                            v41 = v_min(v_max(v40, v_all(-1.0)), v_all(1.0));
-                            v42 = 1.0 - v41 * v41;
-                            v43 = v40 * (0.5 + v41 * (0.5 + 0.25 * v42)) + 0.1875 * (v42 * v42);
-                            v44 = v27 + 0.34 * v43;
-                        }
-                        v45 = v_where(v30, v27, v44);
-                    }
-                    v46 = v_where(v39, v45, v_all(1.0));
-                }
-                v47 = v_where(v29, v38, v46);
-            }
-            v48 = v_where(v23, v28, v47);
-        }
-        v49 = v_where(v13, v22, v48);
-    }
-    const vd jet_f1 = v_where(v12, v_all(1.0), v49);
-    const vd v51 = v_all(constants[6]) * jet_f1;
-    const vd p_b = jet_T - p_Tp;
-    const vmask v53 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v12)) {
-        v54 = v_where(v53, 1.0 + v_all(constants[18]) * v15, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v12, v_all(1.0), v54);
-    out[0 * spacing] = p_up; /* rate_x */
-    out[1 * spacing] = p_vp; /* rate_y */
-    out[2 * spacing] = p_wp; /* rate_z */
-    out[3 * spacing] = v_all(constants[3]) + p_ax * v51; /* rate_up */
-    out[4 * spacing] = v_all(constants[4]) + p_ay * v51; /* rate_vp */
-    out[5 * spacing] = v_all(constants[5]) + p_az * v51; /* rate_wp */
-    out[6 * spacing] = jet_f2 * (v_all(constants[19]) * p_b); /* rate_Tp */
-}
-
 void FOR_THIS_ISA(points_3d_heat)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_3d_heat_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 40,
-            (vd *)out + first * 7 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_ay;
+        vd p_az;
+        vd p_q;
+        vmask v12;
+        vd v11;
+        vd v14;
+        vmask v13;
+        vd v19;
+        vd v15;
+        vd v20;
+        vmask v23;
+        vd v24;
+        vd v25;
+        vmask v29;
+        vd v31;
+        vd v21;
+        vd v48;
+        vd p_b;
+        vd jet_f2;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 7);
+            const vd p_up = y[3];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_vp = y[4];
+            const vd jet_v = jets[10];
+            const vd p_ay = jet_v - p_vp;
+            kept->p_ay = p_ay;
+            const vd p_wp = y[5];
+            const vd jet_w = jets[20];
+            const vd p_az = jet_w - p_wp;
+            kept->p_az = p_az;
+            const vd p_q = v_max(p_az * p_az + (p_ax * p_ax + p_ay * p_ay), v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v12 = v_lt(p_q, v_all(constants[7]));
+            kept->v12 = v12;
+            vd v11 = {0};
+            vd v14 = {0};
+            if (!v_every(v12)) {
+                v11 = v_sqrt(p_q);
+                v14 = v_log(p_q);
+            }
+            kept->v11 = v11;
+            kept->v14 = v14;
+            const vmask v13 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v13 = v13;
+            const vd jet_T = jets[30];
+            vd v17 = {0};
+            vd v18 = {0};
+            vd v19 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v17 = v_sqrt(v_all(constants[10]) + v_all(constants[2]) * jet_T);
+                    v18 = v_reciprocal(v17);
+                    v19 = v_log(v11 * v18);
+                }
+            }
+            kept->v19 = v19;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 7);
+            const vmask v12 = kept->v12;
+            const vd v14 = kept->v14;
+            const vmask v13 = kept->v13;
+            const vd v19 = kept->v19;
+            vd v15 = {0};
+            vd v20 = {0};
+            if (!v_every(v12)) {
+                v15 = v_exp(0.25 * v14);
+                if (v_any(v13)) {
+                    v20 = v_exp(-(4.67 * v19));
+                }
+            }
+            kept->v15 = v15;
+            kept->v20 = v20;
+            const vmask v23 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v23 = v23;
+            vd v24 = {0};
+            vd v25 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    v24 = v_exp(0.3435 * v14);
+                    if (v_any(v23)) {
+                        v25 = v_exp(-(0.58 * v14));
+                    }
+                }
+            }
+            kept->v24 = v24;
+            kept->v25 = v25;
+            const vmask v29 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v29 = v29;
+            vd v31 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    if (!v_every(v23)) {
+                        if (v_any(v29)) {
+                            v31 = v_exp(0.3333333333333333 * v14);
+                        }
+                    }
+                }
+            }
+            kept->v31 = v31;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 7);
+            const vmask v12 = kept->v12;
+            const vmask v13 = kept->v13;
+            const vd v20 = kept->v20;
+            const vd v24 = kept->v24;
+            const vmask v23 = kept->v23;
+            const vd v25 = kept->v25;
+            const vd v11 = kept->v11;
+            vd v21 = {0};
+            vd v27 = {0};
+            vd v26 = {0};
+            vd v28 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v21 = v_exp(-(0.43 * v20));
+                }
+                if (!v_every(v13)) {
+                    v27 = 1.0 + v_all(constants[13]) * v24;
+                    if (v_any(v23)) {
+                        v26 = v_reciprocal(1.0 + v_all(constants[11]) * v25);
+                        v28 = v27 + 0.041666666666666664 * v26 * (v_all(constants[12]) * v11);
+                    }
+                }
+            }
+            kept->v21 = v21;
+            const vd p_q = kept->p_q;
+            const vmask v30 = v_lt(p_q, v_all(constants[14]));
+            const vmask v29 = kept->v29;
+            const vd v31 = kept->v31;
+            vd v32 = {0};
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    if (!v_every(v23)) {
+                        if (v_any(v29)) {
+                            v32 = 1.0 + v_all(constants[15]) * v31;
+                            if (!v_every(v30)) {
+                                v33 = 3.0303030303030303 * (v_all(constants[16]) * v11 - v32);
+                                v34 = v_min(v_max(v33, v_all(-1.0)), v_all(1.0));
+                                v35 = 1.0 - v34 * v34;
+                                v36 = v33 * (0.5 + v34 * (0.5 + 0.25 * v35)) + 0.1875 * (v35 * v35);
+                                v37 = v32 + 0.33 * v36;
+                            }
+                            v38 = v_where(v30, v32, v37);
+                        }
+                    }
+                }
+            }
+            const vmask v39 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            vd v47 = {0};
+            vd v48 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    if (!v_every(v23)) {
+                        if (!v_every(v29)) {
+                            if (v_any(v39)) {
+                                if (!v_every(v30)) {
+                                    v40 = 2.941176470588235 * (v_all(constants[17]) * v11 - v27);
+                                    v41 = v_min(v_max(v40, v_all(-1.0)), v_all(1.0));
+                                    v42 = 1.0 - v41 * v41;
+                                    v43 = v40 * (0.5 + v41 * (0.5 + 0.25 * v42)) + 0.1875 * (v42 * v42);
+                                    v44 = v27 + 0.34 * v43;
+                                }
+                                v45 = v_where(v30, v27, v44);
+                            }
+                            v46 = v_where(v39, v45, v_all(1.0));
+                        }
+                        v47 = v_where(v29, v38, v46);
+                    }
+                    v48 = v_where(v23, v28, v47);
+                }
+            }
+            kept->v48 = v48;
+            const vd p_Tp = y[6];
+            const vd jet_T = jets[30];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v53 = v_eq(v_all(constants[1]), v_all(1.0));
+            const vd v15 = kept->v15;
+            vd v54 = {0};
+            if (!v_every(v12)) {
+                v54 = v_where(v53, 1.0 + v_all(constants[18]) * v15, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v12, v_all(1.0), v54);
+            kept->jet_f2 = jet_f2;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 7);
+            const vd v11 = kept->v11;
+            const vmask v12 = kept->v12;
+            const vmask v13 = kept->v13;
+            const vd v15 = kept->v15;
+            const vd v21 = kept->v21;
+            const vd v48 = kept->v48;
+            vd v22 = {0};
+            vd v49 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v22 = (1.0 + v_all(constants[8]) * v11 + v_all(constants[9]) * v15) * (1.0 + v21);
+                }
+                v49 = v_where(v13, v22, v48);
+            }
+            const vd jet_f1 = v_where(v12, v_all(1.0), v49);
+            const vd v51 = v_all(constants[6]) * jet_f1;
+            const vd p_up = y[3];
+            out[0 * spacing] = p_up; /* rate_x */
+            const vd p_vp = y[4];
+            out[1 * spacing] = p_vp; /* rate_y */
+            const vd p_wp = y[5];
+            out[2 * spacing] = p_wp; /* rate_z */
+            const vd p_ax = kept->p_ax;
+            out[3 * spacing] = v_all(constants[3]) + p_ax * v51; /* rate_up */
+            const vd p_ay = kept->p_ay;
+            out[4 * spacing] = v_all(constants[4]) + p_ay * v51; /* rate_vp */
+            const vd p_az = kept->p_az;
+            out[5 * spacing] = v_all(constants[5]) + p_az * v51; /* rate_wp */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[6 * spacing] = jet_f2 * (v_all(constants[19]) * p_b); /* rate_Tp */
+        }
     }
 }
 
@@ -2789,313 +3996,456 @@ void FOR_THIS_ISA(walk_3d_heat_prepare)(const double *parameters, double *consta
     constants[30] = c54[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_3d_heat_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v15 = {0};
-    vd v16 = {0};
-    vd v58 = {0};
-    vd v61 = {0};
-    vd v17 = {0};
-    vd v80 = {0};
-    vd v22 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v25 = {0};
-    vd v26 = {0};
-    vd v28 = {0};
-    vd v31 = {0};
-    vd v59 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v32 = {0};
-    vd v71 = {0};
-    vd v72 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v66 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v57 = {0};
-    vd v62 = {0};
-    vd v83 = {0};
-    vd v85 = {0};
-    vd v99 = {0};
-    vd v101 = {0};
-    vd v60 = {0};
-    vd v84 = {0};
-    vd v100 = {0};
-    vd v63 = {0};
-    vd v86 = {0};
-    vd v102 = {0};
-    vd v64 = {0};
-    vd v87 = {0};
-    vd v103 = {0};
-    vd v65 = {0};
-    vd v88 = {0};
-    vd v104 = {0};
-    vd v67 = {0};
-    vd v89 = {0};
-    vd v105 = {0};
-    vd v68 = {0};
-    vd v90 = {0};
-    vd v106 = {0};
-    vd v69 = {0};
-    vd v91 = {0};
-    vd v107 = {0};
-    vd v70 = {0};
-    vd v92 = {0};
-    vd v108 = {0};
-    vd v73 = {0};
-    vd v74 = {0};
-    vd v93 = {0};
-    vd v94 = {0};
-    vd v109 = {0};
-    vd v110 = {0};
-    vd v75 = {0};
-    vd v95 = {0};
-    vd v111 = {0};
-    vd v76 = {0};
-    vd v77 = {0};
-    vd v79 = {0};
-    vd v81 = {0};
-    vd v96 = {0};
-    vd v112 = {0};
-    vd v82 = {0};
-    vd v97 = {0};
-    vd v113 = {0};
-    vd v117 = {0};
-    const vd p_up = y[3];
-    const vd p_vp = y[4];
-    const vd p_wp = y[5];
-    const vd p_Tp = y[6];
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u - p_up;
-    const vd jet_v = jets[10];
-    const vd p_ay = jet_v - p_vp;
-    const vd jet_w = jets[20];
-    const vd p_az = jet_w - p_wp;
-    const vd v10 = p_az * p_az + (p_ax * p_ax + p_ay * p_ay);
-    const vd p_q = v_max(v10, v_all(1e-60));
-    const vd v12 = v_sqrt(p_q);
-    const vmask v13 = v_lt(p_q, v_all(constants[10]));
-    const vmask v14 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v13)) {
-        v15 = v_log(p_q);
-        v16 = v_exp(0.25 * v15);
-        v58 = v_reciprocal(p_q);
-        v61 = v12 * v58;
-        if (v_any(v14)) {
-            v17 = 1.0 + v_all(constants[11]) * v12 + v_all(constants[12]) * v16;
-            v80 = v16 * v58;
-        }
-    }
-    const vd jet_T = jets[30];
-    const vd v19 = v_sqrt(v_all(constants[13]) + v_all(constants[2]) * jet_T);
-    const vd v20 = v_reciprocal(v19);
-    const vd v21 = v12 * v20;
-    if (!v_every(v13)) {
-        if (v_any(v14)) {
-            v22 = v_log(v21);
-            v23 = v_exp(-(4.67 * v22));
-            v24 = v_exp(-(0.43 * v23));
-            v25 = 1.0 + v24;
-            v26 = v17 * v25;
-        }
-    }
-    const vmask v27 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v13)) {
-        if (!v_every(v14)) {
-            v28 = v_exp(0.3435 * v15);
-            v31 = 1.0 + v_all(constants[16]) * v28;
-            v59 = v28 * v58;
-            if (v_any(v27)) {
-                v29 = v_exp(-(0.58 * v15));
-                v30 = v_reciprocal(1.0 + v_all(constants[14]) * v29);
-                v32 = v31 + 0.041666666666666664 * v30 * (v_all(constants[15]) * v12);
-                v71 = v29 * v58;
-                v72 = v30 * v30;
-            }
-        }
-    }
-    const vmask v33 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v34 = v_lt(p_q, v_all(constants[17]));
-    if (!v_every(v13)) {
-        if (!v_every(v14)) {
-            if (!v_every(v27)) {
-                if (v_any(v33)) {
-                    v35 = v_exp(0.3333333333333333 * v15);
-                    v36 = 1.0 + v_all(constants[18]) * v35;
-                    v66 = v35 * v58;
-                    if (!v_every(v34)) {
-                        v37 = 3.0303030303030303 * (v_all(constants[19]) * v12 - v36);
-                        v38 = v_min(v_max(v37, v_all(-1.0)), v_all(1.0));
-                        v39 = 1.0 - v38 * v38;
-                        v40 = 0.5 + v38 * (0.5 + 0.25 * v39);
-                        v41 = v36 + 0.33 * (v37 * v40 + 0.1875 * (v39 * v39));
-                    }
-                    v42 = v_where(v34, v36, v41);
-                }
-            }
-        }
-    }
-    const vmask v43 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v13)) {
-        if (!v_every(v14)) {
-            if (!v_every(v27)) {
-                if (!v_every(v33)) {
-                    if (v_any(v43)) {
-                        if (!v_every(v34)) {
-                            v44 = 2.941176470588235 * (v_all(constants[20]) * v12 - v31);
-                            v45 = v_min(v_max(v44, v_all(-1.0)), v_all(1.0));
-                            v46 = 1.0 - v45 * v45;
-                            v47 = 0.5 + v45 * (0.5 + 0.25 * v46);
-                            v48 = v31 + 0.34 * (v44 * v47 + 0.1875 * (v46 * v46));
-                        }
-                        v49 = v_where(v34, v31, v48);
-                    }
-                    v50 = v_where(v43, v49, v_all(1.0));
-                }
-                v51 = v_where(v33, v42, v50);
-            }
-            v52 = v_where(v27, v32, v51);
-        }
-        v53 = v_where(v14, v26, v52);
-    }
-    const vd jet_f1 = v_where(v13, v_all(1.0), v53);
-    const vd v55 = v_all(constants[9]) * jet_f1;
-    const vmask v56 = v_lt(v10, v_all(1e-60));
-    if (!v_every(v13)) {
-        v57 = v_where(v56, v_all(0.0), -(2.0 * p_ax));
-        v62 = v57 * v61;
-        v83 = v_where(v56, v_all(0.0), -(2.0 * p_ay));
-        v85 = v61 * v83;
-        v99 = v_where(v56, v_all(0.0), -(2.0 * p_az));
-        v101 = v61 * v99;
-        if (!v_every(v14)) {
-            v60 = v_all(constants[21]) * (v57 * v59);
-            v84 = v_all(constants[21]) * (v59 * v83);
-            v100 = v_all(constants[21]) * (v59 * v99);
-            if (!v_every(v27)) {
-                if (!v_every(v33)) {
-                    if (v_any(v43)) {
-                        if (!v_every(v34)) {
-                            v63 = v60 + v47 * (v_all(constants[22]) * v62 - v60);
-                            v86 = v84 + v47 * (v_all(constants[22]) * v85 - v84);
-                            v102 = v100 + v47 * (v_all(constants[22]) * v101 - v100);
-                        }
-                        v64 = v_where(v34, v60, v63);
-                        v87 = v_where(v34, v84, v86);
-                        v103 = v_where(v34, v100, v102);
-                    }
-                    v65 = v_where(v43, v64, v_all(0.0));
-                    v88 = v_where(v43, v87, v_all(0.0));
-                    v104 = v_where(v43, v103, v_all(0.0));
-                }
-                if (v_any(v33)) {
-                    v67 = v_all(constants[23]) * (v57 * v66);
-                    v89 = v_all(constants[23]) * (v66 * v83);
-                    v105 = v_all(constants[23]) * (v66 * v99);
-                    if (!v_every(v34)) {
-                        v68 = v67 + v40 * (v_all(constants[24]) * v62 - v67);
-                        v90 = v89 + v40 * (v_all(constants[24]) * v85 - v89);
-                        v106 = v105 + v40 * (v_all(constants[24]) * v101 - v105);
-                    }
-                    v69 = v_where(v34, v67, v68);
-                    v91 = v_where(v34, v89, v90);
-                    v107 = v_where(v34, v105, v106);
-                }
-                v70 = v_where(v33, v69, v65);
-                v92 = v_where(v33, v91, v88);
-                v108 = v_where(v33, v107, v104);
-            }
-            if (v_any(v27)) {
-                v73 = v_all(constants[25]) * (v12 * (v57 * v71 * v72)) + v_all(constants[26]) * (v30 * v62);
-                v74 = v60 + v73;
-                v93 = v_all(constants[25]) * (v12 * (v72 * (v71 * v83))) + v_all(constants[26]) * (v30 * v85);
-                v94 = v84 + v93;
-                v109 = v_all(constants[25]) * (v12 * (v72 * (v71 * v99))) + v_all(constants[26]) * (v30 * v101);
-                v110 = v100 + v109;
-            }
-            v75 = v_where(v27, v74, v70);
-            v95 = v_where(v27, v94, v92);
-            v111 = v_where(v27, v110, v108);
-        }
-    }
-    const vmask v78 = v_eq(v21, v_all(0.0));
-    if (!v_every(v13)) {
-        if (v_any(v14)) {
-            if (!v_every(v78)) {
-                v76 = v_reciprocal(v21);
-                v77 = -(4.67 * (v23 * v76));
-            }
-            v79 = v_where(v78, v_all(0.0), v77);
-            v81 = v25 * (v_all(constants[27]) * (v57 * v80) + v_all(constants[28]) * v62) - 0.215 * (v17 * (v24 * (v20 * v62 * v79)));
-            v96 = v25 * (v_all(constants[27]) * (v80 * v83) + v_all(constants[28]) * v85) - 0.215 * (v17 * (v24 * (v79 * (v20 * v85))));
-            v112 = v25 * (v_all(constants[27]) * (v80 * v99) + v_all(constants[28]) * v101) - 0.215 * (v17 * (v24 * (v79 * (v20 * v101))));
-        }
-        v82 = v_where(v14, v81, v75);
-        v97 = v_where(v14, v96, v95);
-        v113 = v_where(v14, v112, v111);
-    }
-    const vd v98 = v_all(constants[9]) * (p_ax * v_where(v13, v_all(0.0), v82)) - v55 + (v_all(constants[9]) * (p_ay * v_where(v13, v_all(0.0), v97)) - v55);
-    const vd v114 = -(0.3333333333333333 * (v98 + (v_all(constants[9]) * (p_az * v_where(v13, v_all(0.0), v113)) - v55)));
-    const vd p_b = jet_T - p_Tp;
-    const vmask v116 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v13)) {
-        v117 = v_where(v116, 1.0 + v_all(constants[29]) * v16, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v13, v_all(1.0), v117);
-    out[0 * spacing] = v_all(constants[3]) + p_ax * v55; /* acceleration */
-    out[1 * spacing] = v_all(constants[4]) + p_ay * v55; /* acceleration */
-    out[2 * spacing] = v_all(constants[5]) + p_az * v55; /* acceleration */
-    out[3 * spacing] = v_max(v114, v_all(0.0)); /* relaxation */
-    out[4 * spacing] = v_all(0.0); /* sigma */
-    out[5 * spacing] = v_all(0.0); /* eddy rate */
-    out[6 * spacing] = v_all(0.0); /* eddy rate */
-    out[7 * spacing] = v_all(0.0); /* drift */
-    out[8 * spacing] = v_all(0.0); /* drift */
-    out[9 * spacing] = v_all(0.0); /* drift */
-    out[10 * spacing] = v_all(0.0); /* direction */
-    out[11 * spacing] = v_all(0.0); /* direction */
-    out[12 * spacing] = v_all(0.0); /* direction */
-    out[13 * spacing] = v_all(constants[6]); /* diffusivity */
-    out[14 * spacing] = v_all(constants[7]); /* diffusivity */
-    out[15 * spacing] = v_all(constants[8]); /* diffusivity */
-    out[16 * spacing] = v_all(0.0); /* divergence */
-    out[17 * spacing] = v_all(0.0); /* divergence */
-    out[18 * spacing] = v_all(0.0); /* divergence */
-    out[19 * spacing] = jet_f2 * (v_all(constants[30]) * p_b); /* further state */
-    out[20 * spacing] = v_max(v_all(constants[30]) * jet_f2, v_all(0.0)); /* further state */
-}
-
 void FOR_THIS_ISA(walk_3d_heat)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_3d_heat_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 40,
-            (vd *)out + first * 21 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd p_ax;
+        vd p_ay;
+        vd p_az;
+        vd v10;
+        vd p_q;
+        vd v12;
+        vmask v13;
+        vmask v14;
+        vd v15;
+        vd v20;
+        vd v21;
+        vd v22;
+        vd v16;
+        vd v23;
+        vmask v27;
+        vd v28;
+        vd v29;
+        vmask v33;
+        vd v35;
+        vd v24;
+        vd v17;
+        vd v80;
+        vd v52;
+        vd v57;
+        vd v62;
+        vd v83;
+        vd v85;
+        vd v99;
+        vd v101;
+        vd v75;
+        vd v95;
+        vd v111;
+        vd v79;
+        vd p_b;
+        vd jet_f2;
+    } group[7];
+    for (long first = 0; first < count; first += 7) {
+        const long end = first + 7 < count ? first + 7 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 21);
+            const vd p_up = y[3];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u - p_up;
+            kept->p_ax = p_ax;
+            const vd p_vp = y[4];
+            const vd jet_v = jets[10];
+            const vd p_ay = jet_v - p_vp;
+            kept->p_ay = p_ay;
+            const vd p_wp = y[5];
+            const vd jet_w = jets[20];
+            const vd p_az = jet_w - p_wp;
+            kept->p_az = p_az;
+            const vd v10 = p_az * p_az + (p_ax * p_ax + p_ay * p_ay);
+            kept->v10 = v10;
+            const vd p_q = v_max(v10, v_all(1e-60));
+            kept->p_q = p_q;
+            const vd v12 = v_sqrt(p_q);
+            kept->v12 = v12;
+            const vmask v13 = v_lt(p_q, v_all(constants[10]));
+            kept->v13 = v13;
+            const vmask v14 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v14 = v14;
+            vd v15 = {0};
+            if (!v_every(v13)) {
+                v15 = v_log(p_q);
+            }
+            kept->v15 = v15;
+            const vd jet_T = jets[30];
+            const vd v19 = v_sqrt(v_all(constants[13]) + v_all(constants[2]) * jet_T);
+            const vd v20 = v_reciprocal(v19);
+            kept->v20 = v20;
+            const vd v21 = v12 * v20;
+            kept->v21 = v21;
+            vd v22 = {0};
+            if (!v_every(v13)) {
+                if (v_any(v14)) {
+                    v22 = v_log(v21);
+                }
+            }
+            kept->v22 = v22;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 21);
+            const vmask v13 = kept->v13;
+            const vd v15 = kept->v15;
+            const vmask v14 = kept->v14;
+            const vd v22 = kept->v22;
+            vd v16 = {0};
+            vd v23 = {0};
+            if (!v_every(v13)) {
+                v16 = v_exp(0.25 * v15);
+                if (v_any(v14)) {
+                    v23 = v_exp(-(4.67 * v22));
+                }
+            }
+            kept->v16 = v16;
+            kept->v23 = v23;
+            const vmask v27 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v27 = v27;
+            vd v28 = {0};
+            vd v29 = {0};
+            if (!v_every(v13)) {
+                if (!v_every(v14)) {
+                    v28 = v_exp(0.3435 * v15);
+                    if (v_any(v27)) {
+                        v29 = v_exp(-(0.58 * v15));
+                    }
+                }
+            }
+            kept->v28 = v28;
+            kept->v29 = v29;
+            const vmask v33 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v33 = v33;
+            vd v35 = {0};
+            if (!v_every(v13)) {
+                if (!v_every(v14)) {
+                    if (!v_every(v27)) {
+                        if (v_any(v33)) {
+                            v35 = v_exp(0.3333333333333333 * v15);
+                        }
+                    }
+                }
+            }
+            kept->v35 = v35;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 21);
+            const vmask v13 = kept->v13;
+            const vmask v14 = kept->v14;
+            const vd v23 = kept->v23;
+            const vd p_q = kept->p_q;
+            const vd v12 = kept->v12;
+            const vd v16 = kept->v16;
+            const vd v28 = kept->v28;
+            const vmask v27 = kept->v27;
+            const vd v29 = kept->v29;
+            vd v24 = {0};
+            vd v58 = {0};
+            vd v61 = {0};
+            vd v17 = {0};
+            vd v80 = {0};
+            vd v31 = {0};
+            vd v59 = {0};
+            vd v30 = {0};
+            vd v32 = {0};
+            vd v71 = {0};
+            vd v72 = {0};
+            if (!v_every(v13)) {
+                if (v_any(v14)) {
+                    v24 = v_exp(-(0.43 * v23));
+                }
+                v58 = v_reciprocal(p_q);
+                v61 = v12 * v58;
+                if (v_any(v14)) {
+                    v17 = 1.0 + v_all(constants[11]) * v12 + v_all(constants[12]) * v16;
+                    v80 = v16 * v58;
+                }
+                if (!v_every(v14)) {
+                    v31 = 1.0 + v_all(constants[16]) * v28;
+                    v59 = v28 * v58;
+                    if (v_any(v27)) {
+                        v30 = v_reciprocal(1.0 + v_all(constants[14]) * v29);
+                        v32 = v31 + 0.041666666666666664 * v30 * (v_all(constants[15]) * v12);
+                        v71 = v29 * v58;
+                        v72 = v30 * v30;
+                    }
+                }
+            }
+            kept->v24 = v24;
+            kept->v17 = v17;
+            kept->v80 = v80;
+            const vmask v34 = v_lt(p_q, v_all(constants[17]));
+            const vmask v33 = kept->v33;
+            const vd v35 = kept->v35;
+            vd v36 = {0};
+            vd v66 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            if (!v_every(v13)) {
+                if (!v_every(v14)) {
+                    if (!v_every(v27)) {
+                        if (v_any(v33)) {
+                            v36 = 1.0 + v_all(constants[18]) * v35;
+                            v66 = v35 * v58;
+                            if (!v_every(v34)) {
+                                v37 = 3.0303030303030303 * (v_all(constants[19]) * v12 - v36);
+                                v38 = v_min(v_max(v37, v_all(-1.0)), v_all(1.0));
+                                v39 = 1.0 - v38 * v38;
+                                v40 = 0.5 + v38 * (0.5 + 0.25 * v39);
+                                v41 = v36 + 0.33 * (v37 * v40 + 0.1875 * (v39 * v39));
+                            }
+                            v42 = v_where(v34, v36, v41);
+                        }
+                    }
+                }
+            }
+            const vmask v43 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            vd v47 = {0};
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            vd v51 = {0};
+            vd v52 = {0};
+            if (!v_every(v13)) {
+                if (!v_every(v14)) {
+                    if (!v_every(v27)) {
+                        if (!v_every(v33)) {
+                            if (v_any(v43)) {
+                                if (!v_every(v34)) {
+                                    v44 = 2.941176470588235 * (v_all(constants[20]) * v12 - v31);
+                                    v45 = v_min(v_max(v44, v_all(-1.0)), v_all(1.0));
+                                    v46 = 1.0 - v45 * v45;
+                                    v47 = 0.5 + v45 * (0.5 + 0.25 * v46);
+                                    v48 = v31 + 0.34 * (v44 * v47 + 0.1875 * (v46 * v46));
+                                }
+                                v49 = v_where(v34, v31, v48);
+                            }
+                            v50 = v_where(v43, v49, v_all(1.0));
+                        }
+                        v51 = v_where(v33, v42, v50);
+                    }
+                    v52 = v_where(v27, v32, v51);
+                }
+            }
+            kept->v52 = v52;
+            const vd v10 = kept->v10;
+            const vmask v56 = v_lt(v10, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd p_az = kept->p_az;
+            vd v57 = {0};
+            vd v62 = {0};
+            vd v83 = {0};
+            vd v85 = {0};
+            vd v99 = {0};
+            vd v101 = {0};
+            vd v60 = {0};
+            vd v84 = {0};
+            vd v100 = {0};
+            vd v63 = {0};
+            vd v86 = {0};
+            vd v102 = {0};
+            vd v64 = {0};
+            vd v87 = {0};
+            vd v103 = {0};
+            vd v65 = {0};
+            vd v88 = {0};
+            vd v104 = {0};
+            vd v67 = {0};
+            vd v89 = {0};
+            vd v105 = {0};
+            vd v68 = {0};
+            vd v90 = {0};
+            vd v106 = {0};
+            vd v69 = {0};
+            vd v91 = {0};
+            vd v107 = {0};
+            vd v70 = {0};
+            vd v92 = {0};
+            vd v108 = {0};
+            vd v73 = {0};
+            vd v74 = {0};
+            vd v93 = {0};
+            vd v94 = {0};
+            vd v109 = {0};
+            vd v110 = {0};
+            vd v75 = {0};
+            vd v95 = {0};
+            vd v111 = {0};
+            if (!v_every(v13)) {
+                v57 = v_where(v56, v_all(0.0), -(2.0 * p_ax));
+                v62 = v57 * v61;
+                v83 = v_where(v56, v_all(0.0), -(2.0 * p_ay));
+                v85 = v61 * v83;
+                v99 = v_where(v56, v_all(0.0), -(2.0 * p_az));
+                v101 = v61 * v99;
+                if (!v_every(v14)) {
+                    v60 = v_all(constants[21]) * (v57 * v59);
+                    v84 = v_all(constants[21]) * (v59 * v83);
+                    v100 = v_all(constants[21]) * (v59 * v99);
+                    if (!v_every(v27)) {
+                        if (!v_every(v33)) {
+                            if (v_any(v43)) {
+                                if (!v_every(v34)) {
+                                    v63 = v60 + v47 * (v_all(constants[22]) * v62 - v60);
+                                    v86 = v84 + v47 * (v_all(constants[22]) * v85 - v84);
+                                    v102 = v100 + v47 * (v_all(constants[22]) * v101 - v100);
+                                }
+                                v64 = v_where(v34, v60, v63);
+                                v87 = v_where(v34, v84, v86);
+                                v103 = v_where(v34, v100, v102);
+                            }
+                            v65 = v_where(v43, v64, v_all(0.0));
+                            v88 = v_where(v43, v87, v_all(0.0));
+                            v104 = v_where(v43, v103, v_all(0.0));
+                        }
+                        if (v_any(v33)) {
+                            v67 = v_all(constants[23]) * (v57 * v66);
+                            v89 = v_all(constants[23]) * (v66 * v83);
+                            v105 = v_all(constants[23]) * (v66 * v99);
+                            if (!v_every(v34)) {
+                                v68 = v67 + v40 * (v_all(constants[24]) * v62 - v67);
+                                v90 = v89 + v40 * (v_all(constants[24]) * v85 - v89);
+                                v106 = v105 + v40 * (v_all(constants[24]) * v101 - v105);
+                            }
+                            v69 = v_where(v34, v67, v68);
+                            v91 = v_where(v34, v89, v90);
+                            v107 = v_where(v34, v105, v106);
+                        }
+                        v70 = v_where(v33, v69, v65);
+                        v92 = v_where(v33, v91, v88);
+                        v108 = v_where(v33, v107, v104);
+                    }
+                    if (v_any(v27)) {
+                        v73 = v_all(constants[25]) * (v12 * (v57 * v71 * v72)) + v_all(constants[26]) * (v30 * v62);
+                        v74 = v60 + v73;
+                        v93 = v_all(constants[25]) * (v12 * (v72 * (v71 * v83))) + v_all(constants[26]) * (v30 * v85);
+                        v94 = v84 + v93;
+                        v109 = v_all(constants[25]) * (v12 * (v72 * (v71 * v99))) + v_all(constants[26]) * (v30 * v101);
+                        v110 = v100 + v109;
+                    }
+                    v75 = v_where(v27, v74, v70);
+                    v95 = v_where(v27, v94, v92);
+                    v111 = v_where(v27, v110, v108);
+                }
+            }
+            kept->v57 = v57;
+            kept->v62 = v62;
+            kept->v83 = v83;
+            kept->v85 = v85;
+            kept->v99 = v99;
+            kept->v101 = v101;
+            kept->v75 = v75;
+            kept->v95 = v95;
+            kept->v111 = v111;
+            const vd v21 = kept->v21;
+            const vmask v78 = v_eq(v21, v_all(0.0));
+            vd v76 = {0};
+            vd v77 = {0};
+            vd v79 = {0};
+            if (!v_every(v13)) {
+                if (v_any(v14)) {
+                    if (!v_every(v78)) {
+                        v76 = v_reciprocal(v21);
+                        v77 = -(4.67 * (v23 * v76));
+                    }
+                    v79 = v_where(v78, v_all(0.0), v77);
+                }
+            }
+            kept->v79 = v79;
+            const vd p_Tp = y[6];
+            const vd jet_T = jets[30];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v116 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v117 = {0};
+            if (!v_every(v13)) {
+                v117 = v_where(v116, 1.0 + v_all(constants[29]) * v16, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v13, v_all(1.0), v117);
+            kept->jet_f2 = jet_f2;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 21);
+            const vmask v13 = kept->v13;
+            const vmask v14 = kept->v14;
+            const vd v24 = kept->v24;
+            const vd v17 = kept->v17;
+            const vd v52 = kept->v52;
+            vd v25 = {0};
+            vd v26 = {0};
+            vd v53 = {0};
+            if (!v_every(v13)) {
+                if (v_any(v14)) {
+                    v25 = 1.0 + v24;
+                    v26 = v17 * v25;
+                }
+                v53 = v_where(v14, v26, v52);
+            }
+            const vd jet_f1 = v_where(v13, v_all(1.0), v53);
+            const vd v55 = v_all(constants[9]) * jet_f1;
+            const vd v20 = kept->v20;
+            const vd v57 = kept->v57;
+            const vd v62 = kept->v62;
+            const vd v79 = kept->v79;
+            const vd v80 = kept->v80;
+            const vd v83 = kept->v83;
+            const vd v85 = kept->v85;
+            const vd v99 = kept->v99;
+            const vd v101 = kept->v101;
+            const vd v75 = kept->v75;
+            const vd v95 = kept->v95;
+            const vd v111 = kept->v111;
+            vd v81 = {0};
+            vd v96 = {0};
+            vd v112 = {0};
+            vd v82 = {0};
+            vd v97 = {0};
+            vd v113 = {0};
+            if (!v_every(v13)) {
+                if (v_any(v14)) {
+                    v81 = v25 * (v_all(constants[27]) * (v57 * v80) + v_all(constants[28]) * v62) - 0.215 * (v17 * (v24 * (v20 * v62 * v79)));
+                    v96 = v25 * (v_all(constants[27]) * (v80 * v83) + v_all(constants[28]) * v85) - 0.215 * (v17 * (v24 * (v79 * (v20 * v85))));
+                    v112 = v25 * (v_all(constants[27]) * (v80 * v99) + v_all(constants[28]) * v101) - 0.215 * (v17 * (v24 * (v79 * (v20 * v101))));
+                }
+                v82 = v_where(v14, v81, v75);
+                v97 = v_where(v14, v96, v95);
+                v113 = v_where(v14, v112, v111);
+            }
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd v98 = v_all(constants[9]) * (p_ax * v_where(v13, v_all(0.0), v82)) - v55 + (v_all(constants[9]) * (p_ay * v_where(v13, v_all(0.0), v97)) - v55);
+            const vd p_az = kept->p_az;
+            const vd v114 = -(0.3333333333333333 * (v98 + (v_all(constants[9]) * (p_az * v_where(v13, v_all(0.0), v113)) - v55)));
+            out[0 * spacing] = v_all(constants[3]) + p_ax * v55; /* acceleration */
+            out[1 * spacing] = v_all(constants[4]) + p_ay * v55; /* acceleration */
+            out[2 * spacing] = v_all(constants[5]) + p_az * v55; /* acceleration */
+            out[3 * spacing] = v_max(v114, v_all(0.0)); /* relaxation */
+            out[4 * spacing] = v_all(0.0); /* sigma */
+            out[5 * spacing] = v_all(0.0); /* eddy rate */
+            out[6 * spacing] = v_all(0.0); /* eddy rate */
+            out[7 * spacing] = v_all(0.0); /* drift */
+            out[8 * spacing] = v_all(0.0); /* drift */
+            out[9 * spacing] = v_all(0.0); /* drift */
+            out[10 * spacing] = v_all(0.0); /* direction */
+            out[11 * spacing] = v_all(0.0); /* direction */
+            out[12 * spacing] = v_all(0.0); /* direction */
+            out[16 * spacing] = v_all(0.0); /* divergence */
+            out[17 * spacing] = v_all(0.0); /* divergence */
+            out[18 * spacing] = v_all(0.0); /* divergence */
+            out[13 * spacing] = v_all(constants[6]); /* diffusivity */
+            out[14 * spacing] = v_all(constants[7]); /* diffusivity */
+            out[15 * spacing] = v_all(constants[8]); /* diffusivity */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[19 * spacing] = jet_f2 * (v_all(constants[30]) * p_b); /* further state */
+            out[20 * spacing] = v_max(v_all(constants[30]) * jet_f2, v_all(0.0)); /* further state */
+        }
     }
 }
 
@@ -3208,725 +4558,1072 @@ void FOR_THIS_ISA(paper_3d_heat_prepare)(const double *parameters, double *const
     constants[37] = c66[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void paper_3d_heat_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v58 = {0};
-    vd v59 = {0};
-    vd v107 = {0};
-    vd v110 = {0};
-    vd v136 = {0};
-    vd v233 = {0};
-    vd v259 = {0};
-    vd v60 = {0};
-    vd v70 = {0};
-    vd v71 = {0};
-    vd v72 = {0};
-    vd v73 = {0};
-    vd v74 = {0};
-    vd v76 = {0};
-    vd v79 = {0};
-    vd v108 = {0};
-    vd v229 = {0};
-    vd v77 = {0};
-    vd v78 = {0};
-    vd v80 = {0};
-    vd v122 = {0};
-    vd v124 = {0};
-    vd v248 = {0};
-    vd v249 = {0};
-    vd v83 = {0};
-    vd v84 = {0};
-    vd v116 = {0};
-    vd v240 = {0};
-    vd v85 = {0};
-    vd v86 = {0};
-    vd v87 = {0};
-    vd v88 = {0};
-    vd v89 = {0};
-    vd v90 = {0};
-    vd v91 = {0};
-    vd v93 = {0};
-    vd v94 = {0};
-    vd v95 = {0};
-    vd v96 = {0};
-    vd v97 = {0};
-    vd v98 = {0};
-    vd v99 = {0};
-    vd v100 = {0};
-    vd v101 = {0};
-    vd v102 = {0};
-    vd v103 = {0};
-    vd v106 = {0};
-    vd v111 = {0};
-    vd v137 = {0};
-    vd v155 = {0};
-    vd v157 = {0};
-    vd v174 = {0};
-    vd v192 = {0};
-    vd v194 = {0};
-    vd v211 = {0};
-    vd v230 = {0};
-    vd v234 = {0};
-    vd v235 = {0};
-    vd v260 = {0};
-    vd v261 = {0};
-    vd v266 = {0};
-    vd v284 = {0};
-    vd v293 = {0};
-    vd v311 = {0};
-    vd v109 = {0};
-    vd v156 = {0};
-    vd v193 = {0};
-    vd v231 = {0};
-    vd v232 = {0};
-    vd v265 = {0};
-    vd v292 = {0};
-    vd v112 = {0};
-    vd v113 = {0};
-    vd v158 = {0};
-    vd v159 = {0};
-    vd v195 = {0};
-    vd v196 = {0};
-    vd v236 = {0};
-    vd v237 = {0};
-    vd v267 = {0};
-    vd v268 = {0};
-    vd v294 = {0};
-    vd v295 = {0};
-    vd v114 = {0};
-    vd v160 = {0};
-    vd v197 = {0};
-    vd v238 = {0};
-    vd v269 = {0};
-    vd v296 = {0};
-    vd v115 = {0};
-    vd v161 = {0};
-    vd v198 = {0};
-    vd v239 = {0};
-    vd v270 = {0};
-    vd v297 = {0};
-    vd v117 = {0};
-    vd v162 = {0};
-    vd v199 = {0};
-    vd v241 = {0};
-    vd v242 = {0};
-    vd v271 = {0};
-    vd v298 = {0};
-    vd v118 = {0};
-    vd v119 = {0};
-    vd v163 = {0};
-    vd v164 = {0};
-    vd v200 = {0};
-    vd v201 = {0};
-    vd v243 = {0};
-    vd v244 = {0};
-    vd v272 = {0};
-    vd v273 = {0};
-    vd v299 = {0};
-    vd v300 = {0};
-    vd v120 = {0};
-    vd v165 = {0};
-    vd v202 = {0};
-    vd v245 = {0};
-    vd v274 = {0};
-    vd v301 = {0};
-    vd v121 = {0};
-    vd v166 = {0};
-    vd v203 = {0};
-    vd v246 = {0};
-    vd v275 = {0};
-    vd v302 = {0};
-    vd v123 = {0};
-    vd v125 = {0};
-    vd v126 = {0};
-    vd v167 = {0};
-    vd v168 = {0};
-    vd v169 = {0};
-    vd v204 = {0};
-    vd v205 = {0};
-    vd v206 = {0};
-    vd v247 = {0};
-    vd v250 = {0};
-    vd v251 = {0};
-    vd v252 = {0};
-    vd v253 = {0};
-    vd v276 = {0};
-    vd v277 = {0};
-    vd v278 = {0};
-    vd v279 = {0};
-    vd v303 = {0};
-    vd v304 = {0};
-    vd v305 = {0};
-    vd v306 = {0};
-    vd v127 = {0};
-    vd v170 = {0};
-    vd v207 = {0};
-    vd v254 = {0};
-    vd v280 = {0};
-    vd v307 = {0};
-    vd v128 = {0};
-    vd v138 = {0};
-    vd v171 = {0};
-    vd v175 = {0};
-    vd v208 = {0};
-    vd v212 = {0};
-    vd v129 = {0};
-    vd v130 = {0};
-    vd v131 = {0};
-    vd v255 = {0};
-    vd v256 = {0};
-    vd v281 = {0};
-    vd v308 = {0};
-    vd v133 = {0};
-    vd v134 = {0};
-    vd v135 = {0};
-    vd v139 = {0};
-    vd v172 = {0};
-    vd v173 = {0};
-    vd v176 = {0};
-    vd v209 = {0};
-    vd v210 = {0};
-    vd v213 = {0};
-    vd v257 = {0};
-    vd v258 = {0};
-    vd v262 = {0};
-    vd v282 = {0};
-    vd v283 = {0};
-    vd v285 = {0};
-    vd v309 = {0};
-    vd v310 = {0};
-    vd v312 = {0};
-    vd v140 = {0};
-    vd v177 = {0};
-    vd v214 = {0};
-    vd v263 = {0};
-    vd v286 = {0};
-    vd v313 = {0};
-    vd v329 = {0};
-    vd v331 = {0};
-    vd v346 = {0};
-    vd v352 = {0};
-    vd v359 = {0};
-    vd v361 = {0};
-    vd v363 = {0};
-    const vd mean_up = y[3];
-    const vd mean_vp = y[4];
-    const vd mean_wp = y[5];
-    const vd mean_Tp = y[6];
-    const vd cov_x_x = y[7];
-    const vd cov_x_y = y[8];
-    const vd cov_x_z = y[9];
-    const vd cov_x_up = y[10];
-    const vd cov_x_vp = y[11];
-    const vd cov_x_wp = y[12];
-    const vd cov_x_Tp = y[13];
-    const vd cov_y_y = y[14];
-    const vd cov_y_z = y[15];
-    const vd cov_y_up = y[16];
-    const vd cov_y_vp = y[17];
-    const vd cov_y_wp = y[18];
-    const vd cov_y_Tp = y[19];
-    const vd cov_z_z = y[20];
-    const vd cov_z_up = y[21];
-    const vd cov_z_vp = y[22];
-    const vd cov_z_wp = y[23];
-    const vd cov_z_Tp = y[24];
-    const vd cov_up_up = y[25];
-    const vd cov_up_vp = y[26];
-    const vd cov_up_wp = y[27];
-    const vd cov_up_Tp = y[28];
-    const vd cov_vp_vp = y[29];
-    const vd cov_vp_wp = y[30];
-    const vd cov_vp_Tp = y[31];
-    const vd cov_wp_wp = y[32];
-    const vd cov_wp_Tp = y[33];
-    const vd cov_Tp_Tp = y[34];
-    const vd jet_u_dx_dx = jets[4];
-    const vd jet_u_dy_dy = jets[7];
-    const vd jet_u_dz_dz = jets[9];
-    const vd jet_u = jets[0];
-    const vd v36 = 0.5 * cov_x_x;
-    const vd v37 = 0.5 * cov_y_y;
-    const vd v38 = 0.5 * cov_z_z;
-    const vd mean_u = jet_u + (jet_u_dx_dx * v36 + jet_u_dy_dy * v37 + jet_u_dz_dz * v38);
-    const vd mean_ax = mean_u - mean_up;
-    const vd jet_v_dx_dx = jets[14];
-    const vd jet_v_dy_dy = jets[17];
-    const vd jet_v_dz_dz = jets[19];
-    const vd jet_v = jets[10];
-    const vd mean_v = jet_v + (v36 * jet_v_dx_dx + v37 * jet_v_dy_dy + v38 * jet_v_dz_dz);
-    const vd mean_ay = mean_v - mean_vp;
-    const vd jet_w_dx_dx = jets[24];
-    const vd jet_w_dy_dy = jets[27];
-    const vd jet_w_dz_dz = jets[29];
-    const vd jet_w = jets[20];
-    const vd mean_w = jet_w + (v36 * jet_w_dx_dx + v37 * jet_w_dy_dy + v38 * jet_w_dz_dz);
-    const vd mean_az = mean_w - mean_wp;
-    const vd v53 = mean_az * mean_az + (mean_ax * mean_ax + mean_ay * mean_ay);
-    const vd v54 = v_max(v53, v_all(1e-60));
-    const vd v55 = v_sqrt(v54);
-    const vmask v56 = v_lt(v54, v_all(constants[7]));
-    const vmask v57 = v_eq(v_all(constants[0]), v_all(4.0));
-    if (!v_every(v56)) {
-        v58 = v_log(v54);
-        v59 = v_exp(0.25 * v58);
-        v107 = v_reciprocal(v54);
-        v110 = v55 * v107;
-        v136 = v59 * v107;
-        v233 = v107 * v110;
-        v259 = v107 * v136;
-        if (v_any(v57)) {
-            v60 = 1.0 + v_all(constants[8]) * v55 + v_all(constants[9]) * v59;
-        }
-    }
-    const vd jet_T_dx_dx = jets[34];
-    const vd jet_T_dy_dy = jets[37];
-    const vd jet_T_dz_dz = jets[39];
-    const vd jet_T = jets[30];
-    const vd v65 = cov_x_x * (0.5 * jet_T_dx_dx) + cov_y_y * (0.5 * jet_T_dy_dy) + cov_z_z * (0.5 * jet_T_dz_dz);
-    const vd mean_T = jet_T + v65;
-    const vd v67 = v_sqrt(v_all(constants[10]) + v_all(constants[2]) * mean_T);
-    const vd v68 = v_reciprocal(v67);
-    const vd v69 = v55 * v68;
-    if (!v_every(v56)) {
-        if (v_any(v57)) {
-            v70 = v_log(v69);
-            v71 = v_exp(-(4.67 * v70));
-            v72 = v_exp(-(0.43 * v71));
-            v73 = 1.0 + v72;
-            v74 = v60 * v73;
-        }
-    }
-    const vmask v75 = v_eq(v_all(constants[0]), v_all(3.0));
-    if (!v_every(v56)) {
-        if (!v_every(v57)) {
-            v76 = v_exp(0.3435 * v58);
-            v79 = 1.0 + v_all(constants[13]) * v76;
-            v108 = v76 * v107;
-            v229 = v107 * v108;
-            if (v_any(v75)) {
-                v77 = v_exp(-(0.58 * v58));
-                v78 = v_reciprocal(1.0 + v_all(constants[11]) * v77);
-                v80 = v79 + 0.041666666666666664 * v78 * (v_all(constants[12]) * v55);
-                v122 = v77 * v107;
-                v124 = v78 * v78;
-                v248 = v78 * v124;
-                v249 = v107 * v122;
-            }
-        }
-    }
-    const vmask v81 = v_eq(v_all(constants[0]), v_all(2.0));
-    const vmask v82 = v_lt(v54, v_all(constants[14]));
-    if (!v_every(v56)) {
-        if (!v_every(v57)) {
-            if (!v_every(v75)) {
-                if (v_any(v81)) {
-                    v83 = v_exp(0.3333333333333333 * v58);
-                    v84 = 1.0 + v_all(constants[15]) * v83;
-                    v116 = v83 * v107;
-                    v240 = v107 * v116;
-                    if (!v_every(v82)) {
-                        v85 = 3.0303030303030303 * (v_all(constants[16]) * v55 - v84);
-                        v86 = v_min(v_max(v85, v_all(-1.0)), v_all(1.0));
-                        v87 = 1.0 - v86 * v86;
-                        v88 = 0.5 + v86 * (0.5 + 0.25 * v87);
-                        v89 = 0.75 * v87;
-                        v90 = v84 + 0.33 * (v85 * v88 + 0.1875 * (v87 * v87));
-                    }
-                    v91 = v_where(v82, v84, v90);
-                }
-            }
-        }
-    }
-    const vmask v92 = v_eq(v_all(constants[0]), v_all(1.0));
-    if (!v_every(v56)) {
-        if (!v_every(v57)) {
-            if (!v_every(v75)) {
-                if (!v_every(v81)) {
-                    if (v_any(v92)) {
-                        if (!v_every(v82)) {
-                            v93 = 2.941176470588235 * (v_all(constants[17]) * v55 - v79);
-                            v94 = v_min(v_max(v93, v_all(-1.0)), v_all(1.0));
-                            v95 = 1.0 - v94 * v94;
-                            v96 = 0.5 + v94 * (0.5 + 0.25 * v95);
-                            v97 = 0.75 * v95;
-                            v98 = v79 + 0.34 * (v93 * v96 + 0.1875 * (v95 * v95));
-                        }
-                        v99 = v_where(v82, v79, v98);
-                    }
-                    v100 = v_where(v92, v99, v_all(1.0));
-                }
-                v101 = v_where(v81, v91, v100);
-            }
-            v102 = v_where(v75, v80, v101);
-        }
-        v103 = v_where(v57, v74, v102);
-    }
-    const vd jet_f1 = v_where(v56, v_all(1.0), v103);
-    const vmask v105 = v_lt(v53, v_all(1e-60));
-    if (!v_every(v56)) {
-        v106 = v_where(v105, v_all(0.0), 2.0 * mean_ax);
-        v111 = v106 * v110;
-        v137 = v106 * v136;
-        v155 = v_where(v105, v_all(0.0), 2.0 * mean_ay);
-        v157 = v110 * v155;
-        v174 = v136 * v155;
-        v192 = v_where(v105, v_all(0.0), 2.0 * mean_az);
-        v194 = v110 * v192;
-        v211 = v136 * v192;
-        v230 = v_where(v105, v_all(0.0), v_all(2.0));
-        v234 = v110 * v230;
-        v235 = v234 - 0.5 * (v106 * (v106 * v233));
-        v260 = v136 * v230;
-        v261 = v260 - 0.75 * (v106 * (v106 * v259));
-        v266 = v234 - 0.5 * (v155 * (v155 * v233));
-        v284 = v260 - 0.75 * (v155 * (v155 * v259));
-        v293 = v234 - 0.5 * (v192 * (v192 * v233));
-        v311 = v260 - 0.75 * (v192 * (v192 * v259));
-        if (!v_every(v57)) {
-            v109 = v_all(constants[18]) * (v106 * v108);
-            v156 = v_all(constants[18]) * (v108 * v155);
-            v193 = v_all(constants[18]) * (v108 * v192);
-            v231 = v108 * v230;
-            v232 = v_all(constants[18]) * (v231 - 0.6565 * (v106 * (v106 * v229)));
-            v265 = v_all(constants[18]) * (v231 - 0.6565 * (v155 * (v155 * v229)));
-            v292 = v_all(constants[18]) * (v231 - 0.6565 * (v192 * (v192 * v229)));
-            if (!v_every(v75)) {
-                if (!v_every(v81)) {
-                    if (v_any(v92)) {
-                        if (!v_every(v82)) {
-                            v112 = v_all(constants[19]) * v111 - v109;
-                            v113 = v109 + v96 * v112;
-                            v158 = v_all(constants[19]) * v157 - v156;
-                            v159 = v156 + v96 * v158;
-                            v195 = v_all(constants[19]) * v194 - v193;
-                            v196 = v193 + v96 * v195;
-                            v236 = v96 * (v_all(constants[19]) * v235 - v232) + 2.941176470588235 * (v112 * (v97 * v112));
-                            v237 = v232 + v236;
-                            v267 = 2.941176470588235 * (v158 * (v97 * v158)) + v96 * (v_all(constants[19]) * v266 - v265);
-                            v268 = v265 + v267;
-                            v294 = 2.941176470588235 * (v195 * (v97 * v195)) + v96 * (v_all(constants[19]) * v293 - v292);
-                            v295 = v292 + v294;
-                        }
-                        v114 = v_where(v82, v109, v113);
-                        v160 = v_where(v82, v156, v159);
-                        v197 = v_where(v82, v193, v196);
-                        v238 = v_where(v82, v232, v237);
-                        v269 = v_where(v82, v265, v268);
-                        v296 = v_where(v82, v292, v295);
-                    }
-                    v115 = v_where(v92, v114, v_all(0.0));
-                    v161 = v_where(v92, v160, v_all(0.0));
-                    v198 = v_where(v92, v197, v_all(0.0));
-                    v239 = v_where(v92, v238, v_all(0.0));
-                    v270 = v_where(v92, v269, v_all(0.0));
-                    v297 = v_where(v92, v296, v_all(0.0));
-                }
-                if (v_any(v81)) {
-                    v117 = v_all(constants[20]) * (v106 * v116);
-                    v162 = v_all(constants[20]) * (v116 * v155);
-                    v199 = v_all(constants[20]) * (v116 * v192);
-                    v241 = v116 * v230;
-                    v242 = v_all(constants[20]) * (v241 - 0.6666666666666667 * (v106 * (v106 * v240)));
-                    v271 = v_all(constants[20]) * (v241 - 0.6666666666666667 * (v155 * (v155 * v240)));
-                    v298 = v_all(constants[20]) * (v241 - 0.6666666666666667 * (v192 * (v192 * v240)));
-                    if (!v_every(v82)) {
-                        v118 = v_all(constants[21]) * v111 - v117;
-                        v119 = v117 + v88 * v118;
-                        v163 = v_all(constants[21]) * v157 - v162;
-                        v164 = v162 + v88 * v163;
-                        v200 = v_all(constants[21]) * v194 - v199;
-                        v201 = v199 + v88 * v200;
-                        v243 = v88 * (v_all(constants[21]) * v235 - v242) + 3.0303030303030303 * (v118 * (v89 * v118));
-                        v244 = v242 + v243;
-                        v272 = 3.0303030303030303 * (v163 * (v89 * v163)) + v88 * (v_all(constants[21]) * v266 - v271);
-                        v273 = v271 + v272;
-                        v299 = 3.0303030303030303 * (v200 * (v89 * v200)) + v88 * (v_all(constants[21]) * v293 - v298);
-                        v300 = v298 + v299;
-                    }
-                    v120 = v_where(v82, v117, v119);
-                    v165 = v_where(v82, v162, v164);
-                    v202 = v_where(v82, v199, v201);
-                    v245 = v_where(v82, v242, v244);
-                    v274 = v_where(v82, v271, v273);
-                    v301 = v_where(v82, v298, v300);
-                }
-                v121 = v_where(v81, v120, v115);
-                v166 = v_where(v81, v165, v161);
-                v203 = v_where(v81, v202, v198);
-                v246 = v_where(v81, v245, v239);
-                v275 = v_where(v81, v274, v270);
-                v302 = v_where(v81, v301, v297);
-            }
-            if (v_any(v75)) {
-                v123 = v106 * v122;
-                v125 = v123 * v124;
-                v126 = v109 + (v_all(constants[23]) * (v55 * v125) + v_all(constants[24]) * (v78 * v111));
-                v167 = v122 * v155;
-                v168 = v124 * v167;
-                v169 = v156 + (v_all(constants[23]) * (v55 * v168) + v_all(constants[24]) * (v78 * v157));
-                v204 = v122 * v192;
-                v205 = v124 * v204;
-                v206 = v193 + (v_all(constants[23]) * (v55 * v205) + v_all(constants[24]) * (v78 * v194));
-                v247 = v111 * v125;
-                v250 = v122 * v230;
-                v251 = v124 * (v250 - 1.58 * (v106 * (v106 * v249))) + v_all(constants[27]) * (v123 * (v123 * v248));
-                v252 = v_all(constants[24]) * (v_all(constants[22]) * v247 + v78 * v235) + v_all(constants[23]) * (0.5 * v247 + v55 * v251);
-                v253 = v232 + v252;
-                v276 = v157 * v168;
-                v277 = v_all(constants[27]) * (v167 * (v167 * v248)) + v124 * (v250 - 1.58 * (v155 * (v155 * v249)));
-                v278 = v_all(constants[24]) * (v_all(constants[22]) * v276 + v78 * v266) + v_all(constants[23]) * (0.5 * v276 + v55 * v277);
-                v279 = v265 + v278;
-                v303 = v194 * v205;
-                v304 = v_all(constants[27]) * (v204 * (v204 * v248)) + v124 * (v250 - 1.58 * (v192 * (v192 * v249)));
-                v305 = v_all(constants[24]) * (v_all(constants[22]) * v303 + v78 * v293) + v_all(constants[23]) * (0.5 * v303 + v55 * v304);
-                v306 = v292 + v305;
-            }
-            v127 = v_where(v75, v126, v121);
-            v170 = v_where(v75, v169, v166);
-            v207 = v_where(v75, v206, v203);
-            v254 = v_where(v75, v253, v246);
-            v280 = v_where(v75, v279, v275);
-            v307 = v_where(v75, v306, v302);
-        }
-        if (v_any(v57)) {
-            v128 = v68 * v111;
-            v138 = v_all(constants[25]) * v137 + v_all(constants[26]) * v111;
-            v171 = v68 * v157;
-            v175 = v_all(constants[25]) * v174 + v_all(constants[26]) * v157;
-            v208 = v68 * v194;
-            v212 = v_all(constants[25]) * v211 + v_all(constants[26]) * v194;
-        }
-    }
-    const vmask v132 = v_eq(v69, v_all(0.0));
-    if (!v_every(v56)) {
-        if (v_any(v57)) {
-            if (!v_every(v132)) {
-                v129 = v_reciprocal(v69);
-                v130 = v71 * v129;
-                v131 = -(4.67 * v130);
-                v255 = v_where(v132, v_all(0.0), -(5.67 * (v129 * v130)));
-                v256 = -(2.335 * (v128 * v255));
-                v281 = -(2.335 * (v171 * v255));
-                v308 = -(2.335 * (v208 * v255));
-            }
-            v133 = v_where(v132, v_all(0.0), v131);
-            v134 = v128 * v133;
-            v135 = v72 * v134;
-            v139 = v73 * v138 - 0.215 * (v60 * v135);
-            v172 = v133 * v171;
-            v173 = v72 * v172;
-            v176 = v73 * v175 - 0.215 * (v60 * v173);
-            v209 = v133 * v208;
-            v210 = v72 * v209;
-            v213 = v73 * v212 - 0.215 * (v60 * v210);
-            v257 = v72 * (v133 * (v68 * v235) + v128 * v_where(v132, v_all(0.0), v256)) - 0.215 * (v134 * v135);
-            v258 = v135 * v138;
-            v262 = v73 * (v_all(constants[26]) * v235 + v_all(constants[25]) * v261) - 0.215 * v258 - 0.215 * (v258 + v60 * v257);
-            v282 = v72 * (v171 * v_where(v132, v_all(0.0), v281) + v133 * (v68 * v266)) - 0.215 * (v172 * v173);
-            v283 = v173 * v175;
-            v285 = v73 * (v_all(constants[26]) * v266 + v_all(constants[25]) * v284) - 0.215 * v283 - 0.215 * (v283 + v60 * v282);
-            v309 = v72 * (v208 * v_where(v132, v_all(0.0), v308) + v133 * (v68 * v293)) - 0.215 * (v209 * v210);
-            v310 = v210 * v212;
-            v312 = v73 * (v_all(constants[26]) * v293 + v_all(constants[25]) * v311) - 0.215 * v310 - 0.215 * (v310 + v60 * v309);
-        }
-        v140 = v_where(v57, v139, v127);
-        v177 = v_where(v57, v176, v170);
-        v214 = v_where(v57, v213, v207);
-        v263 = v_where(v57, v262, v254);
-        v286 = v_where(v57, v285, v280);
-        v313 = v_where(v57, v312, v307);
-    }
-    const vd jet_f1_dax = v_where(v56, v_all(0.0), v140);
-    const vd jet_u_dx = jets[1];
-    const vd jet_u_dy = jets[2];
-    const vd jet_u_dz = jets[3];
-    const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy + cov_z_up * jet_u_dz;
-    const vd cov_up_ax = cov_up_u - cov_up_up;
-    const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy + cov_x_z * jet_u_dz;
-    const vd cov_x_ax = cov_x_u - cov_x_up;
-    const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy + cov_y_z * jet_u_dz;
-    const vd cov_y_ax = cov_y_u - cov_y_up;
-    const vd cov_z_u = cov_x_z * jet_u_dx + cov_y_z * jet_u_dy + cov_z_z * jet_u_dz;
-    const vd cov_z_ax = cov_z_u - cov_z_up;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax + jet_u_dz * cov_z_ax;
-    const vd cov_ax_ax = cov_u_ax - cov_up_ax;
-    const vd jet_f1_day = v_where(v56, v_all(0.0), v177);
-    const vd jet_v_dx = jets[11];
-    const vd jet_v_dy = jets[12];
-    const vd jet_v_dz = jets[13];
-    const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy + cov_z_up * jet_v_dz;
-    const vd cov_up_ay = cov_up_v - cov_up_vp;
-    const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy + cov_x_z * jet_v_dz;
-    const vd cov_x_ay = cov_x_v - cov_x_vp;
-    const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy + cov_y_z * jet_v_dz;
-    const vd cov_y_ay = cov_y_v - cov_y_vp;
-    const vd cov_z_v = cov_x_z * jet_v_dx + cov_y_z * jet_v_dy + cov_z_z * jet_v_dz;
-    const vd cov_z_ay = cov_z_v - cov_z_vp;
-    const vd cov_u_ay = jet_u_dx * cov_x_ay + jet_u_dy * cov_y_ay + jet_u_dz * cov_z_ay;
-    const vd cov_ax_ay = cov_u_ay - cov_up_ay;
-    const vd jet_f1_daz = v_where(v56, v_all(0.0), v214);
-    const vd jet_w_dx = jets[21];
-    const vd jet_w_dy = jets[22];
-    const vd jet_w_dz = jets[23];
-    const vd cov_up_w = cov_x_up * jet_w_dx + cov_y_up * jet_w_dy + cov_z_up * jet_w_dz;
-    const vd cov_up_az = cov_up_w - cov_up_wp;
-    const vd cov_x_w = cov_x_x * jet_w_dx + cov_x_y * jet_w_dy + cov_x_z * jet_w_dz;
-    const vd cov_x_az = cov_x_w - cov_x_wp;
-    const vd cov_y_w = cov_x_y * jet_w_dx + cov_y_y * jet_w_dy + cov_y_z * jet_w_dz;
-    const vd cov_y_az = cov_y_w - cov_y_wp;
-    const vd cov_z_w = cov_x_z * jet_w_dx + cov_y_z * jet_w_dy + cov_z_z * jet_w_dz;
-    const vd cov_z_az = cov_z_w - cov_z_wp;
-    const vd cov_u_az = jet_u_dx * cov_x_az + jet_u_dy * cov_y_az + jet_u_dz * cov_z_az;
-    const vd cov_ax_az = cov_u_az - cov_up_az;
-    const vd jet_f1_dax_dax = v_where(v56, v_all(0.0), v263);
-    const vd jet_f1_day_day = v_where(v56, v_all(0.0), v286);
-    const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy + cov_z_vp * jet_v_dz;
-    const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
-    const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay + jet_v_dz * cov_z_ay;
-    const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
-    const vd jet_f1_daz_daz = v_where(v56, v_all(0.0), v313);
-    const vd cov_wp_w = cov_x_wp * jet_w_dx + cov_y_wp * jet_w_dy + cov_z_wp * jet_w_dz;
-    const vd cov_wp_az = cov_wp_w - cov_wp_wp;
-    const vd cov_w_az = jet_w_dx * cov_x_az + jet_w_dy * cov_y_az + jet_w_dz * cov_z_az;
-    const vd cov_az_az = cov_w_az - cov_wp_az;
-    const vd v319 = cov_ax_ax * jet_f1_dax_dax + jet_f1_day_day * cov_ay_ay + jet_f1_daz_daz * cov_az_az;
-    const vd v320 = v_all(constants[6]) * jet_f1;
-    const vd v321 = v_all(constants[6]) * (jet_f1_dax * cov_ax_ax + jet_f1_day * cov_ax_ay + jet_f1_daz * cov_ax_az) + mean_ax * v320;
-    const vd cov_vp_w = cov_x_vp * jet_w_dx + cov_y_vp * jet_w_dy + cov_z_vp * jet_w_dz;
-    const vd cov_vp_az = cov_vp_w - cov_vp_wp;
-    const vd cov_v_az = jet_v_dx * cov_x_az + jet_v_dy * cov_y_az + jet_v_dz * cov_z_az;
-    const vd cov_ay_az = cov_v_az - cov_vp_az;
-    const vd v326 = v_all(constants[6]) * (jet_f1_dax * cov_ax_ay + jet_f1_day * cov_ay_ay + jet_f1_daz * cov_ay_az) + mean_ay * v320;
-    const vd v327 = v_all(constants[6]) * (jet_f1_dax * cov_ax_az + jet_f1_day * cov_ay_az + jet_f1_daz * cov_az_az) + mean_az * v320;
-    const vmask v328 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v56)) {
-        v329 = v_where(v328, 1.0 + v_all(constants[29]) * v59, v_all(1.0));
-        v331 = v_where(v328, v_all(constants[30]) * v137, v_all(0.0));
-        v346 = v_where(v328, v_all(constants[30]) * v174, v_all(0.0));
-        v352 = v_where(v328, v_all(constants[30]) * v211, v_all(0.0));
-        v359 = v_where(v328, v_all(constants[30]) * v261, v_all(0.0));
-        v361 = v_where(v328, v_all(constants[30]) * v284, v_all(0.0));
-        v363 = v_where(v328, v_all(constants[30]) * v311, v_all(0.0));
-    }
-    const vd jet_f2 = v_where(v56, v_all(1.0), v329);
-    const vd jet_f2_dax = v_where(v56, v_all(0.0), v331);
-    const vd jet_T_dx = jets[31];
-    const vd jet_T_dy = jets[32];
-    const vd jet_T_dz = jets[33];
-    const vd cov_up_T = cov_x_up * jet_T_dx + cov_y_up * jet_T_dy + cov_z_up * jet_T_dz;
-    const vd cov_up_b = cov_up_T - cov_up_Tp;
-    const vd cov_x_T = cov_x_x * jet_T_dx + cov_x_y * jet_T_dy + cov_x_z * jet_T_dz;
-    const vd cov_x_b = cov_x_T - cov_x_Tp;
-    const vd cov_y_T = cov_x_y * jet_T_dx + cov_y_y * jet_T_dy + cov_y_z * jet_T_dz;
-    const vd cov_y_b = cov_y_T - cov_y_Tp;
-    const vd cov_z_T = cov_x_z * jet_T_dx + cov_y_z * jet_T_dy + cov_z_z * jet_T_dz;
-    const vd cov_z_b = cov_z_T - cov_z_Tp;
-    const vd cov_u_b = jet_u_dx * cov_x_b + jet_u_dy * cov_y_b + jet_u_dz * cov_z_b;
-    const vd cov_ax_b = cov_u_b - cov_up_b;
-    const vd jet_f2_day = v_where(v56, v_all(0.0), v346);
-    const vd cov_vp_T = cov_x_vp * jet_T_dx + cov_y_vp * jet_T_dy + cov_z_vp * jet_T_dz;
-    const vd cov_vp_b = cov_vp_T - cov_vp_Tp;
-    const vd cov_v_b = jet_v_dx * cov_x_b + jet_v_dy * cov_y_b + jet_v_dz * cov_z_b;
-    const vd cov_ay_b = cov_v_b - cov_vp_b;
-    const vd jet_f2_daz = v_where(v56, v_all(0.0), v352);
-    const vd cov_wp_T = cov_x_wp * jet_T_dx + cov_y_wp * jet_T_dy + cov_z_wp * jet_T_dz;
-    const vd cov_wp_b = cov_wp_T - cov_wp_Tp;
-    const vd cov_w_b = jet_w_dx * cov_x_b + jet_w_dy * cov_y_b + jet_w_dz * cov_z_b;
-    const vd cov_az_b = cov_w_b - cov_wp_b;
-    const vd mean_b = mean_T - mean_Tp;
-    const vd jet_f2_dax_dax = v_where(v56, v_all(0.0), v359);
-    const vd jet_f2_day_day = v_where(v56, v_all(0.0), v361);
-    const vd jet_f2_daz_daz = v_where(v56, v_all(0.0), v363);
-    const vd v365 = v_all(constants[31]) * jet_f2;
-    const vd v366 = v_all(constants[31]) * (jet_f2_dax * cov_ax_b + jet_f2_day * cov_ay_b + jet_f2_daz * cov_az_b) + mean_b * v365;
-    const vd v367 = (cov_ax_ax * jet_f2_dax_dax + cov_ay_ay * jet_f2_day_day + cov_az_az * jet_f2_daz_daz) * (v_all(constants[32]) * mean_b);
-    const vd v368 = jet_f1_dax * cov_x_ax + jet_f1_day * cov_x_ay + jet_f1_daz * cov_x_az;
-    const vd v369 = v_all(constants[6]) * mean_ax;
-    const vd v370 = v_all(constants[6]) * mean_ay;
-    const vd v371 = v_all(constants[6]) * mean_az;
-    const vd v372 = v_all(constants[31]) * mean_b;
-    const vd v373 = (cov_x_ax * jet_f2_dax + cov_x_ay * jet_f2_day + cov_x_az * jet_f2_daz) * v372 + cov_x_b * v365;
-    const vd v374 = jet_f1_dax * cov_y_ax + jet_f1_day * cov_y_ay + jet_f1_daz * cov_y_az;
-    const vd v375 = v372 * (cov_y_ax * jet_f2_dax + cov_y_ay * jet_f2_day + cov_y_az * jet_f2_daz) + cov_y_b * v365;
-    const vd v376 = jet_f1_dax * cov_z_ax + jet_f1_day * cov_z_ay + jet_f1_daz * cov_z_az;
-    const vd v377 = v372 * (cov_z_ax * jet_f2_dax + cov_z_ay * jet_f2_day + cov_z_az * jet_f2_daz) + cov_z_b * v365;
-    const vd v378 = jet_f1_dax * cov_up_ax + jet_f1_day * cov_up_ay + jet_f1_daz * cov_up_az;
-    const vd v379 = v_all(constants[36]) * jet_f1;
-    const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy + cov_z_vp * jet_u_dz;
-    const vd cov_vp_ax = cov_vp_u - cov_up_vp;
-    const vd v382 = jet_f1_dax * cov_vp_ax + jet_f1_day * cov_vp_ay + jet_f1_daz * cov_vp_az;
-    const vd v383 = v370 * v378 + v369 * v382 + cov_up_ay * v320 + v320 * cov_vp_ax;
-    const vd cov_wp_u = cov_x_wp * jet_u_dx + cov_y_wp * jet_u_dy + cov_z_wp * jet_u_dz;
-    const vd cov_wp_ax = cov_wp_u - cov_up_wp;
-    const vd cov_wp_v = cov_x_wp * jet_v_dx + cov_y_wp * jet_v_dy + cov_z_wp * jet_v_dz;
-    const vd cov_wp_ay = cov_wp_v - cov_vp_wp;
-    const vd v388 = jet_f1_dax * cov_wp_ax + jet_f1_day * cov_wp_ay + jet_f1_daz * cov_wp_az;
-    const vd v389 = v371 * v378 + v369 * v388 + cov_up_az * v320 + v320 * cov_wp_ax;
-    const vd cov_Tp_u = cov_x_Tp * jet_u_dx + cov_y_Tp * jet_u_dy + cov_z_Tp * jet_u_dz;
-    const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
-    const vd cov_Tp_v = cov_x_Tp * jet_v_dx + cov_y_Tp * jet_v_dy + cov_z_Tp * jet_v_dz;
-    const vd cov_Tp_ay = cov_Tp_v - cov_vp_Tp;
-    const vd cov_Tp_w = cov_x_Tp * jet_w_dx + cov_y_Tp * jet_w_dy + cov_z_Tp * jet_w_dz;
-    const vd cov_Tp_az = cov_Tp_w - cov_wp_Tp;
-    const vd v396 = jet_f1_dax * cov_Tp_ax + jet_f1_day * cov_Tp_ay + jet_f1_daz * cov_Tp_az;
-    const vd v397 = v369 * v396 + v320 * cov_Tp_ax + v372 * (cov_up_ax * jet_f2_dax + cov_up_ay * jet_f2_day + cov_up_az * jet_f2_daz);
-    const vd v398 = v371 * v382 + v370 * v388 + v320 * cov_vp_az + v320 * cov_wp_ay;
-    const vd v399 = v370 * v396 + v320 * cov_Tp_ay + v372 * (jet_f2_dax * cov_vp_ax + cov_vp_ay * jet_f2_day + cov_vp_az * jet_f2_daz);
-    const vd v400 = v371 * v396 + v320 * cov_Tp_az + v372 * (jet_f2_dax * cov_wp_ax + jet_f2_day * cov_wp_ay + cov_wp_az * jet_f2_daz);
-    const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy + cov_z_Tp * jet_T_dz;
-    const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-    const vd v403 = (jet_f2_dax * cov_Tp_ax + jet_f2_day * cov_Tp_ay + jet_f2_daz * cov_Tp_az) * (v_all(constants[37]) * mean_b);
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = mean_vp; /* rate_mean_y */
-    out[2 * spacing] = mean_wp; /* rate_mean_z */
-    out[3 * spacing] = v_all(constants[3]) + (v321 + v319 * (v_all(constants[28]) * mean_ax)); /* rate_mean_up */
-    out[4 * spacing] = v_all(constants[4]) + (v326 + v319 * (v_all(constants[28]) * mean_ay)); /* rate_mean_vp */
-    out[5 * spacing] = v_all(constants[5]) + (v327 + v319 * (v_all(constants[28]) * mean_az)); /* rate_mean_wp */
-    out[6 * spacing] = v366 + v367; /* rate_mean_Tp */
-    out[7 * spacing] = v_all(constants[33]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[8 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
-    out[9 * spacing] = cov_x_wp + cov_z_up; /* rate_cov_x_z */
-    out[10 * spacing] = cov_up_up + (v368 * v369 + cov_x_ax * v320); /* rate_cov_x_up */
-    out[11 * spacing] = cov_up_vp + (v368 * v370 + cov_x_ay * v320); /* rate_cov_x_vp */
-    out[12 * spacing] = cov_up_wp + (v368 * v371 + cov_x_az * v320); /* rate_cov_x_wp */
-    out[13 * spacing] = cov_up_Tp + v373; /* rate_cov_x_Tp */
-    out[14 * spacing] = v_all(constants[34]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
-    out[15 * spacing] = cov_y_wp + cov_z_vp; /* rate_cov_y_z */
-    out[16 * spacing] = cov_up_vp + (v369 * v374 + cov_y_ax * v320); /* rate_cov_y_up */
-    out[17 * spacing] = cov_vp_vp + (v370 * v374 + cov_y_ay * v320); /* rate_cov_y_vp */
-    out[18 * spacing] = cov_vp_wp + (v371 * v374 + cov_y_az * v320); /* rate_cov_y_wp */
-    out[19 * spacing] = cov_vp_Tp + v375; /* rate_cov_y_Tp */
-    out[20 * spacing] = v_all(constants[35]) + 2.0 * cov_z_wp; /* rate_cov_z_z */
-    out[21 * spacing] = cov_up_wp + (v369 * v376 + cov_z_ax * v320); /* rate_cov_z_up */
-    out[22 * spacing] = cov_vp_wp + (v370 * v376 + cov_z_ay * v320); /* rate_cov_z_vp */
-    out[23 * spacing] = cov_wp_wp + (v371 * v376 + cov_z_az * v320); /* rate_cov_z_wp */
-    out[24 * spacing] = cov_wp_Tp + v377; /* rate_cov_z_Tp */
-    out[25 * spacing] = v378 * (v_all(constants[36]) * mean_ax) + cov_up_ax * v379; /* rate_cov_up_up */
-    out[26 * spacing] = v383; /* rate_cov_up_vp */
-    out[27 * spacing] = v389; /* rate_cov_up_wp */
-    out[28 * spacing] = v397 + cov_up_b * v365; /* rate_cov_up_Tp */
-    out[29 * spacing] = v382 * (v_all(constants[36]) * mean_ay) + cov_vp_ay * v379; /* rate_cov_vp_vp */
-    out[30 * spacing] = v398; /* rate_cov_vp_wp */
-    out[31 * spacing] = v399 + cov_vp_b * v365; /* rate_cov_vp_Tp */
-    out[32 * spacing] = v388 * (v_all(constants[36]) * mean_az) + cov_wp_az * v379; /* rate_cov_wp_wp */
-    out[33 * spacing] = v400 + cov_wp_b * v365; /* rate_cov_wp_Tp */
-    out[34 * spacing] = v403 + cov_Tp_b * (v_all(constants[37]) * jet_f2); /* rate_cov_Tp_Tp */
-}
-
 void FOR_THIS_ISA(paper_3d_heat)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        paper_3d_heat_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 40,
-            (vd *)out + first * 35 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd mean_ax;
+        vd mean_ay;
+        vd mean_az;
+        vd v53;
+        vd v54;
+        vd v55;
+        vmask v56;
+        vmask v57;
+        vd v58;
+        vd mean_T;
+        vd v68;
+        vd v69;
+        vd v70;
+        vd v59;
+        vd v71;
+        vmask v75;
+        vd v76;
+        vd v77;
+        vmask v81;
+        vd v83;
+        vd v72;
+        vd v60;
+        vd v102;
+        vd v235;
+        vd v261;
+        vd v266;
+        vd v284;
+        vd v293;
+        vd v311;
+        vd v127;
+        vd v170;
+        vd v207;
+        vd v254;
+        vd v280;
+        vd v307;
+        vd v128;
+        vd v138;
+        vd v171;
+        vd v175;
+        vd v208;
+        vd v212;
+        vmask v132;
+        vd v256;
+        vd v281;
+        vd v308;
+        vd v133;
+        vd v134;
+        vd v172;
+        vd v209;
+        vd cov_up_ax;
+        vd cov_x_ax;
+        vd cov_y_ax;
+        vd cov_z_ax;
+        vd cov_ax_ax;
+        vd cov_up_ay;
+        vd cov_x_ay;
+        vd cov_y_ay;
+        vd cov_z_ay;
+        vd cov_ax_ay;
+        vd cov_up_az;
+        vd cov_x_az;
+        vd cov_y_az;
+        vd cov_z_az;
+        vd cov_ax_az;
+        vd cov_vp_ay;
+        vd cov_ay_ay;
+        vd cov_wp_az;
+        vd cov_az_az;
+        vd cov_vp_az;
+        vd cov_ay_az;
+        vd jet_f2;
+        vd jet_f2_dax;
+        vd cov_up_b;
+        vd jet_f2_day;
+        vd cov_vp_b;
+        vd jet_f2_daz;
+        vd cov_wp_b;
+        vd v365;
+        vd v366;
+        vd v367;
+        vd v369;
+        vd v370;
+        vd v371;
+        vd v372;
+        vd v373;
+        vd v375;
+        vd v377;
+        vd cov_vp_ax;
+        vd cov_wp_ax;
+        vd cov_wp_ay;
+        vd cov_Tp_ax;
+        vd cov_Tp_ay;
+        vd cov_Tp_az;
+        vd cov_Tp_b;
+        vd v403;
+    } group[2];
+    for (long first = 0; first < count; first += 2) {
+        const long end = first + 2 < count ? first + 2 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 35);
+            const vd cov_x_x = y[7];
+            const vd v36 = 0.5 * cov_x_x;
+            const vd cov_y_y = y[14];
+            const vd v37 = 0.5 * cov_y_y;
+            const vd cov_z_z = y[20];
+            const vd v38 = 0.5 * cov_z_z;
+            const vd jet_u_dx_dx = jets[4];
+            const vd jet_u_dy_dy = jets[7];
+            const vd jet_u_dz_dz = jets[9];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + (jet_u_dx_dx * v36 + jet_u_dy_dy * v37 + jet_u_dz_dz * v38);
+            const vd mean_up = y[3];
+            const vd mean_ax = mean_u - mean_up;
+            kept->mean_ax = mean_ax;
+            const vd jet_v_dx_dx = jets[14];
+            const vd jet_v_dy_dy = jets[17];
+            const vd jet_v_dz_dz = jets[19];
+            const vd jet_v = jets[10];
+            const vd mean_v = jet_v + (v36 * jet_v_dx_dx + v37 * jet_v_dy_dy + v38 * jet_v_dz_dz);
+            const vd mean_vp = y[4];
+            const vd mean_ay = mean_v - mean_vp;
+            kept->mean_ay = mean_ay;
+            const vd jet_w_dx_dx = jets[24];
+            const vd jet_w_dy_dy = jets[27];
+            const vd jet_w_dz_dz = jets[29];
+            const vd jet_w = jets[20];
+            const vd mean_w = jet_w + (v36 * jet_w_dx_dx + v37 * jet_w_dy_dy + v38 * jet_w_dz_dz);
+            const vd mean_wp = y[5];
+            const vd mean_az = mean_w - mean_wp;
+            kept->mean_az = mean_az;
+            const vd v53 = mean_az * mean_az + (mean_ax * mean_ax + mean_ay * mean_ay);
+            kept->v53 = v53;
+            const vd v54 = v_max(v53, v_all(1e-60));
+            kept->v54 = v54;
+            const vd v55 = v_sqrt(v54);
+            kept->v55 = v55;
+            const vmask v56 = v_lt(v54, v_all(constants[7]));
+            kept->v56 = v56;
+            const vmask v57 = v_eq(v_all(constants[0]), v_all(4.0));
+            kept->v57 = v57;
+            vd v58 = {0};
+            if (!v_every(v56)) {
+                v58 = v_log(v54);
+            }
+            kept->v58 = v58;
+            const vd jet_T_dx_dx = jets[34];
+            const vd jet_T_dy_dy = jets[37];
+            const vd jet_T_dz_dz = jets[39];
+            const vd v65 = cov_x_x * (0.5 * jet_T_dx_dx) + cov_y_y * (0.5 * jet_T_dy_dy) + cov_z_z * (0.5 * jet_T_dz_dz);
+            const vd jet_T = jets[30];
+            const vd mean_T = jet_T + v65;
+            kept->mean_T = mean_T;
+            const vd v67 = v_sqrt(v_all(constants[10]) + v_all(constants[2]) * mean_T);
+            const vd v68 = v_reciprocal(v67);
+            kept->v68 = v68;
+            const vd v69 = v55 * v68;
+            kept->v69 = v69;
+            vd v70 = {0};
+            if (!v_every(v56)) {
+                if (v_any(v57)) {
+                    v70 = v_log(v69);
+                }
+            }
+            kept->v70 = v70;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 35);
+            const vmask v56 = kept->v56;
+            const vd v58 = kept->v58;
+            const vmask v57 = kept->v57;
+            const vd v70 = kept->v70;
+            vd v59 = {0};
+            vd v71 = {0};
+            if (!v_every(v56)) {
+                v59 = v_exp(0.25 * v58);
+                if (v_any(v57)) {
+                    v71 = v_exp(-(4.67 * v70));
+                }
+            }
+            kept->v59 = v59;
+            kept->v71 = v71;
+            const vmask v75 = v_eq(v_all(constants[0]), v_all(3.0));
+            kept->v75 = v75;
+            vd v76 = {0};
+            vd v77 = {0};
+            if (!v_every(v56)) {
+                if (!v_every(v57)) {
+                    v76 = v_exp(0.3435 * v58);
+                    if (v_any(v75)) {
+                        v77 = v_exp(-(0.58 * v58));
+                    }
+                }
+            }
+            kept->v76 = v76;
+            kept->v77 = v77;
+            const vmask v81 = v_eq(v_all(constants[0]), v_all(2.0));
+            kept->v81 = v81;
+            vd v83 = {0};
+            if (!v_every(v56)) {
+                if (!v_every(v57)) {
+                    if (!v_every(v75)) {
+                        if (v_any(v81)) {
+                            v83 = v_exp(0.3333333333333333 * v58);
+                        }
+                    }
+                }
+            }
+            kept->v83 = v83;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 35);
+            const vmask v56 = kept->v56;
+            const vmask v57 = kept->v57;
+            const vd v71 = kept->v71;
+            const vd v54 = kept->v54;
+            const vd v55 = kept->v55;
+            const vd v59 = kept->v59;
+            const vd v76 = kept->v76;
+            const vmask v75 = kept->v75;
+            const vd v77 = kept->v77;
+            vd v72 = {0};
+            vd v107 = {0};
+            vd v110 = {0};
+            vd v136 = {0};
+            vd v233 = {0};
+            vd v259 = {0};
+            vd v60 = {0};
+            vd v79 = {0};
+            vd v108 = {0};
+            vd v229 = {0};
+            vd v78 = {0};
+            vd v80 = {0};
+            vd v122 = {0};
+            vd v124 = {0};
+            vd v248 = {0};
+            vd v249 = {0};
+            if (!v_every(v56)) {
+                if (v_any(v57)) {
+                    v72 = v_exp(-(0.43 * v71));
+                }
+                v107 = v_reciprocal(v54);
+                v110 = v55 * v107;
+                v136 = v59 * v107;
+                v233 = v107 * v110;
+                v259 = v107 * v136;
+                if (v_any(v57)) {
+                    v60 = 1.0 + v_all(constants[8]) * v55 + v_all(constants[9]) * v59;
+                }
+                if (!v_every(v57)) {
+                    v79 = 1.0 + v_all(constants[13]) * v76;
+                    v108 = v76 * v107;
+                    v229 = v107 * v108;
+                    if (v_any(v75)) {
+                        v78 = v_reciprocal(1.0 + v_all(constants[11]) * v77);
+                        v80 = v79 + 0.041666666666666664 * v78 * (v_all(constants[12]) * v55);
+                        v122 = v77 * v107;
+                        v124 = v78 * v78;
+                        v248 = v78 * v124;
+                        v249 = v107 * v122;
+                    }
+                }
+            }
+            kept->v72 = v72;
+            kept->v60 = v60;
+            const vmask v82 = v_lt(v54, v_all(constants[14]));
+            const vmask v81 = kept->v81;
+            const vd v83 = kept->v83;
+            vd v84 = {0};
+            vd v116 = {0};
+            vd v240 = {0};
+            vd v85 = {0};
+            vd v86 = {0};
+            vd v87 = {0};
+            vd v88 = {0};
+            vd v89 = {0};
+            vd v90 = {0};
+            vd v91 = {0};
+            if (!v_every(v56)) {
+                if (!v_every(v57)) {
+                    if (!v_every(v75)) {
+                        if (v_any(v81)) {
+                            v84 = 1.0 + v_all(constants[15]) * v83;
+                            v116 = v83 * v107;
+                            v240 = v107 * v116;
+                            if (!v_every(v82)) {
+                                v85 = 3.0303030303030303 * (v_all(constants[16]) * v55 - v84);
+                                v86 = v_min(v_max(v85, v_all(-1.0)), v_all(1.0));
+                                v87 = 1.0 - v86 * v86;
+                                v88 = 0.5 + v86 * (0.5 + 0.25 * v87);
+                                v89 = 0.75 * v87;
+                                v90 = v84 + 0.33 * (v85 * v88 + 0.1875 * (v87 * v87));
+                            }
+                            v91 = v_where(v82, v84, v90);
+                        }
+                    }
+                }
+            }
+            const vmask v92 = v_eq(v_all(constants[0]), v_all(1.0));
+            vd v93 = {0};
+            vd v94 = {0};
+            vd v95 = {0};
+            vd v96 = {0};
+            vd v97 = {0};
+            vd v98 = {0};
+            vd v99 = {0};
+            vd v100 = {0};
+            vd v101 = {0};
+            vd v102 = {0};
+            if (!v_every(v56)) {
+                if (!v_every(v57)) {
+                    if (!v_every(v75)) {
+                        if (!v_every(v81)) {
+                            if (v_any(v92)) {
+                                if (!v_every(v82)) {
+                                    v93 = 2.941176470588235 * (v_all(constants[17]) * v55 - v79);
+                                    v94 = v_min(v_max(v93, v_all(-1.0)), v_all(1.0));
+                                    v95 = 1.0 - v94 * v94;
+                                    v96 = 0.5 + v94 * (0.5 + 0.25 * v95);
+                                    v97 = 0.75 * v95;
+                                    v98 = v79 + 0.34 * (v93 * v96 + 0.1875 * (v95 * v95));
+                                }
+                                v99 = v_where(v82, v79, v98);
+                            }
+                            v100 = v_where(v92, v99, v_all(1.0));
+                        }
+                        v101 = v_where(v81, v91, v100);
+                    }
+                    v102 = v_where(v75, v80, v101);
+                }
+            }
+            kept->v102 = v102;
+            const vd v53 = kept->v53;
+            const vmask v105 = v_lt(v53, v_all(1e-60));
+            const vd mean_ax = kept->mean_ax;
+            const vd mean_ay = kept->mean_ay;
+            const vd mean_az = kept->mean_az;
+            const vd v68 = kept->v68;
+            vd v106 = {0};
+            vd v111 = {0};
+            vd v137 = {0};
+            vd v155 = {0};
+            vd v157 = {0};
+            vd v174 = {0};
+            vd v192 = {0};
+            vd v194 = {0};
+            vd v211 = {0};
+            vd v230 = {0};
+            vd v234 = {0};
+            vd v235 = {0};
+            vd v260 = {0};
+            vd v261 = {0};
+            vd v266 = {0};
+            vd v284 = {0};
+            vd v293 = {0};
+            vd v311 = {0};
+            vd v109 = {0};
+            vd v156 = {0};
+            vd v193 = {0};
+            vd v231 = {0};
+            vd v232 = {0};
+            vd v265 = {0};
+            vd v292 = {0};
+            vd v112 = {0};
+            vd v113 = {0};
+            vd v158 = {0};
+            vd v159 = {0};
+            vd v195 = {0};
+            vd v196 = {0};
+            vd v236 = {0};
+            vd v237 = {0};
+            vd v267 = {0};
+            vd v268 = {0};
+            vd v294 = {0};
+            vd v295 = {0};
+            vd v114 = {0};
+            vd v160 = {0};
+            vd v197 = {0};
+            vd v238 = {0};
+            vd v269 = {0};
+            vd v296 = {0};
+            vd v115 = {0};
+            vd v161 = {0};
+            vd v198 = {0};
+            vd v239 = {0};
+            vd v270 = {0};
+            vd v297 = {0};
+            vd v117 = {0};
+            vd v162 = {0};
+            vd v199 = {0};
+            vd v241 = {0};
+            vd v242 = {0};
+            vd v271 = {0};
+            vd v298 = {0};
+            vd v118 = {0};
+            vd v119 = {0};
+            vd v163 = {0};
+            vd v164 = {0};
+            vd v200 = {0};
+            vd v201 = {0};
+            vd v243 = {0};
+            vd v244 = {0};
+            vd v272 = {0};
+            vd v273 = {0};
+            vd v299 = {0};
+            vd v300 = {0};
+            vd v120 = {0};
+            vd v165 = {0};
+            vd v202 = {0};
+            vd v245 = {0};
+            vd v274 = {0};
+            vd v301 = {0};
+            vd v121 = {0};
+            vd v166 = {0};
+            vd v203 = {0};
+            vd v246 = {0};
+            vd v275 = {0};
+            vd v302 = {0};
+            vd v123 = {0};
+            vd v125 = {0};
+            vd v126 = {0};
+            vd v167 = {0};
+            vd v168 = {0};
+            vd v169 = {0};
+            vd v204 = {0};
+            vd v205 = {0};
+            vd v206 = {0};
+            vd v247 = {0};
+            vd v250 = {0};
+            vd v251 = {0};
+            vd v252 = {0};
+            vd v253 = {0};
+            vd v276 = {0};
+            vd v277 = {0};
+            vd v278 = {0};
+            vd v279 = {0};
+            vd v303 = {0};
+            vd v304 = {0};
+            vd v305 = {0};
+            vd v306 = {0};
+            vd v127 = {0};
+            vd v170 = {0};
+            vd v207 = {0};
+            vd v254 = {0};
+            vd v280 = {0};
+            vd v307 = {0};
+            vd v128 = {0};
+            vd v138 = {0};
+            vd v171 = {0};
+            vd v175 = {0};
+            vd v208 = {0};
+            vd v212 = {0};
+            if (!v_every(v56)) {
+                v106 = v_where(v105, v_all(0.0), 2.0 * mean_ax);
+                v111 = v106 * v110;
+                v137 = v106 * v136;
+                v155 = v_where(v105, v_all(0.0), 2.0 * mean_ay);
+                v157 = v110 * v155;
+                v174 = v136 * v155;
+                v192 = v_where(v105, v_all(0.0), 2.0 * mean_az);
+                v194 = v110 * v192;
+                v211 = v136 * v192;
+                v230 = v_where(v105, v_all(0.0), v_all(2.0));
+                v234 = v110 * v230;
+                v235 = v234 - 0.5 * (v106 * (v106 * v233));
+                v260 = v136 * v230;
+                v261 = v260 - 0.75 * (v106 * (v106 * v259));
+                v266 = v234 - 0.5 * (v155 * (v155 * v233));
+                v284 = v260 - 0.75 * (v155 * (v155 * v259));
+                v293 = v234 - 0.5 * (v192 * (v192 * v233));
+                v311 = v260 - 0.75 * (v192 * (v192 * v259));
+                if (!v_every(v57)) {
+                    v109 = v_all(constants[18]) * (v106 * v108);
+                    v156 = v_all(constants[18]) * (v108 * v155);
+                    v193 = v_all(constants[18]) * (v108 * v192);
+                    v231 = v108 * v230;
+                    v232 = v_all(constants[18]) * (v231 - 0.6565 * (v106 * (v106 * v229)));
+                    v265 = v_all(constants[18]) * (v231 - 0.6565 * (v155 * (v155 * v229)));
+                    v292 = v_all(constants[18]) * (v231 - 0.6565 * (v192 * (v192 * v229)));
+                    if (!v_every(v75)) {
+                        if (!v_every(v81)) {
+                            if (v_any(v92)) {
+                                if (!v_every(v82)) {
+                                    v112 = v_all(constants[19]) * v111 - v109;
+                                    v113 = v109 + v96 * v112;
+                                    v158 = v_all(constants[19]) * v157 - v156;
+                                    v159 = v156 + v96 * v158;
+                                    v195 = v_all(constants[19]) * v194 - v193;
+                                    v196 = v193 + v96 * v195;
+                                    v236 = v96 * (v_all(constants[19]) * v235 - v232) + 2.941176470588235 * (v112 * (v97 * v112));
+                                    v237 = v232 + v236;
+                                    v267 = 2.941176470588235 * (v158 * (v97 * v158)) + v96 * (v_all(constants[19]) * v266 - v265);
+                                    v268 = v265 + v267;
+                                    v294 = 2.941176470588235 * (v195 * (v97 * v195)) + v96 * (v_all(constants[19]) * v293 - v292);
+                                    v295 = v292 + v294;
+                                }
+                                v114 = v_where(v82, v109, v113);
+                                v160 = v_where(v82, v156, v159);
+                                v197 = v_where(v82, v193, v196);
+                                v238 = v_where(v82, v232, v237);
+                                v269 = v_where(v82, v265, v268);
+                                v296 = v_where(v82, v292, v295);
+                            }
+                            v115 = v_where(v92, v114, v_all(0.0));
+                            v161 = v_where(v92, v160, v_all(0.0));
+                            v198 = v_where(v92, v197, v_all(0.0));
+                            v239 = v_where(v92, v238, v_all(0.0));
+                            v270 = v_where(v92, v269, v_all(0.0));
+                            v297 = v_where(v92, v296, v_all(0.0));
+                        }
+                        if (v_any(v81)) {
+                            v117 = v_all(constants[20]) * (v106 * v116);
+                            v162 = v_all(constants[20]) * (v116 * v155);
+                            v199 = v_all(constants[20]) * (v116 * v192);
+                            v241 = v116 * v230;
+                            v242 = v_all(constants[20]) * (v241 - 0.6666666666666667 * (v106 * (v106 * v240)));
+                            v271 = v_all(constants[20]) * (v241 - 0.6666666666666667 * (v155 * (v155 * v240)));
+                            v298 = v_all(constants[20]) * (v241 - 0.6666666666666667 * (v192 * (v192 * v240)));
+                            if (!v_every(v82)) {
+                                v118 = v_all(constants[21]) * v111 - v117;
+                                v119 = v117 + v88 * v118;
+                                v163 = v_all(constants[21]) * v157 - v162;
+                                v164 = v162 + v88 * v163;
+                                v200 = v_all(constants[21]) * v194 - v199;
+                                v201 = v199 + v88 * v200;
+                                v243 = v88 * (v_all(constants[21]) * v235 - v242) + 3.0303030303030303 * (v118 * (v89 * v118));
+                                v244 = v242 + v243;
+                                v272 = 3.0303030303030303 * (v163 * (v89 * v163)) + v88 * (v_all(constants[21]) * v266 - v271);
+                                v273 = v271 + v272;
+                                v299 = 3.0303030303030303 * (v200 * (v89 * v200)) + v88 * (v_all(constants[21]) * v293 - v298);
+                                v300 = v298 + v299;
+                            }
+                            v120 = v_where(v82, v117, v119);
+                            v165 = v_where(v82, v162, v164);
+                            v202 = v_where(v82, v199, v201);
+                            v245 = v_where(v82, v242, v244);
+                            v274 = v_where(v82, v271, v273);
+                            v301 = v_where(v82, v298, v300);
+                        }
+                        v121 = v_where(v81, v120, v115);
+                        v166 = v_where(v81, v165, v161);
+                        v203 = v_where(v81, v202, v198);
+                        v246 = v_where(v81, v245, v239);
+                        v275 = v_where(v81, v274, v270);
+                        v302 = v_where(v81, v301, v297);
+                    }
+                    if (v_any(v75)) {
+                        v123 = v106 * v122;
+                        v125 = v123 * v124;
+                        v126 = v109 + (v_all(constants[23]) * (v55 * v125) + v_all(constants[24]) * (v78 * v111));
+                        v167 = v122 * v155;
+                        v168 = v124 * v167;
+                        v169 = v156 + (v_all(constants[23]) * (v55 * v168) + v_all(constants[24]) * (v78 * v157));
+                        v204 = v122 * v192;
+                        v205 = v124 * v204;
+                        v206 = v193 + (v_all(constants[23]) * (v55 * v205) + v_all(constants[24]) * (v78 * v194));
+                        v247 = v111 * v125;
+                        v250 = v122 * v230;
+                        v251 = v124 * (v250 - 1.58 * (v106 * (v106 * v249))) + v_all(constants[27]) * (v123 * (v123 * v248));
+                        v252 = v_all(constants[24]) * (v_all(constants[22]) * v247 + v78 * v235) + v_all(constants[23]) * (0.5 * v247 + v55 * v251);
+                        v253 = v232 + v252;
+                        v276 = v157 * v168;
+                        v277 = v_all(constants[27]) * (v167 * (v167 * v248)) + v124 * (v250 - 1.58 * (v155 * (v155 * v249)));
+                        v278 = v_all(constants[24]) * (v_all(constants[22]) * v276 + v78 * v266) + v_all(constants[23]) * (0.5 * v276 + v55 * v277);
+                        v279 = v265 + v278;
+                        v303 = v194 * v205;
+                        v304 = v_all(constants[27]) * (v204 * (v204 * v248)) + v124 * (v250 - 1.58 * (v192 * (v192 * v249)));
+                        v305 = v_all(constants[24]) * (v_all(constants[22]) * v303 + v78 * v293) + v_all(constants[23]) * (0.5 * v303 + v55 * v304);
+                        v306 = v292 + v305;
+                    }
+                    v127 = v_where(v75, v126, v121);
+                    v170 = v_where(v75, v169, v166);
+                    v207 = v_where(v75, v206, v203);
+                    v254 = v_where(v75, v253, v246);
+                    v280 = v_where(v75, v279, v275);
+                    v307 = v_where(v75, v306, v302);
+                }
+                if (v_any(v57)) {
+                    v128 = v68 * v111;
+                    v138 = v_all(constants[25]) * v137 + v_all(constants[26]) * v111;
+                    v171 = v68 * v157;
+                    v175 = v_all(constants[25]) * v174 + v_all(constants[26]) * v157;
+                    v208 = v68 * v194;
+                    v212 = v_all(constants[25]) * v211 + v_all(constants[26]) * v194;
+                }
+            }
+            kept->v235 = v235;
+            kept->v261 = v261;
+            kept->v266 = v266;
+            kept->v284 = v284;
+            kept->v293 = v293;
+            kept->v311 = v311;
+            kept->v127 = v127;
+            kept->v170 = v170;
+            kept->v207 = v207;
+            kept->v254 = v254;
+            kept->v280 = v280;
+            kept->v307 = v307;
+            kept->v128 = v128;
+            kept->v138 = v138;
+            kept->v171 = v171;
+            kept->v175 = v175;
+            kept->v208 = v208;
+            kept->v212 = v212;
+            const vd v69 = kept->v69;
+            const vmask v132 = v_eq(v69, v_all(0.0));
+            kept->v132 = v132;
+            vd v129 = {0};
+            vd v130 = {0};
+            vd v131 = {0};
+            vd v255 = {0};
+            vd v256 = {0};
+            vd v281 = {0};
+            vd v308 = {0};
+            vd v133 = {0};
+            vd v134 = {0};
+            vd v172 = {0};
+            vd v209 = {0};
+            if (!v_every(v56)) {
+                if (v_any(v57)) {
+                    if (!v_every(v132)) {
+                        v129 = v_reciprocal(v69);
+                        v130 = v71 * v129;
+                        v131 = -(4.67 * v130);
+                        v255 = v_where(v132, v_all(0.0), -(5.67 * (v129 * v130)));
+                        v256 = -(2.335 * (v128 * v255));
+                        v281 = -(2.335 * (v171 * v255));
+                        v308 = -(2.335 * (v208 * v255));
+                    }
+                    v133 = v_where(v132, v_all(0.0), v131);
+                    v134 = v128 * v133;
+                    v172 = v133 * v171;
+                    v209 = v133 * v208;
+                }
+            }
+            kept->v256 = v256;
+            kept->v281 = v281;
+            kept->v308 = v308;
+            kept->v133 = v133;
+            kept->v134 = v134;
+            kept->v172 = v172;
+            kept->v209 = v209;
+            const vd cov_x_up = y[10];
+            const vd cov_y_up = y[16];
+            const vd cov_z_up = y[21];
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd jet_u_dz = jets[3];
+            const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy + cov_z_up * jet_u_dz;
+            const vd cov_up_up = y[25];
+            const vd cov_up_ax = cov_up_u - cov_up_up;
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_x_x = y[7];
+            const vd cov_x_y = y[8];
+            const vd cov_x_z = y[9];
+            const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy + cov_x_z * jet_u_dz;
+            const vd cov_x_ax = cov_x_u - cov_x_up;
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_y_y = y[14];
+            const vd cov_y_z = y[15];
+            const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy + cov_y_z * jet_u_dz;
+            const vd cov_y_ax = cov_y_u - cov_y_up;
+            kept->cov_y_ax = cov_y_ax;
+            const vd cov_z_z = y[20];
+            const vd cov_z_u = cov_x_z * jet_u_dx + cov_y_z * jet_u_dy + cov_z_z * jet_u_dz;
+            const vd cov_z_ax = cov_z_u - cov_z_up;
+            kept->cov_z_ax = cov_z_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax + jet_u_dz * cov_z_ax;
+            const vd cov_ax_ax = cov_u_ax - cov_up_ax;
+            kept->cov_ax_ax = cov_ax_ax;
+            const vd jet_v_dx = jets[11];
+            const vd jet_v_dy = jets[12];
+            const vd jet_v_dz = jets[13];
+            const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy + cov_z_up * jet_v_dz;
+            const vd cov_up_vp = y[26];
+            const vd cov_up_ay = cov_up_v - cov_up_vp;
+            kept->cov_up_ay = cov_up_ay;
+            const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy + cov_x_z * jet_v_dz;
+            const vd cov_x_vp = y[11];
+            const vd cov_x_ay = cov_x_v - cov_x_vp;
+            kept->cov_x_ay = cov_x_ay;
+            const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy + cov_y_z * jet_v_dz;
+            const vd cov_y_vp = y[17];
+            const vd cov_y_ay = cov_y_v - cov_y_vp;
+            kept->cov_y_ay = cov_y_ay;
+            const vd cov_z_v = cov_x_z * jet_v_dx + cov_y_z * jet_v_dy + cov_z_z * jet_v_dz;
+            const vd cov_z_vp = y[22];
+            const vd cov_z_ay = cov_z_v - cov_z_vp;
+            kept->cov_z_ay = cov_z_ay;
+            const vd cov_u_ay = jet_u_dx * cov_x_ay + jet_u_dy * cov_y_ay + jet_u_dz * cov_z_ay;
+            const vd cov_ax_ay = cov_u_ay - cov_up_ay;
+            kept->cov_ax_ay = cov_ax_ay;
+            const vd jet_w_dx = jets[21];
+            const vd jet_w_dy = jets[22];
+            const vd jet_w_dz = jets[23];
+            const vd cov_up_w = cov_x_up * jet_w_dx + cov_y_up * jet_w_dy + cov_z_up * jet_w_dz;
+            const vd cov_up_wp = y[27];
+            const vd cov_up_az = cov_up_w - cov_up_wp;
+            kept->cov_up_az = cov_up_az;
+            const vd cov_x_w = cov_x_x * jet_w_dx + cov_x_y * jet_w_dy + cov_x_z * jet_w_dz;
+            const vd cov_x_wp = y[12];
+            const vd cov_x_az = cov_x_w - cov_x_wp;
+            kept->cov_x_az = cov_x_az;
+            const vd cov_y_w = cov_x_y * jet_w_dx + cov_y_y * jet_w_dy + cov_y_z * jet_w_dz;
+            const vd cov_y_wp = y[18];
+            const vd cov_y_az = cov_y_w - cov_y_wp;
+            kept->cov_y_az = cov_y_az;
+            const vd cov_z_w = cov_x_z * jet_w_dx + cov_y_z * jet_w_dy + cov_z_z * jet_w_dz;
+            const vd cov_z_wp = y[23];
+            const vd cov_z_az = cov_z_w - cov_z_wp;
+            kept->cov_z_az = cov_z_az;
+            const vd cov_u_az = jet_u_dx * cov_x_az + jet_u_dy * cov_y_az + jet_u_dz * cov_z_az;
+            const vd cov_ax_az = cov_u_az - cov_up_az;
+            kept->cov_ax_az = cov_ax_az;
+            const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy + cov_z_vp * jet_v_dz;
+            const vd cov_vp_vp = y[29];
+            const vd cov_vp_ay = cov_vp_v - cov_vp_vp;
+            kept->cov_vp_ay = cov_vp_ay;
+            const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay + jet_v_dz * cov_z_ay;
+            const vd cov_ay_ay = cov_v_ay - cov_vp_ay;
+            kept->cov_ay_ay = cov_ay_ay;
+            const vd cov_wp_w = cov_x_wp * jet_w_dx + cov_y_wp * jet_w_dy + cov_z_wp * jet_w_dz;
+            const vd cov_wp_wp = y[32];
+            const vd cov_wp_az = cov_wp_w - cov_wp_wp;
+            kept->cov_wp_az = cov_wp_az;
+            const vd cov_w_az = jet_w_dx * cov_x_az + jet_w_dy * cov_y_az + jet_w_dz * cov_z_az;
+            const vd cov_az_az = cov_w_az - cov_wp_az;
+            kept->cov_az_az = cov_az_az;
+            const vd cov_vp_w = cov_x_vp * jet_w_dx + cov_y_vp * jet_w_dy + cov_z_vp * jet_w_dz;
+            const vd cov_vp_wp = y[30];
+            const vd cov_vp_az = cov_vp_w - cov_vp_wp;
+            kept->cov_vp_az = cov_vp_az;
+            const vd cov_v_az = jet_v_dx * cov_x_az + jet_v_dy * cov_y_az + jet_v_dz * cov_z_az;
+            const vd cov_ay_az = cov_v_az - cov_vp_az;
+            kept->cov_ay_az = cov_ay_az;
+            const vmask v328 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v329 = {0};
+            vd v331 = {0};
+            vd v346 = {0};
+            vd v352 = {0};
+            vd v359 = {0};
+            vd v361 = {0};
+            vd v363 = {0};
+            if (!v_every(v56)) {
+                v329 = v_where(v328, 1.0 + v_all(constants[29]) * v59, v_all(1.0));
+                v331 = v_where(v328, v_all(constants[30]) * v137, v_all(0.0));
+                v346 = v_where(v328, v_all(constants[30]) * v174, v_all(0.0));
+                v352 = v_where(v328, v_all(constants[30]) * v211, v_all(0.0));
+                v359 = v_where(v328, v_all(constants[30]) * v261, v_all(0.0));
+                v361 = v_where(v328, v_all(constants[30]) * v284, v_all(0.0));
+                v363 = v_where(v328, v_all(constants[30]) * v311, v_all(0.0));
+            }
+            const vd jet_f2 = v_where(v56, v_all(1.0), v329);
+            kept->jet_f2 = jet_f2;
+            const vd jet_f2_dax = v_where(v56, v_all(0.0), v331);
+            kept->jet_f2_dax = jet_f2_dax;
+            const vd jet_T_dx = jets[31];
+            const vd jet_T_dy = jets[32];
+            const vd jet_T_dz = jets[33];
+            const vd cov_up_T = cov_x_up * jet_T_dx + cov_y_up * jet_T_dy + cov_z_up * jet_T_dz;
+            const vd cov_up_Tp = y[28];
+            const vd cov_up_b = cov_up_T - cov_up_Tp;
+            kept->cov_up_b = cov_up_b;
+            const vd cov_x_T = cov_x_x * jet_T_dx + cov_x_y * jet_T_dy + cov_x_z * jet_T_dz;
+            const vd cov_x_Tp = y[13];
+            const vd cov_x_b = cov_x_T - cov_x_Tp;
+            const vd cov_y_T = cov_x_y * jet_T_dx + cov_y_y * jet_T_dy + cov_y_z * jet_T_dz;
+            const vd cov_y_Tp = y[19];
+            const vd cov_y_b = cov_y_T - cov_y_Tp;
+            const vd cov_z_T = cov_x_z * jet_T_dx + cov_y_z * jet_T_dy + cov_z_z * jet_T_dz;
+            const vd cov_z_Tp = y[24];
+            const vd cov_z_b = cov_z_T - cov_z_Tp;
+            const vd cov_u_b = jet_u_dx * cov_x_b + jet_u_dy * cov_y_b + jet_u_dz * cov_z_b;
+            const vd cov_ax_b = cov_u_b - cov_up_b;
+            const vd jet_f2_day = v_where(v56, v_all(0.0), v346);
+            kept->jet_f2_day = jet_f2_day;
+            const vd cov_vp_T = cov_x_vp * jet_T_dx + cov_y_vp * jet_T_dy + cov_z_vp * jet_T_dz;
+            const vd cov_vp_Tp = y[31];
+            const vd cov_vp_b = cov_vp_T - cov_vp_Tp;
+            kept->cov_vp_b = cov_vp_b;
+            const vd cov_v_b = jet_v_dx * cov_x_b + jet_v_dy * cov_y_b + jet_v_dz * cov_z_b;
+            const vd cov_ay_b = cov_v_b - cov_vp_b;
+            const vd jet_f2_daz = v_where(v56, v_all(0.0), v352);
+            kept->jet_f2_daz = jet_f2_daz;
+            const vd cov_wp_T = cov_x_wp * jet_T_dx + cov_y_wp * jet_T_dy + cov_z_wp * jet_T_dz;
+            const vd cov_wp_Tp = y[33];
+            const vd cov_wp_b = cov_wp_T - cov_wp_Tp;
+            kept->cov_wp_b = cov_wp_b;
+            const vd cov_w_b = jet_w_dx * cov_x_b + jet_w_dy * cov_y_b + jet_w_dz * cov_z_b;
+            const vd cov_az_b = cov_w_b - cov_wp_b;
+            const vd mean_Tp = y[6];
+            const vd mean_T = kept->mean_T;
+            const vd mean_b = mean_T - mean_Tp;
+            const vd jet_f2_dax_dax = v_where(v56, v_all(0.0), v359);
+            const vd jet_f2_day_day = v_where(v56, v_all(0.0), v361);
+            const vd jet_f2_daz_daz = v_where(v56, v_all(0.0), v363);
+            const vd v365 = v_all(constants[31]) * jet_f2;
+            kept->v365 = v365;
+            const vd v366 = v_all(constants[31]) * (jet_f2_dax * cov_ax_b + jet_f2_day * cov_ay_b + jet_f2_daz * cov_az_b) + mean_b * v365;
+            kept->v366 = v366;
+            const vd v367 = (cov_ax_ax * jet_f2_dax_dax + cov_ay_ay * jet_f2_day_day + cov_az_az * jet_f2_daz_daz) * (v_all(constants[32]) * mean_b);
+            kept->v367 = v367;
+            const vd v369 = v_all(constants[6]) * mean_ax;
+            kept->v369 = v369;
+            const vd v370 = v_all(constants[6]) * mean_ay;
+            kept->v370 = v370;
+            const vd v371 = v_all(constants[6]) * mean_az;
+            kept->v371 = v371;
+            const vd v372 = v_all(constants[31]) * mean_b;
+            kept->v372 = v372;
+            const vd v373 = (cov_x_ax * jet_f2_dax + cov_x_ay * jet_f2_day + cov_x_az * jet_f2_daz) * v372 + cov_x_b * v365;
+            kept->v373 = v373;
+            const vd v375 = v372 * (cov_y_ax * jet_f2_dax + cov_y_ay * jet_f2_day + cov_y_az * jet_f2_daz) + cov_y_b * v365;
+            kept->v375 = v375;
+            const vd v377 = v372 * (cov_z_ax * jet_f2_dax + cov_z_ay * jet_f2_day + cov_z_az * jet_f2_daz) + cov_z_b * v365;
+            kept->v377 = v377;
+            const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy + cov_z_vp * jet_u_dz;
+            const vd cov_vp_ax = cov_vp_u - cov_up_vp;
+            kept->cov_vp_ax = cov_vp_ax;
+            const vd cov_wp_u = cov_x_wp * jet_u_dx + cov_y_wp * jet_u_dy + cov_z_wp * jet_u_dz;
+            const vd cov_wp_ax = cov_wp_u - cov_up_wp;
+            kept->cov_wp_ax = cov_wp_ax;
+            const vd cov_wp_v = cov_x_wp * jet_v_dx + cov_y_wp * jet_v_dy + cov_z_wp * jet_v_dz;
+            const vd cov_wp_ay = cov_wp_v - cov_vp_wp;
+            kept->cov_wp_ay = cov_wp_ay;
+            const vd cov_Tp_u = cov_x_Tp * jet_u_dx + cov_y_Tp * jet_u_dy + cov_z_Tp * jet_u_dz;
+            const vd cov_Tp_ax = cov_Tp_u - cov_up_Tp;
+            kept->cov_Tp_ax = cov_Tp_ax;
+            const vd cov_Tp_v = cov_x_Tp * jet_v_dx + cov_y_Tp * jet_v_dy + cov_z_Tp * jet_v_dz;
+            const vd cov_Tp_ay = cov_Tp_v - cov_vp_Tp;
+            kept->cov_Tp_ay = cov_Tp_ay;
+            const vd cov_Tp_w = cov_x_Tp * jet_w_dx + cov_y_Tp * jet_w_dy + cov_z_Tp * jet_w_dz;
+            const vd cov_Tp_az = cov_Tp_w - cov_wp_Tp;
+            kept->cov_Tp_az = cov_Tp_az;
+            const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy + cov_z_Tp * jet_T_dz;
+            const vd cov_Tp_Tp = y[34];
+            const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
+            kept->cov_Tp_b = cov_Tp_b;
+            const vd v403 = (jet_f2_dax * cov_Tp_ax + jet_f2_day * cov_Tp_ay + jet_f2_daz * cov_Tp_az) * (v_all(constants[37]) * mean_b);
+            kept->v403 = v403;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(40, 35);
+            const vmask v56 = kept->v56;
+            const vmask v57 = kept->v57;
+            const vd v72 = kept->v72;
+            const vd v60 = kept->v60;
+            const vd v102 = kept->v102;
+            vd v73 = {0};
+            vd v74 = {0};
+            vd v103 = {0};
+            if (!v_every(v56)) {
+                if (v_any(v57)) {
+                    v73 = 1.0 + v72;
+                    v74 = v60 * v73;
+                }
+                v103 = v_where(v57, v74, v102);
+            }
+            const vd jet_f1 = v_where(v56, v_all(1.0), v103);
+            const vd v134 = kept->v134;
+            const vd v138 = kept->v138;
+            const vd v172 = kept->v172;
+            const vd v175 = kept->v175;
+            const vd v209 = kept->v209;
+            const vd v212 = kept->v212;
+            const vd v68 = kept->v68;
+            const vd v128 = kept->v128;
+            const vmask v132 = kept->v132;
+            const vd v133 = kept->v133;
+            const vd v235 = kept->v235;
+            const vd v256 = kept->v256;
+            const vd v261 = kept->v261;
+            const vd v171 = kept->v171;
+            const vd v266 = kept->v266;
+            const vd v281 = kept->v281;
+            const vd v284 = kept->v284;
+            const vd v208 = kept->v208;
+            const vd v293 = kept->v293;
+            const vd v308 = kept->v308;
+            const vd v311 = kept->v311;
+            const vd v127 = kept->v127;
+            const vd v170 = kept->v170;
+            const vd v207 = kept->v207;
+            const vd v254 = kept->v254;
+            const vd v280 = kept->v280;
+            const vd v307 = kept->v307;
+            vd v135 = {0};
+            vd v139 = {0};
+            vd v173 = {0};
+            vd v176 = {0};
+            vd v210 = {0};
+            vd v213 = {0};
+            vd v257 = {0};
+            vd v258 = {0};
+            vd v262 = {0};
+            vd v282 = {0};
+            vd v283 = {0};
+            vd v285 = {0};
+            vd v309 = {0};
+            vd v310 = {0};
+            vd v312 = {0};
+            vd v140 = {0};
+            vd v177 = {0};
+            vd v214 = {0};
+            vd v263 = {0};
+            vd v286 = {0};
+            vd v313 = {0};
+            if (!v_every(v56)) {
+                if (v_any(v57)) {
+                    v135 = v72 * v134;
+                    v139 = v73 * v138 - 0.215 * (v60 * v135);
+                    v173 = v72 * v172;
+                    v176 = v73 * v175 - 0.215 * (v60 * v173);
+                    v210 = v72 * v209;
+                    v213 = v73 * v212 - 0.215 * (v60 * v210);
+                    v257 = v72 * (v133 * (v68 * v235) + v128 * v_where(v132, v_all(0.0), v256)) - 0.215 * (v134 * v135);
+                    v258 = v135 * v138;
+                    v262 = v73 * (v_all(constants[26]) * v235 + v_all(constants[25]) * v261) - 0.215 * v258 - 0.215 * (v258 + v60 * v257);
+                    v282 = v72 * (v171 * v_where(v132, v_all(0.0), v281) + v133 * (v68 * v266)) - 0.215 * (v172 * v173);
+                    v283 = v173 * v175;
+                    v285 = v73 * (v_all(constants[26]) * v266 + v_all(constants[25]) * v284) - 0.215 * v283 - 0.215 * (v283 + v60 * v282);
+                    v309 = v72 * (v208 * v_where(v132, v_all(0.0), v308) + v133 * (v68 * v293)) - 0.215 * (v209 * v210);
+                    v310 = v210 * v212;
+                    v312 = v73 * (v_all(constants[26]) * v293 + v_all(constants[25]) * v311) - 0.215 * v310 - 0.215 * (v310 + v60 * v309);
+                }
+                v140 = v_where(v57, v139, v127);
+                v177 = v_where(v57, v176, v170);
+                v214 = v_where(v57, v213, v207);
+                v263 = v_where(v57, v262, v254);
+                v286 = v_where(v57, v285, v280);
+                v313 = v_where(v57, v312, v307);
+            }
+            const vd jet_f1_dax = v_where(v56, v_all(0.0), v140);
+            const vd jet_f1_day = v_where(v56, v_all(0.0), v177);
+            const vd jet_f1_daz = v_where(v56, v_all(0.0), v214);
+            const vd jet_f1_dax_dax = v_where(v56, v_all(0.0), v263);
+            const vd jet_f1_day_day = v_where(v56, v_all(0.0), v286);
+            const vd jet_f1_daz_daz = v_where(v56, v_all(0.0), v313);
+            const vd cov_ax_ax = kept->cov_ax_ax;
+            const vd cov_ay_ay = kept->cov_ay_ay;
+            const vd cov_az_az = kept->cov_az_az;
+            const vd v319 = cov_ax_ax * jet_f1_dax_dax + jet_f1_day_day * cov_ay_ay + jet_f1_daz_daz * cov_az_az;
+            const vd v320 = v_all(constants[6]) * jet_f1;
+            const vd mean_ax = kept->mean_ax;
+            const vd cov_ax_ay = kept->cov_ax_ay;
+            const vd cov_ax_az = kept->cov_ax_az;
+            const vd v321 = v_all(constants[6]) * (jet_f1_dax * cov_ax_ax + jet_f1_day * cov_ax_ay + jet_f1_daz * cov_ax_az) + mean_ax * v320;
+            const vd mean_ay = kept->mean_ay;
+            const vd cov_ay_az = kept->cov_ay_az;
+            const vd v326 = v_all(constants[6]) * (jet_f1_dax * cov_ax_ay + jet_f1_day * cov_ay_ay + jet_f1_daz * cov_ay_az) + mean_ay * v320;
+            const vd mean_az = kept->mean_az;
+            const vd v327 = v_all(constants[6]) * (jet_f1_dax * cov_ax_az + jet_f1_day * cov_ay_az + jet_f1_daz * cov_az_az) + mean_az * v320;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd cov_x_az = kept->cov_x_az;
+            const vd v368 = jet_f1_dax * cov_x_ax + jet_f1_day * cov_x_ay + jet_f1_daz * cov_x_az;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd cov_y_az = kept->cov_y_az;
+            const vd v374 = jet_f1_dax * cov_y_ax + jet_f1_day * cov_y_ay + jet_f1_daz * cov_y_az;
+            const vd cov_z_ax = kept->cov_z_ax;
+            const vd cov_z_ay = kept->cov_z_ay;
+            const vd cov_z_az = kept->cov_z_az;
+            const vd v376 = jet_f1_dax * cov_z_ax + jet_f1_day * cov_z_ay + jet_f1_daz * cov_z_az;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_ay = kept->cov_up_ay;
+            const vd cov_up_az = kept->cov_up_az;
+            const vd v378 = jet_f1_dax * cov_up_ax + jet_f1_day * cov_up_ay + jet_f1_daz * cov_up_az;
+            const vd v379 = v_all(constants[36]) * jet_f1;
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_az = kept->cov_vp_az;
+            const vd cov_vp_ax = kept->cov_vp_ax;
+            const vd v382 = jet_f1_dax * cov_vp_ax + jet_f1_day * cov_vp_ay + jet_f1_daz * cov_vp_az;
+            const vd v369 = kept->v369;
+            const vd v370 = kept->v370;
+            const vd v383 = v370 * v378 + v369 * v382 + cov_up_ay * v320 + v320 * cov_vp_ax;
+            out[26 * spacing] = v383; /* rate_cov_up_vp */
+            const vd cov_wp_az = kept->cov_wp_az;
+            const vd cov_wp_ax = kept->cov_wp_ax;
+            const vd cov_wp_ay = kept->cov_wp_ay;
+            const vd v388 = jet_f1_dax * cov_wp_ax + jet_f1_day * cov_wp_ay + jet_f1_daz * cov_wp_az;
+            const vd v371 = kept->v371;
+            const vd v389 = v371 * v378 + v369 * v388 + cov_up_az * v320 + v320 * cov_wp_ax;
+            out[27 * spacing] = v389; /* rate_cov_up_wp */
+            const vd cov_Tp_ax = kept->cov_Tp_ax;
+            const vd cov_Tp_ay = kept->cov_Tp_ay;
+            const vd cov_Tp_az = kept->cov_Tp_az;
+            const vd v396 = jet_f1_dax * cov_Tp_ax + jet_f1_day * cov_Tp_ay + jet_f1_daz * cov_Tp_az;
+            const vd jet_f2_dax = kept->jet_f2_dax;
+            const vd jet_f2_day = kept->jet_f2_day;
+            const vd jet_f2_daz = kept->jet_f2_daz;
+            const vd v372 = kept->v372;
+            const vd v397 = v369 * v396 + v320 * cov_Tp_ax + v372 * (cov_up_ax * jet_f2_dax + cov_up_ay * jet_f2_day + cov_up_az * jet_f2_daz);
+            const vd v398 = v371 * v382 + v370 * v388 + v320 * cov_vp_az + v320 * cov_wp_ay;
+            out[30 * spacing] = v398; /* rate_cov_vp_wp */
+            const vd v399 = v370 * v396 + v320 * cov_Tp_ay + v372 * (jet_f2_dax * cov_vp_ax + cov_vp_ay * jet_f2_day + cov_vp_az * jet_f2_daz);
+            const vd v400 = v371 * v396 + v320 * cov_Tp_az + v372 * (jet_f2_dax * cov_wp_ax + jet_f2_day * cov_wp_ay + cov_wp_az * jet_f2_daz);
+            const vd mean_up = y[3];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd mean_vp = y[4];
+            out[1 * spacing] = mean_vp; /* rate_mean_y */
+            const vd mean_wp = y[5];
+            out[2 * spacing] = mean_wp; /* rate_mean_z */
+            out[3 * spacing] = v_all(constants[3]) + (v321 + v319 * (v_all(constants[28]) * mean_ax)); /* rate_mean_up */
+            out[4 * spacing] = v_all(constants[4]) + (v326 + v319 * (v_all(constants[28]) * mean_ay)); /* rate_mean_vp */
+            out[5 * spacing] = v_all(constants[5]) + (v327 + v319 * (v_all(constants[28]) * mean_az)); /* rate_mean_wp */
+            const vd v366 = kept->v366;
+            const vd v367 = kept->v367;
+            out[6 * spacing] = v366 + v367; /* rate_mean_Tp */
+            const vd cov_x_up = y[10];
+            out[7 * spacing] = v_all(constants[33]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_x_vp = y[11];
+            const vd cov_y_up = y[16];
+            out[8 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+            const vd cov_x_wp = y[12];
+            const vd cov_z_up = y[21];
+            out[9 * spacing] = cov_x_wp + cov_z_up; /* rate_cov_x_z */
+            const vd cov_up_up = y[25];
+            out[10 * spacing] = cov_up_up + (v368 * v369 + cov_x_ax * v320); /* rate_cov_x_up */
+            const vd cov_up_vp = y[26];
+            out[11 * spacing] = cov_up_vp + (v368 * v370 + cov_x_ay * v320); /* rate_cov_x_vp */
+            const vd cov_up_wp = y[27];
+            out[12 * spacing] = cov_up_wp + (v368 * v371 + cov_x_az * v320); /* rate_cov_x_wp */
+            const vd cov_up_Tp = y[28];
+            const vd v373 = kept->v373;
+            out[13 * spacing] = cov_up_Tp + v373; /* rate_cov_x_Tp */
+            const vd cov_y_vp = y[17];
+            out[14 * spacing] = v_all(constants[34]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+            const vd cov_y_wp = y[18];
+            const vd cov_z_vp = y[22];
+            out[15 * spacing] = cov_y_wp + cov_z_vp; /* rate_cov_y_z */
+            out[16 * spacing] = cov_up_vp + (v369 * v374 + cov_y_ax * v320); /* rate_cov_y_up */
+            const vd cov_vp_vp = y[29];
+            out[17 * spacing] = cov_vp_vp + (v370 * v374 + cov_y_ay * v320); /* rate_cov_y_vp */
+            const vd cov_vp_wp = y[30];
+            out[18 * spacing] = cov_vp_wp + (v371 * v374 + cov_y_az * v320); /* rate_cov_y_wp */
+            const vd cov_vp_Tp = y[31];
+            const vd v375 = kept->v375;
+            out[19 * spacing] = cov_vp_Tp + v375; /* rate_cov_y_Tp */
+            const vd cov_z_wp = y[23];
+            out[20 * spacing] = v_all(constants[35]) + 2.0 * cov_z_wp; /* rate_cov_z_z */
+            out[21 * spacing] = cov_up_wp + (v369 * v376 + cov_z_ax * v320); /* rate_cov_z_up */
+            out[22 * spacing] = cov_vp_wp + (v370 * v376 + cov_z_ay * v320); /* rate_cov_z_vp */
+            const vd cov_wp_wp = y[32];
+            out[23 * spacing] = cov_wp_wp + (v371 * v376 + cov_z_az * v320); /* rate_cov_z_wp */
+            const vd cov_wp_Tp = y[33];
+            const vd v377 = kept->v377;
+            out[24 * spacing] = cov_wp_Tp + v377; /* rate_cov_z_Tp */
+            out[25 * spacing] = v378 * (v_all(constants[36]) * mean_ax) + cov_up_ax * v379; /* rate_cov_up_up */
+            const vd cov_up_b = kept->cov_up_b;
+            const vd v365 = kept->v365;
+            out[28 * spacing] = v397 + cov_up_b * v365; /* rate_cov_up_Tp */
+            out[29 * spacing] = v382 * (v_all(constants[36]) * mean_ay) + cov_vp_ay * v379; /* rate_cov_vp_vp */
+            const vd cov_vp_b = kept->cov_vp_b;
+            out[31 * spacing] = v399 + cov_vp_b * v365; /* rate_cov_vp_Tp */
+            out[32 * spacing] = v388 * (v_all(constants[36]) * mean_az) + cov_wp_az * v379; /* rate_cov_wp_wp */
+            const vd cov_wp_b = kept->cov_wp_b;
+            out[33 * spacing] = v400 + cov_wp_b * v365; /* rate_cov_wp_Tp */
+            const vd jet_f2 = kept->jet_f2;
+            const vd cov_Tp_b = kept->cov_Tp_b;
+            const vd v403 = kept->v403;
+            out[34 * spacing] = v403 + cov_Tp_b * (v_all(constants[37]) * jet_f2); /* rate_cov_Tp_Tp */
+        }
     }
 }

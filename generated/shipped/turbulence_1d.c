@@ -12,6 +12,14 @@
 #include "elementary.h"
 #include "isa.h"
 
+/* The empty `asm` hides that `constants` stays the same, or each would be loaded and spilled ahead of the loop. */
+#define VECTOR_OF_PASS(jet_rows, out_rows) \
+    const vd *t = (const vd *)times + v, *y = (const vd *)states + v * y_rows, *jets = (const vd *)all_jets + v * jet_rows; \
+    vd *out = (vd *)results + v * out_rows * spacing; \
+    __typeof__(*group) *kept = group + (v - first); \
+    __asm__ volatile("" : "+r"(constants), "+r"(spacing)); \
+    (void)t, (void)y, (void)jets, (void)out, (void)kept
+
 void FOR_THIS_ISA(smooth_1d_turbulence_prepare)(const double *parameters, double *constants) {
     (void)parameters, (void)constants;
     const vd c0 = v_all(parameters[0]);
@@ -138,550 +146,804 @@ void FOR_THIS_ISA(smooth_1d_turbulence_prepare)(const double *parameters, double
     constants[49] = c71[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_1d_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v21 = {0};
-    vd v23 = {0};
-    vd v25 = {0};
-    vd v51 = {0};
-    vd v54 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v57 = {0};
-    vd v58 = {0};
-    vd v59 = {0};
-    vd v60 = {0};
-    vd v62 = {0};
-    vd v65 = {0};
-    vd v63 = {0};
-    vd v64 = {0};
-    vd v66 = {0};
-    vd v69 = {0};
-    vd v70 = {0};
-    vd v71 = {0};
-    vd v72 = {0};
-    vd v73 = {0};
-    vd v74 = {0};
-    vd v75 = {0};
-    vd v76 = {0};
-    vd v78 = {0};
-    vd v79 = {0};
-    vd v80 = {0};
-    vd v81 = {0};
-    vd v82 = {0};
-    vd v83 = {0};
-    vd v84 = {0};
-    vd v85 = {0};
-    vd v86 = {0};
-    vd v87 = {0};
-    vd v89 = {0};
-    vd v92 = {0};
-    vd v126 = {0};
-    vd v90 = {0};
-    vd v91 = {0};
-    vd v125 = {0};
-    vd v93 = {0};
-    vd v94 = {0};
-    vd v127 = {0};
-    vd v128 = {0};
-    vd v95 = {0};
-    vd v129 = {0};
-    vd v96 = {0};
-    vd v130 = {0};
-    vd v97 = {0};
-    vd v98 = {0};
-    vd v131 = {0};
-    vd v99 = {0};
-    vd v100 = {0};
-    vd v132 = {0};
-    vd v133 = {0};
-    vd v101 = {0};
-    vd v134 = {0};
-    vd v102 = {0};
-    vd v135 = {0};
-    vd v103 = {0};
-    vd v104 = {0};
-    vd v105 = {0};
-    vd v106 = {0};
-    vd v136 = {0};
-    vd v137 = {0};
-    vd v138 = {0};
-    vd v139 = {0};
-    vd v107 = {0};
-    vd v140 = {0};
-    vd v108 = {0};
-    vd v109 = {0};
-    vd v110 = {0};
-    vd v111 = {0};
-    vd v112 = {0};
-    vd v141 = {0};
-    vd v142 = {0};
-    vd v143 = {0};
-    vd v144 = {0};
-    vd v113 = {0};
-    vd v145 = {0};
-    vd v114 = {0};
-    vd v146 = {0};
-    vd v164 = {0};
-    vd v205 = {0};
-    vd v206 = {0};
-    vd v209 = {0};
-    vd v253 = {0};
-    vd v170 = {0};
-    vd v171 = {0};
-    vd v173 = {0};
-    vd v174 = {0};
-    vd v221 = {0};
-    vd v175 = {0};
-    vd v176 = {0};
-    vd v177 = {0};
-    vd v218 = {0};
-    vd v236 = {0};
-    vd v179 = {0};
-    vd v180 = {0};
-    vd v238 = {0};
-    vd v181 = {0};
-    vd v182 = {0};
-    vd v183 = {0};
-    vd v239 = {0};
-    vd v185 = {0};
-    vd v186 = {0};
-    vd v208 = {0};
-    vd v210 = {0};
-    vd v237 = {0};
-    vd v240 = {0};
-    vd v241 = {0};
-    vd v258 = {0};
-    vd v259 = {0};
-    vd v260 = {0};
-    vd v188 = {0};
-    vd v189 = {0};
-    vd v190 = {0};
-    vd v191 = {0};
-    vd v192 = {0};
-    vd v193 = {0};
-    vd v194 = {0};
-    vd v222 = {0};
-    vd v243 = {0};
-    vd v244 = {0};
-    vd v245 = {0};
-    vd v246 = {0};
-    vd v247 = {0};
-    vd v195 = {0};
-    vd v198 = {0};
-    vd v199 = {0};
-    vd v227 = {0};
-    vd v200 = {0};
-    vd v201 = {0};
-    vd v214 = {0};
-    vd v215 = {0};
-    vd v228 = {0};
-    vd v229 = {0};
-    vd v254 = {0};
-    vd v255 = {0};
-    vd v256 = {0};
-    vd v262 = {0};
-    vd v219 = {0};
-    vd v220 = {0};
-    vd v223 = {0};
-    vd v224 = {0};
-    vd v232 = {0};
-    vd v248 = {0};
-    vd v225 = {0};
-    vd v233 = {0};
-    vd v249 = {0};
-    const vd mean_up = y[1];
-    const vd mean_us = y[2];
-    const vd cov_x_x = y[3];
-    const vd cov_x_up = y[4];
-    const vd cov_x_us = y[5];
-    const vd cov_up_up = y[6];
-    const vd cov_up_us = y[7];
-    const vd cov_us_us = y[8];
-    const vd jet_k_dx_dx = jets[5];
-    const vd jet_k = jets[3];
-    const vd v10 = cov_x_x * (0.5 * jet_k_dx_dx);
-    const vd jet_k_dx = jets[4];
-    const vd cov_x_k = cov_x_x * jet_k_dx;
-    const vd cov_k_k = jet_k_dx * cov_x_k;
-    const vd v14 = v_sqrt(v_max(cov_k_k, v_all(0.0)));
-    const vd mean_k = v_max(v_max(v_max(jet_k + v10, v14), v10), -v10);
-    const vmask v16 = v_lt(v_all(1e-40), mean_k);
-    if (v_any(v16)) {
-        v17 = v_sqrt(mean_k);
-        v18 = 0.816496580927726 * v17;
-    }
-    const vd jet_sigma = v_where(v16, v18, v_all(0.0));
-    const vd v20 = v_reciprocal(mean_k);
-    if (v_any(v16)) {
-        v21 = v17 * v20;
-    }
-    const vmask v22 = v_eq(mean_k, v_all(0.0));
-    if (v_any(v16)) {
-        v23 = 0.816496580927726 * v_where(v22, v_all(0.0), 0.5 * v21);
-        v25 = 0.816496580927726 * v_where(v22, v_all(0.0), 0.5 * v_where(v22, v_all(0.0), -(0.5 * (v20 * v21))));
-    }
-    const vd jet_sigma_dk = v_where(v16, v23, v_all(0.0));
-    const vd jet_sigma_dk_dk = v_where(v16, v25, v_all(0.0));
-    const vd mean_sigma = jet_sigma + cov_k_k * (0.5 * jet_sigma_dk_dk);
-    const vd jet_u_dx_dx = jets[2];
-    const vd jet_u = jets[0];
-    const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
-    const vd cov_us_k = cov_x_us * jet_k_dx;
-    const vd cov_us_sigma = jet_sigma_dk * cov_us_k;
-    const vd mean_ax = cov_us_sigma + (mean_u + (mean_us * mean_sigma - mean_up));
-    const vd v34 = mean_ax * mean_ax;
-    const vd cov_up_k = cov_x_up * jet_k_dx;
-    const vd cov_up_sigma = jet_sigma_dk * cov_up_k;
-    const vd jet_u_dx = jets[1];
-    const vd cov_up_u = cov_x_up * jet_u_dx;
-    const vd cov_up_ax = cov_up_u + (cov_up_us * mean_sigma - cov_up_up + mean_us * cov_up_sigma);
-    const vd cov_us_u = cov_x_us * jet_u_dx;
-    const vd cov_us_ax = cov_us_u + (cov_us_us * mean_sigma - cov_up_us + mean_us * cov_us_sigma);
-    const vd cov_x_sigma = cov_x_k * jet_sigma_dk;
-    const vd cov_x_u = cov_x_x * jet_u_dx;
-    const vd cov_x_ax = cov_x_u + (cov_x_us * mean_sigma - cov_x_up + mean_us * cov_x_sigma);
-    const vd cov_k_ax = jet_k_dx * cov_x_ax;
-    const vd cov_sigma_ax = jet_sigma_dk * cov_k_ax;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax;
-    const vd cov_ax_ax = cov_u_ax + (mean_sigma * cov_us_ax - cov_up_ax + mean_us * cov_sigma_ax);
-    const vd v49 = v_max(cov_ax_ax, v_all(0.0));
-    const vd mean_q = v_max(v34 + v49, v_all(1e-60));
-    const vmask v52 = v_lt(mean_q, v_all(constants[5]));
-    if (!v_every(v52)) {
-        v51 = v_sqrt(mean_q);
-        v54 = v_log(mean_q);
-    }
-    const vmask v53 = v_eq(v_all(constants[1]), v_all(4.0));
-    if (!v_every(v52)) {
-        if (v_any(v53)) {
-            v55 = v_exp(0.25 * v54);
-            v56 = 1.0 + v_all(constants[6]) * v51 + v_all(constants[7]) * v55;
-            v57 = v_exp(-(2.335 * v54));
-            v58 = v_exp(-(v_all(constants[8]) * v57));
-            v59 = 1.0 + v58;
-            v60 = v56 * v59;
-        }
-    }
-    const vmask v61 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v52)) {
-        if (!v_every(v53)) {
-            v62 = v_exp(0.3435 * v54);
-            v65 = 1.0 + v_all(constants[11]) * v62;
-            if (v_any(v61)) {
-                v63 = v_exp(-(0.58 * v54));
-                v64 = v_reciprocal(1.0 + v_all(constants[9]) * v63);
-                v66 = v65 + 0.041666666666666664 * v64 * (v_all(constants[10]) * v51);
-            }
-        }
-    }
-    const vmask v67 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v68 = v_lt(mean_q, v_all(constants[12]));
-    if (!v_every(v52)) {
-        if (!v_every(v53)) {
-            if (!v_every(v61)) {
-                if (v_any(v67)) {
-                    v69 = v_exp(0.3333333333333333 * v54);
-                    v70 = 1.0 + v_all(constants[13]) * v69;
-                    if (!v_every(v68)) {
-                        v71 = 3.0303030303030303 * (v_all(constants[14]) * v51 - v70);
-                        v72 = v_min(v_max(v71, v_all(-1.0)), v_all(1.0));
-                        v73 = 1.0 - v72 * v72;
-                        v74 = 0.5 + v72 * (0.5 + 0.25 * v73);
-                        v75 = v70 + 0.33 * (v71 * v74 + 0.1875 * (v73 * v73));
-                    }
-                    v76 = v_where(v68, v70, v75);
-                }
-            }
-        }
-    }
-    const vmask v77 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v52)) {
-        if (!v_every(v53)) {
-            if (!v_every(v61)) {
-                if (!v_every(v67)) {
-                    if (v_any(v77)) {
-                        if (!v_every(v68)) {
-                            v78 = 2.941176470588235 * (v_all(constants[15]) * v51 - v65);
-                            v79 = v_min(v_max(v78, v_all(-1.0)), v_all(1.0));
-                            v80 = 1.0 - v79 * v79;
-                            v81 = 0.5 + v79 * (0.5 + 0.25 * v80);
-                            v82 = v65 + 0.34 * (v78 * v81 + 0.1875 * (v80 * v80));
-                        }
-                        v83 = v_where(v68, v65, v82);
-                    }
-                    v84 = v_where(v77, v83, v_all(1.0));
-                }
-                v85 = v_where(v67, v76, v84);
-            }
-            v86 = v_where(v61, v66, v85);
-        }
-        v87 = v_where(v53, v60, v86);
-    }
-    const vd jet_f1 = v_where(v52, v_all(1.0), v87);
-    const vmask v115 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v115)) {
-        if (!v_every(v52)) {
-            v89 = v_reciprocal(mean_q);
-            v92 = v51 * v89;
-            v126 = v89 * v92;
-            if (!v_every(v53)) {
-                v90 = v62 * v89;
-                v91 = v_all(constants[16]) * v90;
-                v125 = v_all(constants[26]) * (v89 * v90);
-                if (!v_every(v61)) {
-                    if (!v_every(v67)) {
-                        if (v_any(v77)) {
-                            if (!v_every(v68)) {
-                                v93 = v_all(constants[17]) * v92 - v91;
-                                v94 = v91 + v81 * v93;
-                                v127 = v81 * (v125 - v_all(constants[27]) * v126) + 2.941176470588235 * (v93 * (0.75 * v80 * v93));
-                                v128 = v127 - v125;
-                            }
-                            v95 = v_where(v68, v91, v94);
-                            v129 = v_where(v68, -v125, v128);
-                        }
-                        v96 = v_where(v77, v95, v_all(0.0));
-                        v130 = v_where(v77, v129, v_all(0.0));
-                    }
-                    if (v_any(v67)) {
-                        v97 = v69 * v89;
-                        v98 = v_all(constants[18]) * v97;
-                        v131 = v_all(constants[28]) * (v89 * v97);
-                        if (!v_every(v68)) {
-                            v99 = v_all(constants[19]) * v92 - v98;
-                            v100 = v98 + v74 * v99;
-                            v132 = v74 * (v131 - v_all(constants[29]) * v126) + 3.0303030303030303 * (v99 * (0.75 * v73 * v99));
-                            v133 = v132 - v131;
-                        }
-                        v101 = v_where(v68, v98, v100);
-                        v134 = v_where(v68, -v131, v133);
-                    }
-                    v102 = v_where(v67, v101, v96);
-                    v135 = v_where(v67, v134, v130);
-                }
-                if (v_any(v61)) {
-                    v103 = v63 * v89;
-                    v104 = v64 * v64;
-                    v105 = v103 * v104;
-                    v106 = v91 + (v_all(constants[21]) * (v51 * v105) + v_all(constants[22]) * (v64 * v92));
-                    v136 = v92 * v105;
-                    v137 = v_all(constants[30]) * (v103 * (v103 * (v64 * v104))) - 1.58 * (v104 * (v89 * v103));
-                    v138 = v_all(constants[22]) * (v_all(constants[20]) * v136 - 0.5 * (v64 * v126)) + v_all(constants[21]) * (0.5 * v136 + v51 * v137);
-                    v139 = v138 - v125;
-                }
-                v107 = v_where(v61, v106, v102);
-                v140 = v_where(v61, v139, v135);
-            }
-            if (v_any(v53)) {
-                v108 = v57 * v89;
-                v109 = v58 * v108;
-                v110 = v55 * v89;
-                v111 = v_all(constants[24]) * v110 + v_all(constants[25]) * v92;
-                v112 = v59 * v111 + v_all(constants[23]) * (v56 * v109);
-                v141 = v109 * v111;
-                v142 = v56 * (v_all(constants[23]) * (v108 * v109) - 3.335 * (v58 * (v89 * v108)));
-                v143 = v_all(constants[23]) * v141 - v59 * (v_all(constants[31]) * v126 + v_all(constants[32]) * (v89 * v110));
-                v144 = v_all(constants[23]) * (v141 + v142) + v143;
-            }
-            v113 = v_where(v53, v112, v107);
-            v145 = v_where(v53, v144, v140);
-        }
-        v114 = v_where(v52, v_all(0.0), v113);
-        v146 = v_where(v52, v_all(0.0), v145);
-    }
-    const vd jet_f1_dq = v_where(v115, v_all(0.0), v114);
-    const vd v117 = 2.0 * mean_ax;
-    const vd cov_up_q = cov_up_ax * v117;
-    const vd cov_us_q = cov_us_ax * v117;
-    const vd cov_x_q = cov_x_ax * v117;
-    const vd cov_k_q = jet_k_dx * cov_x_q;
-    const vd cov_sigma_q = jet_sigma_dk * cov_k_q;
-    const vd cov_u_q = jet_u_dx * cov_x_q;
-    const vd cov_ax_q = cov_u_q + (mean_sigma * cov_us_q - cov_up_q + mean_us * cov_sigma_q);
-    const vd jet_f1_dq_dq = v_where(v115, v_all(0.0), v146);
-    const vd cov_q_q = v_min(v_max(v117 * cov_ax_q, v_all(0.0)), v49 * (4.0 * v34));
-    const vd v149 = v_all(constants[4]) * jet_f1;
-    const vd v150 = v_all(constants[4]) * jet_f1_dq;
-    const vd v151 = v_all(constants[2]) + (mean_ax * (v149 + cov_q_q * (v_all(constants[33]) * jet_f1_dq_dq)) + cov_ax_q * v150);
-    const vd jet_epsilon_dx_dx = jets[8];
-    const vd jet_epsilon = jets[6];
-    const vd v154 = cov_x_x * (0.5 * jet_epsilon_dx_dx);
-    const vd jet_epsilon_dx = jets[7];
-    const vd cov_x_epsilon = cov_x_x * jet_epsilon_dx;
-    const vd cov_epsilon_epsilon = jet_epsilon_dx * cov_x_epsilon;
-    const vd v158 = v_sqrt(v_max(cov_epsilon_epsilon, v_all(0.0)));
-    const vd mean_epsilon = v_max(v_max(v_max(jet_epsilon + v154, v158), v154), -v154);
-    const vd v160 = v_max(mean_epsilon, v_all(0.0));
-    const vmask v161 = v_eq(v_all(constants[3]), v_all(0.0));
-    const vd v162 = v_where(v161, v20, v_all(0.09));
-    const vd v163 = v_all(constants[34]) * (v160 * v162);
-    if (v_any(v16)) {
-        v164 = v_where(v16, v_min(v163, v_all(constants[35])), v_all(0.0));
-        v205 = 1.0 + v_all(constants[0]) * v164;
-        v206 = v_reciprocal(v205 * (3.0 * jet_sigma));
-        v209 = v206 * v206;
-        v253 = v206 * v209;
-    }
-    const vd v165 = v_reciprocal(jet_f1);
-    const vd v166 = v_all(constants[36]) * v165;
-    const vd v167 = v166 * v166;
-    const vd v168 = v_reciprocal(0.6666666666666666 * mean_k + v_all(constants[38]) * v167);
-    const vd v169 = 1.0 + v_all(constants[37]) * (v167 * v168);
-    if (v_any(v16)) {
-        v170 = v_sqrt(v169);
-        v171 = v164 * v170;
-        v173 = v168 * v168;
-        v174 = v167 * v173;
-        v221 = v168 * v173;
-    }
-    const vd jet_rate_along = v_where(v16, v171, v_all(0.0));
-    const vmask v178 = v_eq(v169, v_all(0.0));
-    if (v_any(v16)) {
-        if (!v_every(v178)) {
-            v175 = v_reciprocal(v169);
-            v176 = v170 * v175;
-            v177 = 0.5 * v176;
-            v218 = v_where(v178, v_all(0.0), -(0.5 * (v175 * v176)));
-            v236 = -(v_all(constants[45]) * (v174 * v218));
-        }
-        v179 = v_where(v178, v_all(0.0), v177);
-        v180 = v174 * v179;
-        v238 = v164 * (v174 * v_where(v178, v_all(0.0), v236) - 1.3333333333333333 * (v179 * (v167 * v221)));
-    }
-    const vmask v184 = v_lt(v_all(constants[35]), v163);
-    if (v_any(v16)) {
-        if (!v_every(v184)) {
-            v181 = v20 * v20;
-            v182 = v_where(v161, -v181, v_all(0.0));
-            v183 = v_all(constants[34]) * (v160 * v182);
-            v239 = v_all(constants[34]) * (v160 * v_where(v161, 2.0 * (v20 * v181), v_all(0.0)));
-        }
-        v185 = v_where(v16, v_where(v184, v_all(0.0), v183), v_all(0.0));
-        v186 = v170 * v185 - v_all(constants[39]) * (v164 * v180);
-        v208 = v_all(constants[42]) * (jet_sigma * v185) + 3.0 * (jet_sigma_dk * v205);
-        v210 = -(v208 * v209);
-        v237 = v180 * v185;
-        v240 = v_where(v16, v_where(v184, v_all(0.0), v239), v_all(0.0));
-        v241 = v170 * v240 - v_all(constants[39]) * v237 - v_all(constants[39]) * (v237 + v238);
-        v258 = jet_sigma_dk * v185;
-        v259 = 3.0 * (jet_sigma_dk_dk * v205 + v_all(constants[0]) * v258) + v_all(constants[42]) * (v258 + jet_sigma * v240);
-        v260 = -(v209 * v259 - 2.0 * (v208 * (v208 * v253)));
-    }
-    const vd jet_rate_along_dk = v_where(v16, v186, v_all(0.0));
-    if (!v_every(v115)) {
-        if (v_any(v16)) {
-            v188 = v165 * v165;
-            v189 = v114 * v188;
-            v190 = v165 * v189;
-            v191 = v173 * v190;
-            v192 = v_all(constants[41]) * (v167 * v191) - v_all(constants[40]) * (v168 * v190);
-            v193 = v179 * v192;
-            v194 = v_all(constants[37]) * (v164 * v193);
-            v222 = v190 * v221;
-            v243 = v165 * (v146 * v188 - 2.0 * (v114 * (v114 * (v165 * v188))));
-            v244 = v243 - v189 * v189;
-            v245 = v190 * v191;
-            v246 = v167 * (v_all(constants[44]) * (v190 * v222) + v173 * v244) - v_all(constants[40]) * v245;
-            v247 = v179 * (v_all(constants[41]) * v246 - v_all(constants[40]) * (v_all(constants[41]) * v245 + v168 * v244));
-        }
-        v195 = v_where(v16, v194, v_all(0.0));
-    }
-    const vd jet_rate_along_dq = v_where(v115, v_all(0.0), v195);
-    const vmask v197 = v_lt(mean_epsilon, v_all(0.0));
-    if (v_any(v16)) {
-        if (!v_every(v184)) {
-            v198 = v_where(v197, v_all(0.0), v_all(1.0));
-            v199 = v_all(constants[34]) * (v162 * v198);
-            v227 = v_all(constants[34]) * (v182 * v198);
-        }
-        v200 = v_where(v16, v_where(v184, v_all(0.0), v199), v_all(0.0));
-        v201 = v170 * v200;
-        v214 = jet_sigma * v200;
-        v215 = -(v_all(constants[42]) * (v209 * v214));
-        v228 = v_where(v16, v_where(v184, v_all(0.0), v227), v_all(0.0));
-        v229 = v170 * v228 - v_all(constants[39]) * (v180 * v200);
-        v254 = v214 * v253;
-        v255 = v209 * (v_all(constants[42]) * (jet_sigma_dk * v200) + v_all(constants[42]) * (jet_sigma * v228)) - v_all(constants[46]) * (v208 * v254);
-        v256 = -v255;
-        v262 = v_all(constants[47]) * (v214 * v254);
-    }
-    const vd jet_rate_along_depsilon = v_where(v16, v201, v_all(0.0));
-    const vd cov_us_epsilon = cov_x_us * jet_epsilon_dx;
-    const vd cov_us_rate_along = cov_us_k * jet_rate_along_dk + cov_us_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_us_epsilon;
-    const vd jet_psi = v_where(v16, v206, v_all(0.0));
-    const vd jet_psi_dk = v_where(v16, v210, v_all(0.0));
-    const vd cov_x_kx = cov_x_x * jet_k_dx_dx;
-    const vd cov_k_kx = jet_k_dx * cov_x_kx;
-    const vd jet_psi_depsilon = v_where(v16, v215, v_all(0.0));
-    const vd cov_epsilon_kx = jet_epsilon_dx * cov_x_kx;
-    if (!v_every(v115)) {
-        if (v_any(v16)) {
-            if (!v_every(v178)) {
-                v219 = v_all(constants[43]) * (v192 * v218);
-            }
-            v220 = v_where(v178, v_all(0.0), v219);
-            v223 = v179 * (v_all(constants[44]) * (v167 * v222) - v_all(constants[40]) * v191) + v174 * v220;
-            v224 = v_all(constants[37]) * (v185 * v193) - v_all(constants[39]) * (v164 * v223);
-            v232 = v_all(constants[37]) * (v193 * v200);
-            v248 = v_all(constants[37]) * (v164 * (v192 * v220 + v247));
-        }
-        v225 = v_where(v16, v224, v_all(0.0));
-        v233 = v_where(v16, v232, v_all(0.0));
-        v249 = v_where(v16, v248, v_all(0.0));
-    }
-    const vd jet_rate_along_dk_dq = v_where(v115, v_all(0.0), v225);
-    const vd jet_rate_along_dk_depsilon = v_where(v16, v229, v_all(0.0));
-    const vd cov_k_epsilon = jet_k_dx * cov_x_epsilon;
-    const vd jet_rate_along_depsilon_dq = v_where(v115, v_all(0.0), v233);
-    const vd cov_epsilon_q = cov_x_q * jet_epsilon_dx;
-    const vd jet_rate_along_dk_dk = v_where(v16, v241, v_all(0.0));
-    const vd jet_rate_along_dq_dq = v_where(v115, v_all(0.0), v249);
-    const vd v251 = cov_k_q * jet_rate_along_dk_dq + jet_rate_along_dk_depsilon * cov_k_epsilon + jet_rate_along_depsilon_dq * cov_epsilon_q + cov_k_k * (0.5 * jet_rate_along_dk_dk);
-    const vd mean_rate_along = jet_rate_along + (v251 + cov_q_q * (0.5 * jet_rate_along_dq_dq));
-    const vd jet_psi_dk_depsilon = v_where(v16, v256, v_all(0.0));
-    const vd jet_psi_dk_dk = v_where(v16, v260, v_all(0.0));
-    const vd jet_psi_depsilon_depsilon = v_where(v16, v262, v_all(0.0));
-    const vd v264 = cov_epsilon_epsilon * (0.5 * jet_psi_depsilon_depsilon) + (cov_k_k * (0.5 * jet_psi_dk_dk) + (jet_psi + cov_k_epsilon * jet_psi_dk_depsilon));
-    const vd v265 = jet_k_dx * v264 - cov_us_rate_along + jet_psi_dk * cov_k_kx + jet_psi_depsilon * cov_epsilon_kx - mean_us * mean_rate_along;
-    const vd v266 = mean_ax * v150;
-    const vd cov_x_rate_along = cov_x_k * jet_rate_along_dk + cov_x_q * jet_rate_along_dq + cov_x_epsilon * jet_rate_along_depsilon;
-    const vd v268 = jet_k_dx * jet_psi_dk;
-    const vd v269 = jet_k_dx * jet_psi_depsilon;
-    const vd v270 = jet_psi * cov_x_kx - cov_x_us * mean_rate_along - mean_us * cov_x_rate_along + cov_x_k * v268;
-    const vd cov_up_kx = cov_x_up * jet_k_dx_dx;
-    const vd cov_up_epsilon = cov_x_up * jet_epsilon_dx;
-    const vd cov_up_rate_along = cov_up_k * jet_rate_along_dk + cov_up_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_up_epsilon;
-    const vd v274 = jet_psi * cov_up_kx - cov_up_us * mean_rate_along - mean_us * cov_up_rate_along + cov_us_ax * v149;
-    const vd cov_us_kx = cov_x_us * jet_k_dx_dx;
-    const vd v276 = mean_rate_along - cov_us_us * mean_rate_along - mean_us * cov_us_rate_along + jet_psi * cov_us_kx + cov_us_k * v268;
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = v151; /* rate_mean_up */
-    out[2 * spacing] = v265; /* rate_mean_us */
-    out[3 * spacing] = v_all(constants[48]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[4 * spacing] = cov_up_up + (cov_x_ax * v149 + cov_x_q * v266); /* rate_cov_x_up */
-    out[5 * spacing] = cov_up_us + (v270 + cov_x_epsilon * v269); /* rate_cov_x_us */
-    out[6 * spacing] = cov_up_ax * (v_all(constants[49]) * jet_f1) + cov_up_q * (mean_ax * (v_all(constants[49]) * jet_f1_dq)); /* rate_cov_up_up */
-    out[7 * spacing] = v274 + cov_up_k * v268 + v269 * cov_up_epsilon + cov_us_q * v266; /* rate_cov_up_us */
-    out[8 * spacing] = 2.0 * (v276 + cov_us_epsilon * v269); /* rate_cov_us_us */
-}
-
 void FOR_THIS_ISA(smooth_1d_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        smooth_1d_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 9,
-            (vd *)out + first * 9 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd cov_x_k;
+        vd cov_k_k;
+        vd mean_k;
+        vmask v16;
+        vd jet_sigma;
+        vd v20;
+        vd jet_sigma_dk;
+        vd jet_sigma_dk_dk;
+        vd mean_sigma;
+        vd cov_us_k;
+        vd mean_ax;
+        vd v34;
+        vd cov_up_k;
+        vd cov_up_ax;
+        vd cov_us_ax;
+        vd cov_x_ax;
+        vd v49;
+        vd mean_q;
+        vmask v52;
+        vd v54;
+        vmask v53;
+        vd v55;
+        vd v57;
+        vmask v61;
+        vd v62;
+        vd v63;
+        vmask v67;
+        vd v69;
+        vd v58;
+        vd v56;
+        vd v86;
+        vmask v115;
+        vd v89;
+        vd v126;
+        vd v107;
+        vd v140;
+        vd v108;
+        vd v110;
+        vd v111;
+        vd cov_up_q;
+        vd cov_us_q;
+        vd cov_x_q;
+        vd cov_k_q;
+        vd cov_ax_q;
+        vd cov_q_q;
+        vd cov_x_epsilon;
+        vd v164;
+        vd v185;
+        vd v240;
+        vd v200;
+        vd v228;
+        vd cov_us_epsilon;
+        vd jet_psi;
+        vd jet_psi_dk;
+        vd cov_x_kx;
+        vd cov_k_kx;
+        vd jet_psi_depsilon;
+        vd cov_epsilon_kx;
+        vd cov_k_epsilon;
+        vd cov_epsilon_q;
+        vd v264;
+        vd v268;
+        vd v269;
+        vd cov_up_kx;
+        vd cov_up_epsilon;
+        vd cov_us_kx;
+    } group[3];
+    for (long first = 0; first < count; first += 3) {
+        const long end = first + 3 < count ? first + 3 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 9);
+            const vd cov_x_x = y[3];
+            const vd jet_k_dx_dx = jets[5];
+            const vd v10 = cov_x_x * (0.5 * jet_k_dx_dx);
+            const vd jet_k_dx = jets[4];
+            const vd cov_x_k = cov_x_x * jet_k_dx;
+            kept->cov_x_k = cov_x_k;
+            const vd cov_k_k = jet_k_dx * cov_x_k;
+            kept->cov_k_k = cov_k_k;
+            const vd v14 = v_sqrt(v_max(cov_k_k, v_all(0.0)));
+            const vd jet_k = jets[3];
+            const vd mean_k = v_max(v_max(v_max(jet_k + v10, v14), v10), -v10);
+            kept->mean_k = mean_k;
+            const vmask v16 = v_lt(v_all(1e-40), mean_k);
+            kept->v16 = v16;
+            vd v17 = {0};
+            vd v18 = {0};
+            if (v_any(v16)) {
+                v17 = v_sqrt(mean_k);
+                v18 = 0.816496580927726 * v17;
+            }
+            const vd jet_sigma = v_where(v16, v18, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd v20 = v_reciprocal(mean_k);
+            kept->v20 = v20;
+            vd v21 = {0};
+            if (v_any(v16)) {
+                v21 = v17 * v20;
+            }
+            const vmask v22 = v_eq(mean_k, v_all(0.0));
+            vd v23 = {0};
+            vd v25 = {0};
+            if (v_any(v16)) {
+                v23 = 0.816496580927726 * v_where(v22, v_all(0.0), 0.5 * v21);
+                v25 = 0.816496580927726 * v_where(v22, v_all(0.0), 0.5 * v_where(v22, v_all(0.0), -(0.5 * (v20 * v21))));
+            }
+            const vd jet_sigma_dk = v_where(v16, v23, v_all(0.0));
+            kept->jet_sigma_dk = jet_sigma_dk;
+            const vd jet_sigma_dk_dk = v_where(v16, v25, v_all(0.0));
+            kept->jet_sigma_dk_dk = jet_sigma_dk_dk;
+            const vd mean_sigma = jet_sigma + cov_k_k * (0.5 * jet_sigma_dk_dk);
+            kept->mean_sigma = mean_sigma;
+            const vd jet_u_dx_dx = jets[2];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
+            const vd cov_x_us = y[5];
+            const vd cov_us_k = cov_x_us * jet_k_dx;
+            kept->cov_us_k = cov_us_k;
+            const vd cov_us_sigma = jet_sigma_dk * cov_us_k;
+            const vd mean_up = y[1];
+            const vd mean_us = y[2];
+            const vd mean_ax = cov_us_sigma + (mean_u + (mean_us * mean_sigma - mean_up));
+            kept->mean_ax = mean_ax;
+            const vd v34 = mean_ax * mean_ax;
+            kept->v34 = v34;
+            const vd cov_x_up = y[4];
+            const vd cov_up_k = cov_x_up * jet_k_dx;
+            kept->cov_up_k = cov_up_k;
+            const vd cov_up_sigma = jet_sigma_dk * cov_up_k;
+            const vd jet_u_dx = jets[1];
+            const vd cov_up_u = cov_x_up * jet_u_dx;
+            const vd cov_up_up = y[6];
+            const vd cov_up_us = y[7];
+            const vd cov_up_ax = cov_up_u + (cov_up_us * mean_sigma - cov_up_up + mean_us * cov_up_sigma);
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_us_u = cov_x_us * jet_u_dx;
+            const vd cov_us_us = y[8];
+            const vd cov_us_ax = cov_us_u + (cov_us_us * mean_sigma - cov_up_us + mean_us * cov_us_sigma);
+            kept->cov_us_ax = cov_us_ax;
+            const vd cov_x_sigma = cov_x_k * jet_sigma_dk;
+            const vd cov_x_u = cov_x_x * jet_u_dx;
+            const vd cov_x_ax = cov_x_u + (cov_x_us * mean_sigma - cov_x_up + mean_us * cov_x_sigma);
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_k_ax = jet_k_dx * cov_x_ax;
+            const vd cov_sigma_ax = jet_sigma_dk * cov_k_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax;
+            const vd cov_ax_ax = cov_u_ax + (mean_sigma * cov_us_ax - cov_up_ax + mean_us * cov_sigma_ax);
+            const vd v49 = v_max(cov_ax_ax, v_all(0.0));
+            kept->v49 = v49;
+            const vd mean_q = v_max(v34 + v49, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vmask v52 = v_lt(mean_q, v_all(constants[5]));
+            kept->v52 = v52;
+            vd v54 = {0};
+            if (!v_every(v52)) {
+                v54 = v_log(mean_q);
+            }
+            kept->v54 = v54;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 9);
+            const vmask v53 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v53 = v53;
+            const vmask v52 = kept->v52;
+            const vd v54 = kept->v54;
+            vd v55 = {0};
+            vd v57 = {0};
+            if (!v_every(v52)) {
+                if (v_any(v53)) {
+                    v55 = v_exp(0.25 * v54);
+                    v57 = v_exp(-(2.335 * v54));
+                }
+            }
+            kept->v55 = v55;
+            kept->v57 = v57;
+            const vmask v61 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v61 = v61;
+            vd v62 = {0};
+            vd v63 = {0};
+            if (!v_every(v52)) {
+                if (!v_every(v53)) {
+                    v62 = v_exp(0.3435 * v54);
+                    if (v_any(v61)) {
+                        v63 = v_exp(-(0.58 * v54));
+                    }
+                }
+            }
+            kept->v62 = v62;
+            kept->v63 = v63;
+            const vmask v67 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v67 = v67;
+            vd v69 = {0};
+            if (!v_every(v52)) {
+                if (!v_every(v53)) {
+                    if (!v_every(v61)) {
+                        if (v_any(v67)) {
+                            v69 = v_exp(0.3333333333333333 * v54);
+                        }
+                    }
+                }
+            }
+            kept->v69 = v69;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 9);
+            const vmask v52 = kept->v52;
+            const vmask v53 = kept->v53;
+            const vd v57 = kept->v57;
+            const vd mean_q = kept->mean_q;
+            const vd v55 = kept->v55;
+            const vd v62 = kept->v62;
+            const vmask v61 = kept->v61;
+            const vd v63 = kept->v63;
+            vd v58 = {0};
+            vd v51 = {0};
+            vd v56 = {0};
+            vd v65 = {0};
+            vd v64 = {0};
+            vd v66 = {0};
+            if (!v_every(v52)) {
+                if (v_any(v53)) {
+                    v58 = v_exp(-(v_all(constants[8]) * v57));
+                }
+                v51 = v_sqrt(mean_q);
+                if (v_any(v53)) {
+                    v56 = 1.0 + v_all(constants[6]) * v51 + v_all(constants[7]) * v55;
+                }
+                if (!v_every(v53)) {
+                    v65 = 1.0 + v_all(constants[11]) * v62;
+                    if (v_any(v61)) {
+                        v64 = v_reciprocal(1.0 + v_all(constants[9]) * v63);
+                        v66 = v65 + 0.041666666666666664 * v64 * (v_all(constants[10]) * v51);
+                    }
+                }
+            }
+            kept->v58 = v58;
+            kept->v56 = v56;
+            const vmask v68 = v_lt(mean_q, v_all(constants[12]));
+            const vmask v67 = kept->v67;
+            const vd v69 = kept->v69;
+            vd v70 = {0};
+            vd v71 = {0};
+            vd v72 = {0};
+            vd v73 = {0};
+            vd v74 = {0};
+            vd v75 = {0};
+            vd v76 = {0};
+            if (!v_every(v52)) {
+                if (!v_every(v53)) {
+                    if (!v_every(v61)) {
+                        if (v_any(v67)) {
+                            v70 = 1.0 + v_all(constants[13]) * v69;
+                            if (!v_every(v68)) {
+                                v71 = 3.0303030303030303 * (v_all(constants[14]) * v51 - v70);
+                                v72 = v_min(v_max(v71, v_all(-1.0)), v_all(1.0));
+                                v73 = 1.0 - v72 * v72;
+                                v74 = 0.5 + v72 * (0.5 + 0.25 * v73);
+                                v75 = v70 + 0.33 * (v71 * v74 + 0.1875 * (v73 * v73));
+                            }
+                            v76 = v_where(v68, v70, v75);
+                        }
+                    }
+                }
+            }
+            const vmask v77 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v78 = {0};
+            vd v79 = {0};
+            vd v80 = {0};
+            vd v81 = {0};
+            vd v82 = {0};
+            vd v83 = {0};
+            vd v84 = {0};
+            vd v85 = {0};
+            vd v86 = {0};
+            if (!v_every(v52)) {
+                if (!v_every(v53)) {
+                    if (!v_every(v61)) {
+                        if (!v_every(v67)) {
+                            if (v_any(v77)) {
+                                if (!v_every(v68)) {
+                                    v78 = 2.941176470588235 * (v_all(constants[15]) * v51 - v65);
+                                    v79 = v_min(v_max(v78, v_all(-1.0)), v_all(1.0));
+                                    v80 = 1.0 - v79 * v79;
+                                    v81 = 0.5 + v79 * (0.5 + 0.25 * v80);
+                                    v82 = v65 + 0.34 * (v78 * v81 + 0.1875 * (v80 * v80));
+                                }
+                                v83 = v_where(v68, v65, v82);
+                            }
+                            v84 = v_where(v77, v83, v_all(1.0));
+                        }
+                        v85 = v_where(v67, v76, v84);
+                    }
+                    v86 = v_where(v61, v66, v85);
+                }
+            }
+            kept->v86 = v86;
+            const vmask v115 = v_le(mean_q, v_all(1e-60));
+            kept->v115 = v115;
+            vd v89 = {0};
+            vd v92 = {0};
+            vd v126 = {0};
+            vd v90 = {0};
+            vd v91 = {0};
+            vd v125 = {0};
+            vd v93 = {0};
+            vd v94 = {0};
+            vd v127 = {0};
+            vd v128 = {0};
+            vd v95 = {0};
+            vd v129 = {0};
+            vd v96 = {0};
+            vd v130 = {0};
+            vd v97 = {0};
+            vd v98 = {0};
+            vd v131 = {0};
+            vd v99 = {0};
+            vd v100 = {0};
+            vd v132 = {0};
+            vd v133 = {0};
+            vd v101 = {0};
+            vd v134 = {0};
+            vd v102 = {0};
+            vd v135 = {0};
+            vd v103 = {0};
+            vd v104 = {0};
+            vd v105 = {0};
+            vd v106 = {0};
+            vd v136 = {0};
+            vd v137 = {0};
+            vd v138 = {0};
+            vd v139 = {0};
+            vd v107 = {0};
+            vd v140 = {0};
+            vd v108 = {0};
+            vd v110 = {0};
+            vd v111 = {0};
+            if (!v_every(v115)) {
+                if (!v_every(v52)) {
+                    v89 = v_reciprocal(mean_q);
+                    v92 = v51 * v89;
+                    v126 = v89 * v92;
+                    if (!v_every(v53)) {
+                        v90 = v62 * v89;
+                        v91 = v_all(constants[16]) * v90;
+                        v125 = v_all(constants[26]) * (v89 * v90);
+                        if (!v_every(v61)) {
+                            if (!v_every(v67)) {
+                                if (v_any(v77)) {
+                                    if (!v_every(v68)) {
+                                        v93 = v_all(constants[17]) * v92 - v91;
+                                        v94 = v91 + v81 * v93;
+                                        v127 = v81 * (v125 - v_all(constants[27]) * v126) + 2.941176470588235 * (v93 * (0.75 * v80 * v93));
+                                        v128 = v127 - v125;
+                                    }
+                                    v95 = v_where(v68, v91, v94);
+                                    v129 = v_where(v68, -v125, v128);
+                                }
+                                v96 = v_where(v77, v95, v_all(0.0));
+                                v130 = v_where(v77, v129, v_all(0.0));
+                            }
+                            if (v_any(v67)) {
+                                v97 = v69 * v89;
+                                v98 = v_all(constants[18]) * v97;
+                                v131 = v_all(constants[28]) * (v89 * v97);
+                                if (!v_every(v68)) {
+                                    v99 = v_all(constants[19]) * v92 - v98;
+                                    v100 = v98 + v74 * v99;
+                                    v132 = v74 * (v131 - v_all(constants[29]) * v126) + 3.0303030303030303 * (v99 * (0.75 * v73 * v99));
+                                    v133 = v132 - v131;
+                                }
+                                v101 = v_where(v68, v98, v100);
+                                v134 = v_where(v68, -v131, v133);
+                            }
+                            v102 = v_where(v67, v101, v96);
+                            v135 = v_where(v67, v134, v130);
+                        }
+                        if (v_any(v61)) {
+                            v103 = v63 * v89;
+                            v104 = v64 * v64;
+                            v105 = v103 * v104;
+                            v106 = v91 + (v_all(constants[21]) * (v51 * v105) + v_all(constants[22]) * (v64 * v92));
+                            v136 = v92 * v105;
+                            v137 = v_all(constants[30]) * (v103 * (v103 * (v64 * v104))) - 1.58 * (v104 * (v89 * v103));
+                            v138 = v_all(constants[22]) * (v_all(constants[20]) * v136 - 0.5 * (v64 * v126)) + v_all(constants[21]) * (0.5 * v136 + v51 * v137);
+                            v139 = v138 - v125;
+                        }
+                        v107 = v_where(v61, v106, v102);
+                        v140 = v_where(v61, v139, v135);
+                    }
+                    if (v_any(v53)) {
+                        v108 = v57 * v89;
+                        v110 = v55 * v89;
+                        v111 = v_all(constants[24]) * v110 + v_all(constants[25]) * v92;
+                    }
+                }
+            }
+            kept->v89 = v89;
+            kept->v126 = v126;
+            kept->v107 = v107;
+            kept->v140 = v140;
+            kept->v108 = v108;
+            kept->v110 = v110;
+            kept->v111 = v111;
+            const vd mean_ax = kept->mean_ax;
+            const vd v117 = 2.0 * mean_ax;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v117;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_us_ax = kept->cov_us_ax;
+            const vd cov_us_q = cov_us_ax * v117;
+            kept->cov_us_q = cov_us_q;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_q = cov_x_ax * v117;
+            kept->cov_x_q = cov_x_q;
+            const vd jet_k_dx = jets[4];
+            const vd cov_k_q = jet_k_dx * cov_x_q;
+            kept->cov_k_q = cov_k_q;
+            const vd jet_sigma_dk = kept->jet_sigma_dk;
+            const vd cov_sigma_q = jet_sigma_dk * cov_k_q;
+            const vd jet_u_dx = jets[1];
+            const vd cov_u_q = jet_u_dx * cov_x_q;
+            const vd mean_us = y[2];
+            const vd mean_sigma = kept->mean_sigma;
+            const vd cov_ax_q = cov_u_q + (mean_sigma * cov_us_q - cov_up_q + mean_us * cov_sigma_q);
+            kept->cov_ax_q = cov_ax_q;
+            const vd v34 = kept->v34;
+            const vd v49 = kept->v49;
+            const vd cov_q_q = v_min(v_max(v117 * cov_ax_q, v_all(0.0)), v49 * (4.0 * v34));
+            kept->cov_q_q = cov_q_q;
+            const vd cov_x_x = y[3];
+            const vd jet_epsilon_dx_dx = jets[8];
+            const vd v154 = cov_x_x * (0.5 * jet_epsilon_dx_dx);
+            const vd jet_epsilon_dx = jets[7];
+            const vd cov_x_epsilon = cov_x_x * jet_epsilon_dx;
+            kept->cov_x_epsilon = cov_x_epsilon;
+            const vd cov_epsilon_epsilon = jet_epsilon_dx * cov_x_epsilon;
+            const vd v158 = v_sqrt(v_max(cov_epsilon_epsilon, v_all(0.0)));
+            const vd jet_epsilon = jets[6];
+            const vd mean_epsilon = v_max(v_max(v_max(jet_epsilon + v154, v158), v154), -v154);
+            const vd v160 = v_max(mean_epsilon, v_all(0.0));
+            const vmask v161 = v_eq(v_all(constants[3]), v_all(0.0));
+            const vd v20 = kept->v20;
+            const vd v162 = v_where(v161, v20, v_all(0.09));
+            const vd v163 = v_all(constants[34]) * (v160 * v162);
+            const vmask v16 = kept->v16;
+            const vd jet_sigma = kept->jet_sigma;
+            vd v164 = {0};
+            vd v205 = {0};
+            vd v206 = {0};
+            vd v209 = {0};
+            vd v253 = {0};
+            if (v_any(v16)) {
+                v164 = v_where(v16, v_min(v163, v_all(constants[35])), v_all(0.0));
+                v205 = 1.0 + v_all(constants[0]) * v164;
+                v206 = v_reciprocal(v205 * (3.0 * jet_sigma));
+                v209 = v206 * v206;
+                v253 = v206 * v209;
+            }
+            kept->v164 = v164;
+            const vmask v184 = v_lt(v_all(constants[35]), v163);
+            const vd jet_sigma_dk_dk = kept->jet_sigma_dk_dk;
+            vd v181 = {0};
+            vd v182 = {0};
+            vd v183 = {0};
+            vd v239 = {0};
+            vd v185 = {0};
+            vd v208 = {0};
+            vd v210 = {0};
+            vd v240 = {0};
+            vd v258 = {0};
+            vd v259 = {0};
+            vd v260 = {0};
+            if (v_any(v16)) {
+                if (!v_every(v184)) {
+                    v181 = v20 * v20;
+                    v182 = v_where(v161, -v181, v_all(0.0));
+                    v183 = v_all(constants[34]) * (v160 * v182);
+                    v239 = v_all(constants[34]) * (v160 * v_where(v161, 2.0 * (v20 * v181), v_all(0.0)));
+                }
+                v185 = v_where(v16, v_where(v184, v_all(0.0), v183), v_all(0.0));
+                v208 = v_all(constants[42]) * (jet_sigma * v185) + 3.0 * (jet_sigma_dk * v205);
+                v210 = -(v208 * v209);
+                v240 = v_where(v16, v_where(v184, v_all(0.0), v239), v_all(0.0));
+                v258 = jet_sigma_dk * v185;
+                v259 = 3.0 * (jet_sigma_dk_dk * v205 + v_all(constants[0]) * v258) + v_all(constants[42]) * (v258 + jet_sigma * v240);
+                v260 = -(v209 * v259 - 2.0 * (v208 * (v208 * v253)));
+            }
+            kept->v185 = v185;
+            kept->v240 = v240;
+            const vmask v197 = v_lt(mean_epsilon, v_all(0.0));
+            vd v198 = {0};
+            vd v199 = {0};
+            vd v227 = {0};
+            vd v200 = {0};
+            vd v214 = {0};
+            vd v215 = {0};
+            vd v228 = {0};
+            vd v254 = {0};
+            vd v255 = {0};
+            vd v256 = {0};
+            vd v262 = {0};
+            if (v_any(v16)) {
+                if (!v_every(v184)) {
+                    v198 = v_where(v197, v_all(0.0), v_all(1.0));
+                    v199 = v_all(constants[34]) * (v162 * v198);
+                    v227 = v_all(constants[34]) * (v182 * v198);
+                }
+                v200 = v_where(v16, v_where(v184, v_all(0.0), v199), v_all(0.0));
+                v214 = jet_sigma * v200;
+                v215 = -(v_all(constants[42]) * (v209 * v214));
+                v228 = v_where(v16, v_where(v184, v_all(0.0), v227), v_all(0.0));
+                v254 = v214 * v253;
+                v255 = v209 * (v_all(constants[42]) * (jet_sigma_dk * v200) + v_all(constants[42]) * (jet_sigma * v228)) - v_all(constants[46]) * (v208 * v254);
+                v256 = -v255;
+                v262 = v_all(constants[47]) * (v214 * v254);
+            }
+            kept->v200 = v200;
+            kept->v228 = v228;
+            const vd cov_x_us = y[5];
+            const vd cov_us_epsilon = cov_x_us * jet_epsilon_dx;
+            kept->cov_us_epsilon = cov_us_epsilon;
+            const vd jet_psi = v_where(v16, v206, v_all(0.0));
+            kept->jet_psi = jet_psi;
+            const vd jet_psi_dk = v_where(v16, v210, v_all(0.0));
+            kept->jet_psi_dk = jet_psi_dk;
+            const vd jet_k_dx_dx = jets[5];
+            const vd cov_x_kx = cov_x_x * jet_k_dx_dx;
+            kept->cov_x_kx = cov_x_kx;
+            const vd cov_k_kx = jet_k_dx * cov_x_kx;
+            kept->cov_k_kx = cov_k_kx;
+            const vd jet_psi_depsilon = v_where(v16, v215, v_all(0.0));
+            kept->jet_psi_depsilon = jet_psi_depsilon;
+            const vd cov_epsilon_kx = jet_epsilon_dx * cov_x_kx;
+            kept->cov_epsilon_kx = cov_epsilon_kx;
+            const vd cov_k_epsilon = jet_k_dx * cov_x_epsilon;
+            kept->cov_k_epsilon = cov_k_epsilon;
+            const vd cov_epsilon_q = cov_x_q * jet_epsilon_dx;
+            kept->cov_epsilon_q = cov_epsilon_q;
+            const vd jet_psi_dk_depsilon = v_where(v16, v256, v_all(0.0));
+            const vd jet_psi_dk_dk = v_where(v16, v260, v_all(0.0));
+            const vd jet_psi_depsilon_depsilon = v_where(v16, v262, v_all(0.0));
+            const vd cov_k_k = kept->cov_k_k;
+            const vd v264 = cov_epsilon_epsilon * (0.5 * jet_psi_depsilon_depsilon) + (cov_k_k * (0.5 * jet_psi_dk_dk) + (jet_psi + cov_k_epsilon * jet_psi_dk_depsilon));
+            kept->v264 = v264;
+            const vd v268 = jet_k_dx * jet_psi_dk;
+            kept->v268 = v268;
+            const vd v269 = jet_k_dx * jet_psi_depsilon;
+            kept->v269 = v269;
+            const vd cov_x_up = y[4];
+            const vd cov_up_kx = cov_x_up * jet_k_dx_dx;
+            kept->cov_up_kx = cov_up_kx;
+            const vd cov_up_epsilon = cov_x_up * jet_epsilon_dx;
+            kept->cov_up_epsilon = cov_up_epsilon;
+            const vd cov_us_kx = cov_x_us * jet_k_dx_dx;
+            kept->cov_us_kx = cov_us_kx;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 9);
+            const vmask v52 = kept->v52;
+            const vmask v53 = kept->v53;
+            const vd v58 = kept->v58;
+            const vd v56 = kept->v56;
+            const vd v86 = kept->v86;
+            vd v59 = {0};
+            vd v60 = {0};
+            vd v87 = {0};
+            if (!v_every(v52)) {
+                if (v_any(v53)) {
+                    v59 = 1.0 + v58;
+                    v60 = v56 * v59;
+                }
+                v87 = v_where(v53, v60, v86);
+            }
+            const vd jet_f1 = v_where(v52, v_all(1.0), v87);
+            const vd v108 = kept->v108;
+            const vmask v115 = kept->v115;
+            const vd v111 = kept->v111;
+            const vd v89 = kept->v89;
+            const vd v110 = kept->v110;
+            const vd v126 = kept->v126;
+            const vd v107 = kept->v107;
+            const vd v140 = kept->v140;
+            vd v109 = {0};
+            vd v112 = {0};
+            vd v141 = {0};
+            vd v142 = {0};
+            vd v143 = {0};
+            vd v144 = {0};
+            vd v113 = {0};
+            vd v145 = {0};
+            vd v114 = {0};
+            vd v146 = {0};
+            if (!v_every(v115)) {
+                if (!v_every(v52)) {
+                    if (v_any(v53)) {
+                        v109 = v58 * v108;
+                        v112 = v59 * v111 + v_all(constants[23]) * (v56 * v109);
+                        v141 = v109 * v111;
+                        v142 = v56 * (v_all(constants[23]) * (v108 * v109) - 3.335 * (v58 * (v89 * v108)));
+                        v143 = v_all(constants[23]) * v141 - v59 * (v_all(constants[31]) * v126 + v_all(constants[32]) * (v89 * v110));
+                        v144 = v_all(constants[23]) * (v141 + v142) + v143;
+                    }
+                    v113 = v_where(v53, v112, v107);
+                    v145 = v_where(v53, v144, v140);
+                }
+                v114 = v_where(v52, v_all(0.0), v113);
+                v146 = v_where(v52, v_all(0.0), v145);
+            }
+            const vd jet_f1_dq = v_where(v115, v_all(0.0), v114);
+            const vd jet_f1_dq_dq = v_where(v115, v_all(0.0), v146);
+            const vd v149 = v_all(constants[4]) * jet_f1;
+            const vd v150 = v_all(constants[4]) * jet_f1_dq;
+            const vd mean_ax = kept->mean_ax;
+            const vd cov_ax_q = kept->cov_ax_q;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v151 = v_all(constants[2]) + (mean_ax * (v149 + cov_q_q * (v_all(constants[33]) * jet_f1_dq_dq)) + cov_ax_q * v150);
+            out[1 * spacing] = v151; /* rate_mean_up */
+            const vd v165 = v_reciprocal(jet_f1);
+            const vd v166 = v_all(constants[36]) * v165;
+            const vd v167 = v166 * v166;
+            const vd mean_k = kept->mean_k;
+            const vd v168 = v_reciprocal(0.6666666666666666 * mean_k + v_all(constants[38]) * v167);
+            const vd v169 = 1.0 + v_all(constants[37]) * (v167 * v168);
+            const vmask v16 = kept->v16;
+            const vd v164 = kept->v164;
+            vd v170 = {0};
+            vd v171 = {0};
+            vd v173 = {0};
+            vd v174 = {0};
+            vd v221 = {0};
+            if (v_any(v16)) {
+                v170 = v_sqrt(v169);
+                v171 = v164 * v170;
+                v173 = v168 * v168;
+                v174 = v167 * v173;
+                v221 = v168 * v173;
+            }
+            const vd jet_rate_along = v_where(v16, v171, v_all(0.0));
+            const vmask v178 = v_eq(v169, v_all(0.0));
+            const vd v185 = kept->v185;
+            const vd v240 = kept->v240;
+            vd v175 = {0};
+            vd v176 = {0};
+            vd v177 = {0};
+            vd v218 = {0};
+            vd v236 = {0};
+            vd v179 = {0};
+            vd v180 = {0};
+            vd v238 = {0};
+            vd v186 = {0};
+            vd v237 = {0};
+            vd v241 = {0};
+            if (v_any(v16)) {
+                if (!v_every(v178)) {
+                    v175 = v_reciprocal(v169);
+                    v176 = v170 * v175;
+                    v177 = 0.5 * v176;
+                    v218 = v_where(v178, v_all(0.0), -(0.5 * (v175 * v176)));
+                    v236 = -(v_all(constants[45]) * (v174 * v218));
+                }
+                v179 = v_where(v178, v_all(0.0), v177);
+                v180 = v174 * v179;
+                v238 = v164 * (v174 * v_where(v178, v_all(0.0), v236) - 1.3333333333333333 * (v179 * (v167 * v221)));
+                v186 = v170 * v185 - v_all(constants[39]) * (v164 * v180);
+                v237 = v180 * v185;
+                v241 = v170 * v240 - v_all(constants[39]) * v237 - v_all(constants[39]) * (v237 + v238);
+            }
+            const vd jet_rate_along_dk = v_where(v16, v186, v_all(0.0));
+            vd v188 = {0};
+            vd v189 = {0};
+            vd v190 = {0};
+            vd v191 = {0};
+            vd v192 = {0};
+            vd v193 = {0};
+            vd v194 = {0};
+            vd v222 = {0};
+            vd v243 = {0};
+            vd v244 = {0};
+            vd v245 = {0};
+            vd v246 = {0};
+            vd v247 = {0};
+            vd v195 = {0};
+            if (!v_every(v115)) {
+                if (v_any(v16)) {
+                    v188 = v165 * v165;
+                    v189 = v114 * v188;
+                    v190 = v165 * v189;
+                    v191 = v173 * v190;
+                    v192 = v_all(constants[41]) * (v167 * v191) - v_all(constants[40]) * (v168 * v190);
+                    v193 = v179 * v192;
+                    v194 = v_all(constants[37]) * (v164 * v193);
+                    v222 = v190 * v221;
+                    v243 = v165 * (v146 * v188 - 2.0 * (v114 * (v114 * (v165 * v188))));
+                    v244 = v243 - v189 * v189;
+                    v245 = v190 * v191;
+                    v246 = v167 * (v_all(constants[44]) * (v190 * v222) + v173 * v244) - v_all(constants[40]) * v245;
+                    v247 = v179 * (v_all(constants[41]) * v246 - v_all(constants[40]) * (v_all(constants[41]) * v245 + v168 * v244));
+                }
+                v195 = v_where(v16, v194, v_all(0.0));
+            }
+            const vd jet_rate_along_dq = v_where(v115, v_all(0.0), v195);
+            const vd v200 = kept->v200;
+            const vd v228 = kept->v228;
+            vd v201 = {0};
+            vd v229 = {0};
+            if (v_any(v16)) {
+                v201 = v170 * v200;
+                v229 = v170 * v228 - v_all(constants[39]) * (v180 * v200);
+            }
+            const vd jet_rate_along_depsilon = v_where(v16, v201, v_all(0.0));
+            const vd cov_us_k = kept->cov_us_k;
+            const vd cov_us_q = kept->cov_us_q;
+            const vd cov_us_epsilon = kept->cov_us_epsilon;
+            const vd cov_us_rate_along = cov_us_k * jet_rate_along_dk + cov_us_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_us_epsilon;
+            vd v219 = {0};
+            vd v220 = {0};
+            vd v223 = {0};
+            vd v224 = {0};
+            vd v232 = {0};
+            vd v248 = {0};
+            vd v225 = {0};
+            vd v233 = {0};
+            vd v249 = {0};
+            if (!v_every(v115)) {
+                if (v_any(v16)) {
+                    if (!v_every(v178)) {
+                        v219 = v_all(constants[43]) * (v192 * v218);
+                    }
+                    v220 = v_where(v178, v_all(0.0), v219);
+                    v223 = v179 * (v_all(constants[44]) * (v167 * v222) - v_all(constants[40]) * v191) + v174 * v220;
+                    v224 = v_all(constants[37]) * (v185 * v193) - v_all(constants[39]) * (v164 * v223);
+                    v232 = v_all(constants[37]) * (v193 * v200);
+                    v248 = v_all(constants[37]) * (v164 * (v192 * v220 + v247));
+                }
+                v225 = v_where(v16, v224, v_all(0.0));
+                v233 = v_where(v16, v232, v_all(0.0));
+                v249 = v_where(v16, v248, v_all(0.0));
+            }
+            const vd jet_rate_along_dk_dq = v_where(v115, v_all(0.0), v225);
+            const vd jet_rate_along_dk_depsilon = v_where(v16, v229, v_all(0.0));
+            const vd jet_rate_along_depsilon_dq = v_where(v115, v_all(0.0), v233);
+            const vd jet_rate_along_dk_dk = v_where(v16, v241, v_all(0.0));
+            const vd jet_rate_along_dq_dq = v_where(v115, v_all(0.0), v249);
+            const vd cov_k_k = kept->cov_k_k;
+            const vd cov_k_q = kept->cov_k_q;
+            const vd cov_k_epsilon = kept->cov_k_epsilon;
+            const vd cov_epsilon_q = kept->cov_epsilon_q;
+            const vd v251 = cov_k_q * jet_rate_along_dk_dq + jet_rate_along_dk_depsilon * cov_k_epsilon + jet_rate_along_depsilon_dq * cov_epsilon_q + cov_k_k * (0.5 * jet_rate_along_dk_dk);
+            const vd mean_rate_along = jet_rate_along + (v251 + cov_q_q * (0.5 * jet_rate_along_dq_dq));
+            const vd mean_us = y[2];
+            const vd jet_k_dx = jets[4];
+            const vd jet_psi_dk = kept->jet_psi_dk;
+            const vd cov_k_kx = kept->cov_k_kx;
+            const vd jet_psi_depsilon = kept->jet_psi_depsilon;
+            const vd cov_epsilon_kx = kept->cov_epsilon_kx;
+            const vd v264 = kept->v264;
+            const vd v265 = jet_k_dx * v264 - cov_us_rate_along + jet_psi_dk * cov_k_kx + jet_psi_depsilon * cov_epsilon_kx - mean_us * mean_rate_along;
+            out[2 * spacing] = v265; /* rate_mean_us */
+            const vd v266 = mean_ax * v150;
+            const vd cov_x_k = kept->cov_x_k;
+            const vd cov_x_q = kept->cov_x_q;
+            const vd cov_x_epsilon = kept->cov_x_epsilon;
+            const vd cov_x_rate_along = cov_x_k * jet_rate_along_dk + cov_x_q * jet_rate_along_dq + cov_x_epsilon * jet_rate_along_depsilon;
+            const vd cov_x_us = y[5];
+            const vd jet_psi = kept->jet_psi;
+            const vd cov_x_kx = kept->cov_x_kx;
+            const vd v268 = kept->v268;
+            const vd v270 = jet_psi * cov_x_kx - cov_x_us * mean_rate_along - mean_us * cov_x_rate_along + cov_x_k * v268;
+            const vd cov_up_k = kept->cov_up_k;
+            const vd cov_up_q = kept->cov_up_q;
+            const vd cov_up_epsilon = kept->cov_up_epsilon;
+            const vd cov_up_rate_along = cov_up_k * jet_rate_along_dk + cov_up_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_up_epsilon;
+            const vd cov_up_us = y[7];
+            const vd cov_us_ax = kept->cov_us_ax;
+            const vd cov_up_kx = kept->cov_up_kx;
+            const vd v274 = jet_psi * cov_up_kx - cov_up_us * mean_rate_along - mean_us * cov_up_rate_along + cov_us_ax * v149;
+            const vd cov_us_us = y[8];
+            const vd cov_us_kx = kept->cov_us_kx;
+            const vd v276 = mean_rate_along - cov_us_us * mean_rate_along - mean_us * cov_us_rate_along + jet_psi * cov_us_kx + cov_us_k * v268;
+            const vd mean_up = y[1];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd cov_x_up = y[4];
+            out[3 * spacing] = v_all(constants[48]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_up_up = y[6];
+            const vd cov_x_ax = kept->cov_x_ax;
+            out[4 * spacing] = cov_up_up + (cov_x_ax * v149 + cov_x_q * v266); /* rate_cov_x_up */
+            const vd v269 = kept->v269;
+            out[5 * spacing] = cov_up_us + (v270 + cov_x_epsilon * v269); /* rate_cov_x_us */
+            const vd cov_up_ax = kept->cov_up_ax;
+            out[6 * spacing] = cov_up_ax * (v_all(constants[49]) * jet_f1) + cov_up_q * (mean_ax * (v_all(constants[49]) * jet_f1_dq)); /* rate_cov_up_up */
+            out[7 * spacing] = v274 + cov_up_k * v268 + v269 * cov_up_epsilon + cov_us_q * v266; /* rate_cov_up_us */
+            out[8 * spacing] = 2.0 * (v276 + cov_us_epsilon * v269); /* rate_cov_us_us */
+        }
     }
 }
 
@@ -748,167 +1010,256 @@ void FOR_THIS_ISA(points_1d_turbulence_prepare)(const double *parameters, double
     constants[20] = c37[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_1d_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v4 = {0};
-    vd v5 = {0};
-    vd v10 = {0};
-    vd v13 = {0};
-    vd v14 = {0};
-    vd v15 = {0};
-    vd v16 = {0};
-    vd v17 = {0};
-    vd v19 = {0};
-    vd v22 = {0};
-    vd v20 = {0};
-    vd v21 = {0};
-    vd v23 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v53 = {0};
-    vd v54 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v57 = {0};
-    vd v58 = {0};
-    const vd p_up = y[1];
-    const vd p_us = y[2];
-    const vd jet_k = jets[3];
-    const vmask v3 = v_lt(v_all(1e-40), jet_k);
-    if (v_any(v3)) {
-        v4 = v_sqrt(jet_k);
-        v5 = 0.816496580927726 * v4;
-    }
-    const vd jet_sigma = v_where(v3, v5, v_all(0.0));
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
-    const vd p_q = v_max(p_ax * p_ax, v_all(1e-60));
-    const vmask v11 = v_lt(p_q, v_all(constants[5]));
-    if (!v_every(v11)) {
-        v10 = v_sqrt(p_q);
-        v13 = v_log(p_q);
-    }
-    const vmask v12 = v_eq(v_all(constants[1]), v_all(4.0));
-    if (!v_every(v11)) {
-        if (v_any(v12)) {
-            v14 = v_exp(0.25 * v13);
-            v15 = v_exp(-(2.335 * v13));
-            v16 = v_exp(-(v_all(constants[8]) * v15));
-            v17 = (1.0 + v_all(constants[6]) * v10 + v_all(constants[7]) * v14) * (1.0 + v16);
-        }
-    }
-    const vmask v18 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v11)) {
-        if (!v_every(v12)) {
-            v19 = v_exp(0.3435 * v13);
-            v22 = 1.0 + v_all(constants[11]) * v19;
-            if (v_any(v18)) {
-                v20 = v_exp(-(0.58 * v13));
-                v21 = v_reciprocal(1.0 + v_all(constants[9]) * v20);
-                v23 = v22 + 0.041666666666666664 * v21 * (v_all(constants[10]) * v10);
-            }
-        }
-    }
-    const vmask v24 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v25 = v_lt(p_q, v_all(constants[12]));
-    if (!v_every(v11)) {
-        if (!v_every(v12)) {
-            if (!v_every(v18)) {
-                if (v_any(v24)) {
-                    v26 = v_exp(0.3333333333333333 * v13);
-                    v27 = 1.0 + v_all(constants[13]) * v26;
-                    if (!v_every(v25)) {
-                        v28 = 3.0303030303030303 * (v_all(constants[14]) * v10 - v27);
-                        v29 = v_min(v_max(v28, v_all(-1.0)), v_all(1.0));
-                        v30 = 1.0 - v29 * v29;
-                        v31 = v28 * (0.5 + v29 * (0.5 + 0.25 * v30)) + 0.1875 * (v30 * v30);
-                        v32 = v27 + 0.33 * v31;
-                    }
-                    v33 = v_where(v25, v27, v32);
-                }
-            }
-        }
-    }
-    const vmask v34 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v11)) {
-        if (!v_every(v12)) {
-            if (!v_every(v18)) {
-                if (!v_every(v24)) {
-                    if (v_any(v34)) {
-                        if (!v_every(v25)) {
-                            v35 = 2.941176470588235 * (v_all(constants[15]) * v10 - v22);
-                            v36 = v_min(v_max(v35, v_all(-1.0)), v_all(1.0));
-                            v37 = 1.0 - v36 * v36;
-                            v38 = v35 * (0.5 + v36 * (0.5 + 0.25 * v37)) + 0.1875 * (v37 * v37);
-                            v39 = v22 + 0.34 * v38;
-                        }
-                        v40 = v_where(v25, v22, v39);
-                    }
-                    v41 = v_where(v34, v40, v_all(1.0));
-                }
-                v42 = v_where(v24, v33, v41);
-            }
-            v43 = v_where(v18, v23, v42);
-        }
-        v44 = v_where(v12, v17, v43);
-    }
-    const vd jet_f1 = v_where(v11, v_all(1.0), v44);
-    const vd jet_epsilon = jets[6];
-    const vmask v47 = v_eq(v_all(constants[3]), v_all(0.0));
-    if (v_any(v3)) {
-        if (v_any(v47)) {
-            v48 = v_reciprocal(jet_k);
-        }
-        v49 = v_where(v3, v_min(v_all(constants[16]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v47, v48, v_all(0.09))), v_all(constants[17])), v_all(0.0));
-        v50 = v_reciprocal((1.0 + v_all(constants[0]) * v49) * (3.0 * jet_sigma));
-        v53 = v_reciprocal(jet_f1);
-        v54 = v_all(constants[18]) * v53;
-        v55 = v54 * v54;
-        v56 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[20]) * v55);
-        v57 = v_sqrt(1.0 + v_all(constants[19]) * (v55 * v56));
-        v58 = v49 * v57;
-    }
-    const vd jet_psi = v_where(v3, v50, v_all(0.0));
-    const vd jet_kx = jets[4];
-    const vd jet_rate_along = v_where(v3, v58, v_all(0.0));
-    out[0 * spacing] = p_up; /* rate_x */
-    out[1 * spacing] = v_all(constants[2]) + p_ax * (v_all(constants[4]) * jet_f1); /* rate_up */
-    out[2 * spacing] = jet_psi * jet_kx - p_us * jet_rate_along; /* rate_us */
-}
-
 void FOR_THIS_ISA(points_1d_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_1d_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 9,
-            (vd *)out + first * 3 * spacing,
-            constants, spacing
-        );
+    struct {
+        vmask v3;
+        vd jet_sigma;
+        vd p_ax;
+        vd p_q;
+        vmask v11;
+        vd v13;
+        vmask v12;
+        vd v14;
+        vd v15;
+        vmask v18;
+        vd v19;
+        vd v20;
+        vmask v24;
+        vd v26;
+        vd v16;
+        vd v10;
+        vd v43;
+        vd v49;
+        vd jet_psi;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 3);
+            const vd jet_k = jets[3];
+            const vmask v3 = v_lt(v_all(1e-40), jet_k);
+            kept->v3 = v3;
+            vd v4 = {0};
+            vd v5 = {0};
+            if (v_any(v3)) {
+                v4 = v_sqrt(jet_k);
+                v5 = 0.816496580927726 * v4;
+            }
+            const vd jet_sigma = v_where(v3, v5, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd p_up = y[1];
+            const vd p_us = y[2];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
+            kept->p_ax = p_ax;
+            const vd p_q = v_max(p_ax * p_ax, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v11 = v_lt(p_q, v_all(constants[5]));
+            kept->v11 = v11;
+            vd v13 = {0};
+            if (!v_every(v11)) {
+                v13 = v_log(p_q);
+            }
+            kept->v13 = v13;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 3);
+            const vmask v12 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v12 = v12;
+            const vmask v11 = kept->v11;
+            const vd v13 = kept->v13;
+            vd v14 = {0};
+            vd v15 = {0};
+            if (!v_every(v11)) {
+                if (v_any(v12)) {
+                    v14 = v_exp(0.25 * v13);
+                    v15 = v_exp(-(2.335 * v13));
+                }
+            }
+            kept->v14 = v14;
+            kept->v15 = v15;
+            const vmask v18 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v18 = v18;
+            vd v19 = {0};
+            vd v20 = {0};
+            if (!v_every(v11)) {
+                if (!v_every(v12)) {
+                    v19 = v_exp(0.3435 * v13);
+                    if (v_any(v18)) {
+                        v20 = v_exp(-(0.58 * v13));
+                    }
+                }
+            }
+            kept->v19 = v19;
+            kept->v20 = v20;
+            const vmask v24 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v24 = v24;
+            vd v26 = {0};
+            if (!v_every(v11)) {
+                if (!v_every(v12)) {
+                    if (!v_every(v18)) {
+                        if (v_any(v24)) {
+                            v26 = v_exp(0.3333333333333333 * v13);
+                        }
+                    }
+                }
+            }
+            kept->v26 = v26;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 3);
+            const vmask v11 = kept->v11;
+            const vmask v12 = kept->v12;
+            const vd v15 = kept->v15;
+            const vd p_q = kept->p_q;
+            const vd v19 = kept->v19;
+            const vmask v18 = kept->v18;
+            const vd v20 = kept->v20;
+            vd v16 = {0};
+            vd v10 = {0};
+            vd v22 = {0};
+            vd v21 = {0};
+            vd v23 = {0};
+            if (!v_every(v11)) {
+                if (v_any(v12)) {
+                    v16 = v_exp(-(v_all(constants[8]) * v15));
+                }
+                v10 = v_sqrt(p_q);
+                if (!v_every(v12)) {
+                    v22 = 1.0 + v_all(constants[11]) * v19;
+                    if (v_any(v18)) {
+                        v21 = v_reciprocal(1.0 + v_all(constants[9]) * v20);
+                        v23 = v22 + 0.041666666666666664 * v21 * (v_all(constants[10]) * v10);
+                    }
+                }
+            }
+            kept->v16 = v16;
+            kept->v10 = v10;
+            const vmask v25 = v_lt(p_q, v_all(constants[12]));
+            const vmask v24 = kept->v24;
+            const vd v26 = kept->v26;
+            vd v27 = {0};
+            vd v28 = {0};
+            vd v29 = {0};
+            vd v30 = {0};
+            vd v31 = {0};
+            vd v32 = {0};
+            vd v33 = {0};
+            if (!v_every(v11)) {
+                if (!v_every(v12)) {
+                    if (!v_every(v18)) {
+                        if (v_any(v24)) {
+                            v27 = 1.0 + v_all(constants[13]) * v26;
+                            if (!v_every(v25)) {
+                                v28 = 3.0303030303030303 * (v_all(constants[14]) * v10 - v27);
+                                v29 = v_min(v_max(v28, v_all(-1.0)), v_all(1.0));
+                                v30 = 1.0 - v29 * v29;
+                                v31 = v28 * (0.5 + v29 * (0.5 + 0.25 * v30)) + 0.1875 * (v30 * v30);
+                                v32 = v27 + 0.33 * v31;
+                            }
+                            v33 = v_where(v25, v27, v32);
+                        }
+                    }
+                }
+            }
+            const vmask v34 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            if (!v_every(v11)) {
+                if (!v_every(v12)) {
+                    if (!v_every(v18)) {
+                        if (!v_every(v24)) {
+                            if (v_any(v34)) {
+                                if (!v_every(v25)) {
+                                    v35 = 2.941176470588235 * (v_all(constants[15]) * v10 - v22);
+                                    v36 = v_min(v_max(v35, v_all(-1.0)), v_all(1.0));
+                                    v37 = 1.0 - v36 * v36;
+                                    v38 = v35 * (0.5 + v36 * (0.5 + 0.25 * v37)) + 0.1875 * (v37 * v37);
+                                    v39 = v22 + 0.34 * v38;
+                                }
+                                v40 = v_where(v25, v22, v39);
+                            }
+                            v41 = v_where(v34, v40, v_all(1.0));
+                        }
+                        v42 = v_where(v24, v33, v41);
+                    }
+                    v43 = v_where(v18, v23, v42);
+                }
+            }
+            kept->v43 = v43;
+            const vmask v47 = v_eq(v_all(constants[3]), v_all(0.0));
+            const vd jet_k = jets[3];
+            const vmask v3 = kept->v3;
+            const vd jet_epsilon = jets[6];
+            const vd jet_sigma = kept->jet_sigma;
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            if (v_any(v3)) {
+                if (v_any(v47)) {
+                    v48 = v_reciprocal(jet_k);
+                }
+                v49 = v_where(v3, v_min(v_all(constants[16]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v47, v48, v_all(0.09))), v_all(constants[17])), v_all(0.0));
+                v50 = v_reciprocal((1.0 + v_all(constants[0]) * v49) * (3.0 * jet_sigma));
+            }
+            kept->v49 = v49;
+            const vd jet_psi = v_where(v3, v50, v_all(0.0));
+            kept->jet_psi = jet_psi;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 3);
+            const vd v10 = kept->v10;
+            const vmask v11 = kept->v11;
+            const vmask v12 = kept->v12;
+            const vd v14 = kept->v14;
+            const vd v16 = kept->v16;
+            const vd v43 = kept->v43;
+            vd v17 = {0};
+            vd v44 = {0};
+            if (!v_every(v11)) {
+                if (v_any(v12)) {
+                    v17 = (1.0 + v_all(constants[6]) * v10 + v_all(constants[7]) * v14) * (1.0 + v16);
+                }
+                v44 = v_where(v12, v17, v43);
+            }
+            const vd jet_f1 = v_where(v11, v_all(1.0), v44);
+            const vmask v3 = kept->v3;
+            const vd jet_k = jets[3];
+            const vd v49 = kept->v49;
+            vd v53 = {0};
+            vd v54 = {0};
+            vd v55 = {0};
+            vd v56 = {0};
+            vd v57 = {0};
+            vd v58 = {0};
+            if (v_any(v3)) {
+                v53 = v_reciprocal(jet_f1);
+                v54 = v_all(constants[18]) * v53;
+                v55 = v54 * v54;
+                v56 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[20]) * v55);
+                v57 = v_sqrt(1.0 + v_all(constants[19]) * (v55 * v56));
+                v58 = v49 * v57;
+            }
+            const vd jet_rate_along = v_where(v3, v58, v_all(0.0));
+            const vd p_up = y[1];
+            out[0 * spacing] = p_up; /* rate_x */
+            const vd p_ax = kept->p_ax;
+            out[1 * spacing] = v_all(constants[2]) + p_ax * (v_all(constants[4]) * jet_f1); /* rate_up */
+            const vd p_us = y[2];
+            const vd jet_psi = kept->jet_psi;
+            const vd jet_kx = jets[4];
+            out[2 * spacing] = jet_psi * jet_kx - p_us * jet_rate_along; /* rate_us */
+        }
     }
 }
 
@@ -1003,238 +1354,348 @@ void FOR_THIS_ISA(walk_1d_turbulence_prepare)(const double *parameters, double *
     constants[32] = c53[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_1d_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v4 = {0};
-    vd v5 = {0};
-    vd v11 = {0};
-    vd v14 = {0};
-    vd v52 = {0};
-    vd v15 = {0};
-    vd v16 = {0};
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v19 = {0};
-    vd v20 = {0};
-    vd v22 = {0};
-    vd v25 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v26 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v51 = {0};
-    vd v54 = {0};
-    vd v53 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v57 = {0};
-    vd v58 = {0};
-    vd v59 = {0};
-    vd v60 = {0};
-    vd v61 = {0};
-    vd v62 = {0};
-    vd v63 = {0};
-    vd v64 = {0};
-    vd v65 = {0};
-    vd v66 = {0};
-    vd v69 = {0};
-    vd v70 = {0};
-    vd v71 = {0};
-    vd v72 = {0};
-    vd v73 = {0};
-    vd v74 = {0};
-    vd v75 = {0};
-    vd v76 = {0};
-    vd v77 = {0};
-    vd v78 = {0};
-    vd v79 = {0};
-    vd v81 = {0};
-    const vd p_up = y[1];
-    const vd p_us = y[2];
-    const vd jet_k = jets[3];
-    const vmask v3 = v_lt(v_all(1e-40), jet_k);
-    if (v_any(v3)) {
-        v4 = v_sqrt(jet_k);
-        v5 = 0.816496580927726 * v4;
-    }
-    const vd jet_sigma = v_where(v3, v5, v_all(0.0));
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
-    const vd v9 = p_ax * p_ax;
-    const vd p_q = v_max(v9, v_all(1e-60));
-    const vmask v12 = v_lt(p_q, v_all(constants[7]));
-    if (!v_every(v12)) {
-        v11 = v_sqrt(p_q);
-        v14 = v_log(p_q);
-        v52 = v_reciprocal(p_q);
-    }
-    const vmask v13 = v_eq(v_all(constants[1]), v_all(4.0));
-    if (!v_every(v12)) {
-        if (v_any(v13)) {
-            v15 = v_exp(0.25 * v14);
-            v16 = 1.0 + v_all(constants[8]) * v11 + v_all(constants[9]) * v15;
-            v17 = v_exp(-(2.335 * v14));
-            v18 = v_exp(-(v_all(constants[10]) * v17));
-            v19 = 1.0 + v18;
-            v20 = v16 * v19;
-        }
-    }
-    const vmask v21 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v12)) {
-        if (!v_every(v13)) {
-            v22 = v_exp(0.3435 * v14);
-            v25 = 1.0 + v_all(constants[13]) * v22;
-            if (v_any(v21)) {
-                v23 = v_exp(-(0.58 * v14));
-                v24 = v_reciprocal(1.0 + v_all(constants[11]) * v23);
-                v26 = v25 + 0.041666666666666664 * v24 * (v_all(constants[12]) * v11);
-            }
-        }
-    }
-    const vmask v27 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v28 = v_lt(p_q, v_all(constants[14]));
-    if (!v_every(v12)) {
-        if (!v_every(v13)) {
-            if (!v_every(v21)) {
-                if (v_any(v27)) {
-                    v29 = v_exp(0.3333333333333333 * v14);
-                    v30 = 1.0 + v_all(constants[15]) * v29;
-                    if (!v_every(v28)) {
-                        v31 = 3.0303030303030303 * (v_all(constants[16]) * v11 - v30);
-                        v32 = v_min(v_max(v31, v_all(-1.0)), v_all(1.0));
-                        v33 = 1.0 - v32 * v32;
-                        v34 = 0.5 + v32 * (0.5 + 0.25 * v33);
-                        v35 = v30 + 0.33 * (v31 * v34 + 0.1875 * (v33 * v33));
-                    }
-                    v36 = v_where(v28, v30, v35);
-                }
-            }
-        }
-    }
-    const vmask v37 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v12)) {
-        if (!v_every(v13)) {
-            if (!v_every(v21)) {
-                if (!v_every(v27)) {
-                    if (v_any(v37)) {
-                        if (!v_every(v28)) {
-                            v38 = 2.941176470588235 * (v_all(constants[17]) * v11 - v25);
-                            v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
-                            v40 = 1.0 - v39 * v39;
-                            v41 = 0.5 + v39 * (0.5 + 0.25 * v40);
-                            v42 = v25 + 0.34 * (v38 * v41 + 0.1875 * (v40 * v40));
-                        }
-                        v43 = v_where(v28, v25, v42);
-                    }
-                    v44 = v_where(v37, v43, v_all(1.0));
-                }
-                v45 = v_where(v27, v36, v44);
-            }
-            v46 = v_where(v21, v26, v45);
-        }
-        v47 = v_where(v13, v20, v46);
-    }
-    const vd jet_f1 = v_where(v12, v_all(1.0), v47);
-    const vd v49 = v_all(constants[6]) * jet_f1;
-    const vmask v50 = v_lt(v9, v_all(1e-60));
-    if (!v_every(v12)) {
-        v51 = v_where(v50, v_all(0.0), -(2.0 * p_ax));
-        v54 = v51 * (v11 * v52);
-        if (!v_every(v13)) {
-            v53 = v_all(constants[18]) * (v51 * (v22 * v52));
-            if (!v_every(v21)) {
-                if (!v_every(v27)) {
-                    if (v_any(v37)) {
-                        if (!v_every(v28)) {
-                            v55 = v53 + v41 * (v_all(constants[19]) * v54 - v53);
-                        }
-                        v56 = v_where(v28, v53, v55);
-                    }
-                    v57 = v_where(v37, v56, v_all(0.0));
-                }
-                if (v_any(v27)) {
-                    v58 = v_all(constants[20]) * (v51 * (v29 * v52));
-                    if (!v_every(v28)) {
-                        v59 = v58 + v34 * (v_all(constants[21]) * v54 - v58);
-                    }
-                    v60 = v_where(v28, v58, v59);
-                }
-                v61 = v_where(v27, v60, v57);
-            }
-            if (v_any(v21)) {
-                v62 = v_all(constants[22]) * (v11 * (v51 * (v23 * v52) * (v24 * v24))) + v_all(constants[23]) * (v24 * v54);
-                v63 = v53 + v62;
-            }
-            v64 = v_where(v21, v63, v61);
-        }
-        if (v_any(v13)) {
-            v65 = v19 * (v_all(constants[25]) * (v51 * (v15 * v52)) + v_all(constants[26]) * v54) + v_all(constants[24]) * (v16 * (v18 * (v51 * (v17 * v52))));
-        }
-        v66 = v_where(v13, v65, v64);
-    }
-    const vd jet_epsilon = jets[6];
-    const vmask v68 = v_eq(v_all(constants[4]), v_all(0.0));
-    if (v_any(v3)) {
-        if (v_any(v68)) {
-            v69 = v_reciprocal(jet_k);
-        }
-        v70 = v_where(v3, v_min(v_all(constants[27]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v68, v69, v_all(0.09))), v_all(constants[28])), v_all(0.0));
-        v71 = v_reciprocal(jet_f1);
-        v72 = v_all(constants[29]) * v71;
-        v73 = v72 * v72;
-        v74 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[30]) * v73);
-        v75 = v73 * v74;
-        v76 = v_sqrt(1.0 + v_all(constants[31]) * v75);
-        v77 = v70 * v76;
-        v78 = v_sqrt(1.0 + v_all(constants[5]) * v75);
-        v79 = v70 * v78;
-        v81 = v_reciprocal((1.0 + v_all(constants[0]) * v70) * (3.0 * jet_sigma));
-    }
-    const vd jet_rate_along = v_where(v3, v79, v_all(0.0));
-    const vd jet_psi = v_where(v3, v81, v_all(0.0));
-    const vd jet_kx = jets[4];
-    out[0 * spacing] = v_all(constants[2]) + p_ax * v49; /* acceleration */
-    out[1 * spacing] = v_max(-(v_all(constants[6]) * (p_ax * v_where(v12, v_all(0.0), v66)) - v49), v_all(0.0)); /* relaxation */
-    out[2 * spacing] = jet_sigma; /* sigma */
-    out[3 * spacing] = v_where(v3, v77, v_all(0.0)); /* eddy rate */
-    out[4 * spacing] = jet_rate_along; /* eddy rate */
-    out[5 * spacing] = jet_psi * jet_kx; /* drift */
-    out[6 * spacing] = v_all(constants[32]); /* direction */
-    out[7 * spacing] = v_all(constants[3]); /* diffusivity */
-    out[8 * spacing] = v_all(0.0); /* divergence */
-}
-
 void FOR_THIS_ISA(walk_1d_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_1d_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 9,
-            (vd *)out + first * 9 * spacing,
-            constants, spacing
-        );
+    struct {
+        vmask v3;
+        vd jet_sigma;
+        vd p_ax;
+        vd v9;
+        vd p_q;
+        vmask v12;
+        vd v14;
+        vmask v13;
+        vd v15;
+        vd v17;
+        vmask v21;
+        vd v22;
+        vd v23;
+        vmask v27;
+        vd v29;
+        vd v18;
+        vd v52;
+        vd v16;
+        vd v46;
+        vd v51;
+        vd v54;
+        vd v64;
+        vd v70;
+        vd jet_psi;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 9);
+            const vd jet_k = jets[3];
+            const vmask v3 = v_lt(v_all(1e-40), jet_k);
+            kept->v3 = v3;
+            vd v4 = {0};
+            vd v5 = {0};
+            if (v_any(v3)) {
+                v4 = v_sqrt(jet_k);
+                v5 = 0.816496580927726 * v4;
+            }
+            const vd jet_sigma = v_where(v3, v5, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd p_up = y[1];
+            const vd p_us = y[2];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
+            kept->p_ax = p_ax;
+            const vd v9 = p_ax * p_ax;
+            kept->v9 = v9;
+            const vd p_q = v_max(v9, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v12 = v_lt(p_q, v_all(constants[7]));
+            kept->v12 = v12;
+            vd v14 = {0};
+            if (!v_every(v12)) {
+                v14 = v_log(p_q);
+            }
+            kept->v14 = v14;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 9);
+            const vmask v13 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v13 = v13;
+            const vmask v12 = kept->v12;
+            const vd v14 = kept->v14;
+            vd v15 = {0};
+            vd v17 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v15 = v_exp(0.25 * v14);
+                    v17 = v_exp(-(2.335 * v14));
+                }
+            }
+            kept->v15 = v15;
+            kept->v17 = v17;
+            const vmask v21 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v21 = v21;
+            vd v22 = {0};
+            vd v23 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    v22 = v_exp(0.3435 * v14);
+                    if (v_any(v21)) {
+                        v23 = v_exp(-(0.58 * v14));
+                    }
+                }
+            }
+            kept->v22 = v22;
+            kept->v23 = v23;
+            const vmask v27 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v27 = v27;
+            vd v29 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    if (!v_every(v21)) {
+                        if (v_any(v27)) {
+                            v29 = v_exp(0.3333333333333333 * v14);
+                        }
+                    }
+                }
+            }
+            kept->v29 = v29;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 9);
+            const vmask v12 = kept->v12;
+            const vmask v13 = kept->v13;
+            const vd v17 = kept->v17;
+            const vd p_q = kept->p_q;
+            const vd v15 = kept->v15;
+            const vd v22 = kept->v22;
+            const vmask v21 = kept->v21;
+            const vd v23 = kept->v23;
+            vd v18 = {0};
+            vd v11 = {0};
+            vd v52 = {0};
+            vd v16 = {0};
+            vd v25 = {0};
+            vd v24 = {0};
+            vd v26 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v18 = v_exp(-(v_all(constants[10]) * v17));
+                }
+                v11 = v_sqrt(p_q);
+                v52 = v_reciprocal(p_q);
+                if (v_any(v13)) {
+                    v16 = 1.0 + v_all(constants[8]) * v11 + v_all(constants[9]) * v15;
+                }
+                if (!v_every(v13)) {
+                    v25 = 1.0 + v_all(constants[13]) * v22;
+                    if (v_any(v21)) {
+                        v24 = v_reciprocal(1.0 + v_all(constants[11]) * v23);
+                        v26 = v25 + 0.041666666666666664 * v24 * (v_all(constants[12]) * v11);
+                    }
+                }
+            }
+            kept->v18 = v18;
+            kept->v52 = v52;
+            kept->v16 = v16;
+            const vmask v28 = v_lt(p_q, v_all(constants[14]));
+            const vmask v27 = kept->v27;
+            const vd v29 = kept->v29;
+            vd v30 = {0};
+            vd v31 = {0};
+            vd v32 = {0};
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    if (!v_every(v21)) {
+                        if (v_any(v27)) {
+                            v30 = 1.0 + v_all(constants[15]) * v29;
+                            if (!v_every(v28)) {
+                                v31 = 3.0303030303030303 * (v_all(constants[16]) * v11 - v30);
+                                v32 = v_min(v_max(v31, v_all(-1.0)), v_all(1.0));
+                                v33 = 1.0 - v32 * v32;
+                                v34 = 0.5 + v32 * (0.5 + 0.25 * v33);
+                                v35 = v30 + 0.33 * (v31 * v34 + 0.1875 * (v33 * v33));
+                            }
+                            v36 = v_where(v28, v30, v35);
+                        }
+                    }
+                }
+            }
+            const vmask v37 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    if (!v_every(v21)) {
+                        if (!v_every(v27)) {
+                            if (v_any(v37)) {
+                                if (!v_every(v28)) {
+                                    v38 = 2.941176470588235 * (v_all(constants[17]) * v11 - v25);
+                                    v39 = v_min(v_max(v38, v_all(-1.0)), v_all(1.0));
+                                    v40 = 1.0 - v39 * v39;
+                                    v41 = 0.5 + v39 * (0.5 + 0.25 * v40);
+                                    v42 = v25 + 0.34 * (v38 * v41 + 0.1875 * (v40 * v40));
+                                }
+                                v43 = v_where(v28, v25, v42);
+                            }
+                            v44 = v_where(v37, v43, v_all(1.0));
+                        }
+                        v45 = v_where(v27, v36, v44);
+                    }
+                    v46 = v_where(v21, v26, v45);
+                }
+            }
+            kept->v46 = v46;
+            const vd v9 = kept->v9;
+            const vmask v50 = v_lt(v9, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            vd v51 = {0};
+            vd v54 = {0};
+            vd v53 = {0};
+            vd v55 = {0};
+            vd v56 = {0};
+            vd v57 = {0};
+            vd v58 = {0};
+            vd v59 = {0};
+            vd v60 = {0};
+            vd v61 = {0};
+            vd v62 = {0};
+            vd v63 = {0};
+            vd v64 = {0};
+            if (!v_every(v12)) {
+                v51 = v_where(v50, v_all(0.0), -(2.0 * p_ax));
+                v54 = v51 * (v11 * v52);
+                if (!v_every(v13)) {
+                    v53 = v_all(constants[18]) * (v51 * (v22 * v52));
+                    if (!v_every(v21)) {
+                        if (!v_every(v27)) {
+                            if (v_any(v37)) {
+                                if (!v_every(v28)) {
+                                    v55 = v53 + v41 * (v_all(constants[19]) * v54 - v53);
+                                }
+                                v56 = v_where(v28, v53, v55);
+                            }
+                            v57 = v_where(v37, v56, v_all(0.0));
+                        }
+                        if (v_any(v27)) {
+                            v58 = v_all(constants[20]) * (v51 * (v29 * v52));
+                            if (!v_every(v28)) {
+                                v59 = v58 + v34 * (v_all(constants[21]) * v54 - v58);
+                            }
+                            v60 = v_where(v28, v58, v59);
+                        }
+                        v61 = v_where(v27, v60, v57);
+                    }
+                    if (v_any(v21)) {
+                        v62 = v_all(constants[22]) * (v11 * (v51 * (v23 * v52) * (v24 * v24))) + v_all(constants[23]) * (v24 * v54);
+                        v63 = v53 + v62;
+                    }
+                    v64 = v_where(v21, v63, v61);
+                }
+            }
+            kept->v51 = v51;
+            kept->v54 = v54;
+            kept->v64 = v64;
+            const vmask v68 = v_eq(v_all(constants[4]), v_all(0.0));
+            const vd jet_k = jets[3];
+            const vmask v3 = kept->v3;
+            const vd jet_epsilon = jets[6];
+            const vd jet_sigma = kept->jet_sigma;
+            vd v69 = {0};
+            vd v70 = {0};
+            vd v81 = {0};
+            if (v_any(v3)) {
+                if (v_any(v68)) {
+                    v69 = v_reciprocal(jet_k);
+                }
+                v70 = v_where(v3, v_min(v_all(constants[27]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v68, v69, v_all(0.09))), v_all(constants[28])), v_all(0.0));
+                v81 = v_reciprocal((1.0 + v_all(constants[0]) * v70) * (3.0 * jet_sigma));
+            }
+            kept->v70 = v70;
+            const vd jet_psi = v_where(v3, v81, v_all(0.0));
+            kept->jet_psi = jet_psi;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(9, 9);
+            const vmask v12 = kept->v12;
+            const vmask v13 = kept->v13;
+            const vd v18 = kept->v18;
+            const vd v16 = kept->v16;
+            const vd v46 = kept->v46;
+            vd v19 = {0};
+            vd v20 = {0};
+            vd v47 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v19 = 1.0 + v18;
+                    v20 = v16 * v19;
+                }
+                v47 = v_where(v13, v20, v46);
+            }
+            const vd jet_f1 = v_where(v12, v_all(1.0), v47);
+            const vd v49 = v_all(constants[6]) * jet_f1;
+            const vd v15 = kept->v15;
+            const vd v17 = kept->v17;
+            const vd v51 = kept->v51;
+            const vd v52 = kept->v52;
+            const vd v54 = kept->v54;
+            const vd v64 = kept->v64;
+            vd v65 = {0};
+            vd v66 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v65 = v19 * (v_all(constants[25]) * (v51 * (v15 * v52)) + v_all(constants[26]) * v54) + v_all(constants[24]) * (v16 * (v18 * (v51 * (v17 * v52))));
+                }
+                v66 = v_where(v13, v65, v64);
+            }
+            const vmask v3 = kept->v3;
+            const vd jet_k = jets[3];
+            const vd v70 = kept->v70;
+            vd v71 = {0};
+            vd v72 = {0};
+            vd v73 = {0};
+            vd v74 = {0};
+            vd v75 = {0};
+            vd v76 = {0};
+            vd v77 = {0};
+            vd v78 = {0};
+            vd v79 = {0};
+            if (v_any(v3)) {
+                v71 = v_reciprocal(jet_f1);
+                v72 = v_all(constants[29]) * v71;
+                v73 = v72 * v72;
+                v74 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[30]) * v73);
+                v75 = v73 * v74;
+                v76 = v_sqrt(1.0 + v_all(constants[31]) * v75);
+                v77 = v70 * v76;
+                v78 = v_sqrt(1.0 + v_all(constants[5]) * v75);
+                v79 = v70 * v78;
+            }
+            const vd jet_rate_along = v_where(v3, v79, v_all(0.0));
+            out[4 * spacing] = jet_rate_along; /* eddy rate */
+            const vd p_ax = kept->p_ax;
+            out[0 * spacing] = v_all(constants[2]) + p_ax * v49; /* acceleration */
+            out[1 * spacing] = v_max(-(v_all(constants[6]) * (p_ax * v_where(v12, v_all(0.0), v66)) - v49), v_all(0.0)); /* relaxation */
+            const vd jet_sigma = kept->jet_sigma;
+            out[2 * spacing] = jet_sigma; /* sigma */
+            out[3 * spacing] = v_where(v3, v77, v_all(0.0)); /* eddy rate */
+            const vd jet_psi = kept->jet_psi;
+            const vd jet_kx = jets[4];
+            out[5 * spacing] = jet_psi * jet_kx; /* drift */
+            out[6 * spacing] = v_all(constants[32]); /* direction */
+            out[7 * spacing] = v_all(constants[3]); /* diffusivity */
+            out[8 * spacing] = v_all(0.0); /* divergence */
+        }
     }
 }
 
@@ -1397,755 +1858,1145 @@ void FOR_THIS_ISA(smooth_1d_heat_turbulence_prepare)(const double *parameters, d
     constants[61] = c92[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_1d_heat_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v22 = {0};
-    vd v23 = {0};
-    vd v26 = {0};
-    vd v28 = {0};
-    vd v30 = {0};
-    vd v59 = {0};
-    vd v60 = {0};
-    vd v61 = {0};
-    vd v69 = {0};
-    vd v70 = {0};
-    vd v71 = {0};
-    vd v72 = {0};
-    vd v73 = {0};
-    vd v75 = {0};
-    vd v78 = {0};
-    vd v76 = {0};
-    vd v77 = {0};
-    vd v79 = {0};
-    vd v82 = {0};
-    vd v83 = {0};
-    vd v84 = {0};
-    vd v85 = {0};
-    vd v86 = {0};
-    vd v87 = {0};
-    vd v88 = {0};
-    vd v89 = {0};
-    vd v91 = {0};
-    vd v92 = {0};
-    vd v93 = {0};
-    vd v94 = {0};
-    vd v95 = {0};
-    vd v96 = {0};
-    vd v97 = {0};
-    vd v98 = {0};
-    vd v99 = {0};
-    vd v100 = {0};
-    vd v102 = {0};
-    vd v103 = {0};
-    vd v104 = {0};
-    vd v167 = {0};
-    vd v106 = {0};
-    vd v107 = {0};
-    vd v108 = {0};
-    vd v109 = {0};
-    vd v110 = {0};
-    vd v157 = {0};
-    vd v166 = {0};
-    vd v112 = {0};
-    vd v113 = {0};
-    vd v114 = {0};
-    vd v115 = {0};
-    vd v168 = {0};
-    vd v169 = {0};
-    vd v116 = {0};
-    vd v170 = {0};
-    vd v120 = {0};
-    vd v123 = {0};
-    vd v142 = {0};
-    vd v175 = {0};
-    vd v192 = {0};
-    vd v121 = {0};
-    vd v122 = {0};
-    vd v174 = {0};
-    vd v124 = {0};
-    vd v125 = {0};
-    vd v176 = {0};
-    vd v177 = {0};
-    vd v126 = {0};
-    vd v178 = {0};
-    vd v127 = {0};
-    vd v179 = {0};
-    vd v128 = {0};
-    vd v129 = {0};
-    vd v180 = {0};
-    vd v130 = {0};
-    vd v131 = {0};
-    vd v181 = {0};
-    vd v182 = {0};
-    vd v132 = {0};
-    vd v183 = {0};
-    vd v133 = {0};
-    vd v184 = {0};
-    vd v134 = {0};
-    vd v135 = {0};
-    vd v136 = {0};
-    vd v137 = {0};
-    vd v185 = {0};
-    vd v186 = {0};
-    vd v187 = {0};
-    vd v188 = {0};
-    vd v138 = {0};
-    vd v189 = {0};
-    vd v139 = {0};
-    vd v140 = {0};
-    vd v141 = {0};
-    vd v143 = {0};
-    vd v144 = {0};
-    vd v191 = {0};
-    vd v145 = {0};
-    vd v146 = {0};
-    vd v158 = {0};
-    vd v159 = {0};
-    vd v160 = {0};
-    vd v161 = {0};
-    vd v190 = {0};
-    vd v193 = {0};
-    vd v194 = {0};
-    vd v162 = {0};
-    vd v195 = {0};
-    vd v163 = {0};
-    vd v196 = {0};
-    vd v204 = {0};
-    vd v207 = {0};
-    vd v216 = {0};
-    vd v208 = {0};
-    vd v217 = {0};
-    vd v234 = {0};
-    vd v283 = {0};
-    vd v284 = {0};
-    vd v287 = {0};
-    vd v355 = {0};
-    vd v240 = {0};
-    vd v241 = {0};
-    vd v243 = {0};
-    vd v244 = {0};
-    vd v258 = {0};
-    vd v259 = {0};
-    vd v260 = {0};
-    vd v261 = {0};
-    vd v262 = {0};
-    vd v299 = {0};
-    vd v310 = {0};
-    vd v317 = {0};
-    vd v338 = {0};
-    vd v339 = {0};
-    vd v340 = {0};
-    vd v245 = {0};
-    vd v246 = {0};
-    vd v247 = {0};
-    vd v296 = {0};
-    vd v311 = {0};
-    vd v341 = {0};
-    vd v249 = {0};
-    vd v250 = {0};
-    vd v263 = {0};
-    vd v264 = {0};
-    vd v312 = {0};
-    vd v313 = {0};
-    vd v342 = {0};
-    vd v343 = {0};
-    vd v251 = {0};
-    vd v252 = {0};
-    vd v253 = {0};
-    vd v334 = {0};
-    vd v255 = {0};
-    vd v256 = {0};
-    vd v286 = {0};
-    vd v288 = {0};
-    vd v314 = {0};
-    vd v332 = {0};
-    vd v333 = {0};
-    vd v335 = {0};
-    vd v336 = {0};
-    vd v360 = {0};
-    vd v361 = {0};
-    vd v362 = {0};
-    vd v267 = {0};
-    vd v268 = {0};
-    vd v269 = {0};
-    vd v270 = {0};
-    vd v271 = {0};
-    vd v272 = {0};
-    vd v300 = {0};
-    vd v318 = {0};
-    vd v319 = {0};
-    vd v320 = {0};
-    vd v321 = {0};
-    vd v345 = {0};
-    vd v346 = {0};
-    vd v347 = {0};
-    vd v348 = {0};
-    vd v273 = {0};
-    vd v276 = {0};
-    vd v277 = {0};
-    vd v305 = {0};
-    vd v278 = {0};
-    vd v279 = {0};
-    vd v292 = {0};
-    vd v293 = {0};
-    vd v306 = {0};
-    vd v307 = {0};
-    vd v325 = {0};
-    vd v356 = {0};
-    vd v357 = {0};
-    vd v358 = {0};
-    vd v364 = {0};
-    vd v297 = {0};
-    vd v298 = {0};
-    vd v301 = {0};
-    vd v302 = {0};
-    vd v322 = {0};
-    vd v328 = {0};
-    vd v349 = {0};
-    vd v303 = {0};
-    vd v323 = {0};
-    vd v329 = {0};
-    vd v350 = {0};
-    const vd mean_up = y[1];
-    const vd mean_Tp = y[2];
-    const vd mean_us = y[3];
-    const vd cov_x_x = y[4];
-    const vd cov_x_up = y[5];
-    const vd cov_x_Tp = y[6];
-    const vd cov_x_us = y[7];
-    const vd cov_up_up = y[8];
-    const vd cov_up_Tp = y[9];
-    const vd cov_up_us = y[10];
-    const vd cov_Tp_Tp = y[11];
-    const vd cov_Tp_us = y[12];
-    const vd cov_us_us = y[13];
-    const vd jet_k_dx_dx = jets[8];
-    const vd jet_k = jets[6];
-    const vd v15 = cov_x_x * (0.5 * jet_k_dx_dx);
-    const vd jet_k_dx = jets[7];
-    const vd cov_x_k = cov_x_x * jet_k_dx;
-    const vd cov_k_k = jet_k_dx * cov_x_k;
-    const vd v19 = v_sqrt(v_max(cov_k_k, v_all(0.0)));
-    const vd mean_k = v_max(v_max(v_max(jet_k + v15, v19), v15), -v15);
-    const vmask v21 = v_lt(v_all(1e-40), mean_k);
-    if (v_any(v21)) {
-        v22 = v_sqrt(mean_k);
-        v23 = 0.816496580927726 * v22;
-    }
-    const vd jet_sigma = v_where(v21, v23, v_all(0.0));
-    const vd v25 = v_reciprocal(mean_k);
-    if (v_any(v21)) {
-        v26 = v22 * v25;
-    }
-    const vmask v27 = v_eq(mean_k, v_all(0.0));
-    if (v_any(v21)) {
-        v28 = 0.816496580927726 * v_where(v27, v_all(0.0), 0.5 * v26);
-        v30 = 0.816496580927726 * v_where(v27, v_all(0.0), 0.5 * v_where(v27, v_all(0.0), -(0.5 * (v25 * v26))));
-    }
-    const vd jet_sigma_dk = v_where(v21, v28, v_all(0.0));
-    const vd jet_sigma_dk_dk = v_where(v21, v30, v_all(0.0));
-    const vd mean_sigma = jet_sigma + cov_k_k * (0.5 * jet_sigma_dk_dk);
-    const vd jet_u_dx_dx = jets[2];
-    const vd jet_u = jets[0];
-    const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
-    const vd cov_us_k = cov_x_us * jet_k_dx;
-    const vd cov_us_sigma = jet_sigma_dk * cov_us_k;
-    const vd mean_ax = cov_us_sigma + (mean_u + (mean_us * mean_sigma - mean_up));
-    const vd v39 = mean_ax * mean_ax;
-    const vd cov_up_k = cov_x_up * jet_k_dx;
-    const vd cov_up_sigma = jet_sigma_dk * cov_up_k;
-    const vd jet_u_dx = jets[1];
-    const vd cov_up_u = cov_x_up * jet_u_dx;
-    const vd cov_up_ax = cov_up_u + (cov_up_us * mean_sigma - cov_up_up + mean_us * cov_up_sigma);
-    const vd cov_us_u = cov_x_us * jet_u_dx;
-    const vd cov_us_ax = cov_us_u + (cov_us_us * mean_sigma - cov_up_us + mean_us * cov_us_sigma);
-    const vd cov_x_sigma = cov_x_k * jet_sigma_dk;
-    const vd cov_x_u = cov_x_x * jet_u_dx;
-    const vd cov_x_ax = cov_x_u + (cov_x_us * mean_sigma - cov_x_up + mean_us * cov_x_sigma);
-    const vd cov_k_ax = jet_k_dx * cov_x_ax;
-    const vd cov_sigma_ax = jet_sigma_dk * cov_k_ax;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax;
-    const vd cov_ax_ax = cov_u_ax + (mean_sigma * cov_us_ax - cov_up_ax + mean_us * cov_sigma_ax);
-    const vd v54 = v_max(cov_ax_ax, v_all(0.0));
-    const vd mean_q = v_max(v39 + v54, v_all(1e-60));
-    const vd v56 = v_sqrt(mean_q);
-    const vmask v57 = v_lt(mean_q, v_all(constants[7]));
-    const vmask v58 = v_eq(v_all(constants[1]), v_all(4.0));
-    if (!v_every(v57)) {
-        v59 = v_log(mean_q);
-        v60 = v_exp(0.25 * v59);
-        if (v_any(v58)) {
-            v61 = 1.0 + v_all(constants[8]) * v56 + v_all(constants[9]) * v60;
-        }
-    }
-    const vd jet_T_dx_dx = jets[5];
-    const vd jet_T = jets[3];
-    const vd mean_T = jet_T + cov_x_x * (0.5 * jet_T_dx_dx);
-    const vd v65 = v_all(constants[10]) + v_all(constants[3]) * mean_T;
-    const vd v66 = v_sqrt(v65);
-    const vd v67 = v_reciprocal(v66);
-    const vd v68 = v56 * v67;
-    if (!v_every(v57)) {
-        if (v_any(v58)) {
-            v69 = v_log(v68);
-            v70 = v_exp(-(4.67 * v69));
-            v71 = v_exp(-(0.43 * v70));
-            v72 = 1.0 + v71;
-            v73 = v61 * v72;
-        }
-    }
-    const vmask v74 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v57)) {
-        if (!v_every(v58)) {
-            v75 = v_exp(0.3435 * v59);
-            v78 = 1.0 + v_all(constants[13]) * v75;
-            if (v_any(v74)) {
-                v76 = v_exp(-(0.58 * v59));
-                v77 = v_reciprocal(1.0 + v_all(constants[11]) * v76);
-                v79 = v78 + 0.041666666666666664 * v77 * (v_all(constants[12]) * v56);
-            }
-        }
-    }
-    const vmask v80 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v81 = v_lt(mean_q, v_all(constants[14]));
-    if (!v_every(v57)) {
-        if (!v_every(v58)) {
-            if (!v_every(v74)) {
-                if (v_any(v80)) {
-                    v82 = v_exp(0.3333333333333333 * v59);
-                    v83 = 1.0 + v_all(constants[15]) * v82;
-                    if (!v_every(v81)) {
-                        v84 = 3.0303030303030303 * (v_all(constants[16]) * v56 - v83);
-                        v85 = v_min(v_max(v84, v_all(-1.0)), v_all(1.0));
-                        v86 = 1.0 - v85 * v85;
-                        v87 = 0.5 + v85 * (0.5 + 0.25 * v86);
-                        v88 = v83 + 0.33 * (v84 * v87 + 0.1875 * (v86 * v86));
-                    }
-                    v89 = v_where(v81, v83, v88);
-                }
-            }
-        }
-    }
-    const vmask v90 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v57)) {
-        if (!v_every(v58)) {
-            if (!v_every(v74)) {
-                if (!v_every(v80)) {
-                    if (v_any(v90)) {
-                        if (!v_every(v81)) {
-                            v91 = 2.941176470588235 * (v_all(constants[17]) * v56 - v78);
-                            v92 = v_min(v_max(v91, v_all(-1.0)), v_all(1.0));
-                            v93 = 1.0 - v92 * v92;
-                            v94 = 0.5 + v92 * (0.5 + 0.25 * v93);
-                            v95 = v78 + 0.34 * (v91 * v94 + 0.1875 * (v93 * v93));
-                        }
-                        v96 = v_where(v81, v78, v95);
-                    }
-                    v97 = v_where(v90, v96, v_all(1.0));
-                }
-                v98 = v_where(v80, v89, v97);
-            }
-            v99 = v_where(v74, v79, v98);
-        }
-        v100 = v_where(v58, v73, v99);
-    }
-    const vd jet_f1 = v_where(v57, v_all(1.0), v100);
-    const vmask v105 = v_eq(v65, v_all(0.0));
-    if (!v_every(v57)) {
-        if (v_any(v58)) {
-            if (!v_every(v105)) {
-                v102 = v_reciprocal(v65);
-                v103 = v67 * v102;
-                v104 = -(0.5 * v103);
-                v167 = -(v_all(constants[29]) * v_where(v105, v_all(0.0), -(1.5 * (v102 * v103))));
-            }
-            v106 = v_where(v105, v_all(0.0), v104);
-            v107 = v56 * v106;
-        }
-    }
-    const vmask v111 = v_eq(v68, v_all(0.0));
-    if (!v_every(v57)) {
-        if (v_any(v58)) {
-            if (!v_every(v111)) {
-                v108 = v_reciprocal(v68);
-                v109 = v70 * v108;
-                v110 = -(4.67 * v109);
-                v157 = v_where(v111, v_all(0.0), -(5.67 * (v108 * v109)));
-                v166 = -(v_all(constants[28]) * (v107 * v157));
-            }
-            v112 = v_where(v111, v_all(0.0), v110);
-            v113 = v107 * v112;
-            v114 = v71 * v113;
-            v115 = -(v_all(constants[18]) * (v61 * v114));
-            v168 = v71 * (v112 * (v56 * v_where(v105, v_all(0.0), v167)) + v107 * v_where(v111, v_all(0.0), v166));
-            v169 = -(v_all(constants[18]) * (v61 * (v168 - v_all(constants[18]) * (v113 * v114))));
-        }
-        v116 = v_where(v58, v115, v_all(0.0));
-        v170 = v_where(v58, v169, v_all(0.0));
-    }
-    const vd jet_f1_dT = v_where(v57, v_all(0.0), v116);
-    const vd jet_T_dx = jets[4];
-    const vd cov_T_ax = cov_x_ax * jet_T_dx;
-    const vmask v147 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v147)) {
-        if (!v_every(v57)) {
-            v120 = v_reciprocal(mean_q);
-            v123 = v56 * v120;
-            v142 = v60 * v120;
-            v175 = v120 * v123;
-            v192 = v120 * v142;
-            if (!v_every(v58)) {
-                v121 = v75 * v120;
-                v122 = v_all(constants[19]) * v121;
-                v174 = v_all(constants[31]) * (v120 * v121);
-                if (!v_every(v74)) {
-                    if (!v_every(v80)) {
-                        if (v_any(v90)) {
-                            if (!v_every(v81)) {
-                                v124 = v_all(constants[20]) * v123 - v122;
-                                v125 = v122 + v94 * v124;
-                                v176 = v94 * (v174 - v_all(constants[32]) * v175) + 2.941176470588235 * (v124 * (0.75 * v93 * v124));
-                                v177 = v176 - v174;
-                            }
-                            v126 = v_where(v81, v122, v125);
-                            v178 = v_where(v81, -v174, v177);
-                        }
-                        v127 = v_where(v90, v126, v_all(0.0));
-                        v179 = v_where(v90, v178, v_all(0.0));
-                    }
-                    if (v_any(v80)) {
-                        v128 = v82 * v120;
-                        v129 = v_all(constants[21]) * v128;
-                        v180 = v_all(constants[33]) * (v120 * v128);
-                        if (!v_every(v81)) {
-                            v130 = v_all(constants[22]) * v123 - v129;
-                            v131 = v129 + v87 * v130;
-                            v181 = v87 * (v180 - v_all(constants[34]) * v175) + 3.0303030303030303 * (v130 * (0.75 * v86 * v130));
-                            v182 = v181 - v180;
-                        }
-                        v132 = v_where(v81, v129, v131);
-                        v183 = v_where(v81, -v180, v182);
-                    }
-                    v133 = v_where(v80, v132, v127);
-                    v184 = v_where(v80, v183, v179);
-                }
-                if (v_any(v74)) {
-                    v134 = v76 * v120;
-                    v135 = v77 * v77;
-                    v136 = v134 * v135;
-                    v137 = v122 + (v_all(constants[24]) * (v56 * v136) + v_all(constants[25]) * (v77 * v123));
-                    v185 = v123 * v136;
-                    v186 = v_all(constants[35]) * (v134 * (v134 * (v77 * v135))) - 1.58 * (v135 * (v120 * v134));
-                    v187 = v_all(constants[25]) * (v_all(constants[23]) * v185 - 0.5 * (v77 * v175)) + v_all(constants[24]) * (0.5 * v185 + v56 * v186);
-                    v188 = v187 - v174;
-                }
-                v138 = v_where(v74, v137, v133);
-                v189 = v_where(v74, v188, v184);
-            }
-            if (v_any(v58)) {
-                v139 = v67 * v123;
-                v140 = v112 * v139;
-                v141 = v71 * v140;
-                v143 = v_all(constants[26]) * v142 + v_all(constants[27]) * v123;
-                v144 = v72 * v143 - 0.215 * (v61 * v141);
-                v191 = v141 * v143;
-            }
-            v145 = v_where(v58, v144, v138);
-        }
-        v146 = v_where(v57, v_all(0.0), v145);
-    }
-    const vd jet_f1_dq = v_where(v147, v_all(0.0), v146);
-    const vd v149 = 2.0 * mean_ax;
-    const vd cov_up_q = cov_up_ax * v149;
-    const vd cov_us_q = cov_us_ax * v149;
-    const vd cov_x_q = cov_x_ax * v149;
-    const vd cov_k_q = jet_k_dx * cov_x_q;
-    const vd cov_sigma_q = jet_sigma_dk * cov_k_q;
-    const vd cov_u_q = jet_u_dx * cov_x_q;
-    const vd cov_ax_q = cov_u_q + (mean_sigma * cov_us_q - cov_up_q + mean_us * cov_sigma_q);
-    if (!v_every(v147)) {
-        if (!v_every(v57)) {
-            if (v_any(v58)) {
-                if (!v_every(v111)) {
-                    v158 = -(2.335 * (v139 * v157));
-                }
-                v159 = v_where(v111, v_all(0.0), v158);
-                v160 = v71 * (0.5 * (v112 * (v106 * v123)) + v107 * v159) - 0.215 * (v113 * v141);
-                v161 = -(v_all(constants[18]) * (v114 * v143 + v61 * v160));
-                v190 = v71 * (v139 * v159 - 0.5 * (v112 * (v67 * v175))) - 0.215 * (v140 * v141);
-                v193 = 0.215 * (v191 + v61 * v190) + (0.215 * v191 + v72 * (v_all(constants[36]) * v175 + v_all(constants[37]) * v192));
-                v194 = -v193;
-            }
-            v162 = v_where(v58, v161, v_all(0.0));
-            v195 = v_where(v58, v194, v189);
-        }
-        v163 = v_where(v57, v_all(0.0), v162);
-        v196 = v_where(v57, v_all(0.0), v195);
-    }
-    const vd jet_f1_dT_dq = v_where(v147, v_all(0.0), v163);
-    const vd cov_T_q = jet_T_dx * cov_x_q;
-    const vd jet_f1_dT_dT = v_where(v57, v_all(0.0), v170);
-    const vd cov_x_T = cov_x_x * jet_T_dx;
-    const vd cov_T_T = jet_T_dx * cov_x_T;
-    const vd jet_f1_dq_dq = v_where(v147, v_all(0.0), v196);
-    const vd cov_q_q = v_min(v_max(v149 * cov_ax_q, v_all(0.0)), v54 * (4.0 * v39));
-    const vd v199 = v_all(constants[6]) * jet_f1;
-    const vd v200 = v_all(constants[6]) * jet_f1_dT;
-    const vd v201 = v_all(constants[6]) * jet_f1_dq;
-    const vd v202 = cov_q_q * (v_all(constants[30]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[30]) * jet_f1_dT_dT) + (v199 + cov_T_q * (v_all(constants[6]) * jet_f1_dT_dq)));
-    const vmask v203 = v_eq(v_all(constants[2]), v_all(1.0));
-    if (!v_every(v57)) {
-        v204 = v_where(v203, 1.0 + v_all(constants[38]) * v60, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v57, v_all(1.0), v204);
-    const vd mean_b = mean_T - mean_Tp;
-    if (!v_every(v147)) {
-        if (!v_every(v57)) {
-            v207 = v_where(v203, v_all(constants[40]) * v142, v_all(0.0));
-            v216 = v_where(v203, -(v_all(constants[41]) * v192), v_all(0.0));
-        }
-        v208 = v_where(v57, v_all(0.0), v207);
-        v217 = v_where(v57, v_all(0.0), v216);
-    }
-    const vd jet_f2_dq = v_where(v147, v_all(0.0), v208);
-    const vd cov_Tp_k = cov_x_Tp * jet_k_dx;
-    const vd cov_Tp_sigma = jet_sigma_dk * cov_Tp_k;
-    const vd cov_Tp_u = cov_x_Tp * jet_u_dx;
-    const vd cov_Tp_ax = cov_Tp_u + (cov_Tp_us * mean_sigma - cov_up_Tp + mean_us * cov_Tp_sigma);
-    const vd cov_Tp_q = v149 * cov_Tp_ax;
-    const vd cov_b_q = cov_T_q - cov_Tp_q;
-    const vd jet_f2_dq_dq = v_where(v147, v_all(0.0), v217);
-    const vd v219 = v_all(constants[39]) * jet_f2;
-    const vd v220 = v_all(constants[39]) * jet_f2_dq;
-    const vd v221 = mean_b * v219 + cov_b_q * v220 + cov_q_q * (mean_b * (v_all(constants[42]) * jet_f2_dq_dq));
-    const vd jet_epsilon_dx_dx = jets[11];
-    const vd jet_epsilon = jets[9];
-    const vd v224 = cov_x_x * (0.5 * jet_epsilon_dx_dx);
-    const vd jet_epsilon_dx = jets[10];
-    const vd cov_x_epsilon = cov_x_x * jet_epsilon_dx;
-    const vd cov_epsilon_epsilon = jet_epsilon_dx * cov_x_epsilon;
-    const vd v228 = v_sqrt(v_max(cov_epsilon_epsilon, v_all(0.0)));
-    const vd mean_epsilon = v_max(v_max(v_max(jet_epsilon + v224, v228), v224), -v224);
-    const vd v230 = v_max(mean_epsilon, v_all(0.0));
-    const vmask v231 = v_eq(v_all(constants[5]), v_all(0.0));
-    const vd v232 = v_where(v231, v25, v_all(0.09));
-    const vd v233 = v_all(constants[43]) * (v230 * v232);
-    if (v_any(v21)) {
-        v234 = v_where(v21, v_min(v233, v_all(constants[44])), v_all(0.0));
-        v283 = 1.0 + v_all(constants[0]) * v234;
-        v284 = v_reciprocal(v283 * (3.0 * jet_sigma));
-        v287 = v284 * v284;
-        v355 = v284 * v287;
-    }
-    const vd v235 = v_reciprocal(jet_f1);
-    const vd v236 = v_all(constants[45]) * v235;
-    const vd v237 = v236 * v236;
-    const vd v238 = v_reciprocal(0.6666666666666666 * mean_k + v_all(constants[47]) * v237);
-    const vd v239 = 1.0 + v_all(constants[46]) * (v237 * v238);
-    if (v_any(v21)) {
-        v240 = v_sqrt(v239);
-        v241 = v234 * v240;
-        v243 = v238 * v238;
-        v244 = v237 * v243;
-        v258 = v235 * v235;
-        v259 = jet_f1_dT * v258;
-        v260 = v235 * v259;
-        v261 = v243 * v260;
-        v262 = v_all(constants[50]) * (v237 * v261) - v_all(constants[49]) * (v238 * v260);
-        v299 = v238 * v243;
-        v310 = v260 * v299;
-        v317 = v235 * v258;
-        v338 = v235 * (jet_f1_dT_dT * v258 - 2.0 * (jet_f1_dT * (jet_f1_dT * v317))) - v259 * v259;
-        v339 = v260 * v261;
-        v340 = v237 * (v_all(constants[53]) * (v260 * v310) + v243 * v338) - v_all(constants[49]) * v339;
-    }
-    const vd jet_rate_along = v_where(v21, v241, v_all(0.0));
-    const vmask v248 = v_eq(v239, v_all(0.0));
-    if (v_any(v21)) {
-        if (!v_every(v248)) {
-            v245 = v_reciprocal(v239);
-            v246 = v240 * v245;
-            v247 = 0.5 * v246;
-            v296 = v_where(v248, v_all(0.0), -(0.5 * (v245 * v246)));
-            v311 = -(v_all(constants[56]) * (v244 * v296));
-            v341 = v_all(constants[52]) * (v262 * v296);
-        }
-        v249 = v_where(v248, v_all(0.0), v247);
-        v250 = v244 * v249;
-        v263 = v249 * v262;
-        v264 = v_all(constants[46]) * (v234 * v263);
-        v312 = v_where(v248, v_all(0.0), v311);
-        v313 = v262 * v312 + v249 * (v_all(constants[54]) * v261 - v_all(constants[55]) * (v237 * v310));
-        v342 = v249 * (v_all(constants[50]) * v340 - v_all(constants[49]) * (v_all(constants[50]) * v339 + v238 * v338));
-        v343 = v_all(constants[46]) * (v234 * (v262 * v_where(v248, v_all(0.0), v341) + v342));
-    }
-    const vmask v254 = v_lt(v_all(constants[44]), v233);
-    if (v_any(v21)) {
-        if (!v_every(v254)) {
-            v251 = v25 * v25;
-            v252 = v_where(v231, -v251, v_all(0.0));
-            v253 = v_all(constants[43]) * (v230 * v252);
-            v334 = v_all(constants[43]) * (v230 * v_where(v231, 2.0 * (v25 * v251), v_all(0.0)));
-        }
-        v255 = v_where(v21, v_where(v254, v_all(0.0), v253), v_all(0.0));
-        v256 = v240 * v255 - v_all(constants[48]) * (v234 * v250);
-        v286 = v_all(constants[51]) * (jet_sigma * v255) + 3.0 * (jet_sigma_dk * v283);
-        v288 = -(v286 * v287);
-        v314 = v_all(constants[46]) * (v255 * v263 + v234 * v313);
-        v332 = v250 * v255;
-        v333 = v332 + v234 * (v244 * v312 - 1.3333333333333333 * (v249 * (v237 * v299)));
-        v335 = v_where(v21, v_where(v254, v_all(0.0), v334), v_all(0.0));
-        v336 = v240 * v335 - v_all(constants[48]) * v332 - v_all(constants[48]) * v333;
-        v360 = jet_sigma_dk * v255;
-        v361 = 3.0 * (jet_sigma_dk_dk * v283 + v_all(constants[0]) * v360) + v_all(constants[51]) * (v360 + jet_sigma * v335);
-        v362 = -(v287 * v361 - 2.0 * (v286 * (v286 * v355)));
-    }
-    const vd jet_rate_along_dk = v_where(v21, v256, v_all(0.0));
-    const vd jet_rate_along_dT = v_where(v21, v264, v_all(0.0));
-    const vd cov_us_T = cov_x_us * jet_T_dx;
-    if (!v_every(v147)) {
-        if (v_any(v21)) {
-            v267 = v146 * v258;
-            v268 = v235 * v267;
-            v269 = v243 * v268;
-            v270 = v_all(constants[50]) * (v237 * v269) - v_all(constants[49]) * (v238 * v268);
-            v271 = v249 * v270;
-            v272 = v_all(constants[46]) * (v234 * v271);
-            v300 = v268 * v299;
-            v318 = v146 * v317;
-            v319 = v235 * (v163 * v258 - 2.0 * (jet_f1_dT * v318)) - v259 * v267;
-            v320 = v237 * (v_all(constants[53]) * (v260 * v300) + v243 * v319) - v_all(constants[49]) * (v261 * v268);
-            v321 = v_all(constants[50]) * v320 - v_all(constants[49]) * (v_all(constants[50]) * (v260 * v269) + v238 * v319);
-            v345 = v235 * (v196 * v258 - 2.0 * (v146 * v318)) - v267 * v267;
-            v346 = v268 * v269;
-            v347 = v237 * (v_all(constants[53]) * (v268 * v300) + v243 * v345) - v_all(constants[49]) * v346;
-            v348 = v249 * (v_all(constants[50]) * v347 - v_all(constants[49]) * (v_all(constants[50]) * v346 + v238 * v345));
-        }
-        v273 = v_where(v21, v272, v_all(0.0));
-    }
-    const vd jet_rate_along_dq = v_where(v147, v_all(0.0), v273);
-    const vmask v275 = v_lt(mean_epsilon, v_all(0.0));
-    if (v_any(v21)) {
-        if (!v_every(v254)) {
-            v276 = v_where(v275, v_all(0.0), v_all(1.0));
-            v277 = v_all(constants[43]) * (v232 * v276);
-            v305 = v_all(constants[43]) * (v252 * v276);
-        }
-        v278 = v_where(v21, v_where(v254, v_all(0.0), v277), v_all(0.0));
-        v279 = v240 * v278;
-        v292 = jet_sigma * v278;
-        v293 = -(v_all(constants[51]) * (v287 * v292));
-        v306 = v_where(v21, v_where(v254, v_all(0.0), v305), v_all(0.0));
-        v307 = v240 * v306 - v_all(constants[48]) * (v250 * v278);
-        v325 = v_all(constants[46]) * (v263 * v278);
-        v356 = v292 * v355;
-        v357 = v287 * (v_all(constants[51]) * (jet_sigma_dk * v278) + v_all(constants[51]) * (jet_sigma * v306)) - v_all(constants[57]) * (v286 * v356);
-        v358 = -v357;
-        v364 = v_all(constants[58]) * (v292 * v356);
-    }
-    const vd jet_rate_along_depsilon = v_where(v21, v279, v_all(0.0));
-    const vd cov_us_epsilon = cov_x_us * jet_epsilon_dx;
-    const vd cov_us_rate_along = cov_us_k * jet_rate_along_dk + jet_rate_along_dT * cov_us_T + cov_us_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_us_epsilon;
-    const vd jet_psi = v_where(v21, v284, v_all(0.0));
-    const vd jet_psi_dk = v_where(v21, v288, v_all(0.0));
-    const vd cov_x_kx = cov_x_x * jet_k_dx_dx;
-    const vd cov_k_kx = jet_k_dx * cov_x_kx;
-    const vd jet_psi_depsilon = v_where(v21, v293, v_all(0.0));
-    const vd cov_epsilon_kx = jet_epsilon_dx * cov_x_kx;
-    if (!v_every(v147)) {
-        if (v_any(v21)) {
-            if (!v_every(v248)) {
-                v297 = v_all(constants[52]) * (v270 * v296);
-            }
-            v298 = v_where(v248, v_all(0.0), v297);
-            v301 = v249 * (v_all(constants[53]) * (v237 * v300) - v_all(constants[49]) * v269) + v244 * v298;
-            v302 = v_all(constants[46]) * (v255 * v271) - v_all(constants[48]) * (v234 * v301);
-            v322 = v_all(constants[46]) * (v234 * (v262 * v298 + v249 * v321));
-            v328 = v_all(constants[46]) * (v271 * v278);
-            v349 = v_all(constants[46]) * (v234 * (v270 * v298 + v348));
-        }
-        v303 = v_where(v21, v302, v_all(0.0));
-        v323 = v_where(v21, v322, v_all(0.0));
-        v329 = v_where(v21, v328, v_all(0.0));
-        v350 = v_where(v21, v349, v_all(0.0));
-    }
-    const vd jet_rate_along_dk_dq = v_where(v147, v_all(0.0), v303);
-    const vd jet_rate_along_dk_depsilon = v_where(v21, v307, v_all(0.0));
-    const vd cov_k_epsilon = jet_k_dx * cov_x_epsilon;
-    const vd jet_rate_along_dT_dk = v_where(v21, v314, v_all(0.0));
-    const vd cov_T_k = cov_x_k * jet_T_dx;
-    const vd jet_rate_along_dT_dq = v_where(v147, v_all(0.0), v323);
-    const vd jet_rate_along_dT_depsilon = v_where(v21, v325, v_all(0.0));
-    const vd cov_T_epsilon = jet_T_dx * cov_x_epsilon;
-    const vd jet_rate_along_depsilon_dq = v_where(v147, v_all(0.0), v329);
-    const vd cov_epsilon_q = cov_x_q * jet_epsilon_dx;
-    const vd jet_rate_along_dk_dk = v_where(v21, v336, v_all(0.0));
-    const vd jet_rate_along_dT_dT = v_where(v21, v343, v_all(0.0));
-    const vd jet_rate_along_dq_dq = v_where(v147, v_all(0.0), v350);
-    const vd v352 = cov_k_q * jet_rate_along_dk_dq + jet_rate_along_dk_depsilon * cov_k_epsilon + jet_rate_along_dT_dk * cov_T_k + cov_T_q * jet_rate_along_dT_dq;
-    const vd v353 = v352 + jet_rate_along_dT_depsilon * cov_T_epsilon + jet_rate_along_depsilon_dq * cov_epsilon_q + cov_k_k * (0.5 * jet_rate_along_dk_dk);
-    const vd mean_rate_along = jet_rate_along + (v353 + cov_T_T * (0.5 * jet_rate_along_dT_dT) + cov_q_q * (0.5 * jet_rate_along_dq_dq));
-    const vd jet_psi_dk_depsilon = v_where(v21, v358, v_all(0.0));
-    const vd jet_psi_dk_dk = v_where(v21, v362, v_all(0.0));
-    const vd jet_psi_depsilon_depsilon = v_where(v21, v364, v_all(0.0));
-    const vd v366 = cov_epsilon_epsilon * (0.5 * jet_psi_depsilon_depsilon) + (cov_k_k * (0.5 * jet_psi_dk_dk) + (jet_psi + cov_k_epsilon * jet_psi_dk_depsilon));
-    const vd v367 = jet_k_dx * v366 - cov_us_rate_along + jet_psi_dk * cov_k_kx + jet_psi_depsilon * cov_epsilon_kx - mean_us * mean_rate_along;
-    const vd v368 = mean_ax * v200;
-    const vd v369 = mean_ax * v201;
-    const vd cov_x_b = cov_x_T - cov_x_Tp;
-    const vd v371 = mean_b * v220;
-    const vd cov_x_rate_along = cov_x_k * jet_rate_along_dk + cov_x_T * jet_rate_along_dT + cov_x_q * jet_rate_along_dq + cov_x_epsilon * jet_rate_along_depsilon;
-    const vd v373 = jet_k_dx * jet_psi_dk;
-    const vd v374 = jet_k_dx * jet_psi_depsilon;
-    const vd v375 = jet_psi * cov_x_kx - cov_x_us * mean_rate_along - mean_us * cov_x_rate_along + cov_x_k * v373;
-    const vd cov_up_T = cov_x_up * jet_T_dx;
-    const vd v377 = cov_up_ax * (v_all(constants[60]) * jet_f1) + cov_up_T * (mean_ax * (v_all(constants[60]) * jet_f1_dT)) + cov_up_q * (mean_ax * (v_all(constants[60]) * jet_f1_dq));
-    const vd cov_up_b = cov_up_T - cov_up_Tp;
-    const vd cov_Tp_T = cov_x_Tp * jet_T_dx;
-    const vd v380 = v199 * cov_Tp_ax + v219 * cov_up_b + mean_ax * (v200 * cov_Tp_T + v201 * cov_Tp_q);
-    const vd cov_up_kx = cov_x_up * jet_k_dx_dx;
-    const vd cov_up_epsilon = cov_x_up * jet_epsilon_dx;
-    const vd cov_up_rate_along = cov_up_k * jet_rate_along_dk + jet_rate_along_dT * cov_up_T + cov_up_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_up_epsilon;
-    const vd v384 = jet_psi * cov_up_kx - cov_up_us * mean_rate_along - mean_us * cov_up_rate_along + cov_us_ax * v199;
-    const vd v385 = v384 + cov_up_k * v373 + v374 * cov_up_epsilon + cov_us_T * v368 + cov_us_q * v369;
-    const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-    const vd cov_Tp_kx = cov_x_Tp * jet_k_dx_dx;
-    const vd cov_Tp_epsilon = cov_x_Tp * jet_epsilon_dx;
-    const vd cov_Tp_rate_along = cov_Tp_k * jet_rate_along_dk + jet_rate_along_dT * cov_Tp_T + cov_Tp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_Tp_epsilon;
-    const vd cov_us_b = cov_us_T - cov_Tp_us;
-    const vd v391 = jet_psi * cov_Tp_kx - cov_Tp_us * mean_rate_along - mean_us * cov_Tp_rate_along + jet_k_dx * (cov_Tp_k * jet_psi_dk + jet_psi_depsilon * cov_Tp_epsilon);
-    const vd cov_us_kx = cov_x_us * jet_k_dx_dx;
-    const vd v393 = mean_rate_along - cov_us_us * mean_rate_along - mean_us * cov_us_rate_along + jet_psi * cov_us_kx + cov_us_k * v373;
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = v_all(constants[4]) + (mean_ax * v202 + cov_T_ax * v200 + cov_ax_q * v201); /* rate_mean_up */
-    out[2 * spacing] = v221; /* rate_mean_Tp */
-    out[3 * spacing] = v367; /* rate_mean_us */
-    out[4 * spacing] = v_all(constants[59]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[5 * spacing] = cov_up_up + (cov_x_ax * v199 + cov_x_T * v368 + cov_x_q * v369); /* rate_cov_x_up */
-    out[6 * spacing] = cov_up_Tp + (v219 * cov_x_b + cov_x_q * v371); /* rate_cov_x_Tp */
-    out[7 * spacing] = cov_up_us + (v375 + cov_x_epsilon * v374); /* rate_cov_x_us */
-    out[8 * spacing] = v377; /* rate_cov_up_up */
-    out[9 * spacing] = v380 + cov_up_q * v371; /* rate_cov_up_Tp */
-    out[10 * spacing] = v385; /* rate_cov_up_us */
-    out[11 * spacing] = cov_Tp_b * (v_all(constants[61]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[61]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
-    out[12 * spacing] = v391 + v219 * cov_us_b + cov_us_q * v371; /* rate_cov_Tp_us */
-    out[13 * spacing] = 2.0 * (v393 + cov_us_epsilon * v374); /* rate_cov_us_us */
-}
-
 void FOR_THIS_ISA(smooth_1d_heat_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        smooth_1d_heat_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 12,
-            (vd *)out + first * 14 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd cov_x_k;
+        vd cov_k_k;
+        vd mean_k;
+        vmask v21;
+        vd jet_sigma;
+        vd v25;
+        vd jet_sigma_dk;
+        vd jet_sigma_dk_dk;
+        vd mean_sigma;
+        vd cov_us_k;
+        vd mean_ax;
+        vd v39;
+        vd cov_up_k;
+        vd cov_up_ax;
+        vd cov_us_ax;
+        vd cov_x_ax;
+        vd v54;
+        vd mean_q;
+        vd v56;
+        vmask v57;
+        vmask v58;
+        vd v59;
+        vd mean_T;
+        vd v65;
+        vd v67;
+        vd v68;
+        vd v69;
+        vd v60;
+        vd v70;
+        vmask v74;
+        vd v75;
+        vd v76;
+        vmask v80;
+        vd v82;
+        vd v71;
+        vd v61;
+        vd v99;
+        vmask v105;
+        vd v167;
+        vd v106;
+        vd v107;
+        vmask v111;
+        vd v166;
+        vd v112;
+        vd v113;
+        vd cov_T_ax;
+        vmask v147;
+        vd v123;
+        vd v175;
+        vd v192;
+        vd v138;
+        vd v189;
+        vd v139;
+        vd v140;
+        vd v143;
+        vd cov_up_q;
+        vd cov_us_q;
+        vd cov_x_q;
+        vd cov_k_q;
+        vd cov_ax_q;
+        vd v159;
+        vd cov_T_q;
+        vd cov_x_T;
+        vd cov_T_T;
+        vd cov_q_q;
+        vd jet_f2;
+        vd mean_b;
+        vd jet_f2_dq;
+        vd cov_Tp_k;
+        vd cov_Tp_ax;
+        vd cov_Tp_q;
+        vd v219;
+        vd v221;
+        vd cov_x_epsilon;
+        vd v234;
+        vd v255;
+        vd v335;
+        vd cov_us_T;
+        vd v278;
+        vd v306;
+        vd cov_us_epsilon;
+        vd jet_psi;
+        vd jet_psi_dk;
+        vd cov_x_kx;
+        vd cov_k_kx;
+        vd jet_psi_depsilon;
+        vd cov_epsilon_kx;
+        vd cov_k_epsilon;
+        vd cov_T_k;
+        vd cov_T_epsilon;
+        vd cov_epsilon_q;
+        vd v366;
+        vd cov_x_b;
+        vd v371;
+        vd v373;
+        vd v374;
+        vd cov_up_T;
+        vd cov_up_b;
+        vd cov_Tp_T;
+        vd cov_up_kx;
+        vd cov_up_epsilon;
+        vd cov_Tp_b;
+        vd cov_Tp_kx;
+        vd cov_Tp_epsilon;
+        vd cov_us_b;
+        vd cov_us_kx;
+    } group[2];
+    for (long first = 0; first < count; first += 2) {
+        const long end = first + 2 < count ? first + 2 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 14);
+            const vd cov_x_x = y[4];
+            const vd jet_k_dx_dx = jets[8];
+            const vd v15 = cov_x_x * (0.5 * jet_k_dx_dx);
+            const vd jet_k_dx = jets[7];
+            const vd cov_x_k = cov_x_x * jet_k_dx;
+            kept->cov_x_k = cov_x_k;
+            const vd cov_k_k = jet_k_dx * cov_x_k;
+            kept->cov_k_k = cov_k_k;
+            const vd v19 = v_sqrt(v_max(cov_k_k, v_all(0.0)));
+            const vd jet_k = jets[6];
+            const vd mean_k = v_max(v_max(v_max(jet_k + v15, v19), v15), -v15);
+            kept->mean_k = mean_k;
+            const vmask v21 = v_lt(v_all(1e-40), mean_k);
+            kept->v21 = v21;
+            vd v22 = {0};
+            vd v23 = {0};
+            if (v_any(v21)) {
+                v22 = v_sqrt(mean_k);
+                v23 = 0.816496580927726 * v22;
+            }
+            const vd jet_sigma = v_where(v21, v23, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd v25 = v_reciprocal(mean_k);
+            kept->v25 = v25;
+            vd v26 = {0};
+            if (v_any(v21)) {
+                v26 = v22 * v25;
+            }
+            const vmask v27 = v_eq(mean_k, v_all(0.0));
+            vd v28 = {0};
+            vd v30 = {0};
+            if (v_any(v21)) {
+                v28 = 0.816496580927726 * v_where(v27, v_all(0.0), 0.5 * v26);
+                v30 = 0.816496580927726 * v_where(v27, v_all(0.0), 0.5 * v_where(v27, v_all(0.0), -(0.5 * (v25 * v26))));
+            }
+            const vd jet_sigma_dk = v_where(v21, v28, v_all(0.0));
+            kept->jet_sigma_dk = jet_sigma_dk;
+            const vd jet_sigma_dk_dk = v_where(v21, v30, v_all(0.0));
+            kept->jet_sigma_dk_dk = jet_sigma_dk_dk;
+            const vd mean_sigma = jet_sigma + cov_k_k * (0.5 * jet_sigma_dk_dk);
+            kept->mean_sigma = mean_sigma;
+            const vd jet_u_dx_dx = jets[2];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + jet_u_dx_dx * (0.5 * cov_x_x);
+            const vd cov_x_us = y[7];
+            const vd cov_us_k = cov_x_us * jet_k_dx;
+            kept->cov_us_k = cov_us_k;
+            const vd cov_us_sigma = jet_sigma_dk * cov_us_k;
+            const vd mean_up = y[1];
+            const vd mean_us = y[3];
+            const vd mean_ax = cov_us_sigma + (mean_u + (mean_us * mean_sigma - mean_up));
+            kept->mean_ax = mean_ax;
+            const vd v39 = mean_ax * mean_ax;
+            kept->v39 = v39;
+            const vd cov_x_up = y[5];
+            const vd cov_up_k = cov_x_up * jet_k_dx;
+            kept->cov_up_k = cov_up_k;
+            const vd cov_up_sigma = jet_sigma_dk * cov_up_k;
+            const vd jet_u_dx = jets[1];
+            const vd cov_up_u = cov_x_up * jet_u_dx;
+            const vd cov_up_up = y[8];
+            const vd cov_up_us = y[10];
+            const vd cov_up_ax = cov_up_u + (cov_up_us * mean_sigma - cov_up_up + mean_us * cov_up_sigma);
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_us_u = cov_x_us * jet_u_dx;
+            const vd cov_us_us = y[13];
+            const vd cov_us_ax = cov_us_u + (cov_us_us * mean_sigma - cov_up_us + mean_us * cov_us_sigma);
+            kept->cov_us_ax = cov_us_ax;
+            const vd cov_x_sigma = cov_x_k * jet_sigma_dk;
+            const vd cov_x_u = cov_x_x * jet_u_dx;
+            const vd cov_x_ax = cov_x_u + (cov_x_us * mean_sigma - cov_x_up + mean_us * cov_x_sigma);
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_k_ax = jet_k_dx * cov_x_ax;
+            const vd cov_sigma_ax = jet_sigma_dk * cov_k_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax;
+            const vd cov_ax_ax = cov_u_ax + (mean_sigma * cov_us_ax - cov_up_ax + mean_us * cov_sigma_ax);
+            const vd v54 = v_max(cov_ax_ax, v_all(0.0));
+            kept->v54 = v54;
+            const vd mean_q = v_max(v39 + v54, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vd v56 = v_sqrt(mean_q);
+            kept->v56 = v56;
+            const vmask v57 = v_lt(mean_q, v_all(constants[7]));
+            kept->v57 = v57;
+            const vmask v58 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v58 = v58;
+            vd v59 = {0};
+            if (!v_every(v57)) {
+                v59 = v_log(mean_q);
+            }
+            kept->v59 = v59;
+            const vd jet_T_dx_dx = jets[5];
+            const vd jet_T = jets[3];
+            const vd mean_T = jet_T + cov_x_x * (0.5 * jet_T_dx_dx);
+            kept->mean_T = mean_T;
+            const vd v65 = v_all(constants[10]) + v_all(constants[3]) * mean_T;
+            kept->v65 = v65;
+            const vd v66 = v_sqrt(v65);
+            const vd v67 = v_reciprocal(v66);
+            kept->v67 = v67;
+            const vd v68 = v56 * v67;
+            kept->v68 = v68;
+            vd v69 = {0};
+            if (!v_every(v57)) {
+                if (v_any(v58)) {
+                    v69 = v_log(v68);
+                }
+            }
+            kept->v69 = v69;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 14);
+            const vmask v57 = kept->v57;
+            const vd v59 = kept->v59;
+            const vmask v58 = kept->v58;
+            const vd v69 = kept->v69;
+            vd v60 = {0};
+            vd v70 = {0};
+            if (!v_every(v57)) {
+                v60 = v_exp(0.25 * v59);
+                if (v_any(v58)) {
+                    v70 = v_exp(-(4.67 * v69));
+                }
+            }
+            kept->v60 = v60;
+            kept->v70 = v70;
+            const vmask v74 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v74 = v74;
+            vd v75 = {0};
+            vd v76 = {0};
+            if (!v_every(v57)) {
+                if (!v_every(v58)) {
+                    v75 = v_exp(0.3435 * v59);
+                    if (v_any(v74)) {
+                        v76 = v_exp(-(0.58 * v59));
+                    }
+                }
+            }
+            kept->v75 = v75;
+            kept->v76 = v76;
+            const vmask v80 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v80 = v80;
+            vd v82 = {0};
+            if (!v_every(v57)) {
+                if (!v_every(v58)) {
+                    if (!v_every(v74)) {
+                        if (v_any(v80)) {
+                            v82 = v_exp(0.3333333333333333 * v59);
+                        }
+                    }
+                }
+            }
+            kept->v82 = v82;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 14);
+            const vmask v57 = kept->v57;
+            const vmask v58 = kept->v58;
+            const vd v70 = kept->v70;
+            const vd v56 = kept->v56;
+            const vd v60 = kept->v60;
+            const vd v75 = kept->v75;
+            const vmask v74 = kept->v74;
+            const vd v76 = kept->v76;
+            vd v71 = {0};
+            vd v61 = {0};
+            vd v78 = {0};
+            vd v77 = {0};
+            vd v79 = {0};
+            if (!v_every(v57)) {
+                if (v_any(v58)) {
+                    v71 = v_exp(-(0.43 * v70));
+                    v61 = 1.0 + v_all(constants[8]) * v56 + v_all(constants[9]) * v60;
+                }
+                if (!v_every(v58)) {
+                    v78 = 1.0 + v_all(constants[13]) * v75;
+                    if (v_any(v74)) {
+                        v77 = v_reciprocal(1.0 + v_all(constants[11]) * v76);
+                        v79 = v78 + 0.041666666666666664 * v77 * (v_all(constants[12]) * v56);
+                    }
+                }
+            }
+            kept->v71 = v71;
+            kept->v61 = v61;
+            const vd mean_q = kept->mean_q;
+            const vmask v81 = v_lt(mean_q, v_all(constants[14]));
+            const vmask v80 = kept->v80;
+            const vd v82 = kept->v82;
+            vd v83 = {0};
+            vd v84 = {0};
+            vd v85 = {0};
+            vd v86 = {0};
+            vd v87 = {0};
+            vd v88 = {0};
+            vd v89 = {0};
+            if (!v_every(v57)) {
+                if (!v_every(v58)) {
+                    if (!v_every(v74)) {
+                        if (v_any(v80)) {
+                            v83 = 1.0 + v_all(constants[15]) * v82;
+                            if (!v_every(v81)) {
+                                v84 = 3.0303030303030303 * (v_all(constants[16]) * v56 - v83);
+                                v85 = v_min(v_max(v84, v_all(-1.0)), v_all(1.0));
+                                v86 = 1.0 - v85 * v85;
+                                v87 = 0.5 + v85 * (0.5 + 0.25 * v86);
+                                v88 = v83 + 0.33 * (v84 * v87 + 0.1875 * (v86 * v86));
+                            }
+                            v89 = v_where(v81, v83, v88);
+                        }
+                    }
+                }
+            }
+            const vmask v90 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v91 = {0};
+            vd v92 = {0};
+            vd v93 = {0};
+            vd v94 = {0};
+            vd v95 = {0};
+            vd v96 = {0};
+            vd v97 = {0};
+            vd v98 = {0};
+            vd v99 = {0};
+            if (!v_every(v57)) {
+                if (!v_every(v58)) {
+                    if (!v_every(v74)) {
+                        if (!v_every(v80)) {
+                            if (v_any(v90)) {
+                                if (!v_every(v81)) {
+                                    v91 = 2.941176470588235 * (v_all(constants[17]) * v56 - v78);
+                                    v92 = v_min(v_max(v91, v_all(-1.0)), v_all(1.0));
+                                    v93 = 1.0 - v92 * v92;
+                                    v94 = 0.5 + v92 * (0.5 + 0.25 * v93);
+                                    v95 = v78 + 0.34 * (v91 * v94 + 0.1875 * (v93 * v93));
+                                }
+                                v96 = v_where(v81, v78, v95);
+                            }
+                            v97 = v_where(v90, v96, v_all(1.0));
+                        }
+                        v98 = v_where(v80, v89, v97);
+                    }
+                    v99 = v_where(v74, v79, v98);
+                }
+            }
+            kept->v99 = v99;
+            const vd v65 = kept->v65;
+            const vmask v105 = v_eq(v65, v_all(0.0));
+            kept->v105 = v105;
+            const vd v67 = kept->v67;
+            vd v102 = {0};
+            vd v103 = {0};
+            vd v104 = {0};
+            vd v167 = {0};
+            vd v106 = {0};
+            vd v107 = {0};
+            if (!v_every(v57)) {
+                if (v_any(v58)) {
+                    if (!v_every(v105)) {
+                        v102 = v_reciprocal(v65);
+                        v103 = v67 * v102;
+                        v104 = -(0.5 * v103);
+                        v167 = -(v_all(constants[29]) * v_where(v105, v_all(0.0), -(1.5 * (v102 * v103))));
+                    }
+                    v106 = v_where(v105, v_all(0.0), v104);
+                    v107 = v56 * v106;
+                }
+            }
+            kept->v167 = v167;
+            kept->v106 = v106;
+            kept->v107 = v107;
+            const vd v68 = kept->v68;
+            const vmask v111 = v_eq(v68, v_all(0.0));
+            kept->v111 = v111;
+            vd v108 = {0};
+            vd v109 = {0};
+            vd v110 = {0};
+            vd v157 = {0};
+            vd v166 = {0};
+            vd v112 = {0};
+            vd v113 = {0};
+            if (!v_every(v57)) {
+                if (v_any(v58)) {
+                    if (!v_every(v111)) {
+                        v108 = v_reciprocal(v68);
+                        v109 = v70 * v108;
+                        v110 = -(4.67 * v109);
+                        v157 = v_where(v111, v_all(0.0), -(5.67 * (v108 * v109)));
+                        v166 = -(v_all(constants[28]) * (v107 * v157));
+                    }
+                    v112 = v_where(v111, v_all(0.0), v110);
+                    v113 = v107 * v112;
+                }
+            }
+            kept->v166 = v166;
+            kept->v112 = v112;
+            kept->v113 = v113;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd jet_T_dx = jets[4];
+            const vd cov_T_ax = cov_x_ax * jet_T_dx;
+            kept->cov_T_ax = cov_T_ax;
+            const vmask v147 = v_le(mean_q, v_all(1e-60));
+            kept->v147 = v147;
+            vd v120 = {0};
+            vd v123 = {0};
+            vd v142 = {0};
+            vd v175 = {0};
+            vd v192 = {0};
+            vd v121 = {0};
+            vd v122 = {0};
+            vd v174 = {0};
+            vd v124 = {0};
+            vd v125 = {0};
+            vd v176 = {0};
+            vd v177 = {0};
+            vd v126 = {0};
+            vd v178 = {0};
+            vd v127 = {0};
+            vd v179 = {0};
+            vd v128 = {0};
+            vd v129 = {0};
+            vd v180 = {0};
+            vd v130 = {0};
+            vd v131 = {0};
+            vd v181 = {0};
+            vd v182 = {0};
+            vd v132 = {0};
+            vd v183 = {0};
+            vd v133 = {0};
+            vd v184 = {0};
+            vd v134 = {0};
+            vd v135 = {0};
+            vd v136 = {0};
+            vd v137 = {0};
+            vd v185 = {0};
+            vd v186 = {0};
+            vd v187 = {0};
+            vd v188 = {0};
+            vd v138 = {0};
+            vd v189 = {0};
+            vd v139 = {0};
+            vd v140 = {0};
+            vd v143 = {0};
+            if (!v_every(v147)) {
+                if (!v_every(v57)) {
+                    v120 = v_reciprocal(mean_q);
+                    v123 = v56 * v120;
+                    v142 = v60 * v120;
+                    v175 = v120 * v123;
+                    v192 = v120 * v142;
+                    if (!v_every(v58)) {
+                        v121 = v75 * v120;
+                        v122 = v_all(constants[19]) * v121;
+                        v174 = v_all(constants[31]) * (v120 * v121);
+                        if (!v_every(v74)) {
+                            if (!v_every(v80)) {
+                                if (v_any(v90)) {
+                                    if (!v_every(v81)) {
+                                        v124 = v_all(constants[20]) * v123 - v122;
+                                        v125 = v122 + v94 * v124;
+                                        v176 = v94 * (v174 - v_all(constants[32]) * v175) + 2.941176470588235 * (v124 * (0.75 * v93 * v124));
+                                        v177 = v176 - v174;
+                                    }
+                                    v126 = v_where(v81, v122, v125);
+                                    v178 = v_where(v81, -v174, v177);
+                                }
+                                v127 = v_where(v90, v126, v_all(0.0));
+                                v179 = v_where(v90, v178, v_all(0.0));
+                            }
+                            if (v_any(v80)) {
+                                v128 = v82 * v120;
+                                v129 = v_all(constants[21]) * v128;
+                                v180 = v_all(constants[33]) * (v120 * v128);
+                                if (!v_every(v81)) {
+                                    v130 = v_all(constants[22]) * v123 - v129;
+                                    v131 = v129 + v87 * v130;
+                                    v181 = v87 * (v180 - v_all(constants[34]) * v175) + 3.0303030303030303 * (v130 * (0.75 * v86 * v130));
+                                    v182 = v181 - v180;
+                                }
+                                v132 = v_where(v81, v129, v131);
+                                v183 = v_where(v81, -v180, v182);
+                            }
+                            v133 = v_where(v80, v132, v127);
+                            v184 = v_where(v80, v183, v179);
+                        }
+                        if (v_any(v74)) {
+                            v134 = v76 * v120;
+                            v135 = v77 * v77;
+                            v136 = v134 * v135;
+                            v137 = v122 + (v_all(constants[24]) * (v56 * v136) + v_all(constants[25]) * (v77 * v123));
+                            v185 = v123 * v136;
+                            v186 = v_all(constants[35]) * (v134 * (v134 * (v77 * v135))) - 1.58 * (v135 * (v120 * v134));
+                            v187 = v_all(constants[25]) * (v_all(constants[23]) * v185 - 0.5 * (v77 * v175)) + v_all(constants[24]) * (0.5 * v185 + v56 * v186);
+                            v188 = v187 - v174;
+                        }
+                        v138 = v_where(v74, v137, v133);
+                        v189 = v_where(v74, v188, v184);
+                    }
+                    if (v_any(v58)) {
+                        v139 = v67 * v123;
+                        v140 = v112 * v139;
+                        v143 = v_all(constants[26]) * v142 + v_all(constants[27]) * v123;
+                    }
+                }
+            }
+            kept->v123 = v123;
+            kept->v175 = v175;
+            kept->v192 = v192;
+            kept->v138 = v138;
+            kept->v189 = v189;
+            kept->v139 = v139;
+            kept->v140 = v140;
+            kept->v143 = v143;
+            const vd mean_ax = kept->mean_ax;
+            const vd v149 = 2.0 * mean_ax;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v149;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_us_ax = kept->cov_us_ax;
+            const vd cov_us_q = cov_us_ax * v149;
+            kept->cov_us_q = cov_us_q;
+            const vd cov_x_q = cov_x_ax * v149;
+            kept->cov_x_q = cov_x_q;
+            const vd jet_k_dx = jets[7];
+            const vd cov_k_q = jet_k_dx * cov_x_q;
+            kept->cov_k_q = cov_k_q;
+            const vd jet_sigma_dk = kept->jet_sigma_dk;
+            const vd cov_sigma_q = jet_sigma_dk * cov_k_q;
+            const vd jet_u_dx = jets[1];
+            const vd cov_u_q = jet_u_dx * cov_x_q;
+            const vd mean_us = y[3];
+            const vd mean_sigma = kept->mean_sigma;
+            const vd cov_ax_q = cov_u_q + (mean_sigma * cov_us_q - cov_up_q + mean_us * cov_sigma_q);
+            kept->cov_ax_q = cov_ax_q;
+            vd v158 = {0};
+            vd v159 = {0};
+            if (!v_every(v147)) {
+                if (!v_every(v57)) {
+                    if (v_any(v58)) {
+                        if (!v_every(v111)) {
+                            v158 = -(2.335 * (v139 * v157));
+                        }
+                        v159 = v_where(v111, v_all(0.0), v158);
+                    }
+                }
+            }
+            kept->v159 = v159;
+            const vd cov_T_q = jet_T_dx * cov_x_q;
+            kept->cov_T_q = cov_T_q;
+            const vd cov_x_x = y[4];
+            const vd cov_x_T = cov_x_x * jet_T_dx;
+            kept->cov_x_T = cov_x_T;
+            const vd cov_T_T = jet_T_dx * cov_x_T;
+            kept->cov_T_T = cov_T_T;
+            const vd v39 = kept->v39;
+            const vd v54 = kept->v54;
+            const vd cov_q_q = v_min(v_max(v149 * cov_ax_q, v_all(0.0)), v54 * (4.0 * v39));
+            kept->cov_q_q = cov_q_q;
+            const vmask v203 = v_eq(v_all(constants[2]), v_all(1.0));
+            vd v204 = {0};
+            if (!v_every(v57)) {
+                v204 = v_where(v203, 1.0 + v_all(constants[38]) * v60, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v57, v_all(1.0), v204);
+            kept->jet_f2 = jet_f2;
+            const vd mean_Tp = y[2];
+            const vd mean_T = kept->mean_T;
+            const vd mean_b = mean_T - mean_Tp;
+            kept->mean_b = mean_b;
+            vd v207 = {0};
+            vd v216 = {0};
+            vd v208 = {0};
+            vd v217 = {0};
+            if (!v_every(v147)) {
+                if (!v_every(v57)) {
+                    v207 = v_where(v203, v_all(constants[40]) * v142, v_all(0.0));
+                    v216 = v_where(v203, -(v_all(constants[41]) * v192), v_all(0.0));
+                }
+                v208 = v_where(v57, v_all(0.0), v207);
+                v217 = v_where(v57, v_all(0.0), v216);
+            }
+            const vd jet_f2_dq = v_where(v147, v_all(0.0), v208);
+            kept->jet_f2_dq = jet_f2_dq;
+            const vd cov_x_Tp = y[6];
+            const vd cov_Tp_k = cov_x_Tp * jet_k_dx;
+            kept->cov_Tp_k = cov_Tp_k;
+            const vd cov_Tp_sigma = jet_sigma_dk * cov_Tp_k;
+            const vd cov_Tp_u = cov_x_Tp * jet_u_dx;
+            const vd cov_up_Tp = y[9];
+            const vd cov_Tp_us = y[12];
+            const vd cov_Tp_ax = cov_Tp_u + (cov_Tp_us * mean_sigma - cov_up_Tp + mean_us * cov_Tp_sigma);
+            kept->cov_Tp_ax = cov_Tp_ax;
+            const vd cov_Tp_q = v149 * cov_Tp_ax;
+            kept->cov_Tp_q = cov_Tp_q;
+            const vd cov_b_q = cov_T_q - cov_Tp_q;
+            const vd jet_f2_dq_dq = v_where(v147, v_all(0.0), v217);
+            const vd v219 = v_all(constants[39]) * jet_f2;
+            kept->v219 = v219;
+            const vd v220 = v_all(constants[39]) * jet_f2_dq;
+            const vd v221 = mean_b * v219 + cov_b_q * v220 + cov_q_q * (mean_b * (v_all(constants[42]) * jet_f2_dq_dq));
+            kept->v221 = v221;
+            const vd jet_epsilon_dx_dx = jets[11];
+            const vd v224 = cov_x_x * (0.5 * jet_epsilon_dx_dx);
+            const vd jet_epsilon_dx = jets[10];
+            const vd cov_x_epsilon = cov_x_x * jet_epsilon_dx;
+            kept->cov_x_epsilon = cov_x_epsilon;
+            const vd cov_epsilon_epsilon = jet_epsilon_dx * cov_x_epsilon;
+            const vd v228 = v_sqrt(v_max(cov_epsilon_epsilon, v_all(0.0)));
+            const vd jet_epsilon = jets[9];
+            const vd mean_epsilon = v_max(v_max(v_max(jet_epsilon + v224, v228), v224), -v224);
+            const vd v230 = v_max(mean_epsilon, v_all(0.0));
+            const vmask v231 = v_eq(v_all(constants[5]), v_all(0.0));
+            const vd v25 = kept->v25;
+            const vd v232 = v_where(v231, v25, v_all(0.09));
+            const vd v233 = v_all(constants[43]) * (v230 * v232);
+            const vmask v21 = kept->v21;
+            const vd jet_sigma = kept->jet_sigma;
+            vd v234 = {0};
+            vd v283 = {0};
+            vd v284 = {0};
+            vd v287 = {0};
+            vd v355 = {0};
+            if (v_any(v21)) {
+                v234 = v_where(v21, v_min(v233, v_all(constants[44])), v_all(0.0));
+                v283 = 1.0 + v_all(constants[0]) * v234;
+                v284 = v_reciprocal(v283 * (3.0 * jet_sigma));
+                v287 = v284 * v284;
+                v355 = v284 * v287;
+            }
+            kept->v234 = v234;
+            const vmask v254 = v_lt(v_all(constants[44]), v233);
+            const vd jet_sigma_dk_dk = kept->jet_sigma_dk_dk;
+            vd v251 = {0};
+            vd v252 = {0};
+            vd v253 = {0};
+            vd v334 = {0};
+            vd v255 = {0};
+            vd v286 = {0};
+            vd v288 = {0};
+            vd v335 = {0};
+            vd v360 = {0};
+            vd v361 = {0};
+            vd v362 = {0};
+            if (v_any(v21)) {
+                if (!v_every(v254)) {
+                    v251 = v25 * v25;
+                    v252 = v_where(v231, -v251, v_all(0.0));
+                    v253 = v_all(constants[43]) * (v230 * v252);
+                    v334 = v_all(constants[43]) * (v230 * v_where(v231, 2.0 * (v25 * v251), v_all(0.0)));
+                }
+                v255 = v_where(v21, v_where(v254, v_all(0.0), v253), v_all(0.0));
+                v286 = v_all(constants[51]) * (jet_sigma * v255) + 3.0 * (jet_sigma_dk * v283);
+                v288 = -(v286 * v287);
+                v335 = v_where(v21, v_where(v254, v_all(0.0), v334), v_all(0.0));
+                v360 = jet_sigma_dk * v255;
+                v361 = 3.0 * (jet_sigma_dk_dk * v283 + v_all(constants[0]) * v360) + v_all(constants[51]) * (v360 + jet_sigma * v335);
+                v362 = -(v287 * v361 - 2.0 * (v286 * (v286 * v355)));
+            }
+            kept->v255 = v255;
+            kept->v335 = v335;
+            const vd cov_x_us = y[7];
+            const vd cov_us_T = cov_x_us * jet_T_dx;
+            kept->cov_us_T = cov_us_T;
+            const vmask v275 = v_lt(mean_epsilon, v_all(0.0));
+            vd v276 = {0};
+            vd v277 = {0};
+            vd v305 = {0};
+            vd v278 = {0};
+            vd v292 = {0};
+            vd v293 = {0};
+            vd v306 = {0};
+            vd v356 = {0};
+            vd v357 = {0};
+            vd v358 = {0};
+            vd v364 = {0};
+            if (v_any(v21)) {
+                if (!v_every(v254)) {
+                    v276 = v_where(v275, v_all(0.0), v_all(1.0));
+                    v277 = v_all(constants[43]) * (v232 * v276);
+                    v305 = v_all(constants[43]) * (v252 * v276);
+                }
+                v278 = v_where(v21, v_where(v254, v_all(0.0), v277), v_all(0.0));
+                v292 = jet_sigma * v278;
+                v293 = -(v_all(constants[51]) * (v287 * v292));
+                v306 = v_where(v21, v_where(v254, v_all(0.0), v305), v_all(0.0));
+                v356 = v292 * v355;
+                v357 = v287 * (v_all(constants[51]) * (jet_sigma_dk * v278) + v_all(constants[51]) * (jet_sigma * v306)) - v_all(constants[57]) * (v286 * v356);
+                v358 = -v357;
+                v364 = v_all(constants[58]) * (v292 * v356);
+            }
+            kept->v278 = v278;
+            kept->v306 = v306;
+            const vd cov_us_epsilon = cov_x_us * jet_epsilon_dx;
+            kept->cov_us_epsilon = cov_us_epsilon;
+            const vd jet_psi = v_where(v21, v284, v_all(0.0));
+            kept->jet_psi = jet_psi;
+            const vd jet_psi_dk = v_where(v21, v288, v_all(0.0));
+            kept->jet_psi_dk = jet_psi_dk;
+            const vd jet_k_dx_dx = jets[8];
+            const vd cov_x_kx = cov_x_x * jet_k_dx_dx;
+            kept->cov_x_kx = cov_x_kx;
+            const vd cov_k_kx = jet_k_dx * cov_x_kx;
+            kept->cov_k_kx = cov_k_kx;
+            const vd jet_psi_depsilon = v_where(v21, v293, v_all(0.0));
+            kept->jet_psi_depsilon = jet_psi_depsilon;
+            const vd cov_epsilon_kx = jet_epsilon_dx * cov_x_kx;
+            kept->cov_epsilon_kx = cov_epsilon_kx;
+            const vd cov_k_epsilon = jet_k_dx * cov_x_epsilon;
+            kept->cov_k_epsilon = cov_k_epsilon;
+            const vd cov_x_k = kept->cov_x_k;
+            const vd cov_T_k = cov_x_k * jet_T_dx;
+            kept->cov_T_k = cov_T_k;
+            const vd cov_T_epsilon = jet_T_dx * cov_x_epsilon;
+            kept->cov_T_epsilon = cov_T_epsilon;
+            const vd cov_epsilon_q = cov_x_q * jet_epsilon_dx;
+            kept->cov_epsilon_q = cov_epsilon_q;
+            const vd jet_psi_dk_depsilon = v_where(v21, v358, v_all(0.0));
+            const vd jet_psi_dk_dk = v_where(v21, v362, v_all(0.0));
+            const vd jet_psi_depsilon_depsilon = v_where(v21, v364, v_all(0.0));
+            const vd cov_k_k = kept->cov_k_k;
+            const vd v366 = cov_epsilon_epsilon * (0.5 * jet_psi_depsilon_depsilon) + (cov_k_k * (0.5 * jet_psi_dk_dk) + (jet_psi + cov_k_epsilon * jet_psi_dk_depsilon));
+            kept->v366 = v366;
+            const vd cov_x_b = cov_x_T - cov_x_Tp;
+            kept->cov_x_b = cov_x_b;
+            const vd v371 = mean_b * v220;
+            kept->v371 = v371;
+            const vd v373 = jet_k_dx * jet_psi_dk;
+            kept->v373 = v373;
+            const vd v374 = jet_k_dx * jet_psi_depsilon;
+            kept->v374 = v374;
+            const vd cov_x_up = y[5];
+            const vd cov_up_T = cov_x_up * jet_T_dx;
+            kept->cov_up_T = cov_up_T;
+            const vd cov_up_b = cov_up_T - cov_up_Tp;
+            kept->cov_up_b = cov_up_b;
+            const vd cov_Tp_T = cov_x_Tp * jet_T_dx;
+            kept->cov_Tp_T = cov_Tp_T;
+            const vd cov_up_kx = cov_x_up * jet_k_dx_dx;
+            kept->cov_up_kx = cov_up_kx;
+            const vd cov_up_epsilon = cov_x_up * jet_epsilon_dx;
+            kept->cov_up_epsilon = cov_up_epsilon;
+            const vd cov_Tp_Tp = y[11];
+            const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
+            kept->cov_Tp_b = cov_Tp_b;
+            const vd cov_Tp_kx = cov_x_Tp * jet_k_dx_dx;
+            kept->cov_Tp_kx = cov_Tp_kx;
+            const vd cov_Tp_epsilon = cov_x_Tp * jet_epsilon_dx;
+            kept->cov_Tp_epsilon = cov_Tp_epsilon;
+            const vd cov_us_b = cov_us_T - cov_Tp_us;
+            kept->cov_us_b = cov_us_b;
+            const vd cov_us_kx = cov_x_us * jet_k_dx_dx;
+            kept->cov_us_kx = cov_us_kx;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 14);
+            const vmask v57 = kept->v57;
+            const vmask v58 = kept->v58;
+            const vd v71 = kept->v71;
+            const vd v61 = kept->v61;
+            const vd v99 = kept->v99;
+            vd v72 = {0};
+            vd v73 = {0};
+            vd v100 = {0};
+            if (!v_every(v57)) {
+                if (v_any(v58)) {
+                    v72 = 1.0 + v71;
+                    v73 = v61 * v72;
+                }
+                v100 = v_where(v58, v73, v99);
+            }
+            const vd jet_f1 = v_where(v57, v_all(1.0), v100);
+            const vd v113 = kept->v113;
+            const vd v56 = kept->v56;
+            const vmask v105 = kept->v105;
+            const vd v107 = kept->v107;
+            const vmask v111 = kept->v111;
+            const vd v112 = kept->v112;
+            const vd v166 = kept->v166;
+            const vd v167 = kept->v167;
+            vd v114 = {0};
+            vd v115 = {0};
+            vd v168 = {0};
+            vd v169 = {0};
+            vd v116 = {0};
+            vd v170 = {0};
+            if (!v_every(v57)) {
+                if (v_any(v58)) {
+                    v114 = v71 * v113;
+                    v115 = -(v_all(constants[18]) * (v61 * v114));
+                    v168 = v71 * (v112 * (v56 * v_where(v105, v_all(0.0), v167)) + v107 * v_where(v111, v_all(0.0), v166));
+                    v169 = -(v_all(constants[18]) * (v61 * (v168 - v_all(constants[18]) * (v113 * v114))));
+                }
+                v116 = v_where(v58, v115, v_all(0.0));
+                v170 = v_where(v58, v169, v_all(0.0));
+            }
+            const vd jet_f1_dT = v_where(v57, v_all(0.0), v116);
+            const vd v140 = kept->v140;
+            const vmask v147 = kept->v147;
+            const vd v143 = kept->v143;
+            const vd v138 = kept->v138;
+            vd v141 = {0};
+            vd v144 = {0};
+            vd v191 = {0};
+            vd v145 = {0};
+            vd v146 = {0};
+            if (!v_every(v147)) {
+                if (!v_every(v57)) {
+                    if (v_any(v58)) {
+                        v141 = v71 * v140;
+                        v144 = v72 * v143 - 0.215 * (v61 * v141);
+                        v191 = v141 * v143;
+                    }
+                    v145 = v_where(v58, v144, v138);
+                }
+                v146 = v_where(v57, v_all(0.0), v145);
+            }
+            const vd jet_f1_dq = v_where(v147, v_all(0.0), v146);
+            const vd v106 = kept->v106;
+            const vd v123 = kept->v123;
+            const vd v159 = kept->v159;
+            const vd v67 = kept->v67;
+            const vd v139 = kept->v139;
+            const vd v175 = kept->v175;
+            const vd v192 = kept->v192;
+            const vd v189 = kept->v189;
+            vd v160 = {0};
+            vd v161 = {0};
+            vd v190 = {0};
+            vd v193 = {0};
+            vd v194 = {0};
+            vd v162 = {0};
+            vd v195 = {0};
+            vd v163 = {0};
+            vd v196 = {0};
+            if (!v_every(v147)) {
+                if (!v_every(v57)) {
+                    if (v_any(v58)) {
+                        v160 = v71 * (0.5 * (v112 * (v106 * v123)) + v107 * v159) - 0.215 * (v113 * v141);
+                        v161 = -(v_all(constants[18]) * (v114 * v143 + v61 * v160));
+                        v190 = v71 * (v139 * v159 - 0.5 * (v112 * (v67 * v175))) - 0.215 * (v140 * v141);
+                        v193 = 0.215 * (v191 + v61 * v190) + (0.215 * v191 + v72 * (v_all(constants[36]) * v175 + v_all(constants[37]) * v192));
+                        v194 = -v193;
+                    }
+                    v162 = v_where(v58, v161, v_all(0.0));
+                    v195 = v_where(v58, v194, v189);
+                }
+                v163 = v_where(v57, v_all(0.0), v162);
+                v196 = v_where(v57, v_all(0.0), v195);
+            }
+            const vd jet_f1_dT_dq = v_where(v147, v_all(0.0), v163);
+            const vd jet_f1_dT_dT = v_where(v57, v_all(0.0), v170);
+            const vd jet_f1_dq_dq = v_where(v147, v_all(0.0), v196);
+            const vd v199 = v_all(constants[6]) * jet_f1;
+            const vd v200 = v_all(constants[6]) * jet_f1_dT;
+            const vd v201 = v_all(constants[6]) * jet_f1_dq;
+            const vd cov_T_q = kept->cov_T_q;
+            const vd cov_T_T = kept->cov_T_T;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v202 = cov_q_q * (v_all(constants[30]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[30]) * jet_f1_dT_dT) + (v199 + cov_T_q * (v_all(constants[6]) * jet_f1_dT_dq)));
+            const vd v235 = v_reciprocal(jet_f1);
+            const vd v236 = v_all(constants[45]) * v235;
+            const vd v237 = v236 * v236;
+            const vd mean_k = kept->mean_k;
+            const vd v238 = v_reciprocal(0.6666666666666666 * mean_k + v_all(constants[47]) * v237);
+            const vd v239 = 1.0 + v_all(constants[46]) * (v237 * v238);
+            const vmask v21 = kept->v21;
+            const vd v234 = kept->v234;
+            vd v240 = {0};
+            vd v241 = {0};
+            vd v243 = {0};
+            vd v244 = {0};
+            vd v258 = {0};
+            vd v259 = {0};
+            vd v260 = {0};
+            vd v261 = {0};
+            vd v262 = {0};
+            vd v299 = {0};
+            vd v310 = {0};
+            vd v317 = {0};
+            vd v338 = {0};
+            vd v339 = {0};
+            vd v340 = {0};
+            if (v_any(v21)) {
+                v240 = v_sqrt(v239);
+                v241 = v234 * v240;
+                v243 = v238 * v238;
+                v244 = v237 * v243;
+                v258 = v235 * v235;
+                v259 = jet_f1_dT * v258;
+                v260 = v235 * v259;
+                v261 = v243 * v260;
+                v262 = v_all(constants[50]) * (v237 * v261) - v_all(constants[49]) * (v238 * v260);
+                v299 = v238 * v243;
+                v310 = v260 * v299;
+                v317 = v235 * v258;
+                v338 = v235 * (jet_f1_dT_dT * v258 - 2.0 * (jet_f1_dT * (jet_f1_dT * v317))) - v259 * v259;
+                v339 = v260 * v261;
+                v340 = v237 * (v_all(constants[53]) * (v260 * v310) + v243 * v338) - v_all(constants[49]) * v339;
+            }
+            const vd jet_rate_along = v_where(v21, v241, v_all(0.0));
+            const vmask v248 = v_eq(v239, v_all(0.0));
+            const vd v255 = kept->v255;
+            const vd v335 = kept->v335;
+            vd v245 = {0};
+            vd v246 = {0};
+            vd v247 = {0};
+            vd v296 = {0};
+            vd v311 = {0};
+            vd v341 = {0};
+            vd v249 = {0};
+            vd v250 = {0};
+            vd v263 = {0};
+            vd v264 = {0};
+            vd v312 = {0};
+            vd v313 = {0};
+            vd v342 = {0};
+            vd v343 = {0};
+            vd v256 = {0};
+            vd v314 = {0};
+            vd v332 = {0};
+            vd v333 = {0};
+            vd v336 = {0};
+            if (v_any(v21)) {
+                if (!v_every(v248)) {
+                    v245 = v_reciprocal(v239);
+                    v246 = v240 * v245;
+                    v247 = 0.5 * v246;
+                    v296 = v_where(v248, v_all(0.0), -(0.5 * (v245 * v246)));
+                    v311 = -(v_all(constants[56]) * (v244 * v296));
+                    v341 = v_all(constants[52]) * (v262 * v296);
+                }
+                v249 = v_where(v248, v_all(0.0), v247);
+                v250 = v244 * v249;
+                v263 = v249 * v262;
+                v264 = v_all(constants[46]) * (v234 * v263);
+                v312 = v_where(v248, v_all(0.0), v311);
+                v313 = v262 * v312 + v249 * (v_all(constants[54]) * v261 - v_all(constants[55]) * (v237 * v310));
+                v342 = v249 * (v_all(constants[50]) * v340 - v_all(constants[49]) * (v_all(constants[50]) * v339 + v238 * v338));
+                v343 = v_all(constants[46]) * (v234 * (v262 * v_where(v248, v_all(0.0), v341) + v342));
+                v256 = v240 * v255 - v_all(constants[48]) * (v234 * v250);
+                v314 = v_all(constants[46]) * (v255 * v263 + v234 * v313);
+                v332 = v250 * v255;
+                v333 = v332 + v234 * (v244 * v312 - 1.3333333333333333 * (v249 * (v237 * v299)));
+                v336 = v240 * v335 - v_all(constants[48]) * v332 - v_all(constants[48]) * v333;
+            }
+            const vd jet_rate_along_dk = v_where(v21, v256, v_all(0.0));
+            const vd jet_rate_along_dT = v_where(v21, v264, v_all(0.0));
+            vd v267 = {0};
+            vd v268 = {0};
+            vd v269 = {0};
+            vd v270 = {0};
+            vd v271 = {0};
+            vd v272 = {0};
+            vd v300 = {0};
+            vd v318 = {0};
+            vd v319 = {0};
+            vd v320 = {0};
+            vd v321 = {0};
+            vd v345 = {0};
+            vd v346 = {0};
+            vd v347 = {0};
+            vd v348 = {0};
+            vd v273 = {0};
+            if (!v_every(v147)) {
+                if (v_any(v21)) {
+                    v267 = v146 * v258;
+                    v268 = v235 * v267;
+                    v269 = v243 * v268;
+                    v270 = v_all(constants[50]) * (v237 * v269) - v_all(constants[49]) * (v238 * v268);
+                    v271 = v249 * v270;
+                    v272 = v_all(constants[46]) * (v234 * v271);
+                    v300 = v268 * v299;
+                    v318 = v146 * v317;
+                    v319 = v235 * (v163 * v258 - 2.0 * (jet_f1_dT * v318)) - v259 * v267;
+                    v320 = v237 * (v_all(constants[53]) * (v260 * v300) + v243 * v319) - v_all(constants[49]) * (v261 * v268);
+                    v321 = v_all(constants[50]) * v320 - v_all(constants[49]) * (v_all(constants[50]) * (v260 * v269) + v238 * v319);
+                    v345 = v235 * (v196 * v258 - 2.0 * (v146 * v318)) - v267 * v267;
+                    v346 = v268 * v269;
+                    v347 = v237 * (v_all(constants[53]) * (v268 * v300) + v243 * v345) - v_all(constants[49]) * v346;
+                    v348 = v249 * (v_all(constants[50]) * v347 - v_all(constants[49]) * (v_all(constants[50]) * v346 + v238 * v345));
+                }
+                v273 = v_where(v21, v272, v_all(0.0));
+            }
+            const vd jet_rate_along_dq = v_where(v147, v_all(0.0), v273);
+            const vd v278 = kept->v278;
+            const vd v306 = kept->v306;
+            vd v279 = {0};
+            vd v307 = {0};
+            vd v325 = {0};
+            if (v_any(v21)) {
+                v279 = v240 * v278;
+                v307 = v240 * v306 - v_all(constants[48]) * (v250 * v278);
+                v325 = v_all(constants[46]) * (v263 * v278);
+            }
+            const vd jet_rate_along_depsilon = v_where(v21, v279, v_all(0.0));
+            const vd cov_us_k = kept->cov_us_k;
+            const vd cov_us_q = kept->cov_us_q;
+            const vd cov_us_T = kept->cov_us_T;
+            const vd cov_us_epsilon = kept->cov_us_epsilon;
+            const vd cov_us_rate_along = cov_us_k * jet_rate_along_dk + jet_rate_along_dT * cov_us_T + cov_us_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_us_epsilon;
+            vd v297 = {0};
+            vd v298 = {0};
+            vd v301 = {0};
+            vd v302 = {0};
+            vd v322 = {0};
+            vd v328 = {0};
+            vd v349 = {0};
+            vd v303 = {0};
+            vd v323 = {0};
+            vd v329 = {0};
+            vd v350 = {0};
+            if (!v_every(v147)) {
+                if (v_any(v21)) {
+                    if (!v_every(v248)) {
+                        v297 = v_all(constants[52]) * (v270 * v296);
+                    }
+                    v298 = v_where(v248, v_all(0.0), v297);
+                    v301 = v249 * (v_all(constants[53]) * (v237 * v300) - v_all(constants[49]) * v269) + v244 * v298;
+                    v302 = v_all(constants[46]) * (v255 * v271) - v_all(constants[48]) * (v234 * v301);
+                    v322 = v_all(constants[46]) * (v234 * (v262 * v298 + v249 * v321));
+                    v328 = v_all(constants[46]) * (v271 * v278);
+                    v349 = v_all(constants[46]) * (v234 * (v270 * v298 + v348));
+                }
+                v303 = v_where(v21, v302, v_all(0.0));
+                v323 = v_where(v21, v322, v_all(0.0));
+                v329 = v_where(v21, v328, v_all(0.0));
+                v350 = v_where(v21, v349, v_all(0.0));
+            }
+            const vd jet_rate_along_dk_dq = v_where(v147, v_all(0.0), v303);
+            const vd jet_rate_along_dk_depsilon = v_where(v21, v307, v_all(0.0));
+            const vd jet_rate_along_dT_dk = v_where(v21, v314, v_all(0.0));
+            const vd jet_rate_along_dT_dq = v_where(v147, v_all(0.0), v323);
+            const vd jet_rate_along_dT_depsilon = v_where(v21, v325, v_all(0.0));
+            const vd jet_rate_along_depsilon_dq = v_where(v147, v_all(0.0), v329);
+            const vd jet_rate_along_dk_dk = v_where(v21, v336, v_all(0.0));
+            const vd jet_rate_along_dT_dT = v_where(v21, v343, v_all(0.0));
+            const vd jet_rate_along_dq_dq = v_where(v147, v_all(0.0), v350);
+            const vd cov_k_q = kept->cov_k_q;
+            const vd cov_k_epsilon = kept->cov_k_epsilon;
+            const vd cov_T_k = kept->cov_T_k;
+            const vd v352 = cov_k_q * jet_rate_along_dk_dq + jet_rate_along_dk_depsilon * cov_k_epsilon + jet_rate_along_dT_dk * cov_T_k + cov_T_q * jet_rate_along_dT_dq;
+            const vd cov_k_k = kept->cov_k_k;
+            const vd cov_T_epsilon = kept->cov_T_epsilon;
+            const vd cov_epsilon_q = kept->cov_epsilon_q;
+            const vd v353 = v352 + jet_rate_along_dT_depsilon * cov_T_epsilon + jet_rate_along_depsilon_dq * cov_epsilon_q + cov_k_k * (0.5 * jet_rate_along_dk_dk);
+            const vd mean_rate_along = jet_rate_along + (v353 + cov_T_T * (0.5 * jet_rate_along_dT_dT) + cov_q_q * (0.5 * jet_rate_along_dq_dq));
+            const vd mean_us = y[3];
+            const vd jet_k_dx = jets[7];
+            const vd jet_psi_dk = kept->jet_psi_dk;
+            const vd cov_k_kx = kept->cov_k_kx;
+            const vd jet_psi_depsilon = kept->jet_psi_depsilon;
+            const vd cov_epsilon_kx = kept->cov_epsilon_kx;
+            const vd v366 = kept->v366;
+            const vd v367 = jet_k_dx * v366 - cov_us_rate_along + jet_psi_dk * cov_k_kx + jet_psi_depsilon * cov_epsilon_kx - mean_us * mean_rate_along;
+            out[3 * spacing] = v367; /* rate_mean_us */
+            const vd mean_ax = kept->mean_ax;
+            const vd v368 = mean_ax * v200;
+            const vd v369 = mean_ax * v201;
+            const vd cov_x_k = kept->cov_x_k;
+            const vd cov_x_q = kept->cov_x_q;
+            const vd cov_x_T = kept->cov_x_T;
+            const vd cov_x_epsilon = kept->cov_x_epsilon;
+            const vd cov_x_rate_along = cov_x_k * jet_rate_along_dk + cov_x_T * jet_rate_along_dT + cov_x_q * jet_rate_along_dq + cov_x_epsilon * jet_rate_along_depsilon;
+            const vd cov_x_us = y[7];
+            const vd jet_psi = kept->jet_psi;
+            const vd cov_x_kx = kept->cov_x_kx;
+            const vd v373 = kept->v373;
+            const vd v375 = jet_psi * cov_x_kx - cov_x_us * mean_rate_along - mean_us * cov_x_rate_along + cov_x_k * v373;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = kept->cov_up_q;
+            const vd cov_up_T = kept->cov_up_T;
+            const vd v377 = cov_up_ax * (v_all(constants[60]) * jet_f1) + cov_up_T * (mean_ax * (v_all(constants[60]) * jet_f1_dT)) + cov_up_q * (mean_ax * (v_all(constants[60]) * jet_f1_dq));
+            out[8 * spacing] = v377; /* rate_cov_up_up */
+            const vd cov_Tp_ax = kept->cov_Tp_ax;
+            const vd cov_Tp_q = kept->cov_Tp_q;
+            const vd v219 = kept->v219;
+            const vd cov_up_b = kept->cov_up_b;
+            const vd cov_Tp_T = kept->cov_Tp_T;
+            const vd v380 = v199 * cov_Tp_ax + v219 * cov_up_b + mean_ax * (v200 * cov_Tp_T + v201 * cov_Tp_q);
+            const vd cov_up_k = kept->cov_up_k;
+            const vd cov_up_epsilon = kept->cov_up_epsilon;
+            const vd cov_up_rate_along = cov_up_k * jet_rate_along_dk + jet_rate_along_dT * cov_up_T + cov_up_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_up_epsilon;
+            const vd cov_up_us = y[10];
+            const vd cov_us_ax = kept->cov_us_ax;
+            const vd cov_up_kx = kept->cov_up_kx;
+            const vd v384 = jet_psi * cov_up_kx - cov_up_us * mean_rate_along - mean_us * cov_up_rate_along + cov_us_ax * v199;
+            const vd v374 = kept->v374;
+            const vd v385 = v384 + cov_up_k * v373 + v374 * cov_up_epsilon + cov_us_T * v368 + cov_us_q * v369;
+            out[10 * spacing] = v385; /* rate_cov_up_us */
+            const vd cov_Tp_k = kept->cov_Tp_k;
+            const vd cov_Tp_epsilon = kept->cov_Tp_epsilon;
+            const vd cov_Tp_rate_along = cov_Tp_k * jet_rate_along_dk + jet_rate_along_dT * cov_Tp_T + cov_Tp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_Tp_epsilon;
+            const vd cov_Tp_us = y[12];
+            const vd cov_Tp_kx = kept->cov_Tp_kx;
+            const vd v391 = jet_psi * cov_Tp_kx - cov_Tp_us * mean_rate_along - mean_us * cov_Tp_rate_along + jet_k_dx * (cov_Tp_k * jet_psi_dk + jet_psi_depsilon * cov_Tp_epsilon);
+            const vd cov_us_us = y[13];
+            const vd cov_us_kx = kept->cov_us_kx;
+            const vd v393 = mean_rate_along - cov_us_us * mean_rate_along - mean_us * cov_us_rate_along + jet_psi * cov_us_kx + cov_us_k * v373;
+            const vd mean_up = y[1];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd cov_T_ax = kept->cov_T_ax;
+            const vd cov_ax_q = kept->cov_ax_q;
+            out[1 * spacing] = v_all(constants[4]) + (mean_ax * v202 + cov_T_ax * v200 + cov_ax_q * v201); /* rate_mean_up */
+            const vd v221 = kept->v221;
+            out[2 * spacing] = v221; /* rate_mean_Tp */
+            const vd cov_x_up = y[5];
+            out[4 * spacing] = v_all(constants[59]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_up_up = y[8];
+            const vd cov_x_ax = kept->cov_x_ax;
+            out[5 * spacing] = cov_up_up + (cov_x_ax * v199 + cov_x_T * v368 + cov_x_q * v369); /* rate_cov_x_up */
+            const vd cov_up_Tp = y[9];
+            const vd cov_x_b = kept->cov_x_b;
+            const vd v371 = kept->v371;
+            out[6 * spacing] = cov_up_Tp + (v219 * cov_x_b + cov_x_q * v371); /* rate_cov_x_Tp */
+            out[7 * spacing] = cov_up_us + (v375 + cov_x_epsilon * v374); /* rate_cov_x_us */
+            out[9 * spacing] = v380 + cov_up_q * v371; /* rate_cov_up_Tp */
+            const vd jet_f2 = kept->jet_f2;
+            const vd mean_b = kept->mean_b;
+            const vd jet_f2_dq = kept->jet_f2_dq;
+            const vd cov_Tp_b = kept->cov_Tp_b;
+            out[11 * spacing] = cov_Tp_b * (v_all(constants[61]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[61]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
+            const vd cov_us_b = kept->cov_us_b;
+            out[12 * spacing] = v391 + v219 * cov_us_b + cov_us_q * v371; /* rate_cov_Tp_us */
+            out[13 * spacing] = 2.0 * (v393 + cov_us_epsilon * v374); /* rate_cov_us_us */
+        }
     }
 }
 
@@ -2227,183 +3078,289 @@ void FOR_THIS_ISA(points_1d_heat_turbulence_prepare)(const double *parameters, d
     constants[24] = c48[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_1d_heat_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v5 = {0};
-    vd v6 = {0};
-    vd v11 = {0};
-    vd v14 = {0};
-    vd v15 = {0};
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v19 = {0};
-    vd v20 = {0};
-    vd v21 = {0};
-    vd v22 = {0};
-    vd v24 = {0};
-    vd v27 = {0};
-    vd v25 = {0};
-    vd v26 = {0};
-    vd v28 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v53 = {0};
-    vd v57 = {0};
-    vd v58 = {0};
-    vd v59 = {0};
-    vd v62 = {0};
-    vd v63 = {0};
-    vd v64 = {0};
-    vd v65 = {0};
-    vd v66 = {0};
-    vd v67 = {0};
-    const vd p_up = y[1];
-    const vd p_Tp = y[2];
-    const vd p_us = y[3];
-    const vd jet_k = jets[6];
-    const vmask v4 = v_lt(v_all(1e-40), jet_k);
-    if (v_any(v4)) {
-        v5 = v_sqrt(jet_k);
-        v6 = 0.816496580927726 * v5;
-    }
-    const vd jet_sigma = v_where(v4, v6, v_all(0.0));
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
-    const vd p_q = v_max(p_ax * p_ax, v_all(1e-60));
-    const vmask v12 = v_lt(p_q, v_all(constants[7]));
-    if (!v_every(v12)) {
-        v11 = v_sqrt(p_q);
-        v14 = v_log(p_q);
-        v15 = v_exp(0.25 * v14);
-    }
-    const vmask v13 = v_eq(v_all(constants[1]), v_all(4.0));
-    const vd jet_T = jets[3];
-    if (!v_every(v12)) {
-        if (v_any(v13)) {
-            v17 = v_sqrt(v_all(constants[10]) + v_all(constants[3]) * jet_T);
-            v18 = v_reciprocal(v17);
-            v19 = v_log(v11 * v18);
-            v20 = v_exp(-(4.67 * v19));
-            v21 = v_exp(-(0.43 * v20));
-            v22 = (1.0 + v_all(constants[8]) * v11 + v_all(constants[9]) * v15) * (1.0 + v21);
-        }
-    }
-    const vmask v23 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v12)) {
-        if (!v_every(v13)) {
-            v24 = v_exp(0.3435 * v14);
-            v27 = 1.0 + v_all(constants[13]) * v24;
-            if (v_any(v23)) {
-                v25 = v_exp(-(0.58 * v14));
-                v26 = v_reciprocal(1.0 + v_all(constants[11]) * v25);
-                v28 = v27 + 0.041666666666666664 * v26 * (v_all(constants[12]) * v11);
-            }
-        }
-    }
-    const vmask v29 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v30 = v_lt(p_q, v_all(constants[14]));
-    if (!v_every(v12)) {
-        if (!v_every(v13)) {
-            if (!v_every(v23)) {
-                if (v_any(v29)) {
-                    v31 = v_exp(0.3333333333333333 * v14);
-                    v32 = 1.0 + v_all(constants[15]) * v31;
-                    if (!v_every(v30)) {
-                        v33 = 3.0303030303030303 * (v_all(constants[16]) * v11 - v32);
-                        v34 = v_min(v_max(v33, v_all(-1.0)), v_all(1.0));
-                        v35 = 1.0 - v34 * v34;
-                        v36 = v33 * (0.5 + v34 * (0.5 + 0.25 * v35)) + 0.1875 * (v35 * v35);
-                        v37 = v32 + 0.33 * v36;
-                    }
-                    v38 = v_where(v30, v32, v37);
-                }
-            }
-        }
-    }
-    const vmask v39 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v12)) {
-        if (!v_every(v13)) {
-            if (!v_every(v23)) {
-                if (!v_every(v29)) {
-                    if (v_any(v39)) {
-                        if (!v_every(v30)) {
-                            v40 = 2.941176470588235 * (v_all(constants[17]) * v11 - v27);
-                            v41 = v_min(v_max(v40, v_all(-1.0)), v_all(1.0));
-                            v42 = 1.0 - v41 * v41;
-                            v43 = v40 * (0.5 + v41 * (0.5 + 0.25 * v42)) + 0.1875 * (v42 * v42);
-                            v44 = v27 + 0.34 * v43;
-                        }
-                        v45 = v_where(v30, v27, v44);
-                    }
-                    v46 = v_where(v39, v45, v_all(1.0));
-                }
-                v47 = v_where(v29, v38, v46);
-            }
-            v48 = v_where(v23, v28, v47);
-        }
-        v49 = v_where(v13, v22, v48);
-    }
-    const vd jet_f1 = v_where(v12, v_all(1.0), v49);
-    const vd p_b = jet_T - p_Tp;
-    const vmask v52 = v_eq(v_all(constants[2]), v_all(1.0));
-    if (!v_every(v12)) {
-        v53 = v_where(v52, 1.0 + v_all(constants[18]) * v15, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v12, v_all(1.0), v53);
-    const vd jet_epsilon = jets[9];
-    const vmask v56 = v_eq(v_all(constants[5]), v_all(0.0));
-    if (v_any(v4)) {
-        if (v_any(v56)) {
-            v57 = v_reciprocal(jet_k);
-        }
-        v58 = v_where(v4, v_min(v_all(constants[20]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v56, v57, v_all(0.09))), v_all(constants[21])), v_all(0.0));
-        v59 = v_reciprocal((1.0 + v_all(constants[0]) * v58) * (3.0 * jet_sigma));
-        v62 = v_reciprocal(jet_f1);
-        v63 = v_all(constants[22]) * v62;
-        v64 = v63 * v63;
-        v65 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[24]) * v64);
-        v66 = v_sqrt(1.0 + v_all(constants[23]) * (v64 * v65));
-        v67 = v58 * v66;
-    }
-    const vd jet_psi = v_where(v4, v59, v_all(0.0));
-    const vd jet_kx = jets[7];
-    const vd jet_rate_along = v_where(v4, v67, v_all(0.0));
-    out[0 * spacing] = p_up; /* rate_x */
-    out[1 * spacing] = v_all(constants[4]) + p_ax * (v_all(constants[6]) * jet_f1); /* rate_up */
-    out[2 * spacing] = jet_f2 * (v_all(constants[19]) * p_b); /* rate_Tp */
-    out[3 * spacing] = jet_psi * jet_kx - p_us * jet_rate_along; /* rate_us */
-}
-
 void FOR_THIS_ISA(points_1d_heat_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_1d_heat_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 12,
-            (vd *)out + first * 4 * spacing,
-            constants, spacing
-        );
+    struct {
+        vmask v4;
+        vd jet_sigma;
+        vd p_ax;
+        vd p_q;
+        vmask v12;
+        vd v11;
+        vd v14;
+        vmask v13;
+        vd v19;
+        vd v15;
+        vd v20;
+        vmask v23;
+        vd v24;
+        vd v25;
+        vmask v29;
+        vd v31;
+        vd v21;
+        vd v48;
+        vd p_b;
+        vd jet_f2;
+        vd v58;
+        vd jet_psi;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 4);
+            const vd jet_k = jets[6];
+            const vmask v4 = v_lt(v_all(1e-40), jet_k);
+            kept->v4 = v4;
+            vd v5 = {0};
+            vd v6 = {0};
+            if (v_any(v4)) {
+                v5 = v_sqrt(jet_k);
+                v6 = 0.816496580927726 * v5;
+            }
+            const vd jet_sigma = v_where(v4, v6, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd p_up = y[1];
+            const vd p_us = y[3];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
+            kept->p_ax = p_ax;
+            const vd p_q = v_max(p_ax * p_ax, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v12 = v_lt(p_q, v_all(constants[7]));
+            kept->v12 = v12;
+            vd v11 = {0};
+            vd v14 = {0};
+            if (!v_every(v12)) {
+                v11 = v_sqrt(p_q);
+                v14 = v_log(p_q);
+            }
+            kept->v11 = v11;
+            kept->v14 = v14;
+            const vmask v13 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v13 = v13;
+            const vd jet_T = jets[3];
+            vd v17 = {0};
+            vd v18 = {0};
+            vd v19 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v17 = v_sqrt(v_all(constants[10]) + v_all(constants[3]) * jet_T);
+                    v18 = v_reciprocal(v17);
+                    v19 = v_log(v11 * v18);
+                }
+            }
+            kept->v19 = v19;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 4);
+            const vmask v12 = kept->v12;
+            const vd v14 = kept->v14;
+            const vmask v13 = kept->v13;
+            const vd v19 = kept->v19;
+            vd v15 = {0};
+            vd v20 = {0};
+            if (!v_every(v12)) {
+                v15 = v_exp(0.25 * v14);
+                if (v_any(v13)) {
+                    v20 = v_exp(-(4.67 * v19));
+                }
+            }
+            kept->v15 = v15;
+            kept->v20 = v20;
+            const vmask v23 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v23 = v23;
+            vd v24 = {0};
+            vd v25 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    v24 = v_exp(0.3435 * v14);
+                    if (v_any(v23)) {
+                        v25 = v_exp(-(0.58 * v14));
+                    }
+                }
+            }
+            kept->v24 = v24;
+            kept->v25 = v25;
+            const vmask v29 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v29 = v29;
+            vd v31 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    if (!v_every(v23)) {
+                        if (v_any(v29)) {
+                            v31 = v_exp(0.3333333333333333 * v14);
+                        }
+                    }
+                }
+            }
+            kept->v31 = v31;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 4);
+            const vmask v12 = kept->v12;
+            const vmask v13 = kept->v13;
+            const vd v20 = kept->v20;
+            const vd v24 = kept->v24;
+            const vmask v23 = kept->v23;
+            const vd v25 = kept->v25;
+            const vd v11 = kept->v11;
+            vd v21 = {0};
+            vd v27 = {0};
+            vd v26 = {0};
+            vd v28 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v21 = v_exp(-(0.43 * v20));
+                }
+                if (!v_every(v13)) {
+                    v27 = 1.0 + v_all(constants[13]) * v24;
+                    if (v_any(v23)) {
+                        v26 = v_reciprocal(1.0 + v_all(constants[11]) * v25);
+                        v28 = v27 + 0.041666666666666664 * v26 * (v_all(constants[12]) * v11);
+                    }
+                }
+            }
+            kept->v21 = v21;
+            const vd p_q = kept->p_q;
+            const vmask v30 = v_lt(p_q, v_all(constants[14]));
+            const vmask v29 = kept->v29;
+            const vd v31 = kept->v31;
+            vd v32 = {0};
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    if (!v_every(v23)) {
+                        if (v_any(v29)) {
+                            v32 = 1.0 + v_all(constants[15]) * v31;
+                            if (!v_every(v30)) {
+                                v33 = 3.0303030303030303 * (v_all(constants[16]) * v11 - v32);
+                                v34 = v_min(v_max(v33, v_all(-1.0)), v_all(1.0));
+                                v35 = 1.0 - v34 * v34;
+                                v36 = v33 * (0.5 + v34 * (0.5 + 0.25 * v35)) + 0.1875 * (v35 * v35);
+                                v37 = v32 + 0.33 * v36;
+                            }
+                            v38 = v_where(v30, v32, v37);
+                        }
+                    }
+                }
+            }
+            const vmask v39 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            vd v47 = {0};
+            vd v48 = {0};
+            if (!v_every(v12)) {
+                if (!v_every(v13)) {
+                    if (!v_every(v23)) {
+                        if (!v_every(v29)) {
+                            if (v_any(v39)) {
+                                if (!v_every(v30)) {
+                                    v40 = 2.941176470588235 * (v_all(constants[17]) * v11 - v27);
+                                    v41 = v_min(v_max(v40, v_all(-1.0)), v_all(1.0));
+                                    v42 = 1.0 - v41 * v41;
+                                    v43 = v40 * (0.5 + v41 * (0.5 + 0.25 * v42)) + 0.1875 * (v42 * v42);
+                                    v44 = v27 + 0.34 * v43;
+                                }
+                                v45 = v_where(v30, v27, v44);
+                            }
+                            v46 = v_where(v39, v45, v_all(1.0));
+                        }
+                        v47 = v_where(v29, v38, v46);
+                    }
+                    v48 = v_where(v23, v28, v47);
+                }
+            }
+            kept->v48 = v48;
+            const vd p_Tp = y[2];
+            const vd jet_T = jets[3];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v52 = v_eq(v_all(constants[2]), v_all(1.0));
+            const vd v15 = kept->v15;
+            vd v53 = {0};
+            if (!v_every(v12)) {
+                v53 = v_where(v52, 1.0 + v_all(constants[18]) * v15, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v12, v_all(1.0), v53);
+            kept->jet_f2 = jet_f2;
+            const vmask v56 = v_eq(v_all(constants[5]), v_all(0.0));
+            const vd jet_k = jets[6];
+            const vmask v4 = kept->v4;
+            const vd jet_epsilon = jets[9];
+            const vd jet_sigma = kept->jet_sigma;
+            vd v57 = {0};
+            vd v58 = {0};
+            vd v59 = {0};
+            if (v_any(v4)) {
+                if (v_any(v56)) {
+                    v57 = v_reciprocal(jet_k);
+                }
+                v58 = v_where(v4, v_min(v_all(constants[20]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v56, v57, v_all(0.09))), v_all(constants[21])), v_all(0.0));
+                v59 = v_reciprocal((1.0 + v_all(constants[0]) * v58) * (3.0 * jet_sigma));
+            }
+            kept->v58 = v58;
+            const vd jet_psi = v_where(v4, v59, v_all(0.0));
+            kept->jet_psi = jet_psi;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 4);
+            const vd v11 = kept->v11;
+            const vmask v12 = kept->v12;
+            const vmask v13 = kept->v13;
+            const vd v15 = kept->v15;
+            const vd v21 = kept->v21;
+            const vd v48 = kept->v48;
+            vd v22 = {0};
+            vd v49 = {0};
+            if (!v_every(v12)) {
+                if (v_any(v13)) {
+                    v22 = (1.0 + v_all(constants[8]) * v11 + v_all(constants[9]) * v15) * (1.0 + v21);
+                }
+                v49 = v_where(v13, v22, v48);
+            }
+            const vd jet_f1 = v_where(v12, v_all(1.0), v49);
+            const vmask v4 = kept->v4;
+            const vd jet_k = jets[6];
+            const vd v58 = kept->v58;
+            vd v62 = {0};
+            vd v63 = {0};
+            vd v64 = {0};
+            vd v65 = {0};
+            vd v66 = {0};
+            vd v67 = {0};
+            if (v_any(v4)) {
+                v62 = v_reciprocal(jet_f1);
+                v63 = v_all(constants[22]) * v62;
+                v64 = v63 * v63;
+                v65 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[24]) * v64);
+                v66 = v_sqrt(1.0 + v_all(constants[23]) * (v64 * v65));
+                v67 = v58 * v66;
+            }
+            const vd jet_rate_along = v_where(v4, v67, v_all(0.0));
+            const vd p_up = y[1];
+            out[0 * spacing] = p_up; /* rate_x */
+            const vd p_ax = kept->p_ax;
+            out[1 * spacing] = v_all(constants[4]) + p_ax * (v_all(constants[6]) * jet_f1); /* rate_up */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[2 * spacing] = jet_f2 * (v_all(constants[19]) * p_b); /* rate_Tp */
+            const vd p_us = y[3];
+            const vd jet_psi = kept->jet_psi;
+            const vd jet_kx = jets[7];
+            out[3 * spacing] = jet_psi * jet_kx - p_us * jet_rate_along; /* rate_us */
+        }
     }
 }
 
@@ -2511,263 +3468,402 @@ void FOR_THIS_ISA(walk_1d_heat_turbulence_prepare)(const double *parameters, dou
     constants[35] = c63[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_1d_heat_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v5 = {0};
-    vd v6 = {0};
-    vd v15 = {0};
-    vd v16 = {0};
-    vd v58 = {0};
-    vd v17 = {0};
-    vd v22 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v25 = {0};
-    vd v26 = {0};
-    vd v28 = {0};
-    vd v31 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v32 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v57 = {0};
-    vd v60 = {0};
-    vd v59 = {0};
-    vd v61 = {0};
-    vd v62 = {0};
-    vd v63 = {0};
-    vd v64 = {0};
-    vd v65 = {0};
-    vd v66 = {0};
-    vd v67 = {0};
-    vd v68 = {0};
-    vd v69 = {0};
-    vd v70 = {0};
-    vd v71 = {0};
-    vd v72 = {0};
-    vd v74 = {0};
-    vd v75 = {0};
-    vd v78 = {0};
-    vd v79 = {0};
-    vd v80 = {0};
-    vd v81 = {0};
-    vd v82 = {0};
-    vd v83 = {0};
-    vd v84 = {0};
-    vd v85 = {0};
-    vd v86 = {0};
-    vd v87 = {0};
-    vd v88 = {0};
-    vd v90 = {0};
-    vd v95 = {0};
-    const vd p_up = y[1];
-    const vd p_Tp = y[2];
-    const vd p_us = y[3];
-    const vd jet_k = jets[6];
-    const vmask v4 = v_lt(v_all(1e-40), jet_k);
-    if (v_any(v4)) {
-        v5 = v_sqrt(jet_k);
-        v6 = 0.816496580927726 * v5;
-    }
-    const vd jet_sigma = v_where(v4, v6, v_all(0.0));
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
-    const vd v10 = p_ax * p_ax;
-    const vd p_q = v_max(v10, v_all(1e-60));
-    const vd v12 = v_sqrt(p_q);
-    const vmask v13 = v_lt(p_q, v_all(constants[9]));
-    const vmask v14 = v_eq(v_all(constants[1]), v_all(4.0));
-    if (!v_every(v13)) {
-        v15 = v_log(p_q);
-        v16 = v_exp(0.25 * v15);
-        v58 = v_reciprocal(p_q);
-        if (v_any(v14)) {
-            v17 = 1.0 + v_all(constants[10]) * v12 + v_all(constants[11]) * v16;
-        }
-    }
-    const vd jet_T = jets[3];
-    const vd v19 = v_sqrt(v_all(constants[12]) + v_all(constants[3]) * jet_T);
-    const vd v20 = v_reciprocal(v19);
-    const vd v21 = v12 * v20;
-    if (!v_every(v13)) {
-        if (v_any(v14)) {
-            v22 = v_log(v21);
-            v23 = v_exp(-(4.67 * v22));
-            v24 = v_exp(-(0.43 * v23));
-            v25 = 1.0 + v24;
-            v26 = v17 * v25;
-        }
-    }
-    const vmask v27 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v13)) {
-        if (!v_every(v14)) {
-            v28 = v_exp(0.3435 * v15);
-            v31 = 1.0 + v_all(constants[15]) * v28;
-            if (v_any(v27)) {
-                v29 = v_exp(-(0.58 * v15));
-                v30 = v_reciprocal(1.0 + v_all(constants[13]) * v29);
-                v32 = v31 + 0.041666666666666664 * v30 * (v_all(constants[14]) * v12);
-            }
-        }
-    }
-    const vmask v33 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v34 = v_lt(p_q, v_all(constants[16]));
-    if (!v_every(v13)) {
-        if (!v_every(v14)) {
-            if (!v_every(v27)) {
-                if (v_any(v33)) {
-                    v35 = v_exp(0.3333333333333333 * v15);
-                    v36 = 1.0 + v_all(constants[17]) * v35;
-                    if (!v_every(v34)) {
-                        v37 = 3.0303030303030303 * (v_all(constants[18]) * v12 - v36);
-                        v38 = v_min(v_max(v37, v_all(-1.0)), v_all(1.0));
-                        v39 = 1.0 - v38 * v38;
-                        v40 = 0.5 + v38 * (0.5 + 0.25 * v39);
-                        v41 = v36 + 0.33 * (v37 * v40 + 0.1875 * (v39 * v39));
-                    }
-                    v42 = v_where(v34, v36, v41);
-                }
-            }
-        }
-    }
-    const vmask v43 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v13)) {
-        if (!v_every(v14)) {
-            if (!v_every(v27)) {
-                if (!v_every(v33)) {
-                    if (v_any(v43)) {
-                        if (!v_every(v34)) {
-                            v44 = 2.941176470588235 * (v_all(constants[19]) * v12 - v31);
-                            v45 = v_min(v_max(v44, v_all(-1.0)), v_all(1.0));
-                            v46 = 1.0 - v45 * v45;
-                            v47 = 0.5 + v45 * (0.5 + 0.25 * v46);
-                            v48 = v31 + 0.34 * (v44 * v47 + 0.1875 * (v46 * v46));
-                        }
-                        v49 = v_where(v34, v31, v48);
-                    }
-                    v50 = v_where(v43, v49, v_all(1.0));
-                }
-                v51 = v_where(v33, v42, v50);
-            }
-            v52 = v_where(v27, v32, v51);
-        }
-        v53 = v_where(v14, v26, v52);
-    }
-    const vd jet_f1 = v_where(v13, v_all(1.0), v53);
-    const vd v55 = v_all(constants[8]) * jet_f1;
-    const vmask v56 = v_lt(v10, v_all(1e-60));
-    if (!v_every(v13)) {
-        v57 = v_where(v56, v_all(0.0), -(2.0 * p_ax));
-        v60 = v57 * (v12 * v58);
-        if (!v_every(v14)) {
-            v59 = v_all(constants[20]) * (v57 * (v28 * v58));
-            if (!v_every(v27)) {
-                if (!v_every(v33)) {
-                    if (v_any(v43)) {
-                        if (!v_every(v34)) {
-                            v61 = v59 + v47 * (v_all(constants[21]) * v60 - v59);
-                        }
-                        v62 = v_where(v34, v59, v61);
-                    }
-                    v63 = v_where(v43, v62, v_all(0.0));
-                }
-                if (v_any(v33)) {
-                    v64 = v_all(constants[22]) * (v57 * (v35 * v58));
-                    if (!v_every(v34)) {
-                        v65 = v64 + v40 * (v_all(constants[23]) * v60 - v64);
-                    }
-                    v66 = v_where(v34, v64, v65);
-                }
-                v67 = v_where(v33, v66, v63);
-            }
-            if (v_any(v27)) {
-                v68 = v_all(constants[24]) * (v12 * (v57 * (v29 * v58) * (v30 * v30))) + v_all(constants[25]) * (v30 * v60);
-                v69 = v59 + v68;
-            }
-            v70 = v_where(v27, v69, v67);
-        }
-    }
-    const vmask v73 = v_eq(v21, v_all(0.0));
-    if (!v_every(v13)) {
-        if (v_any(v14)) {
-            if (!v_every(v73)) {
-                v71 = v_reciprocal(v21);
-                v72 = -(4.67 * (v23 * v71));
-            }
-            v74 = v25 * (v_all(constants[26]) * (v57 * (v16 * v58)) + v_all(constants[27]) * v60) - 0.215 * (v17 * (v24 * (v20 * v60 * v_where(v73, v_all(0.0), v72))));
-        }
-        v75 = v_where(v14, v74, v70);
-    }
-    const vd jet_epsilon = jets[9];
-    const vmask v77 = v_eq(v_all(constants[6]), v_all(0.0));
-    if (v_any(v4)) {
-        if (v_any(v77)) {
-            v78 = v_reciprocal(jet_k);
-        }
-        v79 = v_where(v4, v_min(v_all(constants[28]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v77, v78, v_all(0.09))), v_all(constants[29])), v_all(0.0));
-        v80 = v_reciprocal(jet_f1);
-        v81 = v_all(constants[30]) * v80;
-        v82 = v81 * v81;
-        v83 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[31]) * v82);
-        v84 = v82 * v83;
-        v85 = v_sqrt(1.0 + v_all(constants[32]) * v84);
-        v86 = v79 * v85;
-        v87 = v_sqrt(1.0 + v_all(constants[7]) * v84);
-        v88 = v79 * v87;
-        v90 = v_reciprocal((1.0 + v_all(constants[0]) * v79) * (3.0 * jet_sigma));
-    }
-    const vd jet_rate_along = v_where(v4, v88, v_all(0.0));
-    const vd jet_psi = v_where(v4, v90, v_all(0.0));
-    const vd jet_kx = jets[7];
-    const vd p_b = jet_T - p_Tp;
-    const vmask v94 = v_eq(v_all(constants[2]), v_all(1.0));
-    if (!v_every(v13)) {
-        v95 = v_where(v94, 1.0 + v_all(constants[34]) * v16, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v13, v_all(1.0), v95);
-    out[0 * spacing] = v_all(constants[4]) + p_ax * v55; /* acceleration */
-    out[1 * spacing] = v_max(-(v_all(constants[8]) * (p_ax * v_where(v13, v_all(0.0), v75)) - v55), v_all(0.0)); /* relaxation */
-    out[2 * spacing] = jet_sigma; /* sigma */
-    out[3 * spacing] = v_where(v4, v86, v_all(0.0)); /* eddy rate */
-    out[4 * spacing] = jet_rate_along; /* eddy rate */
-    out[5 * spacing] = jet_psi * jet_kx; /* drift */
-    out[6 * spacing] = v_all(constants[33]); /* direction */
-    out[7 * spacing] = v_all(constants[5]); /* diffusivity */
-    out[8 * spacing] = v_all(0.0); /* divergence */
-    out[9 * spacing] = jet_f2 * (v_all(constants[35]) * p_b); /* further state */
-    out[10 * spacing] = v_max(v_all(constants[35]) * jet_f2, v_all(0.0)); /* further state */
-}
-
 void FOR_THIS_ISA(walk_1d_heat_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_1d_heat_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 12,
-            (vd *)out + first * 11 * spacing,
-            constants, spacing
-        );
+    struct {
+        vmask v4;
+        vd jet_sigma;
+        vd p_ax;
+        vd v10;
+        vd p_q;
+        vd v12;
+        vmask v13;
+        vmask v14;
+        vd v15;
+        vd v20;
+        vd v21;
+        vd v22;
+        vd v16;
+        vd v23;
+        vmask v27;
+        vd v28;
+        vd v29;
+        vmask v33;
+        vd v35;
+        vd v24;
+        vd v58;
+        vd v17;
+        vd v52;
+        vd v57;
+        vd v60;
+        vd v70;
+        vmask v73;
+        vd v72;
+        vd v79;
+        vd jet_psi;
+        vd p_b;
+        vd jet_f2;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 11);
+            const vd jet_k = jets[6];
+            const vmask v4 = v_lt(v_all(1e-40), jet_k);
+            kept->v4 = v4;
+            vd v5 = {0};
+            vd v6 = {0};
+            if (v_any(v4)) {
+                v5 = v_sqrt(jet_k);
+                v6 = 0.816496580927726 * v5;
+            }
+            const vd jet_sigma = v_where(v4, v6, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd p_up = y[1];
+            const vd p_us = y[3];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
+            kept->p_ax = p_ax;
+            const vd v10 = p_ax * p_ax;
+            kept->v10 = v10;
+            const vd p_q = v_max(v10, v_all(1e-60));
+            kept->p_q = p_q;
+            const vd v12 = v_sqrt(p_q);
+            kept->v12 = v12;
+            const vmask v13 = v_lt(p_q, v_all(constants[9]));
+            kept->v13 = v13;
+            const vmask v14 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v14 = v14;
+            vd v15 = {0};
+            if (!v_every(v13)) {
+                v15 = v_log(p_q);
+            }
+            kept->v15 = v15;
+            const vd jet_T = jets[3];
+            const vd v19 = v_sqrt(v_all(constants[12]) + v_all(constants[3]) * jet_T);
+            const vd v20 = v_reciprocal(v19);
+            kept->v20 = v20;
+            const vd v21 = v12 * v20;
+            kept->v21 = v21;
+            vd v22 = {0};
+            if (!v_every(v13)) {
+                if (v_any(v14)) {
+                    v22 = v_log(v21);
+                }
+            }
+            kept->v22 = v22;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 11);
+            const vmask v13 = kept->v13;
+            const vd v15 = kept->v15;
+            const vmask v14 = kept->v14;
+            const vd v22 = kept->v22;
+            vd v16 = {0};
+            vd v23 = {0};
+            if (!v_every(v13)) {
+                v16 = v_exp(0.25 * v15);
+                if (v_any(v14)) {
+                    v23 = v_exp(-(4.67 * v22));
+                }
+            }
+            kept->v16 = v16;
+            kept->v23 = v23;
+            const vmask v27 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v27 = v27;
+            vd v28 = {0};
+            vd v29 = {0};
+            if (!v_every(v13)) {
+                if (!v_every(v14)) {
+                    v28 = v_exp(0.3435 * v15);
+                    if (v_any(v27)) {
+                        v29 = v_exp(-(0.58 * v15));
+                    }
+                }
+            }
+            kept->v28 = v28;
+            kept->v29 = v29;
+            const vmask v33 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v33 = v33;
+            vd v35 = {0};
+            if (!v_every(v13)) {
+                if (!v_every(v14)) {
+                    if (!v_every(v27)) {
+                        if (v_any(v33)) {
+                            v35 = v_exp(0.3333333333333333 * v15);
+                        }
+                    }
+                }
+            }
+            kept->v35 = v35;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 11);
+            const vmask v13 = kept->v13;
+            const vmask v14 = kept->v14;
+            const vd v23 = kept->v23;
+            const vd p_q = kept->p_q;
+            const vd v12 = kept->v12;
+            const vd v16 = kept->v16;
+            const vd v28 = kept->v28;
+            const vmask v27 = kept->v27;
+            const vd v29 = kept->v29;
+            vd v24 = {0};
+            vd v58 = {0};
+            vd v17 = {0};
+            vd v31 = {0};
+            vd v30 = {0};
+            vd v32 = {0};
+            if (!v_every(v13)) {
+                if (v_any(v14)) {
+                    v24 = v_exp(-(0.43 * v23));
+                }
+                v58 = v_reciprocal(p_q);
+                if (v_any(v14)) {
+                    v17 = 1.0 + v_all(constants[10]) * v12 + v_all(constants[11]) * v16;
+                }
+                if (!v_every(v14)) {
+                    v31 = 1.0 + v_all(constants[15]) * v28;
+                    if (v_any(v27)) {
+                        v30 = v_reciprocal(1.0 + v_all(constants[13]) * v29);
+                        v32 = v31 + 0.041666666666666664 * v30 * (v_all(constants[14]) * v12);
+                    }
+                }
+            }
+            kept->v24 = v24;
+            kept->v58 = v58;
+            kept->v17 = v17;
+            const vmask v34 = v_lt(p_q, v_all(constants[16]));
+            const vmask v33 = kept->v33;
+            const vd v35 = kept->v35;
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            if (!v_every(v13)) {
+                if (!v_every(v14)) {
+                    if (!v_every(v27)) {
+                        if (v_any(v33)) {
+                            v36 = 1.0 + v_all(constants[17]) * v35;
+                            if (!v_every(v34)) {
+                                v37 = 3.0303030303030303 * (v_all(constants[18]) * v12 - v36);
+                                v38 = v_min(v_max(v37, v_all(-1.0)), v_all(1.0));
+                                v39 = 1.0 - v38 * v38;
+                                v40 = 0.5 + v38 * (0.5 + 0.25 * v39);
+                                v41 = v36 + 0.33 * (v37 * v40 + 0.1875 * (v39 * v39));
+                            }
+                            v42 = v_where(v34, v36, v41);
+                        }
+                    }
+                }
+            }
+            const vmask v43 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            vd v47 = {0};
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            vd v51 = {0};
+            vd v52 = {0};
+            if (!v_every(v13)) {
+                if (!v_every(v14)) {
+                    if (!v_every(v27)) {
+                        if (!v_every(v33)) {
+                            if (v_any(v43)) {
+                                if (!v_every(v34)) {
+                                    v44 = 2.941176470588235 * (v_all(constants[19]) * v12 - v31);
+                                    v45 = v_min(v_max(v44, v_all(-1.0)), v_all(1.0));
+                                    v46 = 1.0 - v45 * v45;
+                                    v47 = 0.5 + v45 * (0.5 + 0.25 * v46);
+                                    v48 = v31 + 0.34 * (v44 * v47 + 0.1875 * (v46 * v46));
+                                }
+                                v49 = v_where(v34, v31, v48);
+                            }
+                            v50 = v_where(v43, v49, v_all(1.0));
+                        }
+                        v51 = v_where(v33, v42, v50);
+                    }
+                    v52 = v_where(v27, v32, v51);
+                }
+            }
+            kept->v52 = v52;
+            const vd v10 = kept->v10;
+            const vmask v56 = v_lt(v10, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            vd v57 = {0};
+            vd v60 = {0};
+            vd v59 = {0};
+            vd v61 = {0};
+            vd v62 = {0};
+            vd v63 = {0};
+            vd v64 = {0};
+            vd v65 = {0};
+            vd v66 = {0};
+            vd v67 = {0};
+            vd v68 = {0};
+            vd v69 = {0};
+            vd v70 = {0};
+            if (!v_every(v13)) {
+                v57 = v_where(v56, v_all(0.0), -(2.0 * p_ax));
+                v60 = v57 * (v12 * v58);
+                if (!v_every(v14)) {
+                    v59 = v_all(constants[20]) * (v57 * (v28 * v58));
+                    if (!v_every(v27)) {
+                        if (!v_every(v33)) {
+                            if (v_any(v43)) {
+                                if (!v_every(v34)) {
+                                    v61 = v59 + v47 * (v_all(constants[21]) * v60 - v59);
+                                }
+                                v62 = v_where(v34, v59, v61);
+                            }
+                            v63 = v_where(v43, v62, v_all(0.0));
+                        }
+                        if (v_any(v33)) {
+                            v64 = v_all(constants[22]) * (v57 * (v35 * v58));
+                            if (!v_every(v34)) {
+                                v65 = v64 + v40 * (v_all(constants[23]) * v60 - v64);
+                            }
+                            v66 = v_where(v34, v64, v65);
+                        }
+                        v67 = v_where(v33, v66, v63);
+                    }
+                    if (v_any(v27)) {
+                        v68 = v_all(constants[24]) * (v12 * (v57 * (v29 * v58) * (v30 * v30))) + v_all(constants[25]) * (v30 * v60);
+                        v69 = v59 + v68;
+                    }
+                    v70 = v_where(v27, v69, v67);
+                }
+            }
+            kept->v57 = v57;
+            kept->v60 = v60;
+            kept->v70 = v70;
+            const vd v21 = kept->v21;
+            const vmask v73 = v_eq(v21, v_all(0.0));
+            kept->v73 = v73;
+            vd v71 = {0};
+            vd v72 = {0};
+            if (!v_every(v13)) {
+                if (v_any(v14)) {
+                    if (!v_every(v73)) {
+                        v71 = v_reciprocal(v21);
+                        v72 = -(4.67 * (v23 * v71));
+                    }
+                }
+            }
+            kept->v72 = v72;
+            const vmask v77 = v_eq(v_all(constants[6]), v_all(0.0));
+            const vd jet_k = jets[6];
+            const vmask v4 = kept->v4;
+            const vd jet_epsilon = jets[9];
+            const vd jet_sigma = kept->jet_sigma;
+            vd v78 = {0};
+            vd v79 = {0};
+            vd v90 = {0};
+            if (v_any(v4)) {
+                if (v_any(v77)) {
+                    v78 = v_reciprocal(jet_k);
+                }
+                v79 = v_where(v4, v_min(v_all(constants[28]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v77, v78, v_all(0.09))), v_all(constants[29])), v_all(0.0));
+                v90 = v_reciprocal((1.0 + v_all(constants[0]) * v79) * (3.0 * jet_sigma));
+            }
+            kept->v79 = v79;
+            const vd jet_psi = v_where(v4, v90, v_all(0.0));
+            kept->jet_psi = jet_psi;
+            const vd p_Tp = y[2];
+            const vd jet_T = jets[3];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v94 = v_eq(v_all(constants[2]), v_all(1.0));
+            vd v95 = {0};
+            if (!v_every(v13)) {
+                v95 = v_where(v94, 1.0 + v_all(constants[34]) * v16, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v13, v_all(1.0), v95);
+            kept->jet_f2 = jet_f2;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(12, 11);
+            const vmask v13 = kept->v13;
+            const vmask v14 = kept->v14;
+            const vd v24 = kept->v24;
+            const vd v17 = kept->v17;
+            const vd v52 = kept->v52;
+            vd v25 = {0};
+            vd v26 = {0};
+            vd v53 = {0};
+            if (!v_every(v13)) {
+                if (v_any(v14)) {
+                    v25 = 1.0 + v24;
+                    v26 = v17 * v25;
+                }
+                v53 = v_where(v14, v26, v52);
+            }
+            const vd jet_f1 = v_where(v13, v_all(1.0), v53);
+            const vd v55 = v_all(constants[8]) * jet_f1;
+            const vd v16 = kept->v16;
+            const vd v20 = kept->v20;
+            const vd v57 = kept->v57;
+            const vd v58 = kept->v58;
+            const vd v60 = kept->v60;
+            const vd v72 = kept->v72;
+            const vmask v73 = kept->v73;
+            const vd v70 = kept->v70;
+            vd v74 = {0};
+            vd v75 = {0};
+            if (!v_every(v13)) {
+                if (v_any(v14)) {
+                    v74 = v25 * (v_all(constants[26]) * (v57 * (v16 * v58)) + v_all(constants[27]) * v60) - 0.215 * (v17 * (v24 * (v20 * v60 * v_where(v73, v_all(0.0), v72))));
+                }
+                v75 = v_where(v14, v74, v70);
+            }
+            const vmask v4 = kept->v4;
+            const vd jet_k = jets[6];
+            const vd v79 = kept->v79;
+            vd v80 = {0};
+            vd v81 = {0};
+            vd v82 = {0};
+            vd v83 = {0};
+            vd v84 = {0};
+            vd v85 = {0};
+            vd v86 = {0};
+            vd v87 = {0};
+            vd v88 = {0};
+            if (v_any(v4)) {
+                v80 = v_reciprocal(jet_f1);
+                v81 = v_all(constants[30]) * v80;
+                v82 = v81 * v81;
+                v83 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[31]) * v82);
+                v84 = v82 * v83;
+                v85 = v_sqrt(1.0 + v_all(constants[32]) * v84);
+                v86 = v79 * v85;
+                v87 = v_sqrt(1.0 + v_all(constants[7]) * v84);
+                v88 = v79 * v87;
+            }
+            const vd jet_rate_along = v_where(v4, v88, v_all(0.0));
+            out[4 * spacing] = jet_rate_along; /* eddy rate */
+            const vd p_ax = kept->p_ax;
+            out[0 * spacing] = v_all(constants[4]) + p_ax * v55; /* acceleration */
+            out[1 * spacing] = v_max(-(v_all(constants[8]) * (p_ax * v_where(v13, v_all(0.0), v75)) - v55), v_all(0.0)); /* relaxation */
+            const vd jet_sigma = kept->jet_sigma;
+            out[2 * spacing] = jet_sigma; /* sigma */
+            out[3 * spacing] = v_where(v4, v86, v_all(0.0)); /* eddy rate */
+            const vd jet_psi = kept->jet_psi;
+            const vd jet_kx = jets[7];
+            out[5 * spacing] = jet_psi * jet_kx; /* drift */
+            out[6 * spacing] = v_all(constants[33]); /* direction */
+            out[7 * spacing] = v_all(constants[5]); /* diffusivity */
+            out[8 * spacing] = v_all(0.0); /* divergence */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[9 * spacing] = jet_f2 * (v_all(constants[35]) * p_b); /* further state */
+            out[10 * spacing] = v_max(v_all(constants[35]) * jet_f2, v_all(0.0)); /* further state */
+        }
     }
 }

@@ -12,6 +12,14 @@
 #include "elementary.h"
 #include "isa.h"
 
+/* The empty `asm` hides that `constants` stays the same, or each would be loaded and spilled ahead of the loop. */
+#define VECTOR_OF_PASS(jet_rows, out_rows) \
+    const vd *t = (const vd *)times + v, *y = (const vd *)states + v * y_rows, *jets = (const vd *)all_jets + v * jet_rows; \
+    vd *out = (vd *)results + v * out_rows * spacing; \
+    __typeof__(*group) *kept = group + (v - first); \
+    __asm__ volatile("" : "+r"(constants), "+r"(spacing)); \
+    (void)t, (void)y, (void)jets, (void)out, (void)kept
+
 void FOR_THIS_ISA(smooth_2d_turbulence_prepare)(const double *parameters, double *constants) {
     (void)parameters, (void)constants;
     const vd c0 = v_all(parameters[0]);
@@ -165,835 +173,1280 @@ void FOR_THIS_ISA(smooth_2d_turbulence_prepare)(const double *parameters, double
     constants[60] = c87[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_2d_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v43 = {0};
-    vd v45 = {0};
-    vd v47 = {0};
-    vd v105 = {0};
-    vd v108 = {0};
-    vd v109 = {0};
-    vd v110 = {0};
-    vd v111 = {0};
-    vd v112 = {0};
-    vd v113 = {0};
-    vd v114 = {0};
-    vd v116 = {0};
-    vd v119 = {0};
-    vd v117 = {0};
-    vd v118 = {0};
-    vd v120 = {0};
-    vd v123 = {0};
-    vd v124 = {0};
-    vd v125 = {0};
-    vd v126 = {0};
-    vd v127 = {0};
-    vd v128 = {0};
-    vd v129 = {0};
-    vd v130 = {0};
-    vd v132 = {0};
-    vd v133 = {0};
-    vd v134 = {0};
-    vd v135 = {0};
-    vd v136 = {0};
-    vd v137 = {0};
-    vd v138 = {0};
-    vd v139 = {0};
-    vd v140 = {0};
-    vd v141 = {0};
-    vd v143 = {0};
-    vd v146 = {0};
-    vd v187 = {0};
-    vd v144 = {0};
-    vd v145 = {0};
-    vd v186 = {0};
-    vd v147 = {0};
-    vd v148 = {0};
-    vd v188 = {0};
-    vd v189 = {0};
-    vd v149 = {0};
-    vd v190 = {0};
-    vd v150 = {0};
-    vd v191 = {0};
-    vd v151 = {0};
-    vd v152 = {0};
-    vd v192 = {0};
-    vd v153 = {0};
-    vd v154 = {0};
-    vd v193 = {0};
-    vd v194 = {0};
-    vd v155 = {0};
-    vd v195 = {0};
-    vd v156 = {0};
-    vd v196 = {0};
-    vd v157 = {0};
-    vd v158 = {0};
-    vd v159 = {0};
-    vd v160 = {0};
-    vd v197 = {0};
-    vd v198 = {0};
-    vd v199 = {0};
-    vd v200 = {0};
-    vd v161 = {0};
-    vd v201 = {0};
-    vd v162 = {0};
-    vd v163 = {0};
-    vd v164 = {0};
-    vd v165 = {0};
-    vd v166 = {0};
-    vd v202 = {0};
-    vd v203 = {0};
-    vd v204 = {0};
-    vd v205 = {0};
-    vd v167 = {0};
-    vd v206 = {0};
-    vd v168 = {0};
-    vd v207 = {0};
-    vd v237 = {0};
-    vd v309 = {0};
-    vd v310 = {0};
-    vd v313 = {0};
-    vd v393 = {0};
-    vd v244 = {0};
-    vd v245 = {0};
-    vd v247 = {0};
-    vd v248 = {0};
-    vd v282 = {0};
-    vd v326 = {0};
-    vd v343 = {0};
-    vd v249 = {0};
-    vd v250 = {0};
-    vd v251 = {0};
-    vd v323 = {0};
-    vd v342 = {0};
-    vd v253 = {0};
-    vd v254 = {0};
-    vd v344 = {0};
-    vd v255 = {0};
-    vd v256 = {0};
-    vd v257 = {0};
-    vd v346 = {0};
-    vd v259 = {0};
-    vd v260 = {0};
-    vd v285 = {0};
-    vd v312 = {0};
-    vd v314 = {0};
-    vd v345 = {0};
-    vd v347 = {0};
-    vd v348 = {0};
-    vd v377 = {0};
-    vd v378 = {0};
-    vd v398 = {0};
-    vd v399 = {0};
-    vd v400 = {0};
-    vd v262 = {0};
-    vd v263 = {0};
-    vd v264 = {0};
-    vd v265 = {0};
-    vd v266 = {0};
-    vd v267 = {0};
-    vd v268 = {0};
-    vd v296 = {0};
-    vd v327 = {0};
-    vd v328 = {0};
-    vd v350 = {0};
-    vd v351 = {0};
-    vd v352 = {0};
-    vd v353 = {0};
-    vd v354 = {0};
-    vd v269 = {0};
-    vd v272 = {0};
-    vd v273 = {0};
-    vd v333 = {0};
-    vd v274 = {0};
-    vd v275 = {0};
-    vd v302 = {0};
-    vd v319 = {0};
-    vd v320 = {0};
-    vd v334 = {0};
-    vd v335 = {0};
-    vd v394 = {0};
-    vd v395 = {0};
-    vd v396 = {0};
-    vd v402 = {0};
-    vd v280 = {0};
-    vd v281 = {0};
-    vd v283 = {0};
-    vd v292 = {0};
-    vd v303 = {0};
-    vd v362 = {0};
-    vd v286 = {0};
-    vd v287 = {0};
-    vd v288 = {0};
-    vd v364 = {0};
-    vd v380 = {0};
-    vd v290 = {0};
-    vd v291 = {0};
-    vd v293 = {0};
-    vd v294 = {0};
-    vd v372 = {0};
-    vd v379 = {0};
-    vd v381 = {0};
-    vd v382 = {0};
-    vd v383 = {0};
-    vd v297 = {0};
-    vd v298 = {0};
-    vd v299 = {0};
-    vd v338 = {0};
-    vd v361 = {0};
-    vd v363 = {0};
-    vd v374 = {0};
-    vd v386 = {0};
-    vd v300 = {0};
-    vd v339 = {0};
-    vd v375 = {0};
-    vd v324 = {0};
-    vd v325 = {0};
-    vd v329 = {0};
-    vd v330 = {0};
-    vd v355 = {0};
-    vd v356 = {0};
-    vd v331 = {0};
-    vd v357 = {0};
-    vd v365 = {0};
-    vd v366 = {0};
-    vd v367 = {0};
-    vd v368 = {0};
-    vd v369 = {0};
-    vd v385 = {0};
-    vd v387 = {0};
-    vd v370 = {0};
-    vd v388 = {0};
-    const vd mean_up = y[2];
-    const vd mean_vp = y[3];
-    const vd mean_us = y[4];
-    const vd mean_vs = y[5];
-    const vd cov_x_x = y[6];
-    const vd cov_x_y = y[7];
-    const vd cov_x_up = y[8];
-    const vd cov_x_vp = y[9];
-    const vd cov_x_us = y[10];
-    const vd cov_x_vs = y[11];
-    const vd cov_y_y = y[12];
-    const vd cov_y_up = y[13];
-    const vd cov_y_vp = y[14];
-    const vd cov_y_us = y[15];
-    const vd cov_y_vs = y[16];
-    const vd cov_up_up = y[17];
-    const vd cov_up_vp = y[18];
-    const vd cov_up_us = y[19];
-    const vd cov_up_vs = y[20];
-    const vd cov_vp_vp = y[21];
-    const vd cov_vp_us = y[22];
-    const vd cov_vp_vs = y[23];
-    const vd cov_us_us = y[24];
-    const vd cov_us_vs = y[25];
-    const vd cov_vs_vs = y[26];
-    const vd jet_k_dx_dy = jets[16];
-    const vd jet_k_dx_dx = jets[15];
-    const vd jet_k_dy_dy = jets[17];
-    const vd jet_k = jets[12];
-    const vd v29 = cov_x_y * jet_k_dx_dy;
-    const vd v30 = v29 + cov_x_x * (0.5 * jet_k_dx_dx) + cov_y_y * (0.5 * jet_k_dy_dy);
-    const vd jet_k_dx = jets[13];
-    const vd jet_k_dy = jets[14];
-    const vd cov_x_k = cov_x_x * jet_k_dx + cov_x_y * jet_k_dy;
-    const vd cov_y_k = cov_x_y * jet_k_dx + cov_y_y * jet_k_dy;
-    const vd cov_k_k = jet_k_dx * cov_x_k + jet_k_dy * cov_y_k;
-    const vd v36 = v_sqrt(v_max(cov_k_k, v_all(0.0)));
-    const vd mean_k = v_max(v_max(v_max(jet_k + v30, v36), v30), -v30);
-    const vmask v38 = v_lt(v_all(1e-40), mean_k);
-    if (v_any(v38)) {
-        v39 = v_sqrt(mean_k);
-        v40 = 0.816496580927726 * v39;
-    }
-    const vd jet_sigma = v_where(v38, v40, v_all(0.0));
-    const vd v42 = v_reciprocal(mean_k);
-    if (v_any(v38)) {
-        v43 = v39 * v42;
-    }
-    const vmask v44 = v_eq(mean_k, v_all(0.0));
-    if (v_any(v38)) {
-        v45 = 0.816496580927726 * v_where(v44, v_all(0.0), 0.5 * v43);
-        v47 = 0.816496580927726 * v_where(v44, v_all(0.0), 0.5 * v_where(v44, v_all(0.0), -(0.5 * (v42 * v43))));
-    }
-    const vd jet_sigma_dk = v_where(v38, v45, v_all(0.0));
-    const vd jet_sigma_dk_dk = v_where(v38, v47, v_all(0.0));
-    const vd mean_sigma = jet_sigma + cov_k_k * (0.5 * jet_sigma_dk_dk);
-    const vd jet_u_dx_dy = jets[4];
-    const vd jet_u_dx_dx = jets[3];
-    const vd jet_u_dy_dy = jets[5];
-    const vd jet_u = jets[0];
-    const vd v54 = 0.5 * cov_x_x;
-    const vd v55 = 0.5 * cov_y_y;
-    const vd mean_u = jet_u + (cov_x_y * jet_u_dx_dy + jet_u_dx_dx * v54 + jet_u_dy_dy * v55);
-    const vd cov_us_k = cov_x_us * jet_k_dx + cov_y_us * jet_k_dy;
-    const vd cov_us_sigma = jet_sigma_dk * cov_us_k;
-    const vd mean_ax = cov_us_sigma + (mean_u + (mean_us * mean_sigma - mean_up));
-    const vd jet_v_dx_dy = jets[10];
-    const vd jet_v_dx_dx = jets[9];
-    const vd jet_v_dy_dy = jets[11];
-    const vd jet_v = jets[6];
-    const vd mean_v = jet_v + (cov_x_y * jet_v_dx_dy + v54 * jet_v_dx_dx + v55 * jet_v_dy_dy);
-    const vd cov_vs_k = cov_x_vs * jet_k_dx + cov_y_vs * jet_k_dy;
-    const vd cov_vs_sigma = jet_sigma_dk * cov_vs_k;
-    const vd mean_ay = cov_vs_sigma + (mean_v + (mean_vs * mean_sigma - mean_vp));
-    const vd cov_up_k = cov_x_up * jet_k_dx + cov_y_up * jet_k_dy;
-    const vd cov_up_sigma = jet_sigma_dk * cov_up_k;
-    const vd jet_u_dx = jets[1];
-    const vd jet_u_dy = jets[2];
-    const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy;
-    const vd cov_up_ax = cov_up_u + (cov_up_us * mean_sigma - cov_up_up + mean_us * cov_up_sigma);
-    const vd cov_us_u = cov_x_us * jet_u_dx + cov_y_us * jet_u_dy;
-    const vd cov_us_ax = cov_us_u + (cov_us_us * mean_sigma - cov_up_us + mean_us * cov_us_sigma);
-    const vd cov_x_sigma = cov_x_k * jet_sigma_dk;
-    const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy;
-    const vd cov_x_ax = cov_x_u + (cov_x_us * mean_sigma - cov_x_up + mean_us * cov_x_sigma);
-    const vd cov_y_sigma = cov_y_k * jet_sigma_dk;
-    const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy;
-    const vd cov_y_ax = cov_y_u + (cov_y_us * mean_sigma - cov_y_up + mean_us * cov_y_sigma);
-    const vd cov_k_ax = jet_k_dx * cov_x_ax + jet_k_dy * cov_y_ax;
-    const vd cov_sigma_ax = jet_sigma_dk * cov_k_ax;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax;
-    const vd cov_ax_ax = cov_u_ax + (mean_sigma * cov_us_ax - cov_up_ax + mean_us * cov_sigma_ax);
-    const vd cov_vp_k = cov_x_vp * jet_k_dx + cov_y_vp * jet_k_dy;
-    const vd cov_vp_sigma = jet_sigma_dk * cov_vp_k;
-    const vd jet_v_dx = jets[7];
-    const vd jet_v_dy = jets[8];
-    const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy;
-    const vd cov_vp_ay = cov_vp_v + (cov_vp_vs * mean_sigma - cov_vp_vp + mean_vs * cov_vp_sigma);
-    const vd cov_vs_v = cov_x_vs * jet_v_dx + cov_y_vs * jet_v_dy;
-    const vd cov_vs_ay = cov_vs_v + (cov_vs_vs * mean_sigma - cov_vp_vs + mean_vs * cov_vs_sigma);
-    const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy;
-    const vd cov_x_ay = cov_x_v + (cov_x_vs * mean_sigma - cov_x_vp + mean_vs * cov_x_sigma);
-    const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy;
-    const vd cov_y_ay = cov_y_v + (cov_y_vs * mean_sigma - cov_y_vp + mean_vs * cov_y_sigma);
-    const vd cov_k_ay = jet_k_dx * cov_x_ay + jet_k_dy * cov_y_ay;
-    const vd cov_sigma_ay = jet_sigma_dk * cov_k_ay;
-    const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay;
-    const vd cov_ay_ay = cov_v_ay + (mean_sigma * cov_vs_ay - cov_vp_ay + mean_vs * cov_sigma_ay);
-    const vd v102 = v_max(cov_ax_ax + cov_ay_ay, v_all(0.0));
-    const vd v103 = mean_ax * mean_ax + mean_ay * mean_ay;
-    const vd mean_q = v_max(v102 + v103, v_all(1e-60));
-    const vmask v106 = v_lt(mean_q, v_all(constants[6]));
-    if (!v_every(v106)) {
-        v105 = v_sqrt(mean_q);
-        v108 = v_log(mean_q);
-    }
-    const vmask v107 = v_eq(v_all(constants[1]), v_all(4.0));
-    if (!v_every(v106)) {
-        if (v_any(v107)) {
-            v109 = v_exp(0.25 * v108);
-            v110 = 1.0 + v_all(constants[7]) * v105 + v_all(constants[8]) * v109;
-            v111 = v_exp(-(2.335 * v108));
-            v112 = v_exp(-(v_all(constants[9]) * v111));
-            v113 = 1.0 + v112;
-            v114 = v110 * v113;
-        }
-    }
-    const vmask v115 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v106)) {
-        if (!v_every(v107)) {
-            v116 = v_exp(0.3435 * v108);
-            v119 = 1.0 + v_all(constants[12]) * v116;
-            if (v_any(v115)) {
-                v117 = v_exp(-(0.58 * v108));
-                v118 = v_reciprocal(1.0 + v_all(constants[10]) * v117);
-                v120 = v119 + 0.041666666666666664 * v118 * (v_all(constants[11]) * v105);
-            }
-        }
-    }
-    const vmask v121 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v122 = v_lt(mean_q, v_all(constants[13]));
-    if (!v_every(v106)) {
-        if (!v_every(v107)) {
-            if (!v_every(v115)) {
-                if (v_any(v121)) {
-                    v123 = v_exp(0.3333333333333333 * v108);
-                    v124 = 1.0 + v_all(constants[14]) * v123;
-                    if (!v_every(v122)) {
-                        v125 = 3.0303030303030303 * (v_all(constants[15]) * v105 - v124);
-                        v126 = v_min(v_max(v125, v_all(-1.0)), v_all(1.0));
-                        v127 = 1.0 - v126 * v126;
-                        v128 = 0.5 + v126 * (0.5 + 0.25 * v127);
-                        v129 = v124 + 0.33 * (v125 * v128 + 0.1875 * (v127 * v127));
-                    }
-                    v130 = v_where(v122, v124, v129);
-                }
-            }
-        }
-    }
-    const vmask v131 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v106)) {
-        if (!v_every(v107)) {
-            if (!v_every(v115)) {
-                if (!v_every(v121)) {
-                    if (v_any(v131)) {
-                        if (!v_every(v122)) {
-                            v132 = 2.941176470588235 * (v_all(constants[16]) * v105 - v119);
-                            v133 = v_min(v_max(v132, v_all(-1.0)), v_all(1.0));
-                            v134 = 1.0 - v133 * v133;
-                            v135 = 0.5 + v133 * (0.5 + 0.25 * v134);
-                            v136 = v119 + 0.34 * (v132 * v135 + 0.1875 * (v134 * v134));
-                        }
-                        v137 = v_where(v122, v119, v136);
-                    }
-                    v138 = v_where(v131, v137, v_all(1.0));
-                }
-                v139 = v_where(v121, v130, v138);
-            }
-            v140 = v_where(v115, v120, v139);
-        }
-        v141 = v_where(v107, v114, v140);
-    }
-    const vd jet_f1 = v_where(v106, v_all(1.0), v141);
-    const vmask v169 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v169)) {
-        if (!v_every(v106)) {
-            v143 = v_reciprocal(mean_q);
-            v146 = v105 * v143;
-            v187 = v143 * v146;
-            if (!v_every(v107)) {
-                v144 = v116 * v143;
-                v145 = v_all(constants[17]) * v144;
-                v186 = v_all(constants[27]) * (v143 * v144);
-                if (!v_every(v115)) {
-                    if (!v_every(v121)) {
-                        if (v_any(v131)) {
-                            if (!v_every(v122)) {
-                                v147 = v_all(constants[18]) * v146 - v145;
-                                v148 = v145 + v135 * v147;
-                                v188 = v135 * (v186 - v_all(constants[28]) * v187) + 2.941176470588235 * (v147 * (0.75 * v134 * v147));
-                                v189 = v188 - v186;
-                            }
-                            v149 = v_where(v122, v145, v148);
-                            v190 = v_where(v122, -v186, v189);
-                        }
-                        v150 = v_where(v131, v149, v_all(0.0));
-                        v191 = v_where(v131, v190, v_all(0.0));
-                    }
-                    if (v_any(v121)) {
-                        v151 = v123 * v143;
-                        v152 = v_all(constants[19]) * v151;
-                        v192 = v_all(constants[29]) * (v143 * v151);
-                        if (!v_every(v122)) {
-                            v153 = v_all(constants[20]) * v146 - v152;
-                            v154 = v152 + v128 * v153;
-                            v193 = v128 * (v192 - v_all(constants[30]) * v187) + 3.0303030303030303 * (v153 * (0.75 * v127 * v153));
-                            v194 = v193 - v192;
-                        }
-                        v155 = v_where(v122, v152, v154);
-                        v195 = v_where(v122, -v192, v194);
-                    }
-                    v156 = v_where(v121, v155, v150);
-                    v196 = v_where(v121, v195, v191);
-                }
-                if (v_any(v115)) {
-                    v157 = v117 * v143;
-                    v158 = v118 * v118;
-                    v159 = v157 * v158;
-                    v160 = v145 + (v_all(constants[22]) * (v105 * v159) + v_all(constants[23]) * (v118 * v146));
-                    v197 = v146 * v159;
-                    v198 = v_all(constants[31]) * (v157 * (v157 * (v118 * v158))) - 1.58 * (v158 * (v143 * v157));
-                    v199 = v_all(constants[23]) * (v_all(constants[21]) * v197 - 0.5 * (v118 * v187)) + v_all(constants[22]) * (0.5 * v197 + v105 * v198);
-                    v200 = v199 - v186;
-                }
-                v161 = v_where(v115, v160, v156);
-                v201 = v_where(v115, v200, v196);
-            }
-            if (v_any(v107)) {
-                v162 = v111 * v143;
-                v163 = v112 * v162;
-                v164 = v109 * v143;
-                v165 = v_all(constants[25]) * v164 + v_all(constants[26]) * v146;
-                v166 = v113 * v165 + v_all(constants[24]) * (v110 * v163);
-                v202 = v163 * v165;
-                v203 = v110 * (v_all(constants[24]) * (v162 * v163) - 3.335 * (v112 * (v143 * v162)));
-                v204 = v_all(constants[24]) * v202 - v113 * (v_all(constants[32]) * v187 + v_all(constants[33]) * (v143 * v164));
-                v205 = v_all(constants[24]) * (v202 + v203) + v204;
-            }
-            v167 = v_where(v107, v166, v161);
-            v206 = v_where(v107, v205, v201);
-        }
-        v168 = v_where(v106, v_all(0.0), v167);
-        v207 = v_where(v106, v_all(0.0), v206);
-    }
-    const vd jet_f1_dq = v_where(v169, v_all(0.0), v168);
-    const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
-    const vd cov_up_ay = cov_up_v + (cov_up_vs * mean_sigma - cov_up_vp + mean_vs * cov_up_sigma);
-    const vd v173 = 2.0 * mean_ax;
-    const vd v174 = 2.0 * mean_ay;
-    const vd cov_up_q = cov_up_ax * v173 + cov_up_ay * v174;
-    const vd cov_us_v = cov_x_us * jet_v_dx + cov_y_us * jet_v_dy;
-    const vd v177 = cov_us_vs * mean_sigma;
-    const vd cov_us_ay = cov_us_v + (v177 - cov_vp_us + mean_vs * cov_us_sigma);
-    const vd cov_us_q = cov_us_ax * v173 + v174 * cov_us_ay;
-    const vd cov_x_q = cov_x_ax * v173 + cov_x_ay * v174;
-    const vd cov_y_q = cov_y_ax * v173 + cov_y_ay * v174;
-    const vd cov_k_q = jet_k_dx * cov_x_q + jet_k_dy * cov_y_q;
-    const vd cov_sigma_q = jet_sigma_dk * cov_k_q;
-    const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q;
-    const vd cov_ax_q = cov_u_q + (mean_sigma * cov_us_q - cov_up_q + mean_us * cov_sigma_q);
-    const vd jet_f1_dq_dq = v_where(v169, v_all(0.0), v207);
-    const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
-    const vd cov_vp_ax = cov_vp_u + (cov_vp_us * mean_sigma - cov_up_vp + mean_us * cov_vp_sigma);
-    const vd cov_vp_q = v173 * cov_vp_ax + cov_vp_ay * v174;
-    const vd cov_vs_u = cov_x_vs * jet_u_dx + cov_y_vs * jet_u_dy;
-    const vd cov_vs_ax = cov_vs_u + (v177 - cov_up_vs + mean_us * cov_vs_sigma);
-    const vd cov_vs_q = v173 * cov_vs_ax + cov_vs_ay * v174;
-    const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q;
-    const vd cov_ay_q = cov_v_q + (mean_sigma * cov_vs_q - cov_vp_q + mean_vs * cov_sigma_q);
-    const vd cov_q_q = v_min(v_max(v173 * cov_ax_q + v174 * cov_ay_q, v_all(0.0)), v103 * (4.0 * v102));
-    const vd v218 = v_all(constants[5]) * jet_f1;
-    const vd v219 = v_all(constants[5]) * jet_f1_dq;
-    const vd v220 = v218 + cov_q_q * (v_all(constants[34]) * jet_f1_dq_dq);
-    const vd jet_epsilon_dx_dy = jets[22];
-    const vd jet_epsilon_dx_dx = jets[21];
-    const vd jet_epsilon_dy_dy = jets[23];
-    const vd jet_epsilon = jets[18];
-    const vd v225 = cov_x_y * jet_epsilon_dx_dy + cov_x_x * (0.5 * jet_epsilon_dx_dx) + cov_y_y * (0.5 * jet_epsilon_dy_dy);
-    const vd jet_epsilon_dx = jets[19];
-    const vd jet_epsilon_dy = jets[20];
-    const vd cov_x_epsilon = cov_x_x * jet_epsilon_dx + cov_x_y * jet_epsilon_dy;
-    const vd cov_y_epsilon = cov_x_y * jet_epsilon_dx + cov_y_y * jet_epsilon_dy;
-    const vd cov_epsilon_epsilon = jet_epsilon_dx * cov_x_epsilon + jet_epsilon_dy * cov_y_epsilon;
-    const vd v231 = v_sqrt(v_max(cov_epsilon_epsilon, v_all(0.0)));
-    const vd mean_epsilon = v_max(v_max(v_max(jet_epsilon + v225, v231), v225), -v225);
-    const vd v233 = v_max(mean_epsilon, v_all(0.0));
-    const vmask v234 = v_eq(v_all(constants[4]), v_all(0.0));
-    const vd v235 = v_where(v234, v42, v_all(0.09));
-    const vd v236 = v_all(constants[35]) * (v233 * v235);
-    if (v_any(v38)) {
-        v237 = v_where(v38, v_min(v236, v_all(constants[36])), v_all(0.0));
-        v309 = 1.0 + v_all(constants[0]) * v237;
-        v310 = v_reciprocal(v309 * (3.0 * jet_sigma));
-        v313 = v310 * v310;
-        v393 = v310 * v313;
-    }
-    const vd v238 = v_reciprocal(jet_f1);
-    const vd v239 = v_all(constants[37]) * v238;
-    const vd v240 = v239 * v239;
-    const vd v241 = v_reciprocal(0.6666666666666666 * mean_k + v_all(constants[39]) * v240);
-    const vd v242 = v240 * v241;
-    const vd v243 = 1.0 + v_all(constants[38]) * v242;
-    if (v_any(v38)) {
-        v244 = v_sqrt(v243);
-        v245 = v237 * v244;
-        v247 = v241 * v241;
-        v248 = v240 * v247;
-        v282 = v242 * (3.0 * v237);
-        v326 = v241 * v247;
-        v343 = v240 * v326;
-    }
-    const vd jet_rate_along = v_where(v38, v245, v_all(0.0));
-    const vmask v252 = v_eq(v243, v_all(0.0));
-    if (v_any(v38)) {
-        if (!v_every(v252)) {
-            v249 = v_reciprocal(v243);
-            v250 = v244 * v249;
-            v251 = 0.5 * v250;
-            v323 = v_where(v252, v_all(0.0), -(0.5 * (v249 * v250)));
-            v342 = -(v_all(constants[48]) * (v248 * v323));
-        }
-        v253 = v_where(v252, v_all(0.0), v251);
-        v254 = v248 * v253;
-        v344 = v248 * v_where(v252, v_all(0.0), v342) - 1.3333333333333333 * (v253 * v343);
-    }
-    const vmask v258 = v_lt(v_all(constants[36]), v236);
-    if (v_any(v38)) {
-        if (!v_every(v258)) {
-            v255 = v42 * v42;
-            v256 = v_where(v234, -v255, v_all(0.0));
-            v257 = v_all(constants[35]) * (v233 * v256);
-            v346 = v_all(constants[35]) * (v233 * v_where(v234, 2.0 * (v42 * v255), v_all(0.0)));
-        }
-        v259 = v_where(v38, v_where(v258, v_all(0.0), v257), v_all(0.0));
-        v260 = v244 * v259 - v_all(constants[40]) * (v237 * v254);
-        v285 = 3.0 * (v242 * v259) - 2.0 * (v237 * v248);
-        v312 = v_all(constants[45]) * (jet_sigma * v259) + 3.0 * (jet_sigma_dk * v309);
-        v314 = -(v312 * v313);
-        v345 = v254 * v259;
-        v347 = v_where(v38, v_where(v258, v_all(0.0), v346), v_all(0.0));
-        v348 = v244 * v347 - v_all(constants[40]) * v345 - v_all(constants[40]) * (v345 + v237 * v344);
-        v377 = v248 * v259;
-        v378 = 3.0 * (v242 * v347 - 0.6666666666666666 * v377) - 2.0 * (v377 - 1.3333333333333333 * (v237 * v343));
-        v398 = jet_sigma_dk * v259;
-        v399 = 3.0 * (jet_sigma_dk_dk * v309 + v_all(constants[0]) * v398) + v_all(constants[45]) * (v398 + jet_sigma * v347);
-        v400 = -(v313 * v399 - 2.0 * (v312 * (v312 * v393)));
-    }
-    const vd jet_rate_along_dk = v_where(v38, v260, v_all(0.0));
-    if (!v_every(v169)) {
-        if (v_any(v38)) {
-            v262 = v238 * v238;
-            v263 = v168 * v262;
-            v264 = v238 * v263;
-            v265 = v247 * v264;
-            v266 = v_all(constants[42]) * (v240 * v265) - v_all(constants[41]) * (v241 * v264);
-            v267 = v253 * v266;
-            v268 = v_all(constants[38]) * (v237 * v267);
-            v296 = v237 * v266;
-            v327 = v264 * v326;
-            v328 = v_all(constants[47]) * (v240 * v327) - v_all(constants[41]) * v265;
-            v350 = v238 * (v207 * v262 - 2.0 * (v168 * (v168 * (v238 * v262))));
-            v351 = v350 - v263 * v263;
-            v352 = v264 * v265;
-            v353 = v240 * (v_all(constants[47]) * (v264 * v327) + v247 * v351) - v_all(constants[41]) * v352;
-            v354 = v_all(constants[42]) * v353 - v_all(constants[41]) * (v_all(constants[42]) * v352 + v241 * v351);
-        }
-        v269 = v_where(v38, v268, v_all(0.0));
-    }
-    const vd jet_rate_along_dq = v_where(v169, v_all(0.0), v269);
-    const vmask v271 = v_lt(mean_epsilon, v_all(0.0));
-    if (v_any(v38)) {
-        if (!v_every(v258)) {
-            v272 = v_where(v271, v_all(0.0), v_all(1.0));
-            v273 = v_all(constants[35]) * (v235 * v272);
-            v333 = v_all(constants[35]) * (v256 * v272);
-        }
-        v274 = v_where(v38, v_where(v258, v_all(0.0), v273), v_all(0.0));
-        v275 = v244 * v274;
-        v302 = v242 * v274;
-        v319 = jet_sigma * v274;
-        v320 = -(v_all(constants[45]) * (v313 * v319));
-        v334 = v_where(v38, v_where(v258, v_all(0.0), v333), v_all(0.0));
-        v335 = v244 * v334 - v_all(constants[40]) * (v254 * v274);
-        v394 = v319 * v393;
-        v395 = v313 * (v_all(constants[45]) * (jet_sigma_dk * v274) + v_all(constants[45]) * (jet_sigma * v334)) - v_all(constants[51]) * (v312 * v394);
-        v396 = -v395;
-        v402 = v_all(constants[52]) * (v319 * v394);
-    }
-    const vd jet_rate_along_depsilon = v_where(v38, v275, v_all(0.0));
-    const vd cov_us_epsilon = cov_x_us * jet_epsilon_dx + cov_y_us * jet_epsilon_dy;
-    const vd cov_us_rate_along = cov_us_k * jet_rate_along_dk + cov_us_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_us_epsilon;
-    const vd v279 = 1.0 + v_all(constants[43]) * v242;
-    if (v_any(v38)) {
-        v280 = v_sqrt(v279);
-        v281 = v_reciprocal(v244 + v280);
-        v283 = v281 * v282;
-        v292 = v281 * v281;
-        v303 = 3.0 * (v281 * v302);
-        v362 = v281 * v292;
-    }
-    const vd jet_anisotropy = v_where(v38, v283, v_all(0.0));
-    const vmask v289 = v_eq(v279, v_all(0.0));
-    if (v_any(v38)) {
-        if (!v_every(v289)) {
-            v286 = v_reciprocal(v279);
-            v287 = v280 * v286;
-            v288 = 0.5 * v287;
-            v364 = v_where(v289, v_all(0.0), -(0.5 * (v286 * v287)));
-            v380 = -(v_all(constants[50]) * (v248 * v364));
-        }
-        v290 = v_where(v289, v_all(0.0), v288);
-        v291 = v_all(constants[40]) * v254 + v_all(constants[44]) * (v248 * v290);
-        v293 = v291 * v292;
-        v294 = v282 * v293 + v281 * v285;
-        v372 = v281 * (3.0 * (v242 * v334) - 2.0 * (v248 * v274)) + 3.0 * (v293 * v302);
-        v379 = v285 * v293;
-        v381 = v_all(constants[44]) * (v248 * v_where(v289, v_all(0.0), v380) - 1.3333333333333333 * (v290 * v343)) + v_all(constants[40]) * v344;
-        v382 = v379 + v282 * (v292 * v381 + 2.0 * (v291 * (v291 * v362)));
-        v383 = v379 + v281 * v378 + v382;
-    }
-    const vd jet_anisotropy_dk = v_where(v38, v294, v_all(0.0));
-    if (!v_every(v169)) {
-        if (v_any(v38)) {
-            v297 = v_all(constants[38]) * v267 + v_all(constants[43]) * (v266 * v290);
-            v298 = v292 * v297;
-            v299 = 3.0 * (v281 * v296) - v282 * v298;
-            v338 = v_all(constants[38]) * (v267 * v274);
-            v361 = v281 * (3.0 * (v259 * v266) - 2.0 * (v237 * v328)) - v285 * v298;
-            v363 = v297 * v362;
-            v374 = 3.0 * (v281 * (v266 * v274) - v298 * v302);
-            v386 = v296 * v298;
-        }
-        v300 = v_where(v38, v299, v_all(0.0));
-        v339 = v_where(v38, v338, v_all(0.0));
-        v375 = v_where(v38, v374, v_all(0.0));
-    }
-    const vd jet_anisotropy_dq = v_where(v169, v_all(0.0), v300);
-    const vd jet_anisotropy_depsilon = v_where(v38, v303, v_all(0.0));
-    const vd cov_us_anisotropy = cov_us_k * jet_anisotropy_dk + cov_us_q * jet_anisotropy_dq + cov_us_epsilon * jet_anisotropy_depsilon;
-    const vd cov_vs_epsilon = cov_x_vs * jet_epsilon_dx + cov_y_vs * jet_epsilon_dy;
-    const vd cov_vs_anisotropy = cov_vs_k * jet_anisotropy_dk + cov_vs_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_vs_epsilon;
-    const vd v308 = v_all(constants[2]) * cov_us_anisotropy + v_all(constants[3]) * cov_vs_anisotropy;
-    const vd jet_psi = v_where(v38, v310, v_all(0.0));
-    const vd jet_psi_dk = v_where(v38, v314, v_all(0.0));
-    const vd cov_x_kx = v29 + cov_x_x * jet_k_dx_dx;
-    const vd cov_y_kx = cov_x_y * jet_k_dx_dx + cov_y_y * jet_k_dx_dy;
-    const vd cov_k_kx = jet_k_dx * cov_x_kx + jet_k_dy * cov_y_kx;
-    const vd jet_psi_depsilon = v_where(v38, v320, v_all(0.0));
-    const vd cov_epsilon_kx = jet_epsilon_dx * cov_x_kx + jet_epsilon_dy * cov_y_kx;
-    if (!v_every(v169)) {
-        if (v_any(v38)) {
-            if (!v_every(v252)) {
-                v324 = v_all(constants[46]) * (v266 * v323);
-            }
-            v325 = v_where(v252, v_all(0.0), v324);
-            v329 = v253 * v328 + v248 * v325;
-            v330 = v_all(constants[38]) * (v259 * v267) - v_all(constants[40]) * (v237 * v329);
-            v355 = v266 * v325 + v253 * v354;
-            v356 = v_all(constants[38]) * (v237 * v355);
-        }
-        v331 = v_where(v38, v330, v_all(0.0));
-        v357 = v_where(v38, v356, v_all(0.0));
-    }
-    const vd jet_rate_along_dk_dq = v_where(v169, v_all(0.0), v331);
-    const vd jet_rate_along_dk_depsilon = v_where(v38, v335, v_all(0.0));
-    const vd cov_k_epsilon = jet_k_dx * cov_x_epsilon + jet_k_dy * cov_y_epsilon;
-    const vd jet_rate_along_depsilon_dq = v_where(v169, v_all(0.0), v339);
-    const vd cov_epsilon_q = cov_x_q * jet_epsilon_dx + cov_y_q * jet_epsilon_dy;
-    const vd jet_rate_along_dk_dk = v_where(v38, v348, v_all(0.0));
-    const vd jet_rate_along_dq_dq = v_where(v169, v_all(0.0), v357);
-    const vd v359 = cov_k_q * jet_rate_along_dk_dq + jet_rate_along_dk_depsilon * cov_k_epsilon + jet_rate_along_depsilon_dq * cov_epsilon_q + cov_k_k * (0.5 * jet_rate_along_dk_dk);
-    const vd mean_rate_along = jet_rate_along + (v359 + cov_q_q * (0.5 * jet_rate_along_dq_dq));
-    if (!v_every(v169)) {
-        if (v_any(v38)) {
-            if (!v_every(v289)) {
-                v365 = v_all(constants[49]) * (v266 * v364);
-            }
-            v366 = v_where(v289, v_all(0.0), v365);
-            v367 = v292 * (v_all(constants[44]) * (v290 * v328 + v248 * v366) + v_all(constants[40]) * v329);
-            v368 = 3.0 * (v293 * v296) + v282 * (v367 - 2.0 * (v291 * v363));
-            v369 = v361 + v368;
-            v385 = v292 * (v_all(constants[43]) * (v290 * v354 + v266 * v366) + v_all(constants[38]) * v355);
-            v387 = 3.0 * (v281 * (v237 * v354) - v386) - (3.0 * v386 + v282 * (v385 - 2.0 * (v297 * v363)));
-        }
-        v370 = v_where(v38, v369, v_all(0.0));
-        v388 = v_where(v38, v387, v_all(0.0));
-    }
-    const vd jet_anisotropy_dk_dq = v_where(v169, v_all(0.0), v370);
-    const vd jet_anisotropy_dk_depsilon = v_where(v38, v372, v_all(0.0));
-    const vd jet_anisotropy_depsilon_dq = v_where(v169, v_all(0.0), v375);
-    const vd jet_anisotropy_dk_dk = v_where(v38, v383, v_all(0.0));
-    const vd jet_anisotropy_dq_dq = v_where(v169, v_all(0.0), v388);
-    const vd v390 = cov_k_q * jet_anisotropy_dk_dq + cov_k_epsilon * jet_anisotropy_dk_depsilon + cov_epsilon_q * jet_anisotropy_depsilon_dq + cov_k_k * (0.5 * jet_anisotropy_dk_dk);
-    const vd mean_anisotropy = jet_anisotropy + (v390 + cov_q_q * (0.5 * jet_anisotropy_dq_dq));
-    const vd v392 = v_all(constants[2]) * mean_us + v_all(constants[3]) * mean_vs;
-    const vd jet_psi_dk_depsilon = v_where(v38, v396, v_all(0.0));
-    const vd jet_psi_dk_dk = v_where(v38, v400, v_all(0.0));
-    const vd jet_psi_depsilon_depsilon = v_where(v38, v402, v_all(0.0));
-    const vd v404 = v_all(constants[2]) * mean_anisotropy;
-    const vd v405 = cov_epsilon_epsilon * (0.5 * jet_psi_depsilon_depsilon) + (cov_k_k * (0.5 * jet_psi_dk_dk) + (jet_psi + cov_k_epsilon * jet_psi_dk_depsilon));
-    const vd v406 = v_all(constants[2]) * v308 - cov_us_rate_along + jet_k_dx * v405 + jet_psi_dk * cov_k_kx + jet_psi_depsilon * cov_epsilon_kx;
-    const vd v407 = mean_rate_along + v_all(constants[38]) * mean_anisotropy;
-    const vd cov_vs_rate_along = cov_vs_k * jet_rate_along_dk + cov_vs_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_vs_epsilon;
-    const vd cov_x_ky = cov_x_x * jet_k_dx_dy + cov_x_y * jet_k_dy_dy;
-    const vd cov_y_ky = v29 + cov_y_y * jet_k_dy_dy;
-    const vd cov_k_ky = jet_k_dx * cov_x_ky + jet_k_dy * cov_y_ky;
-    const vd cov_epsilon_ky = jet_epsilon_dx * cov_x_ky + jet_epsilon_dy * cov_y_ky;
-    const vd v413 = v_all(constants[3]) * mean_anisotropy;
-    const vd v414 = v_all(constants[3]) * v308 - cov_vs_rate_along + jet_k_dy * v405 + jet_psi_dk * cov_k_ky + jet_psi_depsilon * cov_epsilon_ky;
-    const vd v415 = mean_ax * v219;
-    const vd v416 = mean_ay * v219;
-    const vd cov_x_rate_along = cov_x_k * jet_rate_along_dk + cov_x_q * jet_rate_along_dq + cov_x_epsilon * jet_rate_along_depsilon;
-    const vd cov_x_anisotropy = cov_x_k * jet_anisotropy_dk + cov_x_q * jet_anisotropy_dq + cov_x_epsilon * jet_anisotropy_depsilon;
-    const vd v419 = v_all(constants[2]) * cov_x_us + v_all(constants[3]) * cov_x_vs;
-    const vd v420 = jet_k_dx * jet_psi_dk;
-    const vd v421 = jet_k_dx * jet_psi_depsilon;
-    const vd v422 = v_all(constants[38]) * mean_us;
-    const vd v423 = jet_psi * cov_x_kx - cov_x_us * v407 - mean_us * cov_x_rate_along + v392 * (v_all(constants[2]) * cov_x_anisotropy);
-    const vd v424 = v423 + v404 * v419 + cov_x_k * v420 + cov_x_epsilon * v421 - cov_x_anisotropy * v422;
-    const vd v425 = jet_k_dy * jet_psi_dk;
-    const vd v426 = jet_k_dy * jet_psi_depsilon;
-    const vd v427 = v_all(constants[38]) * mean_vs;
-    const vd v428 = jet_psi * cov_x_ky - cov_x_vs * v407 - mean_vs * cov_x_rate_along + v392 * (v_all(constants[3]) * cov_x_anisotropy);
-    const vd v429 = v428 + v413 * v419 + cov_x_k * v425 + cov_x_epsilon * v426 - cov_x_anisotropy * v427;
-    const vd cov_y_rate_along = cov_y_k * jet_rate_along_dk + cov_y_q * jet_rate_along_dq + cov_y_epsilon * jet_rate_along_depsilon;
-    const vd cov_y_anisotropy = cov_y_k * jet_anisotropy_dk + cov_y_q * jet_anisotropy_dq + cov_y_epsilon * jet_anisotropy_depsilon;
-    const vd v432 = v_all(constants[2]) * cov_y_us + v_all(constants[3]) * cov_y_vs;
-    const vd v433 = jet_psi * cov_y_kx - cov_y_us * v407 - mean_us * cov_y_rate_along + v392 * (v_all(constants[2]) * cov_y_anisotropy);
-    const vd v434 = v433 + v404 * v432 + cov_y_k * v420 + cov_y_epsilon * v421 - v422 * cov_y_anisotropy;
-    const vd v435 = jet_psi * cov_y_ky - cov_y_vs * v407 - mean_vs * cov_y_rate_along + v392 * (v_all(constants[3]) * cov_y_anisotropy);
-    const vd v436 = v435 + v413 * v432 + cov_y_k * v425 + cov_y_epsilon * v426 - v427 * cov_y_anisotropy;
-    const vd v437 = v_all(constants[55]) * jet_f1;
-    const vd v438 = v_all(constants[55]) * jet_f1_dq;
-    const vd v439 = cov_up_ay * v218 + cov_vp_ax * v218 + cov_vp_q * v415 + cov_up_q * v416;
-    const vd cov_up_kx = cov_x_up * jet_k_dx_dx + cov_y_up * jet_k_dx_dy;
-    const vd cov_up_epsilon = cov_x_up * jet_epsilon_dx + cov_y_up * jet_epsilon_dy;
-    const vd cov_up_rate_along = cov_up_k * jet_rate_along_dk + cov_up_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_up_epsilon;
-    const vd cov_up_anisotropy = cov_up_k * jet_anisotropy_dk + cov_up_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_up_epsilon;
-    const vd v444 = v_all(constants[2]) * cov_up_us + v_all(constants[3]) * cov_up_vs;
-    const vd v445 = jet_psi * cov_up_kx - cov_up_us * v407 - mean_us * cov_up_rate_along + cov_us_ax * v218;
-    const vd v446 = v445 + v392 * (v_all(constants[2]) * cov_up_anisotropy) + v404 * v444 + cov_up_k * v420;
-    const vd cov_up_ky = cov_x_up * jet_k_dx_dy + cov_y_up * jet_k_dy_dy;
-    const vd v448 = jet_psi * cov_up_ky - cov_up_vs * v407 - mean_vs * cov_up_rate_along + cov_vs_ax * v218;
-    const vd v449 = v448 + v392 * (v_all(constants[3]) * cov_up_anisotropy) + v413 * v444 + cov_up_k * v425;
-    const vd cov_vp_kx = cov_x_vp * jet_k_dx_dx + cov_y_vp * jet_k_dx_dy;
-    const vd cov_vp_epsilon = cov_x_vp * jet_epsilon_dx + cov_y_vp * jet_epsilon_dy;
-    const vd cov_vp_rate_along = cov_vp_k * jet_rate_along_dk + cov_vp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_vp_epsilon;
-    const vd cov_vp_anisotropy = cov_vp_k * jet_anisotropy_dk + cov_vp_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_vp_epsilon;
-    const vd v454 = v_all(constants[2]) * cov_vp_us + v_all(constants[3]) * cov_vp_vs;
-    const vd v455 = jet_psi * cov_vp_kx - cov_vp_us * v407 - mean_us * cov_vp_rate_along + cov_us_ay * v218;
-    const vd v456 = v455 + v392 * (v_all(constants[2]) * cov_vp_anisotropy) + v404 * v454 + cov_vp_k * v420;
-    const vd cov_vp_ky = cov_x_vp * jet_k_dx_dy + cov_y_vp * jet_k_dy_dy;
-    const vd v458 = jet_psi * cov_vp_ky - cov_vp_vs * v407 - mean_vs * cov_vp_rate_along + cov_vs_ay * v218;
-    const vd v459 = v458 + v392 * (v_all(constants[3]) * cov_vp_anisotropy) + v413 * v454 + cov_vp_k * v425;
-    const vd cov_us_kx = cov_x_us * jet_k_dx_dx + cov_y_us * jet_k_dx_dy;
-    const vd v461 = v_all(constants[2]) * cov_us_us + v_all(constants[3]) * cov_us_vs;
-    const vd v462 = 2.0 * mean_rate_along;
-    const vd v463 = 2.0 * jet_psi;
-    const vd v464 = 2.0 * jet_psi_dk;
-    const vd v465 = 2.0 * jet_psi_depsilon;
-    const vd v466 = v462 + v_all(constants[49]) * mean_anisotropy;
-    const vd v467 = v462 + v_all(constants[57]) * mean_anisotropy - cov_us_us * v466 - cov_us_rate_along * (2.0 * mean_us);
-    const vd v468 = v467 + cov_us_kx * v463 - cov_us_anisotropy * (v_all(constants[49]) * mean_us) + v392 * (v_all(constants[56]) * cov_us_anisotropy);
-    const vd v469 = v468 + v461 * (v_all(constants[56]) * mean_anisotropy) + cov_us_k * (jet_k_dx * v464) + cov_us_epsilon * (jet_k_dx * v465);
-    const vd cov_us_ky = cov_x_us * jet_k_dx_dy + cov_y_us * jet_k_dy_dy;
-    const vd cov_vs_kx = cov_x_vs * jet_k_dx_dx + cov_y_vs * jet_k_dx_dy;
-    const vd v472 = v_all(constants[2]) * cov_us_vs + v_all(constants[3]) * cov_vs_vs;
-    const vd v473 = jet_psi * cov_us_ky + jet_psi * cov_vs_kx - mean_us * cov_vs_rate_along - mean_vs * cov_us_rate_along;
-    const vd v474 = v473 - cov_us_vs * v466 + v392 * (v_all(constants[2]) * cov_vs_anisotropy + v_all(constants[3]) * cov_us_anisotropy);
-    const vd v475 = v474 + v413 * v461 + v404 * v472 + cov_vs_k * v420 + cov_us_k * v425;
-    const vd v476 = v475 + cov_vs_epsilon * v421 + cov_us_epsilon * v426 - cov_vs_anisotropy * v422 - cov_us_anisotropy * v427;
-    const vd cov_vs_ky = cov_x_vs * jet_k_dx_dy + cov_y_vs * jet_k_dy_dy;
-    const vd v478 = v462 + v_all(constants[60]) * mean_anisotropy - cov_vs_vs * v466 - cov_vs_rate_along * (2.0 * mean_vs);
-    const vd v479 = v478 + v463 * cov_vs_ky - cov_vs_anisotropy * (v_all(constants[49]) * mean_vs) + v392 * (v_all(constants[59]) * cov_vs_anisotropy);
-    const vd v480 = v479 + v472 * (v_all(constants[59]) * mean_anisotropy) + cov_vs_k * (jet_k_dy * v464) + cov_vs_epsilon * (jet_k_dy * v465);
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = mean_vp; /* rate_mean_y */
-    out[2 * spacing] = v_all(constants[2]) + (mean_ax * v220 + cov_ax_q * v219); /* rate_mean_up */
-    out[3 * spacing] = v_all(constants[3]) + (mean_ay * v220 + cov_ay_q * v219); /* rate_mean_vp */
-    out[4 * spacing] = v406 - v_all(constants[38]) * cov_us_anisotropy - mean_us * v407 + v392 * v404; /* rate_mean_us */
-    out[5 * spacing] = v414 - v_all(constants[38]) * cov_vs_anisotropy - mean_vs * v407 + v392 * v413; /* rate_mean_vs */
-    out[6 * spacing] = v_all(constants[53]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[7 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
-    out[8 * spacing] = cov_up_up + (cov_x_ax * v218 + cov_x_q * v415); /* rate_cov_x_up */
-    out[9 * spacing] = cov_up_vp + (cov_x_ay * v218 + cov_x_q * v416); /* rate_cov_x_vp */
-    out[10 * spacing] = cov_up_us + v424; /* rate_cov_x_us */
-    out[11 * spacing] = cov_up_vs + v429; /* rate_cov_x_vs */
-    out[12 * spacing] = v_all(constants[54]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
-    out[13 * spacing] = cov_up_vp + (cov_y_ax * v218 + cov_y_q * v415); /* rate_cov_y_up */
-    out[14 * spacing] = cov_vp_vp + (cov_y_ay * v218 + cov_y_q * v416); /* rate_cov_y_vp */
-    out[15 * spacing] = cov_vp_us + v434; /* rate_cov_y_us */
-    out[16 * spacing] = cov_vp_vs + v436; /* rate_cov_y_vs */
-    out[17 * spacing] = cov_up_ax * v437 + cov_up_q * (mean_ax * v438); /* rate_cov_up_up */
-    out[18 * spacing] = v439; /* rate_cov_up_vp */
-    out[19 * spacing] = v446 + v421 * cov_up_epsilon - v422 * cov_up_anisotropy + cov_us_q * v415; /* rate_cov_up_us */
-    out[20 * spacing] = v449 + v426 * cov_up_epsilon - v427 * cov_up_anisotropy + cov_vs_q * v415; /* rate_cov_up_vs */
-    out[21 * spacing] = cov_vp_ay * v437 + cov_vp_q * (mean_ay * v438); /* rate_cov_vp_vp */
-    out[22 * spacing] = v456 + v421 * cov_vp_epsilon - v422 * cov_vp_anisotropy + cov_us_q * v416; /* rate_cov_vp_us */
-    out[23 * spacing] = v459 + v426 * cov_vp_epsilon - v427 * cov_vp_anisotropy + cov_vs_q * v416; /* rate_cov_vp_vs */
-    out[24 * spacing] = v469; /* rate_cov_us_us */
-    out[25 * spacing] = v476 - v_all(constants[58]) * mean_anisotropy; /* rate_cov_us_vs */
-    out[26 * spacing] = v480; /* rate_cov_vs_vs */
-}
-
 void FOR_THIS_ISA(smooth_2d_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        smooth_2d_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 24,
-            (vd *)out + first * 27 * spacing,
-            constants, spacing
-        );
+    struct {
+        vd v29;
+        vd cov_x_k;
+        vd cov_y_k;
+        vd cov_k_k;
+        vd mean_k;
+        vmask v38;
+        vd jet_sigma;
+        vd v42;
+        vd jet_sigma_dk;
+        vd jet_sigma_dk_dk;
+        vd mean_sigma;
+        vd cov_us_k;
+        vd cov_us_sigma;
+        vd mean_ax;
+        vd cov_vs_k;
+        vd cov_vs_sigma;
+        vd mean_ay;
+        vd cov_up_k;
+        vd cov_up_sigma;
+        vd cov_up_ax;
+        vd cov_us_ax;
+        vd cov_x_ax;
+        vd cov_y_ax;
+        vd cov_vp_k;
+        vd cov_vp_sigma;
+        vd cov_vp_ay;
+        vd cov_vs_ay;
+        vd cov_x_ay;
+        vd cov_y_ay;
+        vd v102;
+        vd v103;
+        vd mean_q;
+        vmask v106;
+        vd v108;
+        vmask v107;
+        vd v109;
+        vd v111;
+        vmask v115;
+        vd v116;
+        vd v117;
+        vmask v121;
+        vd v123;
+        vd v112;
+        vd v110;
+        vd v140;
+        vmask v169;
+        vd v143;
+        vd v187;
+        vd v161;
+        vd v201;
+        vd v162;
+        vd v164;
+        vd v165;
+        vd cov_up_ay;
+        vd cov_up_q;
+        vd cov_us_ay;
+        vd cov_us_q;
+        vd cov_x_q;
+        vd cov_y_q;
+        vd cov_k_q;
+        vd cov_ax_q;
+        vd cov_vp_ax;
+        vd cov_vp_q;
+        vd cov_vs_ax;
+        vd cov_vs_q;
+        vd cov_ay_q;
+        vd cov_q_q;
+        vd cov_x_epsilon;
+        vd cov_y_epsilon;
+        vd v237;
+        vd v259;
+        vd v347;
+        vd v274;
+        vd v334;
+        vd cov_us_epsilon;
+        vd cov_vs_epsilon;
+        vd jet_psi;
+        vd jet_psi_dk;
+        vd cov_x_kx;
+        vd cov_y_kx;
+        vd cov_k_kx;
+        vd jet_psi_depsilon;
+        vd cov_epsilon_kx;
+        vd cov_k_epsilon;
+        vd cov_epsilon_q;
+        vd v392;
+        vd v405;
+        vd cov_x_ky;
+        vd cov_y_ky;
+        vd cov_k_ky;
+        vd cov_epsilon_ky;
+        vd v419;
+        vd v420;
+        vd v421;
+        vd v422;
+        vd v425;
+        vd v426;
+        vd v427;
+        vd v432;
+        vd cov_up_kx;
+        vd cov_up_epsilon;
+        vd v444;
+        vd cov_up_ky;
+        vd cov_vp_kx;
+        vd cov_vp_epsilon;
+        vd v454;
+        vd cov_vp_ky;
+        vd cov_us_kx;
+        vd v461;
+        vd v463;
+        vd v464;
+        vd v465;
+        vd cov_us_ky;
+        vd cov_vs_kx;
+        vd v472;
+        vd cov_vs_ky;
+    } group[2];
+    for (long first = 0; first < count; first += 2) {
+        const long end = first + 2 < count ? first + 2 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 27);
+            const vd cov_x_y = y[7];
+            const vd jet_k_dx_dy = jets[16];
+            const vd v29 = cov_x_y * jet_k_dx_dy;
+            kept->v29 = v29;
+            const vd cov_x_x = y[6];
+            const vd cov_y_y = y[12];
+            const vd jet_k_dx_dx = jets[15];
+            const vd jet_k_dy_dy = jets[17];
+            const vd v30 = v29 + cov_x_x * (0.5 * jet_k_dx_dx) + cov_y_y * (0.5 * jet_k_dy_dy);
+            const vd jet_k_dx = jets[13];
+            const vd jet_k_dy = jets[14];
+            const vd cov_x_k = cov_x_x * jet_k_dx + cov_x_y * jet_k_dy;
+            kept->cov_x_k = cov_x_k;
+            const vd cov_y_k = cov_x_y * jet_k_dx + cov_y_y * jet_k_dy;
+            kept->cov_y_k = cov_y_k;
+            const vd cov_k_k = jet_k_dx * cov_x_k + jet_k_dy * cov_y_k;
+            kept->cov_k_k = cov_k_k;
+            const vd v36 = v_sqrt(v_max(cov_k_k, v_all(0.0)));
+            const vd jet_k = jets[12];
+            const vd mean_k = v_max(v_max(v_max(jet_k + v30, v36), v30), -v30);
+            kept->mean_k = mean_k;
+            const vmask v38 = v_lt(v_all(1e-40), mean_k);
+            kept->v38 = v38;
+            vd v39 = {0};
+            vd v40 = {0};
+            if (v_any(v38)) {
+                v39 = v_sqrt(mean_k);
+                v40 = 0.816496580927726 * v39;
+            }
+            const vd jet_sigma = v_where(v38, v40, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd v42 = v_reciprocal(mean_k);
+            kept->v42 = v42;
+            vd v43 = {0};
+            if (v_any(v38)) {
+                v43 = v39 * v42;
+            }
+            const vmask v44 = v_eq(mean_k, v_all(0.0));
+            vd v45 = {0};
+            vd v47 = {0};
+            if (v_any(v38)) {
+                v45 = 0.816496580927726 * v_where(v44, v_all(0.0), 0.5 * v43);
+                v47 = 0.816496580927726 * v_where(v44, v_all(0.0), 0.5 * v_where(v44, v_all(0.0), -(0.5 * (v42 * v43))));
+            }
+            const vd jet_sigma_dk = v_where(v38, v45, v_all(0.0));
+            kept->jet_sigma_dk = jet_sigma_dk;
+            const vd jet_sigma_dk_dk = v_where(v38, v47, v_all(0.0));
+            kept->jet_sigma_dk_dk = jet_sigma_dk_dk;
+            const vd mean_sigma = jet_sigma + cov_k_k * (0.5 * jet_sigma_dk_dk);
+            kept->mean_sigma = mean_sigma;
+            const vd v54 = 0.5 * cov_x_x;
+            const vd v55 = 0.5 * cov_y_y;
+            const vd jet_u_dx_dy = jets[4];
+            const vd jet_u_dx_dx = jets[3];
+            const vd jet_u_dy_dy = jets[5];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + (cov_x_y * jet_u_dx_dy + jet_u_dx_dx * v54 + jet_u_dy_dy * v55);
+            const vd cov_x_us = y[10];
+            const vd cov_y_us = y[15];
+            const vd cov_us_k = cov_x_us * jet_k_dx + cov_y_us * jet_k_dy;
+            kept->cov_us_k = cov_us_k;
+            const vd cov_us_sigma = jet_sigma_dk * cov_us_k;
+            kept->cov_us_sigma = cov_us_sigma;
+            const vd mean_up = y[2];
+            const vd mean_us = y[4];
+            const vd mean_ax = cov_us_sigma + (mean_u + (mean_us * mean_sigma - mean_up));
+            kept->mean_ax = mean_ax;
+            const vd jet_v_dx_dy = jets[10];
+            const vd jet_v_dx_dx = jets[9];
+            const vd jet_v_dy_dy = jets[11];
+            const vd jet_v = jets[6];
+            const vd mean_v = jet_v + (cov_x_y * jet_v_dx_dy + v54 * jet_v_dx_dx + v55 * jet_v_dy_dy);
+            const vd cov_x_vs = y[11];
+            const vd cov_y_vs = y[16];
+            const vd cov_vs_k = cov_x_vs * jet_k_dx + cov_y_vs * jet_k_dy;
+            kept->cov_vs_k = cov_vs_k;
+            const vd cov_vs_sigma = jet_sigma_dk * cov_vs_k;
+            kept->cov_vs_sigma = cov_vs_sigma;
+            const vd mean_vp = y[3];
+            const vd mean_vs = y[5];
+            const vd mean_ay = cov_vs_sigma + (mean_v + (mean_vs * mean_sigma - mean_vp));
+            kept->mean_ay = mean_ay;
+            const vd cov_x_up = y[8];
+            const vd cov_y_up = y[13];
+            const vd cov_up_k = cov_x_up * jet_k_dx + cov_y_up * jet_k_dy;
+            kept->cov_up_k = cov_up_k;
+            const vd cov_up_sigma = jet_sigma_dk * cov_up_k;
+            kept->cov_up_sigma = cov_up_sigma;
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy;
+            const vd cov_up_up = y[17];
+            const vd cov_up_us = y[19];
+            const vd cov_up_ax = cov_up_u + (cov_up_us * mean_sigma - cov_up_up + mean_us * cov_up_sigma);
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_us_u = cov_x_us * jet_u_dx + cov_y_us * jet_u_dy;
+            const vd cov_us_us = y[24];
+            const vd cov_us_ax = cov_us_u + (cov_us_us * mean_sigma - cov_up_us + mean_us * cov_us_sigma);
+            kept->cov_us_ax = cov_us_ax;
+            const vd cov_x_sigma = cov_x_k * jet_sigma_dk;
+            const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy;
+            const vd cov_x_ax = cov_x_u + (cov_x_us * mean_sigma - cov_x_up + mean_us * cov_x_sigma);
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_y_sigma = cov_y_k * jet_sigma_dk;
+            const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy;
+            const vd cov_y_ax = cov_y_u + (cov_y_us * mean_sigma - cov_y_up + mean_us * cov_y_sigma);
+            kept->cov_y_ax = cov_y_ax;
+            const vd cov_k_ax = jet_k_dx * cov_x_ax + jet_k_dy * cov_y_ax;
+            const vd cov_sigma_ax = jet_sigma_dk * cov_k_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax;
+            const vd cov_ax_ax = cov_u_ax + (mean_sigma * cov_us_ax - cov_up_ax + mean_us * cov_sigma_ax);
+            const vd cov_x_vp = y[9];
+            const vd cov_y_vp = y[14];
+            const vd cov_vp_k = cov_x_vp * jet_k_dx + cov_y_vp * jet_k_dy;
+            kept->cov_vp_k = cov_vp_k;
+            const vd cov_vp_sigma = jet_sigma_dk * cov_vp_k;
+            kept->cov_vp_sigma = cov_vp_sigma;
+            const vd jet_v_dx = jets[7];
+            const vd jet_v_dy = jets[8];
+            const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy;
+            const vd cov_vp_vp = y[21];
+            const vd cov_vp_vs = y[23];
+            const vd cov_vp_ay = cov_vp_v + (cov_vp_vs * mean_sigma - cov_vp_vp + mean_vs * cov_vp_sigma);
+            kept->cov_vp_ay = cov_vp_ay;
+            const vd cov_vs_v = cov_x_vs * jet_v_dx + cov_y_vs * jet_v_dy;
+            const vd cov_vs_vs = y[26];
+            const vd cov_vs_ay = cov_vs_v + (cov_vs_vs * mean_sigma - cov_vp_vs + mean_vs * cov_vs_sigma);
+            kept->cov_vs_ay = cov_vs_ay;
+            const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy;
+            const vd cov_x_ay = cov_x_v + (cov_x_vs * mean_sigma - cov_x_vp + mean_vs * cov_x_sigma);
+            kept->cov_x_ay = cov_x_ay;
+            const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy;
+            const vd cov_y_ay = cov_y_v + (cov_y_vs * mean_sigma - cov_y_vp + mean_vs * cov_y_sigma);
+            kept->cov_y_ay = cov_y_ay;
+            const vd cov_k_ay = jet_k_dx * cov_x_ay + jet_k_dy * cov_y_ay;
+            const vd cov_sigma_ay = jet_sigma_dk * cov_k_ay;
+            const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay;
+            const vd cov_ay_ay = cov_v_ay + (mean_sigma * cov_vs_ay - cov_vp_ay + mean_vs * cov_sigma_ay);
+            const vd v102 = v_max(cov_ax_ax + cov_ay_ay, v_all(0.0));
+            kept->v102 = v102;
+            const vd v103 = mean_ax * mean_ax + mean_ay * mean_ay;
+            kept->v103 = v103;
+            const vd mean_q = v_max(v102 + v103, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vmask v106 = v_lt(mean_q, v_all(constants[6]));
+            kept->v106 = v106;
+            vd v108 = {0};
+            if (!v_every(v106)) {
+                v108 = v_log(mean_q);
+            }
+            kept->v108 = v108;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 27);
+            const vmask v107 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v107 = v107;
+            const vmask v106 = kept->v106;
+            const vd v108 = kept->v108;
+            vd v109 = {0};
+            vd v111 = {0};
+            if (!v_every(v106)) {
+                if (v_any(v107)) {
+                    v109 = v_exp(0.25 * v108);
+                    v111 = v_exp(-(2.335 * v108));
+                }
+            }
+            kept->v109 = v109;
+            kept->v111 = v111;
+            const vmask v115 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v115 = v115;
+            vd v116 = {0};
+            vd v117 = {0};
+            if (!v_every(v106)) {
+                if (!v_every(v107)) {
+                    v116 = v_exp(0.3435 * v108);
+                    if (v_any(v115)) {
+                        v117 = v_exp(-(0.58 * v108));
+                    }
+                }
+            }
+            kept->v116 = v116;
+            kept->v117 = v117;
+            const vmask v121 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v121 = v121;
+            vd v123 = {0};
+            if (!v_every(v106)) {
+                if (!v_every(v107)) {
+                    if (!v_every(v115)) {
+                        if (v_any(v121)) {
+                            v123 = v_exp(0.3333333333333333 * v108);
+                        }
+                    }
+                }
+            }
+            kept->v123 = v123;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 27);
+            const vmask v106 = kept->v106;
+            const vmask v107 = kept->v107;
+            const vd v111 = kept->v111;
+            const vd mean_q = kept->mean_q;
+            const vd v109 = kept->v109;
+            const vd v116 = kept->v116;
+            const vmask v115 = kept->v115;
+            const vd v117 = kept->v117;
+            vd v112 = {0};
+            vd v105 = {0};
+            vd v110 = {0};
+            vd v119 = {0};
+            vd v118 = {0};
+            vd v120 = {0};
+            if (!v_every(v106)) {
+                if (v_any(v107)) {
+                    v112 = v_exp(-(v_all(constants[9]) * v111));
+                }
+                v105 = v_sqrt(mean_q);
+                if (v_any(v107)) {
+                    v110 = 1.0 + v_all(constants[7]) * v105 + v_all(constants[8]) * v109;
+                }
+                if (!v_every(v107)) {
+                    v119 = 1.0 + v_all(constants[12]) * v116;
+                    if (v_any(v115)) {
+                        v118 = v_reciprocal(1.0 + v_all(constants[10]) * v117);
+                        v120 = v119 + 0.041666666666666664 * v118 * (v_all(constants[11]) * v105);
+                    }
+                }
+            }
+            kept->v112 = v112;
+            kept->v110 = v110;
+            const vmask v122 = v_lt(mean_q, v_all(constants[13]));
+            const vmask v121 = kept->v121;
+            const vd v123 = kept->v123;
+            vd v124 = {0};
+            vd v125 = {0};
+            vd v126 = {0};
+            vd v127 = {0};
+            vd v128 = {0};
+            vd v129 = {0};
+            vd v130 = {0};
+            if (!v_every(v106)) {
+                if (!v_every(v107)) {
+                    if (!v_every(v115)) {
+                        if (v_any(v121)) {
+                            v124 = 1.0 + v_all(constants[14]) * v123;
+                            if (!v_every(v122)) {
+                                v125 = 3.0303030303030303 * (v_all(constants[15]) * v105 - v124);
+                                v126 = v_min(v_max(v125, v_all(-1.0)), v_all(1.0));
+                                v127 = 1.0 - v126 * v126;
+                                v128 = 0.5 + v126 * (0.5 + 0.25 * v127);
+                                v129 = v124 + 0.33 * (v125 * v128 + 0.1875 * (v127 * v127));
+                            }
+                            v130 = v_where(v122, v124, v129);
+                        }
+                    }
+                }
+            }
+            const vmask v131 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v132 = {0};
+            vd v133 = {0};
+            vd v134 = {0};
+            vd v135 = {0};
+            vd v136 = {0};
+            vd v137 = {0};
+            vd v138 = {0};
+            vd v139 = {0};
+            vd v140 = {0};
+            if (!v_every(v106)) {
+                if (!v_every(v107)) {
+                    if (!v_every(v115)) {
+                        if (!v_every(v121)) {
+                            if (v_any(v131)) {
+                                if (!v_every(v122)) {
+                                    v132 = 2.941176470588235 * (v_all(constants[16]) * v105 - v119);
+                                    v133 = v_min(v_max(v132, v_all(-1.0)), v_all(1.0));
+                                    v134 = 1.0 - v133 * v133;
+                                    v135 = 0.5 + v133 * (0.5 + 0.25 * v134);
+                                    v136 = v119 + 0.34 * (v132 * v135 + 0.1875 * (v134 * v134));
+                                }
+                                v137 = v_where(v122, v119, v136);
+                            }
+                            v138 = v_where(v131, v137, v_all(1.0));
+                        }
+                        v139 = v_where(v121, v130, v138);
+                    }
+                    v140 = v_where(v115, v120, v139);
+                }
+            }
+            kept->v140 = v140;
+            const vmask v169 = v_le(mean_q, v_all(1e-60));
+            kept->v169 = v169;
+            vd v143 = {0};
+            vd v146 = {0};
+            vd v187 = {0};
+            vd v144 = {0};
+            vd v145 = {0};
+            vd v186 = {0};
+            vd v147 = {0};
+            vd v148 = {0};
+            vd v188 = {0};
+            vd v189 = {0};
+            vd v149 = {0};
+            vd v190 = {0};
+            vd v150 = {0};
+            vd v191 = {0};
+            vd v151 = {0};
+            vd v152 = {0};
+            vd v192 = {0};
+            vd v153 = {0};
+            vd v154 = {0};
+            vd v193 = {0};
+            vd v194 = {0};
+            vd v155 = {0};
+            vd v195 = {0};
+            vd v156 = {0};
+            vd v196 = {0};
+            vd v157 = {0};
+            vd v158 = {0};
+            vd v159 = {0};
+            vd v160 = {0};
+            vd v197 = {0};
+            vd v198 = {0};
+            vd v199 = {0};
+            vd v200 = {0};
+            vd v161 = {0};
+            vd v201 = {0};
+            vd v162 = {0};
+            vd v164 = {0};
+            vd v165 = {0};
+            if (!v_every(v169)) {
+                if (!v_every(v106)) {
+                    v143 = v_reciprocal(mean_q);
+                    v146 = v105 * v143;
+                    v187 = v143 * v146;
+                    if (!v_every(v107)) {
+                        v144 = v116 * v143;
+                        v145 = v_all(constants[17]) * v144;
+                        v186 = v_all(constants[27]) * (v143 * v144);
+                        if (!v_every(v115)) {
+                            if (!v_every(v121)) {
+                                if (v_any(v131)) {
+                                    if (!v_every(v122)) {
+                                        v147 = v_all(constants[18]) * v146 - v145;
+                                        v148 = v145 + v135 * v147;
+                                        v188 = v135 * (v186 - v_all(constants[28]) * v187) + 2.941176470588235 * (v147 * (0.75 * v134 * v147));
+                                        v189 = v188 - v186;
+                                    }
+                                    v149 = v_where(v122, v145, v148);
+                                    v190 = v_where(v122, -v186, v189);
+                                }
+                                v150 = v_where(v131, v149, v_all(0.0));
+                                v191 = v_where(v131, v190, v_all(0.0));
+                            }
+                            if (v_any(v121)) {
+                                v151 = v123 * v143;
+                                v152 = v_all(constants[19]) * v151;
+                                v192 = v_all(constants[29]) * (v143 * v151);
+                                if (!v_every(v122)) {
+                                    v153 = v_all(constants[20]) * v146 - v152;
+                                    v154 = v152 + v128 * v153;
+                                    v193 = v128 * (v192 - v_all(constants[30]) * v187) + 3.0303030303030303 * (v153 * (0.75 * v127 * v153));
+                                    v194 = v193 - v192;
+                                }
+                                v155 = v_where(v122, v152, v154);
+                                v195 = v_where(v122, -v192, v194);
+                            }
+                            v156 = v_where(v121, v155, v150);
+                            v196 = v_where(v121, v195, v191);
+                        }
+                        if (v_any(v115)) {
+                            v157 = v117 * v143;
+                            v158 = v118 * v118;
+                            v159 = v157 * v158;
+                            v160 = v145 + (v_all(constants[22]) * (v105 * v159) + v_all(constants[23]) * (v118 * v146));
+                            v197 = v146 * v159;
+                            v198 = v_all(constants[31]) * (v157 * (v157 * (v118 * v158))) - 1.58 * (v158 * (v143 * v157));
+                            v199 = v_all(constants[23]) * (v_all(constants[21]) * v197 - 0.5 * (v118 * v187)) + v_all(constants[22]) * (0.5 * v197 + v105 * v198);
+                            v200 = v199 - v186;
+                        }
+                        v161 = v_where(v115, v160, v156);
+                        v201 = v_where(v115, v200, v196);
+                    }
+                    if (v_any(v107)) {
+                        v162 = v111 * v143;
+                        v164 = v109 * v143;
+                        v165 = v_all(constants[25]) * v164 + v_all(constants[26]) * v146;
+                    }
+                }
+            }
+            kept->v143 = v143;
+            kept->v187 = v187;
+            kept->v161 = v161;
+            kept->v201 = v201;
+            kept->v162 = v162;
+            kept->v164 = v164;
+            kept->v165 = v165;
+            const vd cov_x_up = y[8];
+            const vd cov_y_up = y[13];
+            const vd jet_v_dx = jets[7];
+            const vd jet_v_dy = jets[8];
+            const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
+            const vd mean_vs = y[5];
+            const vd cov_up_vp = y[18];
+            const vd cov_up_vs = y[20];
+            const vd mean_sigma = kept->mean_sigma;
+            const vd cov_up_sigma = kept->cov_up_sigma;
+            const vd cov_up_ay = cov_up_v + (cov_up_vs * mean_sigma - cov_up_vp + mean_vs * cov_up_sigma);
+            kept->cov_up_ay = cov_up_ay;
+            const vd mean_ax = kept->mean_ax;
+            const vd v173 = 2.0 * mean_ax;
+            const vd mean_ay = kept->mean_ay;
+            const vd v174 = 2.0 * mean_ay;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v173 + cov_up_ay * v174;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_x_us = y[10];
+            const vd cov_y_us = y[15];
+            const vd cov_us_v = cov_x_us * jet_v_dx + cov_y_us * jet_v_dy;
+            const vd cov_us_vs = y[25];
+            const vd v177 = cov_us_vs * mean_sigma;
+            const vd cov_vp_us = y[22];
+            const vd cov_us_sigma = kept->cov_us_sigma;
+            const vd cov_us_ay = cov_us_v + (v177 - cov_vp_us + mean_vs * cov_us_sigma);
+            kept->cov_us_ay = cov_us_ay;
+            const vd cov_us_ax = kept->cov_us_ax;
+            const vd cov_us_q = cov_us_ax * v173 + v174 * cov_us_ay;
+            kept->cov_us_q = cov_us_q;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd cov_x_q = cov_x_ax * v173 + cov_x_ay * v174;
+            kept->cov_x_q = cov_x_q;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd cov_y_q = cov_y_ax * v173 + cov_y_ay * v174;
+            kept->cov_y_q = cov_y_q;
+            const vd jet_k_dx = jets[13];
+            const vd jet_k_dy = jets[14];
+            const vd cov_k_q = jet_k_dx * cov_x_q + jet_k_dy * cov_y_q;
+            kept->cov_k_q = cov_k_q;
+            const vd jet_sigma_dk = kept->jet_sigma_dk;
+            const vd cov_sigma_q = jet_sigma_dk * cov_k_q;
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q;
+            const vd mean_us = y[4];
+            const vd cov_ax_q = cov_u_q + (mean_sigma * cov_us_q - cov_up_q + mean_us * cov_sigma_q);
+            kept->cov_ax_q = cov_ax_q;
+            const vd cov_x_vp = y[9];
+            const vd cov_y_vp = y[14];
+            const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
+            const vd cov_vp_sigma = kept->cov_vp_sigma;
+            const vd cov_vp_ax = cov_vp_u + (cov_vp_us * mean_sigma - cov_up_vp + mean_us * cov_vp_sigma);
+            kept->cov_vp_ax = cov_vp_ax;
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = v173 * cov_vp_ax + cov_vp_ay * v174;
+            kept->cov_vp_q = cov_vp_q;
+            const vd cov_x_vs = y[11];
+            const vd cov_y_vs = y[16];
+            const vd cov_vs_u = cov_x_vs * jet_u_dx + cov_y_vs * jet_u_dy;
+            const vd cov_vs_sigma = kept->cov_vs_sigma;
+            const vd cov_vs_ax = cov_vs_u + (v177 - cov_up_vs + mean_us * cov_vs_sigma);
+            kept->cov_vs_ax = cov_vs_ax;
+            const vd cov_vs_ay = kept->cov_vs_ay;
+            const vd cov_vs_q = v173 * cov_vs_ax + cov_vs_ay * v174;
+            kept->cov_vs_q = cov_vs_q;
+            const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q;
+            const vd cov_ay_q = cov_v_q + (mean_sigma * cov_vs_q - cov_vp_q + mean_vs * cov_sigma_q);
+            kept->cov_ay_q = cov_ay_q;
+            const vd v102 = kept->v102;
+            const vd v103 = kept->v103;
+            const vd cov_q_q = v_min(v_max(v173 * cov_ax_q + v174 * cov_ay_q, v_all(0.0)), v103 * (4.0 * v102));
+            kept->cov_q_q = cov_q_q;
+            const vd cov_x_x = y[6];
+            const vd cov_x_y = y[7];
+            const vd cov_y_y = y[12];
+            const vd jet_epsilon_dx_dy = jets[22];
+            const vd jet_epsilon_dx_dx = jets[21];
+            const vd jet_epsilon_dy_dy = jets[23];
+            const vd v225 = cov_x_y * jet_epsilon_dx_dy + cov_x_x * (0.5 * jet_epsilon_dx_dx) + cov_y_y * (0.5 * jet_epsilon_dy_dy);
+            const vd jet_epsilon_dx = jets[19];
+            const vd jet_epsilon_dy = jets[20];
+            const vd cov_x_epsilon = cov_x_x * jet_epsilon_dx + cov_x_y * jet_epsilon_dy;
+            kept->cov_x_epsilon = cov_x_epsilon;
+            const vd cov_y_epsilon = cov_x_y * jet_epsilon_dx + cov_y_y * jet_epsilon_dy;
+            kept->cov_y_epsilon = cov_y_epsilon;
+            const vd cov_epsilon_epsilon = jet_epsilon_dx * cov_x_epsilon + jet_epsilon_dy * cov_y_epsilon;
+            const vd v231 = v_sqrt(v_max(cov_epsilon_epsilon, v_all(0.0)));
+            const vd jet_epsilon = jets[18];
+            const vd mean_epsilon = v_max(v_max(v_max(jet_epsilon + v225, v231), v225), -v225);
+            const vd v233 = v_max(mean_epsilon, v_all(0.0));
+            const vmask v234 = v_eq(v_all(constants[4]), v_all(0.0));
+            const vd v42 = kept->v42;
+            const vd v235 = v_where(v234, v42, v_all(0.09));
+            const vd v236 = v_all(constants[35]) * (v233 * v235);
+            const vmask v38 = kept->v38;
+            const vd jet_sigma = kept->jet_sigma;
+            vd v237 = {0};
+            vd v309 = {0};
+            vd v310 = {0};
+            vd v313 = {0};
+            vd v393 = {0};
+            if (v_any(v38)) {
+                v237 = v_where(v38, v_min(v236, v_all(constants[36])), v_all(0.0));
+                v309 = 1.0 + v_all(constants[0]) * v237;
+                v310 = v_reciprocal(v309 * (3.0 * jet_sigma));
+                v313 = v310 * v310;
+                v393 = v310 * v313;
+            }
+            kept->v237 = v237;
+            const vmask v258 = v_lt(v_all(constants[36]), v236);
+            const vd jet_sigma_dk_dk = kept->jet_sigma_dk_dk;
+            vd v255 = {0};
+            vd v256 = {0};
+            vd v257 = {0};
+            vd v346 = {0};
+            vd v259 = {0};
+            vd v312 = {0};
+            vd v314 = {0};
+            vd v347 = {0};
+            vd v398 = {0};
+            vd v399 = {0};
+            vd v400 = {0};
+            if (v_any(v38)) {
+                if (!v_every(v258)) {
+                    v255 = v42 * v42;
+                    v256 = v_where(v234, -v255, v_all(0.0));
+                    v257 = v_all(constants[35]) * (v233 * v256);
+                    v346 = v_all(constants[35]) * (v233 * v_where(v234, 2.0 * (v42 * v255), v_all(0.0)));
+                }
+                v259 = v_where(v38, v_where(v258, v_all(0.0), v257), v_all(0.0));
+                v312 = v_all(constants[45]) * (jet_sigma * v259) + 3.0 * (jet_sigma_dk * v309);
+                v314 = -(v312 * v313);
+                v347 = v_where(v38, v_where(v258, v_all(0.0), v346), v_all(0.0));
+                v398 = jet_sigma_dk * v259;
+                v399 = 3.0 * (jet_sigma_dk_dk * v309 + v_all(constants[0]) * v398) + v_all(constants[45]) * (v398 + jet_sigma * v347);
+                v400 = -(v313 * v399 - 2.0 * (v312 * (v312 * v393)));
+            }
+            kept->v259 = v259;
+            kept->v347 = v347;
+            const vmask v271 = v_lt(mean_epsilon, v_all(0.0));
+            vd v272 = {0};
+            vd v273 = {0};
+            vd v333 = {0};
+            vd v274 = {0};
+            vd v319 = {0};
+            vd v320 = {0};
+            vd v334 = {0};
+            vd v394 = {0};
+            vd v395 = {0};
+            vd v396 = {0};
+            vd v402 = {0};
+            if (v_any(v38)) {
+                if (!v_every(v258)) {
+                    v272 = v_where(v271, v_all(0.0), v_all(1.0));
+                    v273 = v_all(constants[35]) * (v235 * v272);
+                    v333 = v_all(constants[35]) * (v256 * v272);
+                }
+                v274 = v_where(v38, v_where(v258, v_all(0.0), v273), v_all(0.0));
+                v319 = jet_sigma * v274;
+                v320 = -(v_all(constants[45]) * (v313 * v319));
+                v334 = v_where(v38, v_where(v258, v_all(0.0), v333), v_all(0.0));
+                v394 = v319 * v393;
+                v395 = v313 * (v_all(constants[45]) * (jet_sigma_dk * v274) + v_all(constants[45]) * (jet_sigma * v334)) - v_all(constants[51]) * (v312 * v394);
+                v396 = -v395;
+                v402 = v_all(constants[52]) * (v319 * v394);
+            }
+            kept->v274 = v274;
+            kept->v334 = v334;
+            const vd cov_us_epsilon = cov_x_us * jet_epsilon_dx + cov_y_us * jet_epsilon_dy;
+            kept->cov_us_epsilon = cov_us_epsilon;
+            const vd cov_vs_epsilon = cov_x_vs * jet_epsilon_dx + cov_y_vs * jet_epsilon_dy;
+            kept->cov_vs_epsilon = cov_vs_epsilon;
+            const vd jet_psi = v_where(v38, v310, v_all(0.0));
+            kept->jet_psi = jet_psi;
+            const vd jet_psi_dk = v_where(v38, v314, v_all(0.0));
+            kept->jet_psi_dk = jet_psi_dk;
+            const vd jet_k_dx_dx = jets[15];
+            const vd v29 = kept->v29;
+            const vd cov_x_kx = v29 + cov_x_x * jet_k_dx_dx;
+            kept->cov_x_kx = cov_x_kx;
+            const vd jet_k_dx_dy = jets[16];
+            const vd cov_y_kx = cov_x_y * jet_k_dx_dx + cov_y_y * jet_k_dx_dy;
+            kept->cov_y_kx = cov_y_kx;
+            const vd cov_k_kx = jet_k_dx * cov_x_kx + jet_k_dy * cov_y_kx;
+            kept->cov_k_kx = cov_k_kx;
+            const vd jet_psi_depsilon = v_where(v38, v320, v_all(0.0));
+            kept->jet_psi_depsilon = jet_psi_depsilon;
+            const vd cov_epsilon_kx = jet_epsilon_dx * cov_x_kx + jet_epsilon_dy * cov_y_kx;
+            kept->cov_epsilon_kx = cov_epsilon_kx;
+            const vd cov_k_epsilon = jet_k_dx * cov_x_epsilon + jet_k_dy * cov_y_epsilon;
+            kept->cov_k_epsilon = cov_k_epsilon;
+            const vd cov_epsilon_q = cov_x_q * jet_epsilon_dx + cov_y_q * jet_epsilon_dy;
+            kept->cov_epsilon_q = cov_epsilon_q;
+            const vd v392 = v_all(constants[2]) * mean_us + v_all(constants[3]) * mean_vs;
+            kept->v392 = v392;
+            const vd jet_psi_dk_depsilon = v_where(v38, v396, v_all(0.0));
+            const vd jet_psi_dk_dk = v_where(v38, v400, v_all(0.0));
+            const vd jet_psi_depsilon_depsilon = v_where(v38, v402, v_all(0.0));
+            const vd cov_k_k = kept->cov_k_k;
+            const vd v405 = cov_epsilon_epsilon * (0.5 * jet_psi_depsilon_depsilon) + (cov_k_k * (0.5 * jet_psi_dk_dk) + (jet_psi + cov_k_epsilon * jet_psi_dk_depsilon));
+            kept->v405 = v405;
+            const vd jet_k_dy_dy = jets[17];
+            const vd cov_x_ky = cov_x_x * jet_k_dx_dy + cov_x_y * jet_k_dy_dy;
+            kept->cov_x_ky = cov_x_ky;
+            const vd cov_y_ky = v29 + cov_y_y * jet_k_dy_dy;
+            kept->cov_y_ky = cov_y_ky;
+            const vd cov_k_ky = jet_k_dx * cov_x_ky + jet_k_dy * cov_y_ky;
+            kept->cov_k_ky = cov_k_ky;
+            const vd cov_epsilon_ky = jet_epsilon_dx * cov_x_ky + jet_epsilon_dy * cov_y_ky;
+            kept->cov_epsilon_ky = cov_epsilon_ky;
+            const vd v419 = v_all(constants[2]) * cov_x_us + v_all(constants[3]) * cov_x_vs;
+            kept->v419 = v419;
+            const vd v420 = jet_k_dx * jet_psi_dk;
+            kept->v420 = v420;
+            const vd v421 = jet_k_dx * jet_psi_depsilon;
+            kept->v421 = v421;
+            const vd v422 = v_all(constants[38]) * mean_us;
+            kept->v422 = v422;
+            const vd v425 = jet_k_dy * jet_psi_dk;
+            kept->v425 = v425;
+            const vd v426 = jet_k_dy * jet_psi_depsilon;
+            kept->v426 = v426;
+            const vd v427 = v_all(constants[38]) * mean_vs;
+            kept->v427 = v427;
+            const vd v432 = v_all(constants[2]) * cov_y_us + v_all(constants[3]) * cov_y_vs;
+            kept->v432 = v432;
+            const vd cov_up_kx = cov_x_up * jet_k_dx_dx + cov_y_up * jet_k_dx_dy;
+            kept->cov_up_kx = cov_up_kx;
+            const vd cov_up_epsilon = cov_x_up * jet_epsilon_dx + cov_y_up * jet_epsilon_dy;
+            kept->cov_up_epsilon = cov_up_epsilon;
+            const vd cov_up_us = y[19];
+            const vd v444 = v_all(constants[2]) * cov_up_us + v_all(constants[3]) * cov_up_vs;
+            kept->v444 = v444;
+            const vd cov_up_ky = cov_x_up * jet_k_dx_dy + cov_y_up * jet_k_dy_dy;
+            kept->cov_up_ky = cov_up_ky;
+            const vd cov_vp_kx = cov_x_vp * jet_k_dx_dx + cov_y_vp * jet_k_dx_dy;
+            kept->cov_vp_kx = cov_vp_kx;
+            const vd cov_vp_epsilon = cov_x_vp * jet_epsilon_dx + cov_y_vp * jet_epsilon_dy;
+            kept->cov_vp_epsilon = cov_vp_epsilon;
+            const vd cov_vp_vs = y[23];
+            const vd v454 = v_all(constants[2]) * cov_vp_us + v_all(constants[3]) * cov_vp_vs;
+            kept->v454 = v454;
+            const vd cov_vp_ky = cov_x_vp * jet_k_dx_dy + cov_y_vp * jet_k_dy_dy;
+            kept->cov_vp_ky = cov_vp_ky;
+            const vd cov_us_kx = cov_x_us * jet_k_dx_dx + cov_y_us * jet_k_dx_dy;
+            kept->cov_us_kx = cov_us_kx;
+            const vd cov_us_us = y[24];
+            const vd v461 = v_all(constants[2]) * cov_us_us + v_all(constants[3]) * cov_us_vs;
+            kept->v461 = v461;
+            const vd v463 = 2.0 * jet_psi;
+            kept->v463 = v463;
+            const vd v464 = 2.0 * jet_psi_dk;
+            kept->v464 = v464;
+            const vd v465 = 2.0 * jet_psi_depsilon;
+            kept->v465 = v465;
+            const vd cov_us_ky = cov_x_us * jet_k_dx_dy + cov_y_us * jet_k_dy_dy;
+            kept->cov_us_ky = cov_us_ky;
+            const vd cov_vs_kx = cov_x_vs * jet_k_dx_dx + cov_y_vs * jet_k_dx_dy;
+            kept->cov_vs_kx = cov_vs_kx;
+            const vd cov_vs_vs = y[26];
+            const vd v472 = v_all(constants[2]) * cov_us_vs + v_all(constants[3]) * cov_vs_vs;
+            kept->v472 = v472;
+            const vd cov_vs_ky = cov_x_vs * jet_k_dx_dy + cov_y_vs * jet_k_dy_dy;
+            kept->cov_vs_ky = cov_vs_ky;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 27);
+            const vmask v106 = kept->v106;
+            const vmask v107 = kept->v107;
+            const vd v112 = kept->v112;
+            const vd v110 = kept->v110;
+            const vd v140 = kept->v140;
+            vd v113 = {0};
+            vd v114 = {0};
+            vd v141 = {0};
+            if (!v_every(v106)) {
+                if (v_any(v107)) {
+                    v113 = 1.0 + v112;
+                    v114 = v110 * v113;
+                }
+                v141 = v_where(v107, v114, v140);
+            }
+            const vd jet_f1 = v_where(v106, v_all(1.0), v141);
+            const vd v162 = kept->v162;
+            const vmask v169 = kept->v169;
+            const vd v165 = kept->v165;
+            const vd v143 = kept->v143;
+            const vd v164 = kept->v164;
+            const vd v187 = kept->v187;
+            const vd v161 = kept->v161;
+            const vd v201 = kept->v201;
+            vd v163 = {0};
+            vd v166 = {0};
+            vd v202 = {0};
+            vd v203 = {0};
+            vd v204 = {0};
+            vd v205 = {0};
+            vd v167 = {0};
+            vd v206 = {0};
+            vd v168 = {0};
+            vd v207 = {0};
+            if (!v_every(v169)) {
+                if (!v_every(v106)) {
+                    if (v_any(v107)) {
+                        v163 = v112 * v162;
+                        v166 = v113 * v165 + v_all(constants[24]) * (v110 * v163);
+                        v202 = v163 * v165;
+                        v203 = v110 * (v_all(constants[24]) * (v162 * v163) - 3.335 * (v112 * (v143 * v162)));
+                        v204 = v_all(constants[24]) * v202 - v113 * (v_all(constants[32]) * v187 + v_all(constants[33]) * (v143 * v164));
+                        v205 = v_all(constants[24]) * (v202 + v203) + v204;
+                    }
+                    v167 = v_where(v107, v166, v161);
+                    v206 = v_where(v107, v205, v201);
+                }
+                v168 = v_where(v106, v_all(0.0), v167);
+                v207 = v_where(v106, v_all(0.0), v206);
+            }
+            const vd jet_f1_dq = v_where(v169, v_all(0.0), v168);
+            const vd jet_f1_dq_dq = v_where(v169, v_all(0.0), v207);
+            const vd v218 = v_all(constants[5]) * jet_f1;
+            const vd v219 = v_all(constants[5]) * jet_f1_dq;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v220 = v218 + cov_q_q * (v_all(constants[34]) * jet_f1_dq_dq);
+            const vd v238 = v_reciprocal(jet_f1);
+            const vd v239 = v_all(constants[37]) * v238;
+            const vd v240 = v239 * v239;
+            const vd mean_k = kept->mean_k;
+            const vd v241 = v_reciprocal(0.6666666666666666 * mean_k + v_all(constants[39]) * v240);
+            const vd v242 = v240 * v241;
+            const vd v243 = 1.0 + v_all(constants[38]) * v242;
+            const vmask v38 = kept->v38;
+            const vd v237 = kept->v237;
+            vd v244 = {0};
+            vd v245 = {0};
+            vd v247 = {0};
+            vd v248 = {0};
+            vd v282 = {0};
+            vd v326 = {0};
+            vd v343 = {0};
+            if (v_any(v38)) {
+                v244 = v_sqrt(v243);
+                v245 = v237 * v244;
+                v247 = v241 * v241;
+                v248 = v240 * v247;
+                v282 = v242 * (3.0 * v237);
+                v326 = v241 * v247;
+                v343 = v240 * v326;
+            }
+            const vd jet_rate_along = v_where(v38, v245, v_all(0.0));
+            const vmask v252 = v_eq(v243, v_all(0.0));
+            const vd v259 = kept->v259;
+            const vd v347 = kept->v347;
+            vd v249 = {0};
+            vd v250 = {0};
+            vd v251 = {0};
+            vd v323 = {0};
+            vd v342 = {0};
+            vd v253 = {0};
+            vd v254 = {0};
+            vd v344 = {0};
+            vd v260 = {0};
+            vd v285 = {0};
+            vd v345 = {0};
+            vd v348 = {0};
+            vd v377 = {0};
+            vd v378 = {0};
+            if (v_any(v38)) {
+                if (!v_every(v252)) {
+                    v249 = v_reciprocal(v243);
+                    v250 = v244 * v249;
+                    v251 = 0.5 * v250;
+                    v323 = v_where(v252, v_all(0.0), -(0.5 * (v249 * v250)));
+                    v342 = -(v_all(constants[48]) * (v248 * v323));
+                }
+                v253 = v_where(v252, v_all(0.0), v251);
+                v254 = v248 * v253;
+                v344 = v248 * v_where(v252, v_all(0.0), v342) - 1.3333333333333333 * (v253 * v343);
+                v260 = v244 * v259 - v_all(constants[40]) * (v237 * v254);
+                v285 = 3.0 * (v242 * v259) - 2.0 * (v237 * v248);
+                v345 = v254 * v259;
+                v348 = v244 * v347 - v_all(constants[40]) * v345 - v_all(constants[40]) * (v345 + v237 * v344);
+                v377 = v248 * v259;
+                v378 = 3.0 * (v242 * v347 - 0.6666666666666666 * v377) - 2.0 * (v377 - 1.3333333333333333 * (v237 * v343));
+            }
+            const vd jet_rate_along_dk = v_where(v38, v260, v_all(0.0));
+            vd v262 = {0};
+            vd v263 = {0};
+            vd v264 = {0};
+            vd v265 = {0};
+            vd v266 = {0};
+            vd v267 = {0};
+            vd v268 = {0};
+            vd v296 = {0};
+            vd v327 = {0};
+            vd v328 = {0};
+            vd v350 = {0};
+            vd v351 = {0};
+            vd v352 = {0};
+            vd v353 = {0};
+            vd v354 = {0};
+            vd v269 = {0};
+            if (!v_every(v169)) {
+                if (v_any(v38)) {
+                    v262 = v238 * v238;
+                    v263 = v168 * v262;
+                    v264 = v238 * v263;
+                    v265 = v247 * v264;
+                    v266 = v_all(constants[42]) * (v240 * v265) - v_all(constants[41]) * (v241 * v264);
+                    v267 = v253 * v266;
+                    v268 = v_all(constants[38]) * (v237 * v267);
+                    v296 = v237 * v266;
+                    v327 = v264 * v326;
+                    v328 = v_all(constants[47]) * (v240 * v327) - v_all(constants[41]) * v265;
+                    v350 = v238 * (v207 * v262 - 2.0 * (v168 * (v168 * (v238 * v262))));
+                    v351 = v350 - v263 * v263;
+                    v352 = v264 * v265;
+                    v353 = v240 * (v_all(constants[47]) * (v264 * v327) + v247 * v351) - v_all(constants[41]) * v352;
+                    v354 = v_all(constants[42]) * v353 - v_all(constants[41]) * (v_all(constants[42]) * v352 + v241 * v351);
+                }
+                v269 = v_where(v38, v268, v_all(0.0));
+            }
+            const vd jet_rate_along_dq = v_where(v169, v_all(0.0), v269);
+            const vd v274 = kept->v274;
+            const vd v334 = kept->v334;
+            vd v275 = {0};
+            vd v302 = {0};
+            vd v335 = {0};
+            if (v_any(v38)) {
+                v275 = v244 * v274;
+                v302 = v242 * v274;
+                v335 = v244 * v334 - v_all(constants[40]) * (v254 * v274);
+            }
+            const vd jet_rate_along_depsilon = v_where(v38, v275, v_all(0.0));
+            const vd cov_us_k = kept->cov_us_k;
+            const vd cov_us_q = kept->cov_us_q;
+            const vd cov_us_epsilon = kept->cov_us_epsilon;
+            const vd cov_us_rate_along = cov_us_k * jet_rate_along_dk + cov_us_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_us_epsilon;
+            const vd v279 = 1.0 + v_all(constants[43]) * v242;
+            vd v280 = {0};
+            vd v281 = {0};
+            vd v283 = {0};
+            vd v292 = {0};
+            vd v303 = {0};
+            vd v362 = {0};
+            if (v_any(v38)) {
+                v280 = v_sqrt(v279);
+                v281 = v_reciprocal(v244 + v280);
+                v283 = v281 * v282;
+                v292 = v281 * v281;
+                v303 = 3.0 * (v281 * v302);
+                v362 = v281 * v292;
+            }
+            const vd jet_anisotropy = v_where(v38, v283, v_all(0.0));
+            const vmask v289 = v_eq(v279, v_all(0.0));
+            vd v286 = {0};
+            vd v287 = {0};
+            vd v288 = {0};
+            vd v364 = {0};
+            vd v380 = {0};
+            vd v290 = {0};
+            vd v291 = {0};
+            vd v293 = {0};
+            vd v294 = {0};
+            vd v372 = {0};
+            vd v379 = {0};
+            vd v381 = {0};
+            vd v382 = {0};
+            vd v383 = {0};
+            if (v_any(v38)) {
+                if (!v_every(v289)) {
+                    v286 = v_reciprocal(v279);
+                    v287 = v280 * v286;
+                    v288 = 0.5 * v287;
+                    v364 = v_where(v289, v_all(0.0), -(0.5 * (v286 * v287)));
+                    v380 = -(v_all(constants[50]) * (v248 * v364));
+                }
+                v290 = v_where(v289, v_all(0.0), v288);
+                v291 = v_all(constants[40]) * v254 + v_all(constants[44]) * (v248 * v290);
+                v293 = v291 * v292;
+                v294 = v282 * v293 + v281 * v285;
+                v372 = v281 * (3.0 * (v242 * v334) - 2.0 * (v248 * v274)) + 3.0 * (v293 * v302);
+                v379 = v285 * v293;
+                v381 = v_all(constants[44]) * (v248 * v_where(v289, v_all(0.0), v380) - 1.3333333333333333 * (v290 * v343)) + v_all(constants[40]) * v344;
+                v382 = v379 + v282 * (v292 * v381 + 2.0 * (v291 * (v291 * v362)));
+                v383 = v379 + v281 * v378 + v382;
+            }
+            const vd jet_anisotropy_dk = v_where(v38, v294, v_all(0.0));
+            vd v297 = {0};
+            vd v298 = {0};
+            vd v299 = {0};
+            vd v338 = {0};
+            vd v361 = {0};
+            vd v363 = {0};
+            vd v374 = {0};
+            vd v386 = {0};
+            vd v300 = {0};
+            vd v339 = {0};
+            vd v375 = {0};
+            if (!v_every(v169)) {
+                if (v_any(v38)) {
+                    v297 = v_all(constants[38]) * v267 + v_all(constants[43]) * (v266 * v290);
+                    v298 = v292 * v297;
+                    v299 = 3.0 * (v281 * v296) - v282 * v298;
+                    v338 = v_all(constants[38]) * (v267 * v274);
+                    v361 = v281 * (3.0 * (v259 * v266) - 2.0 * (v237 * v328)) - v285 * v298;
+                    v363 = v297 * v362;
+                    v374 = 3.0 * (v281 * (v266 * v274) - v298 * v302);
+                    v386 = v296 * v298;
+                }
+                v300 = v_where(v38, v299, v_all(0.0));
+                v339 = v_where(v38, v338, v_all(0.0));
+                v375 = v_where(v38, v374, v_all(0.0));
+            }
+            const vd jet_anisotropy_dq = v_where(v169, v_all(0.0), v300);
+            const vd jet_anisotropy_depsilon = v_where(v38, v303, v_all(0.0));
+            const vd cov_us_anisotropy = cov_us_k * jet_anisotropy_dk + cov_us_q * jet_anisotropy_dq + cov_us_epsilon * jet_anisotropy_depsilon;
+            const vd cov_vs_k = kept->cov_vs_k;
+            const vd cov_vs_q = kept->cov_vs_q;
+            const vd cov_vs_epsilon = kept->cov_vs_epsilon;
+            const vd cov_vs_anisotropy = cov_vs_k * jet_anisotropy_dk + cov_vs_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_vs_epsilon;
+            const vd v308 = v_all(constants[2]) * cov_us_anisotropy + v_all(constants[3]) * cov_vs_anisotropy;
+            vd v324 = {0};
+            vd v325 = {0};
+            vd v329 = {0};
+            vd v330 = {0};
+            vd v355 = {0};
+            vd v356 = {0};
+            vd v331 = {0};
+            vd v357 = {0};
+            if (!v_every(v169)) {
+                if (v_any(v38)) {
+                    if (!v_every(v252)) {
+                        v324 = v_all(constants[46]) * (v266 * v323);
+                    }
+                    v325 = v_where(v252, v_all(0.0), v324);
+                    v329 = v253 * v328 + v248 * v325;
+                    v330 = v_all(constants[38]) * (v259 * v267) - v_all(constants[40]) * (v237 * v329);
+                    v355 = v266 * v325 + v253 * v354;
+                    v356 = v_all(constants[38]) * (v237 * v355);
+                }
+                v331 = v_where(v38, v330, v_all(0.0));
+                v357 = v_where(v38, v356, v_all(0.0));
+            }
+            const vd jet_rate_along_dk_dq = v_where(v169, v_all(0.0), v331);
+            const vd jet_rate_along_dk_depsilon = v_where(v38, v335, v_all(0.0));
+            const vd jet_rate_along_depsilon_dq = v_where(v169, v_all(0.0), v339);
+            const vd jet_rate_along_dk_dk = v_where(v38, v348, v_all(0.0));
+            const vd jet_rate_along_dq_dq = v_where(v169, v_all(0.0), v357);
+            const vd cov_k_k = kept->cov_k_k;
+            const vd cov_k_q = kept->cov_k_q;
+            const vd cov_k_epsilon = kept->cov_k_epsilon;
+            const vd cov_epsilon_q = kept->cov_epsilon_q;
+            const vd v359 = cov_k_q * jet_rate_along_dk_dq + jet_rate_along_dk_depsilon * cov_k_epsilon + jet_rate_along_depsilon_dq * cov_epsilon_q + cov_k_k * (0.5 * jet_rate_along_dk_dk);
+            const vd mean_rate_along = jet_rate_along + (v359 + cov_q_q * (0.5 * jet_rate_along_dq_dq));
+            vd v365 = {0};
+            vd v366 = {0};
+            vd v367 = {0};
+            vd v368 = {0};
+            vd v369 = {0};
+            vd v385 = {0};
+            vd v387 = {0};
+            vd v370 = {0};
+            vd v388 = {0};
+            if (!v_every(v169)) {
+                if (v_any(v38)) {
+                    if (!v_every(v289)) {
+                        v365 = v_all(constants[49]) * (v266 * v364);
+                    }
+                    v366 = v_where(v289, v_all(0.0), v365);
+                    v367 = v292 * (v_all(constants[44]) * (v290 * v328 + v248 * v366) + v_all(constants[40]) * v329);
+                    v368 = 3.0 * (v293 * v296) + v282 * (v367 - 2.0 * (v291 * v363));
+                    v369 = v361 + v368;
+                    v385 = v292 * (v_all(constants[43]) * (v290 * v354 + v266 * v366) + v_all(constants[38]) * v355);
+                    v387 = 3.0 * (v281 * (v237 * v354) - v386) - (3.0 * v386 + v282 * (v385 - 2.0 * (v297 * v363)));
+                }
+                v370 = v_where(v38, v369, v_all(0.0));
+                v388 = v_where(v38, v387, v_all(0.0));
+            }
+            const vd jet_anisotropy_dk_dq = v_where(v169, v_all(0.0), v370);
+            const vd jet_anisotropy_dk_depsilon = v_where(v38, v372, v_all(0.0));
+            const vd jet_anisotropy_depsilon_dq = v_where(v169, v_all(0.0), v375);
+            const vd jet_anisotropy_dk_dk = v_where(v38, v383, v_all(0.0));
+            const vd jet_anisotropy_dq_dq = v_where(v169, v_all(0.0), v388);
+            const vd v390 = cov_k_q * jet_anisotropy_dk_dq + cov_k_epsilon * jet_anisotropy_dk_depsilon + cov_epsilon_q * jet_anisotropy_depsilon_dq + cov_k_k * (0.5 * jet_anisotropy_dk_dk);
+            const vd mean_anisotropy = jet_anisotropy + (v390 + cov_q_q * (0.5 * jet_anisotropy_dq_dq));
+            const vd v404 = v_all(constants[2]) * mean_anisotropy;
+            const vd jet_k_dx = jets[13];
+            const vd jet_psi_dk = kept->jet_psi_dk;
+            const vd cov_k_kx = kept->cov_k_kx;
+            const vd jet_psi_depsilon = kept->jet_psi_depsilon;
+            const vd cov_epsilon_kx = kept->cov_epsilon_kx;
+            const vd v405 = kept->v405;
+            const vd v406 = v_all(constants[2]) * v308 - cov_us_rate_along + jet_k_dx * v405 + jet_psi_dk * cov_k_kx + jet_psi_depsilon * cov_epsilon_kx;
+            const vd v407 = mean_rate_along + v_all(constants[38]) * mean_anisotropy;
+            const vd cov_vs_rate_along = cov_vs_k * jet_rate_along_dk + cov_vs_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_vs_epsilon;
+            const vd v413 = v_all(constants[3]) * mean_anisotropy;
+            const vd jet_k_dy = jets[14];
+            const vd cov_k_ky = kept->cov_k_ky;
+            const vd cov_epsilon_ky = kept->cov_epsilon_ky;
+            const vd v414 = v_all(constants[3]) * v308 - cov_vs_rate_along + jet_k_dy * v405 + jet_psi_dk * cov_k_ky + jet_psi_depsilon * cov_epsilon_ky;
+            const vd mean_ax = kept->mean_ax;
+            const vd v415 = mean_ax * v219;
+            const vd mean_ay = kept->mean_ay;
+            const vd v416 = mean_ay * v219;
+            const vd cov_x_k = kept->cov_x_k;
+            const vd cov_x_q = kept->cov_x_q;
+            const vd cov_x_epsilon = kept->cov_x_epsilon;
+            const vd cov_x_rate_along = cov_x_k * jet_rate_along_dk + cov_x_q * jet_rate_along_dq + cov_x_epsilon * jet_rate_along_depsilon;
+            const vd cov_x_anisotropy = cov_x_k * jet_anisotropy_dk + cov_x_q * jet_anisotropy_dq + cov_x_epsilon * jet_anisotropy_depsilon;
+            const vd mean_us = y[4];
+            const vd cov_x_us = y[10];
+            const vd jet_psi = kept->jet_psi;
+            const vd cov_x_kx = kept->cov_x_kx;
+            const vd v392 = kept->v392;
+            const vd v423 = jet_psi * cov_x_kx - cov_x_us * v407 - mean_us * cov_x_rate_along + v392 * (v_all(constants[2]) * cov_x_anisotropy);
+            const vd v419 = kept->v419;
+            const vd v420 = kept->v420;
+            const vd v421 = kept->v421;
+            const vd v422 = kept->v422;
+            const vd v424 = v423 + v404 * v419 + cov_x_k * v420 + cov_x_epsilon * v421 - cov_x_anisotropy * v422;
+            const vd mean_vs = y[5];
+            const vd cov_x_vs = y[11];
+            const vd cov_x_ky = kept->cov_x_ky;
+            const vd v428 = jet_psi * cov_x_ky - cov_x_vs * v407 - mean_vs * cov_x_rate_along + v392 * (v_all(constants[3]) * cov_x_anisotropy);
+            const vd v425 = kept->v425;
+            const vd v426 = kept->v426;
+            const vd v427 = kept->v427;
+            const vd v429 = v428 + v413 * v419 + cov_x_k * v425 + cov_x_epsilon * v426 - cov_x_anisotropy * v427;
+            const vd cov_y_k = kept->cov_y_k;
+            const vd cov_y_q = kept->cov_y_q;
+            const vd cov_y_epsilon = kept->cov_y_epsilon;
+            const vd cov_y_rate_along = cov_y_k * jet_rate_along_dk + cov_y_q * jet_rate_along_dq + cov_y_epsilon * jet_rate_along_depsilon;
+            const vd cov_y_anisotropy = cov_y_k * jet_anisotropy_dk + cov_y_q * jet_anisotropy_dq + cov_y_epsilon * jet_anisotropy_depsilon;
+            const vd cov_y_us = y[15];
+            const vd cov_y_kx = kept->cov_y_kx;
+            const vd v433 = jet_psi * cov_y_kx - cov_y_us * v407 - mean_us * cov_y_rate_along + v392 * (v_all(constants[2]) * cov_y_anisotropy);
+            const vd v432 = kept->v432;
+            const vd v434 = v433 + v404 * v432 + cov_y_k * v420 + cov_y_epsilon * v421 - v422 * cov_y_anisotropy;
+            const vd cov_y_vs = y[16];
+            const vd cov_y_ky = kept->cov_y_ky;
+            const vd v435 = jet_psi * cov_y_ky - cov_y_vs * v407 - mean_vs * cov_y_rate_along + v392 * (v_all(constants[3]) * cov_y_anisotropy);
+            const vd v436 = v435 + v413 * v432 + cov_y_k * v425 + cov_y_epsilon * v426 - v427 * cov_y_anisotropy;
+            const vd v437 = v_all(constants[55]) * jet_f1;
+            const vd v438 = v_all(constants[55]) * jet_f1_dq;
+            const vd cov_up_ay = kept->cov_up_ay;
+            const vd cov_up_q = kept->cov_up_q;
+            const vd cov_vp_ax = kept->cov_vp_ax;
+            const vd cov_vp_q = kept->cov_vp_q;
+            const vd v439 = cov_up_ay * v218 + cov_vp_ax * v218 + cov_vp_q * v415 + cov_up_q * v416;
+            out[18 * spacing] = v439; /* rate_cov_up_vp */
+            const vd cov_up_k = kept->cov_up_k;
+            const vd cov_up_epsilon = kept->cov_up_epsilon;
+            const vd cov_up_rate_along = cov_up_k * jet_rate_along_dk + cov_up_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_up_epsilon;
+            const vd cov_up_anisotropy = cov_up_k * jet_anisotropy_dk + cov_up_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_up_epsilon;
+            const vd cov_up_us = y[19];
+            const vd cov_us_ax = kept->cov_us_ax;
+            const vd cov_up_kx = kept->cov_up_kx;
+            const vd v445 = jet_psi * cov_up_kx - cov_up_us * v407 - mean_us * cov_up_rate_along + cov_us_ax * v218;
+            const vd v444 = kept->v444;
+            const vd v446 = v445 + v392 * (v_all(constants[2]) * cov_up_anisotropy) + v404 * v444 + cov_up_k * v420;
+            const vd cov_up_vs = y[20];
+            const vd cov_vs_ax = kept->cov_vs_ax;
+            const vd cov_up_ky = kept->cov_up_ky;
+            const vd v448 = jet_psi * cov_up_ky - cov_up_vs * v407 - mean_vs * cov_up_rate_along + cov_vs_ax * v218;
+            const vd v449 = v448 + v392 * (v_all(constants[3]) * cov_up_anisotropy) + v413 * v444 + cov_up_k * v425;
+            const vd cov_vp_k = kept->cov_vp_k;
+            const vd cov_vp_epsilon = kept->cov_vp_epsilon;
+            const vd cov_vp_rate_along = cov_vp_k * jet_rate_along_dk + cov_vp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_vp_epsilon;
+            const vd cov_vp_anisotropy = cov_vp_k * jet_anisotropy_dk + cov_vp_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_vp_epsilon;
+            const vd cov_vp_us = y[22];
+            const vd cov_us_ay = kept->cov_us_ay;
+            const vd cov_vp_kx = kept->cov_vp_kx;
+            const vd v455 = jet_psi * cov_vp_kx - cov_vp_us * v407 - mean_us * cov_vp_rate_along + cov_us_ay * v218;
+            const vd v454 = kept->v454;
+            const vd v456 = v455 + v392 * (v_all(constants[2]) * cov_vp_anisotropy) + v404 * v454 + cov_vp_k * v420;
+            const vd cov_vp_vs = y[23];
+            const vd cov_vs_ay = kept->cov_vs_ay;
+            const vd cov_vp_ky = kept->cov_vp_ky;
+            const vd v458 = jet_psi * cov_vp_ky - cov_vp_vs * v407 - mean_vs * cov_vp_rate_along + cov_vs_ay * v218;
+            const vd v459 = v458 + v392 * (v_all(constants[3]) * cov_vp_anisotropy) + v413 * v454 + cov_vp_k * v425;
+            const vd v462 = 2.0 * mean_rate_along;
+            const vd v466 = v462 + v_all(constants[49]) * mean_anisotropy;
+            const vd cov_us_us = y[24];
+            const vd v467 = v462 + v_all(constants[57]) * mean_anisotropy - cov_us_us * v466 - cov_us_rate_along * (2.0 * mean_us);
+            const vd cov_us_kx = kept->cov_us_kx;
+            const vd v463 = kept->v463;
+            const vd v468 = v467 + cov_us_kx * v463 - cov_us_anisotropy * (v_all(constants[49]) * mean_us) + v392 * (v_all(constants[56]) * cov_us_anisotropy);
+            const vd v461 = kept->v461;
+            const vd v464 = kept->v464;
+            const vd v465 = kept->v465;
+            const vd v469 = v468 + v461 * (v_all(constants[56]) * mean_anisotropy) + cov_us_k * (jet_k_dx * v464) + cov_us_epsilon * (jet_k_dx * v465);
+            out[24 * spacing] = v469; /* rate_cov_us_us */
+            const vd cov_us_ky = kept->cov_us_ky;
+            const vd cov_vs_kx = kept->cov_vs_kx;
+            const vd v473 = jet_psi * cov_us_ky + jet_psi * cov_vs_kx - mean_us * cov_vs_rate_along - mean_vs * cov_us_rate_along;
+            const vd cov_us_vs = y[25];
+            const vd v474 = v473 - cov_us_vs * v466 + v392 * (v_all(constants[2]) * cov_vs_anisotropy + v_all(constants[3]) * cov_us_anisotropy);
+            const vd v472 = kept->v472;
+            const vd v475 = v474 + v413 * v461 + v404 * v472 + cov_vs_k * v420 + cov_us_k * v425;
+            const vd v476 = v475 + cov_vs_epsilon * v421 + cov_us_epsilon * v426 - cov_vs_anisotropy * v422 - cov_us_anisotropy * v427;
+            const vd cov_vs_vs = y[26];
+            const vd v478 = v462 + v_all(constants[60]) * mean_anisotropy - cov_vs_vs * v466 - cov_vs_rate_along * (2.0 * mean_vs);
+            const vd cov_vs_ky = kept->cov_vs_ky;
+            const vd v479 = v478 + v463 * cov_vs_ky - cov_vs_anisotropy * (v_all(constants[49]) * mean_vs) + v392 * (v_all(constants[59]) * cov_vs_anisotropy);
+            const vd v480 = v479 + v472 * (v_all(constants[59]) * mean_anisotropy) + cov_vs_k * (jet_k_dy * v464) + cov_vs_epsilon * (jet_k_dy * v465);
+            out[26 * spacing] = v480; /* rate_cov_vs_vs */
+            const vd mean_up = y[2];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd mean_vp = y[3];
+            out[1 * spacing] = mean_vp; /* rate_mean_y */
+            const vd cov_ax_q = kept->cov_ax_q;
+            out[2 * spacing] = v_all(constants[2]) + (mean_ax * v220 + cov_ax_q * v219); /* rate_mean_up */
+            const vd cov_ay_q = kept->cov_ay_q;
+            out[3 * spacing] = v_all(constants[3]) + (mean_ay * v220 + cov_ay_q * v219); /* rate_mean_vp */
+            out[4 * spacing] = v406 - v_all(constants[38]) * cov_us_anisotropy - mean_us * v407 + v392 * v404; /* rate_mean_us */
+            out[5 * spacing] = v414 - v_all(constants[38]) * cov_vs_anisotropy - mean_vs * v407 + v392 * v413; /* rate_mean_vs */
+            const vd cov_x_up = y[8];
+            out[6 * spacing] = v_all(constants[53]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_x_vp = y[9];
+            const vd cov_y_up = y[13];
+            out[7 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+            const vd cov_up_up = y[17];
+            const vd cov_x_ax = kept->cov_x_ax;
+            out[8 * spacing] = cov_up_up + (cov_x_ax * v218 + cov_x_q * v415); /* rate_cov_x_up */
+            const vd cov_up_vp = y[18];
+            const vd cov_x_ay = kept->cov_x_ay;
+            out[9 * spacing] = cov_up_vp + (cov_x_ay * v218 + cov_x_q * v416); /* rate_cov_x_vp */
+            out[10 * spacing] = cov_up_us + v424; /* rate_cov_x_us */
+            out[11 * spacing] = cov_up_vs + v429; /* rate_cov_x_vs */
+            const vd cov_y_vp = y[14];
+            out[12 * spacing] = v_all(constants[54]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+            const vd cov_y_ax = kept->cov_y_ax;
+            out[13 * spacing] = cov_up_vp + (cov_y_ax * v218 + cov_y_q * v415); /* rate_cov_y_up */
+            const vd cov_vp_vp = y[21];
+            const vd cov_y_ay = kept->cov_y_ay;
+            out[14 * spacing] = cov_vp_vp + (cov_y_ay * v218 + cov_y_q * v416); /* rate_cov_y_vp */
+            out[15 * spacing] = cov_vp_us + v434; /* rate_cov_y_us */
+            out[16 * spacing] = cov_vp_vs + v436; /* rate_cov_y_vs */
+            const vd cov_up_ax = kept->cov_up_ax;
+            out[17 * spacing] = cov_up_ax * v437 + cov_up_q * (mean_ax * v438); /* rate_cov_up_up */
+            out[19 * spacing] = v446 + v421 * cov_up_epsilon - v422 * cov_up_anisotropy + cov_us_q * v415; /* rate_cov_up_us */
+            out[20 * spacing] = v449 + v426 * cov_up_epsilon - v427 * cov_up_anisotropy + cov_vs_q * v415; /* rate_cov_up_vs */
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            out[21 * spacing] = cov_vp_ay * v437 + cov_vp_q * (mean_ay * v438); /* rate_cov_vp_vp */
+            out[22 * spacing] = v456 + v421 * cov_vp_epsilon - v422 * cov_vp_anisotropy + cov_us_q * v416; /* rate_cov_vp_us */
+            out[23 * spacing] = v459 + v426 * cov_vp_epsilon - v427 * cov_vp_anisotropy + cov_vs_q * v416; /* rate_cov_vp_vs */
+            out[25 * spacing] = v476 - v_all(constants[58]) * mean_anisotropy; /* rate_cov_us_vs */
+        }
     }
 }
 
@@ -1066,187 +1519,286 @@ void FOR_THIS_ISA(points_2d_turbulence_prepare)(const double *parameters, double
     constants[22] = c41[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_2d_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v6 = {0};
-    vd v7 = {0};
-    vd v14 = {0};
-    vd v17 = {0};
-    vd v18 = {0};
-    vd v19 = {0};
-    vd v20 = {0};
-    vd v21 = {0};
-    vd v23 = {0};
-    vd v26 = {0};
-    vd v24 = {0};
-    vd v25 = {0};
-    vd v27 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v53 = {0};
-    vd v54 = {0};
-    vd v55 = {0};
-    vd v59 = {0};
-    vd v60 = {0};
-    vd v61 = {0};
-    vd v62 = {0};
-    vd v63 = {0};
-    vd v64 = {0};
-    vd v65 = {0};
-    vd v67 = {0};
-    vd v68 = {0};
-    vd v69 = {0};
-    const vd p_up = y[2];
-    const vd p_vp = y[3];
-    const vd p_us = y[4];
-    const vd p_vs = y[5];
-    const vd jet_k = jets[12];
-    const vmask v5 = v_lt(v_all(1e-40), jet_k);
-    if (v_any(v5)) {
-        v6 = v_sqrt(jet_k);
-        v7 = 0.816496580927726 * v6;
-    }
-    const vd jet_sigma = v_where(v5, v7, v_all(0.0));
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
-    const vd jet_v = jets[6];
-    const vd p_ay = jet_v + (p_vs * jet_sigma - p_vp);
-    const vd p_q = v_max(p_ax * p_ax + p_ay * p_ay, v_all(1e-60));
-    const vmask v15 = v_lt(p_q, v_all(constants[6]));
-    if (!v_every(v15)) {
-        v14 = v_sqrt(p_q);
-        v17 = v_log(p_q);
-    }
-    const vmask v16 = v_eq(v_all(constants[1]), v_all(4.0));
-    if (!v_every(v15)) {
-        if (v_any(v16)) {
-            v18 = v_exp(0.25 * v17);
-            v19 = v_exp(-(2.335 * v17));
-            v20 = v_exp(-(v_all(constants[9]) * v19));
-            v21 = (1.0 + v_all(constants[7]) * v14 + v_all(constants[8]) * v18) * (1.0 + v20);
-        }
-    }
-    const vmask v22 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v15)) {
-        if (!v_every(v16)) {
-            v23 = v_exp(0.3435 * v17);
-            v26 = 1.0 + v_all(constants[12]) * v23;
-            if (v_any(v22)) {
-                v24 = v_exp(-(0.58 * v17));
-                v25 = v_reciprocal(1.0 + v_all(constants[10]) * v24);
-                v27 = v26 + 0.041666666666666664 * v25 * (v_all(constants[11]) * v14);
-            }
-        }
-    }
-    const vmask v28 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v29 = v_lt(p_q, v_all(constants[13]));
-    if (!v_every(v15)) {
-        if (!v_every(v16)) {
-            if (!v_every(v22)) {
-                if (v_any(v28)) {
-                    v30 = v_exp(0.3333333333333333 * v17);
-                    v31 = 1.0 + v_all(constants[14]) * v30;
-                    if (!v_every(v29)) {
-                        v32 = 3.0303030303030303 * (v_all(constants[15]) * v14 - v31);
-                        v33 = v_min(v_max(v32, v_all(-1.0)), v_all(1.0));
-                        v34 = 1.0 - v33 * v33;
-                        v35 = v32 * (0.5 + v33 * (0.5 + 0.25 * v34)) + 0.1875 * (v34 * v34);
-                        v36 = v31 + 0.33 * v35;
-                    }
-                    v37 = v_where(v29, v31, v36);
-                }
-            }
-        }
-    }
-    const vmask v38 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v15)) {
-        if (!v_every(v16)) {
-            if (!v_every(v22)) {
-                if (!v_every(v28)) {
-                    if (v_any(v38)) {
-                        if (!v_every(v29)) {
-                            v39 = 2.941176470588235 * (v_all(constants[16]) * v14 - v26);
-                            v40 = v_min(v_max(v39, v_all(-1.0)), v_all(1.0));
-                            v41 = 1.0 - v40 * v40;
-                            v42 = v39 * (0.5 + v40 * (0.5 + 0.25 * v41)) + 0.1875 * (v41 * v41);
-                            v43 = v26 + 0.34 * v42;
-                        }
-                        v44 = v_where(v29, v26, v43);
-                    }
-                    v45 = v_where(v38, v44, v_all(1.0));
-                }
-                v46 = v_where(v28, v37, v45);
-            }
-            v47 = v_where(v22, v27, v46);
-        }
-        v48 = v_where(v16, v21, v47);
-    }
-    const vd jet_f1 = v_where(v15, v_all(1.0), v48);
-    const vd v50 = v_all(constants[5]) * jet_f1;
-    const vd jet_epsilon = jets[18];
-    const vmask v52 = v_eq(v_all(constants[4]), v_all(0.0));
-    if (v_any(v5)) {
-        if (v_any(v52)) {
-            v53 = v_reciprocal(jet_k);
-        }
-        v54 = v_where(v5, v_min(v_all(constants[17]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v52, v53, v_all(0.09))), v_all(constants[18])), v_all(0.0));
-        v55 = v_reciprocal((1.0 + v_all(constants[0]) * v54) * (3.0 * jet_sigma));
-        v59 = v_reciprocal(jet_f1);
-        v60 = v_all(constants[19]) * v59;
-        v61 = v60 * v60;
-        v62 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[21]) * v61);
-        v63 = v61 * v62;
-        v64 = v_sqrt(1.0 + v_all(constants[20]) * v63);
-        v65 = v54 * v64;
-        v67 = v_sqrt(1.0 + v_all(constants[22]) * v63);
-        v68 = v_reciprocal(v64 + v67);
-        v69 = v68 * (v63 * (3.0 * v54));
-    }
-    const vd jet_psi = v_where(v5, v55, v_all(0.0));
-    const vd jet_kx = jets[13];
-    const vd jet_ky = jets[14];
-    const vd jet_rate_along = v_where(v5, v65, v_all(0.0));
-    const vd jet_anisotropy = v_where(v5, v69, v_all(0.0));
-    const vd v71 = v_all(constants[2]) * p_us + v_all(constants[3]) * p_vs;
-    const vd v72 = jet_rate_along + v_all(constants[20]) * jet_anisotropy;
-    out[0 * spacing] = p_up; /* rate_x */
-    out[1 * spacing] = p_vp; /* rate_y */
-    out[2 * spacing] = v_all(constants[2]) + p_ax * v50; /* rate_up */
-    out[3 * spacing] = v_all(constants[3]) + p_ay * v50; /* rate_vp */
-    out[4 * spacing] = jet_psi * jet_kx - p_us * v72 + v71 * (v_all(constants[2]) * jet_anisotropy); /* rate_us */
-    out[5 * spacing] = jet_psi * jet_ky - p_vs * v72 + v71 * (v_all(constants[3]) * jet_anisotropy); /* rate_vs */
-}
-
 void FOR_THIS_ISA(points_2d_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_2d_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 24,
-            (vd *)out + first * 6 * spacing,
-            constants, spacing
-        );
+    struct {
+        vmask v5;
+        vd jet_sigma;
+        vd p_ax;
+        vd p_ay;
+        vd p_q;
+        vmask v15;
+        vd v17;
+        vmask v16;
+        vd v18;
+        vd v19;
+        vmask v22;
+        vd v23;
+        vd v24;
+        vmask v28;
+        vd v30;
+        vd v20;
+        vd v14;
+        vd v47;
+        vd v54;
+        vd jet_psi;
+        vd v71;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 6);
+            const vd jet_k = jets[12];
+            const vmask v5 = v_lt(v_all(1e-40), jet_k);
+            kept->v5 = v5;
+            vd v6 = {0};
+            vd v7 = {0};
+            if (v_any(v5)) {
+                v6 = v_sqrt(jet_k);
+                v7 = 0.816496580927726 * v6;
+            }
+            const vd jet_sigma = v_where(v5, v7, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd p_up = y[2];
+            const vd p_us = y[4];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
+            kept->p_ax = p_ax;
+            const vd p_vp = y[3];
+            const vd p_vs = y[5];
+            const vd jet_v = jets[6];
+            const vd p_ay = jet_v + (p_vs * jet_sigma - p_vp);
+            kept->p_ay = p_ay;
+            const vd p_q = v_max(p_ax * p_ax + p_ay * p_ay, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v15 = v_lt(p_q, v_all(constants[6]));
+            kept->v15 = v15;
+            vd v17 = {0};
+            if (!v_every(v15)) {
+                v17 = v_log(p_q);
+            }
+            kept->v17 = v17;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 6);
+            const vmask v16 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v16 = v16;
+            const vmask v15 = kept->v15;
+            const vd v17 = kept->v17;
+            vd v18 = {0};
+            vd v19 = {0};
+            if (!v_every(v15)) {
+                if (v_any(v16)) {
+                    v18 = v_exp(0.25 * v17);
+                    v19 = v_exp(-(2.335 * v17));
+                }
+            }
+            kept->v18 = v18;
+            kept->v19 = v19;
+            const vmask v22 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v22 = v22;
+            vd v23 = {0};
+            vd v24 = {0};
+            if (!v_every(v15)) {
+                if (!v_every(v16)) {
+                    v23 = v_exp(0.3435 * v17);
+                    if (v_any(v22)) {
+                        v24 = v_exp(-(0.58 * v17));
+                    }
+                }
+            }
+            kept->v23 = v23;
+            kept->v24 = v24;
+            const vmask v28 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v28 = v28;
+            vd v30 = {0};
+            if (!v_every(v15)) {
+                if (!v_every(v16)) {
+                    if (!v_every(v22)) {
+                        if (v_any(v28)) {
+                            v30 = v_exp(0.3333333333333333 * v17);
+                        }
+                    }
+                }
+            }
+            kept->v30 = v30;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 6);
+            const vmask v15 = kept->v15;
+            const vmask v16 = kept->v16;
+            const vd v19 = kept->v19;
+            const vd p_q = kept->p_q;
+            const vd v23 = kept->v23;
+            const vmask v22 = kept->v22;
+            const vd v24 = kept->v24;
+            vd v20 = {0};
+            vd v14 = {0};
+            vd v26 = {0};
+            vd v25 = {0};
+            vd v27 = {0};
+            if (!v_every(v15)) {
+                if (v_any(v16)) {
+                    v20 = v_exp(-(v_all(constants[9]) * v19));
+                }
+                v14 = v_sqrt(p_q);
+                if (!v_every(v16)) {
+                    v26 = 1.0 + v_all(constants[12]) * v23;
+                    if (v_any(v22)) {
+                        v25 = v_reciprocal(1.0 + v_all(constants[10]) * v24);
+                        v27 = v26 + 0.041666666666666664 * v25 * (v_all(constants[11]) * v14);
+                    }
+                }
+            }
+            kept->v20 = v20;
+            kept->v14 = v14;
+            const vmask v29 = v_lt(p_q, v_all(constants[13]));
+            const vmask v28 = kept->v28;
+            const vd v30 = kept->v30;
+            vd v31 = {0};
+            vd v32 = {0};
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            if (!v_every(v15)) {
+                if (!v_every(v16)) {
+                    if (!v_every(v22)) {
+                        if (v_any(v28)) {
+                            v31 = 1.0 + v_all(constants[14]) * v30;
+                            if (!v_every(v29)) {
+                                v32 = 3.0303030303030303 * (v_all(constants[15]) * v14 - v31);
+                                v33 = v_min(v_max(v32, v_all(-1.0)), v_all(1.0));
+                                v34 = 1.0 - v33 * v33;
+                                v35 = v32 * (0.5 + v33 * (0.5 + 0.25 * v34)) + 0.1875 * (v34 * v34);
+                                v36 = v31 + 0.33 * v35;
+                            }
+                            v37 = v_where(v29, v31, v36);
+                        }
+                    }
+                }
+            }
+            const vmask v38 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            vd v47 = {0};
+            if (!v_every(v15)) {
+                if (!v_every(v16)) {
+                    if (!v_every(v22)) {
+                        if (!v_every(v28)) {
+                            if (v_any(v38)) {
+                                if (!v_every(v29)) {
+                                    v39 = 2.941176470588235 * (v_all(constants[16]) * v14 - v26);
+                                    v40 = v_min(v_max(v39, v_all(-1.0)), v_all(1.0));
+                                    v41 = 1.0 - v40 * v40;
+                                    v42 = v39 * (0.5 + v40 * (0.5 + 0.25 * v41)) + 0.1875 * (v41 * v41);
+                                    v43 = v26 + 0.34 * v42;
+                                }
+                                v44 = v_where(v29, v26, v43);
+                            }
+                            v45 = v_where(v38, v44, v_all(1.0));
+                        }
+                        v46 = v_where(v28, v37, v45);
+                    }
+                    v47 = v_where(v22, v27, v46);
+                }
+            }
+            kept->v47 = v47;
+            const vmask v52 = v_eq(v_all(constants[4]), v_all(0.0));
+            const vd jet_k = jets[12];
+            const vmask v5 = kept->v5;
+            const vd jet_epsilon = jets[18];
+            const vd jet_sigma = kept->jet_sigma;
+            vd v53 = {0};
+            vd v54 = {0};
+            vd v55 = {0};
+            if (v_any(v5)) {
+                if (v_any(v52)) {
+                    v53 = v_reciprocal(jet_k);
+                }
+                v54 = v_where(v5, v_min(v_all(constants[17]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v52, v53, v_all(0.09))), v_all(constants[18])), v_all(0.0));
+                v55 = v_reciprocal((1.0 + v_all(constants[0]) * v54) * (3.0 * jet_sigma));
+            }
+            kept->v54 = v54;
+            const vd jet_psi = v_where(v5, v55, v_all(0.0));
+            kept->jet_psi = jet_psi;
+            const vd p_us = y[4];
+            const vd p_vs = y[5];
+            const vd v71 = v_all(constants[2]) * p_us + v_all(constants[3]) * p_vs;
+            kept->v71 = v71;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 6);
+            const vd v14 = kept->v14;
+            const vmask v15 = kept->v15;
+            const vmask v16 = kept->v16;
+            const vd v18 = kept->v18;
+            const vd v20 = kept->v20;
+            const vd v47 = kept->v47;
+            vd v21 = {0};
+            vd v48 = {0};
+            if (!v_every(v15)) {
+                if (v_any(v16)) {
+                    v21 = (1.0 + v_all(constants[7]) * v14 + v_all(constants[8]) * v18) * (1.0 + v20);
+                }
+                v48 = v_where(v16, v21, v47);
+            }
+            const vd jet_f1 = v_where(v15, v_all(1.0), v48);
+            const vd v50 = v_all(constants[5]) * jet_f1;
+            const vmask v5 = kept->v5;
+            const vd jet_k = jets[12];
+            const vd v54 = kept->v54;
+            vd v59 = {0};
+            vd v60 = {0};
+            vd v61 = {0};
+            vd v62 = {0};
+            vd v63 = {0};
+            vd v64 = {0};
+            vd v65 = {0};
+            vd v67 = {0};
+            vd v68 = {0};
+            vd v69 = {0};
+            if (v_any(v5)) {
+                v59 = v_reciprocal(jet_f1);
+                v60 = v_all(constants[19]) * v59;
+                v61 = v60 * v60;
+                v62 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[21]) * v61);
+                v63 = v61 * v62;
+                v64 = v_sqrt(1.0 + v_all(constants[20]) * v63);
+                v65 = v54 * v64;
+                v67 = v_sqrt(1.0 + v_all(constants[22]) * v63);
+                v68 = v_reciprocal(v64 + v67);
+                v69 = v68 * (v63 * (3.0 * v54));
+            }
+            const vd jet_rate_along = v_where(v5, v65, v_all(0.0));
+            const vd jet_anisotropy = v_where(v5, v69, v_all(0.0));
+            const vd v72 = jet_rate_along + v_all(constants[20]) * jet_anisotropy;
+            const vd p_up = y[2];
+            out[0 * spacing] = p_up; /* rate_x */
+            const vd p_vp = y[3];
+            out[1 * spacing] = p_vp; /* rate_y */
+            const vd p_ax = kept->p_ax;
+            out[2 * spacing] = v_all(constants[2]) + p_ax * v50; /* rate_up */
+            const vd p_ay = kept->p_ay;
+            out[3 * spacing] = v_all(constants[3]) + p_ay * v50; /* rate_vp */
+            const vd p_us = y[4];
+            const vd jet_psi = kept->jet_psi;
+            const vd jet_kx = jets[13];
+            const vd v71 = kept->v71;
+            out[4 * spacing] = jet_psi * jet_kx - p_us * v72 + v71 * (v_all(constants[2]) * jet_anisotropy); /* rate_us */
+            const vd p_vs = y[5];
+            const vd jet_ky = jets[14];
+            out[5 * spacing] = jet_psi * jet_ky - p_vs * v72 + v71 * (v_all(constants[3]) * jet_anisotropy); /* rate_vs */
+        }
     }
 }
 
@@ -1349,293 +1901,417 @@ void FOR_THIS_ISA(walk_2d_turbulence_prepare)(const double *parameters, double *
     constants[35] = c58[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_2d_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v6 = {0};
-    vd v7 = {0};
-    vd v15 = {0};
-    vd v18 = {0};
-    vd v56 = {0};
-    vd v59 = {0};
-    vd v19 = {0};
-    vd v20 = {0};
-    vd v21 = {0};
-    vd v22 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v74 = {0};
-    vd v75 = {0};
-    vd v26 = {0};
-    vd v29 = {0};
-    vd v57 = {0};
-    vd v27 = {0};
-    vd v28 = {0};
-    vd v30 = {0};
-    vd v69 = {0};
-    vd v70 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v64 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v55 = {0};
-    vd v60 = {0};
-    vd v78 = {0};
-    vd v80 = {0};
-    vd v58 = {0};
-    vd v79 = {0};
-    vd v61 = {0};
-    vd v81 = {0};
-    vd v62 = {0};
-    vd v82 = {0};
-    vd v63 = {0};
-    vd v83 = {0};
-    vd v65 = {0};
-    vd v84 = {0};
-    vd v66 = {0};
-    vd v85 = {0};
-    vd v67 = {0};
-    vd v86 = {0};
-    vd v68 = {0};
-    vd v87 = {0};
-    vd v71 = {0};
-    vd v72 = {0};
-    vd v88 = {0};
-    vd v89 = {0};
-    vd v73 = {0};
-    vd v90 = {0};
-    vd v76 = {0};
-    vd v91 = {0};
-    vd v77 = {0};
-    vd v92 = {0};
-    vd v96 = {0};
-    vd v97 = {0};
-    vd v98 = {0};
-    vd v99 = {0};
-    vd v100 = {0};
-    vd v101 = {0};
-    vd v102 = {0};
-    vd v103 = {0};
-    vd v104 = {0};
-    vd v105 = {0};
-    vd v106 = {0};
-    vd v108 = {0};
-    const vd p_up = y[2];
-    const vd p_vp = y[3];
-    const vd p_us = y[4];
-    const vd p_vs = y[5];
-    const vd jet_k = jets[12];
-    const vmask v5 = v_lt(v_all(1e-40), jet_k);
-    if (v_any(v5)) {
-        v6 = v_sqrt(jet_k);
-        v7 = 0.816496580927726 * v6;
-    }
-    const vd jet_sigma = v_where(v5, v7, v_all(0.0));
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
-    const vd jet_v = jets[6];
-    const vd p_ay = jet_v + (p_vs * jet_sigma - p_vp);
-    const vd v13 = p_ax * p_ax + p_ay * p_ay;
-    const vd p_q = v_max(v13, v_all(1e-60));
-    const vmask v16 = v_lt(p_q, v_all(constants[9]));
-    if (!v_every(v16)) {
-        v15 = v_sqrt(p_q);
-        v18 = v_log(p_q);
-        v56 = v_reciprocal(p_q);
-        v59 = v15 * v56;
-    }
-    const vmask v17 = v_eq(v_all(constants[1]), v_all(4.0));
-    if (!v_every(v16)) {
-        if (v_any(v17)) {
-            v19 = v_exp(0.25 * v18);
-            v20 = 1.0 + v_all(constants[10]) * v15 + v_all(constants[11]) * v19;
-            v21 = v_exp(-(2.335 * v18));
-            v22 = v_exp(-(v_all(constants[12]) * v21));
-            v23 = 1.0 + v22;
-            v24 = v20 * v23;
-            v74 = v21 * v56;
-            v75 = v19 * v56;
-        }
-    }
-    const vmask v25 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v16)) {
-        if (!v_every(v17)) {
-            v26 = v_exp(0.3435 * v18);
-            v29 = 1.0 + v_all(constants[15]) * v26;
-            v57 = v26 * v56;
-            if (v_any(v25)) {
-                v27 = v_exp(-(0.58 * v18));
-                v28 = v_reciprocal(1.0 + v_all(constants[13]) * v27);
-                v30 = v29 + 0.041666666666666664 * v28 * (v_all(constants[14]) * v15);
-                v69 = v27 * v56;
-                v70 = v28 * v28;
-            }
-        }
-    }
-    const vmask v31 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v32 = v_lt(p_q, v_all(constants[16]));
-    if (!v_every(v16)) {
-        if (!v_every(v17)) {
-            if (!v_every(v25)) {
-                if (v_any(v31)) {
-                    v33 = v_exp(0.3333333333333333 * v18);
-                    v34 = 1.0 + v_all(constants[17]) * v33;
-                    v64 = v33 * v56;
-                    if (!v_every(v32)) {
-                        v35 = 3.0303030303030303 * (v_all(constants[18]) * v15 - v34);
-                        v36 = v_min(v_max(v35, v_all(-1.0)), v_all(1.0));
-                        v37 = 1.0 - v36 * v36;
-                        v38 = 0.5 + v36 * (0.5 + 0.25 * v37);
-                        v39 = v34 + 0.33 * (v35 * v38 + 0.1875 * (v37 * v37));
-                    }
-                    v40 = v_where(v32, v34, v39);
-                }
-            }
-        }
-    }
-    const vmask v41 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v16)) {
-        if (!v_every(v17)) {
-            if (!v_every(v25)) {
-                if (!v_every(v31)) {
-                    if (v_any(v41)) {
-                        if (!v_every(v32)) {
-                            v42 = 2.941176470588235 * (v_all(constants[19]) * v15 - v29);
-                            v43 = v_min(v_max(v42, v_all(-1.0)), v_all(1.0));
-                            v44 = 1.0 - v43 * v43;
-                            v45 = 0.5 + v43 * (0.5 + 0.25 * v44);
-                            v46 = v29 + 0.34 * (v42 * v45 + 0.1875 * (v44 * v44));
-                        }
-                        v47 = v_where(v32, v29, v46);
-                    }
-                    v48 = v_where(v41, v47, v_all(1.0));
-                }
-                v49 = v_where(v31, v40, v48);
-            }
-            v50 = v_where(v25, v30, v49);
-        }
-        v51 = v_where(v17, v24, v50);
-    }
-    const vd jet_f1 = v_where(v16, v_all(1.0), v51);
-    const vd v53 = v_all(constants[8]) * jet_f1;
-    const vmask v54 = v_lt(v13, v_all(1e-60));
-    if (!v_every(v16)) {
-        v55 = v_where(v54, v_all(0.0), -(2.0 * p_ax));
-        v60 = v55 * v59;
-        v78 = v_where(v54, v_all(0.0), -(2.0 * p_ay));
-        v80 = v59 * v78;
-        if (!v_every(v17)) {
-            v58 = v_all(constants[20]) * (v55 * v57);
-            v79 = v_all(constants[20]) * (v57 * v78);
-            if (!v_every(v25)) {
-                if (!v_every(v31)) {
-                    if (v_any(v41)) {
-                        if (!v_every(v32)) {
-                            v61 = v58 + v45 * (v_all(constants[21]) * v60 - v58);
-                            v81 = v79 + v45 * (v_all(constants[21]) * v80 - v79);
-                        }
-                        v62 = v_where(v32, v58, v61);
-                        v82 = v_where(v32, v79, v81);
-                    }
-                    v63 = v_where(v41, v62, v_all(0.0));
-                    v83 = v_where(v41, v82, v_all(0.0));
-                }
-                if (v_any(v31)) {
-                    v65 = v_all(constants[22]) * (v55 * v64);
-                    v84 = v_all(constants[22]) * (v64 * v78);
-                    if (!v_every(v32)) {
-                        v66 = v65 + v38 * (v_all(constants[23]) * v60 - v65);
-                        v85 = v84 + v38 * (v_all(constants[23]) * v80 - v84);
-                    }
-                    v67 = v_where(v32, v65, v66);
-                    v86 = v_where(v32, v84, v85);
-                }
-                v68 = v_where(v31, v67, v63);
-                v87 = v_where(v31, v86, v83);
-            }
-            if (v_any(v25)) {
-                v71 = v_all(constants[24]) * (v15 * (v55 * v69 * v70)) + v_all(constants[25]) * (v28 * v60);
-                v72 = v58 + v71;
-                v88 = v_all(constants[24]) * (v15 * (v70 * (v69 * v78))) + v_all(constants[25]) * (v28 * v80);
-                v89 = v79 + v88;
-            }
-            v73 = v_where(v25, v72, v68);
-            v90 = v_where(v25, v89, v87);
-        }
-        if (v_any(v17)) {
-            v76 = v23 * (v_all(constants[27]) * (v55 * v75) + v_all(constants[28]) * v60) + v_all(constants[26]) * (v20 * (v22 * (v55 * v74)));
-            v91 = v23 * (v_all(constants[27]) * (v75 * v78) + v_all(constants[28]) * v80) + v_all(constants[26]) * (v20 * (v22 * (v74 * v78)));
-        }
-        v77 = v_where(v17, v76, v73);
-        v92 = v_where(v17, v91, v90);
-    }
-    const vd v93 = v_all(constants[8]) * (p_ax * v_where(v16, v_all(0.0), v77)) - v53 + (v_all(constants[8]) * (p_ay * v_where(v16, v_all(0.0), v92)) - v53);
-    const vd jet_epsilon = jets[18];
-    const vmask v95 = v_eq(v_all(constants[6]), v_all(0.0));
-    if (v_any(v5)) {
-        if (v_any(v95)) {
-            v96 = v_reciprocal(jet_k);
-        }
-        v97 = v_where(v5, v_min(v_all(constants[29]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v95, v96, v_all(0.09))), v_all(constants[30])), v_all(0.0));
-        v98 = v_reciprocal(jet_f1);
-        v99 = v_all(constants[31]) * v98;
-        v100 = v99 * v99;
-        v101 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[32]) * v100);
-        v102 = v100 * v101;
-        v103 = v_sqrt(1.0 + v_all(constants[33]) * v102);
-        v104 = v97 * v103;
-        v105 = v_sqrt(1.0 + v_all(constants[7]) * v102);
-        v106 = v97 * v105;
-        v108 = v_reciprocal((1.0 + v_all(constants[0]) * v97) * (3.0 * jet_sigma));
-    }
-    const vd jet_rate_along = v_where(v5, v106, v_all(0.0));
-    const vd jet_psi = v_where(v5, v108, v_all(0.0));
-    const vd jet_kx = jets[13];
-    const vd jet_ky = jets[14];
-    out[0 * spacing] = v_all(constants[2]) + p_ax * v53; /* acceleration */
-    out[1 * spacing] = v_all(constants[3]) + p_ay * v53; /* acceleration */
-    out[2 * spacing] = v_max(-(0.5 * v93), v_all(0.0)); /* relaxation */
-    out[3 * spacing] = jet_sigma; /* sigma */
-    out[4 * spacing] = v_where(v5, v104, v_all(0.0)); /* eddy rate */
-    out[5 * spacing] = jet_rate_along; /* eddy rate */
-    out[6 * spacing] = jet_psi * jet_kx; /* drift */
-    out[7 * spacing] = jet_psi * jet_ky; /* drift */
-    out[8 * spacing] = v_all(constants[34]); /* direction */
-    out[9 * spacing] = v_all(constants[35]); /* direction */
-    out[10 * spacing] = v_all(constants[4]); /* diffusivity */
-    out[11 * spacing] = v_all(constants[5]); /* diffusivity */
-    out[12 * spacing] = v_all(0.0); /* divergence */
-    out[13 * spacing] = v_all(0.0); /* divergence */
-}
-
 void FOR_THIS_ISA(walk_2d_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_2d_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 24,
-            (vd *)out + first * 14 * spacing,
-            constants, spacing
-        );
+    struct {
+        vmask v5;
+        vd jet_sigma;
+        vd p_ax;
+        vd p_ay;
+        vd v13;
+        vd p_q;
+        vmask v16;
+        vd v18;
+        vmask v17;
+        vd v19;
+        vd v21;
+        vmask v25;
+        vd v26;
+        vd v27;
+        vmask v31;
+        vd v33;
+        vd v22;
+        vd v20;
+        vd v74;
+        vd v75;
+        vd v50;
+        vd v55;
+        vd v60;
+        vd v78;
+        vd v80;
+        vd v73;
+        vd v90;
+        vd v97;
+        vd jet_psi;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 14);
+            const vd jet_k = jets[12];
+            const vmask v5 = v_lt(v_all(1e-40), jet_k);
+            kept->v5 = v5;
+            vd v6 = {0};
+            vd v7 = {0};
+            if (v_any(v5)) {
+                v6 = v_sqrt(jet_k);
+                v7 = 0.816496580927726 * v6;
+            }
+            const vd jet_sigma = v_where(v5, v7, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd p_up = y[2];
+            const vd p_us = y[4];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
+            kept->p_ax = p_ax;
+            const vd p_vp = y[3];
+            const vd p_vs = y[5];
+            const vd jet_v = jets[6];
+            const vd p_ay = jet_v + (p_vs * jet_sigma - p_vp);
+            kept->p_ay = p_ay;
+            const vd v13 = p_ax * p_ax + p_ay * p_ay;
+            kept->v13 = v13;
+            const vd p_q = v_max(v13, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v16 = v_lt(p_q, v_all(constants[9]));
+            kept->v16 = v16;
+            vd v18 = {0};
+            if (!v_every(v16)) {
+                v18 = v_log(p_q);
+            }
+            kept->v18 = v18;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 14);
+            const vmask v17 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v17 = v17;
+            const vmask v16 = kept->v16;
+            const vd v18 = kept->v18;
+            vd v19 = {0};
+            vd v21 = {0};
+            if (!v_every(v16)) {
+                if (v_any(v17)) {
+                    v19 = v_exp(0.25 * v18);
+                    v21 = v_exp(-(2.335 * v18));
+                }
+            }
+            kept->v19 = v19;
+            kept->v21 = v21;
+            const vmask v25 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v25 = v25;
+            vd v26 = {0};
+            vd v27 = {0};
+            if (!v_every(v16)) {
+                if (!v_every(v17)) {
+                    v26 = v_exp(0.3435 * v18);
+                    if (v_any(v25)) {
+                        v27 = v_exp(-(0.58 * v18));
+                    }
+                }
+            }
+            kept->v26 = v26;
+            kept->v27 = v27;
+            const vmask v31 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v31 = v31;
+            vd v33 = {0};
+            if (!v_every(v16)) {
+                if (!v_every(v17)) {
+                    if (!v_every(v25)) {
+                        if (v_any(v31)) {
+                            v33 = v_exp(0.3333333333333333 * v18);
+                        }
+                    }
+                }
+            }
+            kept->v33 = v33;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 14);
+            const vmask v16 = kept->v16;
+            const vmask v17 = kept->v17;
+            const vd v21 = kept->v21;
+            const vd p_q = kept->p_q;
+            const vd v19 = kept->v19;
+            const vd v26 = kept->v26;
+            const vmask v25 = kept->v25;
+            const vd v27 = kept->v27;
+            vd v22 = {0};
+            vd v15 = {0};
+            vd v56 = {0};
+            vd v59 = {0};
+            vd v20 = {0};
+            vd v74 = {0};
+            vd v75 = {0};
+            vd v29 = {0};
+            vd v57 = {0};
+            vd v28 = {0};
+            vd v30 = {0};
+            vd v69 = {0};
+            vd v70 = {0};
+            if (!v_every(v16)) {
+                if (v_any(v17)) {
+                    v22 = v_exp(-(v_all(constants[12]) * v21));
+                }
+                v15 = v_sqrt(p_q);
+                v56 = v_reciprocal(p_q);
+                v59 = v15 * v56;
+                if (v_any(v17)) {
+                    v20 = 1.0 + v_all(constants[10]) * v15 + v_all(constants[11]) * v19;
+                    v74 = v21 * v56;
+                    v75 = v19 * v56;
+                }
+                if (!v_every(v17)) {
+                    v29 = 1.0 + v_all(constants[15]) * v26;
+                    v57 = v26 * v56;
+                    if (v_any(v25)) {
+                        v28 = v_reciprocal(1.0 + v_all(constants[13]) * v27);
+                        v30 = v29 + 0.041666666666666664 * v28 * (v_all(constants[14]) * v15);
+                        v69 = v27 * v56;
+                        v70 = v28 * v28;
+                    }
+                }
+            }
+            kept->v22 = v22;
+            kept->v20 = v20;
+            kept->v74 = v74;
+            kept->v75 = v75;
+            const vmask v32 = v_lt(p_q, v_all(constants[16]));
+            const vmask v31 = kept->v31;
+            const vd v33 = kept->v33;
+            vd v34 = {0};
+            vd v64 = {0};
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            if (!v_every(v16)) {
+                if (!v_every(v17)) {
+                    if (!v_every(v25)) {
+                        if (v_any(v31)) {
+                            v34 = 1.0 + v_all(constants[17]) * v33;
+                            v64 = v33 * v56;
+                            if (!v_every(v32)) {
+                                v35 = 3.0303030303030303 * (v_all(constants[18]) * v15 - v34);
+                                v36 = v_min(v_max(v35, v_all(-1.0)), v_all(1.0));
+                                v37 = 1.0 - v36 * v36;
+                                v38 = 0.5 + v36 * (0.5 + 0.25 * v37);
+                                v39 = v34 + 0.33 * (v35 * v38 + 0.1875 * (v37 * v37));
+                            }
+                            v40 = v_where(v32, v34, v39);
+                        }
+                    }
+                }
+            }
+            const vmask v41 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            vd v47 = {0};
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            if (!v_every(v16)) {
+                if (!v_every(v17)) {
+                    if (!v_every(v25)) {
+                        if (!v_every(v31)) {
+                            if (v_any(v41)) {
+                                if (!v_every(v32)) {
+                                    v42 = 2.941176470588235 * (v_all(constants[19]) * v15 - v29);
+                                    v43 = v_min(v_max(v42, v_all(-1.0)), v_all(1.0));
+                                    v44 = 1.0 - v43 * v43;
+                                    v45 = 0.5 + v43 * (0.5 + 0.25 * v44);
+                                    v46 = v29 + 0.34 * (v42 * v45 + 0.1875 * (v44 * v44));
+                                }
+                                v47 = v_where(v32, v29, v46);
+                            }
+                            v48 = v_where(v41, v47, v_all(1.0));
+                        }
+                        v49 = v_where(v31, v40, v48);
+                    }
+                    v50 = v_where(v25, v30, v49);
+                }
+            }
+            kept->v50 = v50;
+            const vd v13 = kept->v13;
+            const vmask v54 = v_lt(v13, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            vd v55 = {0};
+            vd v60 = {0};
+            vd v78 = {0};
+            vd v80 = {0};
+            vd v58 = {0};
+            vd v79 = {0};
+            vd v61 = {0};
+            vd v81 = {0};
+            vd v62 = {0};
+            vd v82 = {0};
+            vd v63 = {0};
+            vd v83 = {0};
+            vd v65 = {0};
+            vd v84 = {0};
+            vd v66 = {0};
+            vd v85 = {0};
+            vd v67 = {0};
+            vd v86 = {0};
+            vd v68 = {0};
+            vd v87 = {0};
+            vd v71 = {0};
+            vd v72 = {0};
+            vd v88 = {0};
+            vd v89 = {0};
+            vd v73 = {0};
+            vd v90 = {0};
+            if (!v_every(v16)) {
+                v55 = v_where(v54, v_all(0.0), -(2.0 * p_ax));
+                v60 = v55 * v59;
+                v78 = v_where(v54, v_all(0.0), -(2.0 * p_ay));
+                v80 = v59 * v78;
+                if (!v_every(v17)) {
+                    v58 = v_all(constants[20]) * (v55 * v57);
+                    v79 = v_all(constants[20]) * (v57 * v78);
+                    if (!v_every(v25)) {
+                        if (!v_every(v31)) {
+                            if (v_any(v41)) {
+                                if (!v_every(v32)) {
+                                    v61 = v58 + v45 * (v_all(constants[21]) * v60 - v58);
+                                    v81 = v79 + v45 * (v_all(constants[21]) * v80 - v79);
+                                }
+                                v62 = v_where(v32, v58, v61);
+                                v82 = v_where(v32, v79, v81);
+                            }
+                            v63 = v_where(v41, v62, v_all(0.0));
+                            v83 = v_where(v41, v82, v_all(0.0));
+                        }
+                        if (v_any(v31)) {
+                            v65 = v_all(constants[22]) * (v55 * v64);
+                            v84 = v_all(constants[22]) * (v64 * v78);
+                            if (!v_every(v32)) {
+                                v66 = v65 + v38 * (v_all(constants[23]) * v60 - v65);
+                                v85 = v84 + v38 * (v_all(constants[23]) * v80 - v84);
+                            }
+                            v67 = v_where(v32, v65, v66);
+                            v86 = v_where(v32, v84, v85);
+                        }
+                        v68 = v_where(v31, v67, v63);
+                        v87 = v_where(v31, v86, v83);
+                    }
+                    if (v_any(v25)) {
+                        v71 = v_all(constants[24]) * (v15 * (v55 * v69 * v70)) + v_all(constants[25]) * (v28 * v60);
+                        v72 = v58 + v71;
+                        v88 = v_all(constants[24]) * (v15 * (v70 * (v69 * v78))) + v_all(constants[25]) * (v28 * v80);
+                        v89 = v79 + v88;
+                    }
+                    v73 = v_where(v25, v72, v68);
+                    v90 = v_where(v25, v89, v87);
+                }
+            }
+            kept->v55 = v55;
+            kept->v60 = v60;
+            kept->v78 = v78;
+            kept->v80 = v80;
+            kept->v73 = v73;
+            kept->v90 = v90;
+            const vmask v95 = v_eq(v_all(constants[6]), v_all(0.0));
+            const vd jet_k = jets[12];
+            const vmask v5 = kept->v5;
+            const vd jet_epsilon = jets[18];
+            const vd jet_sigma = kept->jet_sigma;
+            vd v96 = {0};
+            vd v97 = {0};
+            vd v108 = {0};
+            if (v_any(v5)) {
+                if (v_any(v95)) {
+                    v96 = v_reciprocal(jet_k);
+                }
+                v97 = v_where(v5, v_min(v_all(constants[29]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v95, v96, v_all(0.09))), v_all(constants[30])), v_all(0.0));
+                v108 = v_reciprocal((1.0 + v_all(constants[0]) * v97) * (3.0 * jet_sigma));
+            }
+            kept->v97 = v97;
+            const vd jet_psi = v_where(v5, v108, v_all(0.0));
+            kept->jet_psi = jet_psi;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(24, 14);
+            const vmask v16 = kept->v16;
+            const vmask v17 = kept->v17;
+            const vd v22 = kept->v22;
+            const vd v20 = kept->v20;
+            const vd v50 = kept->v50;
+            vd v23 = {0};
+            vd v24 = {0};
+            vd v51 = {0};
+            if (!v_every(v16)) {
+                if (v_any(v17)) {
+                    v23 = 1.0 + v22;
+                    v24 = v20 * v23;
+                }
+                v51 = v_where(v17, v24, v50);
+            }
+            const vd jet_f1 = v_where(v16, v_all(1.0), v51);
+            const vd v53 = v_all(constants[8]) * jet_f1;
+            const vd v55 = kept->v55;
+            const vd v60 = kept->v60;
+            const vd v74 = kept->v74;
+            const vd v75 = kept->v75;
+            const vd v78 = kept->v78;
+            const vd v80 = kept->v80;
+            const vd v73 = kept->v73;
+            const vd v90 = kept->v90;
+            vd v76 = {0};
+            vd v91 = {0};
+            vd v77 = {0};
+            vd v92 = {0};
+            if (!v_every(v16)) {
+                if (v_any(v17)) {
+                    v76 = v23 * (v_all(constants[27]) * (v55 * v75) + v_all(constants[28]) * v60) + v_all(constants[26]) * (v20 * (v22 * (v55 * v74)));
+                    v91 = v23 * (v_all(constants[27]) * (v75 * v78) + v_all(constants[28]) * v80) + v_all(constants[26]) * (v20 * (v22 * (v74 * v78)));
+                }
+                v77 = v_where(v17, v76, v73);
+                v92 = v_where(v17, v91, v90);
+            }
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd v93 = v_all(constants[8]) * (p_ax * v_where(v16, v_all(0.0), v77)) - v53 + (v_all(constants[8]) * (p_ay * v_where(v16, v_all(0.0), v92)) - v53);
+            const vmask v5 = kept->v5;
+            const vd jet_k = jets[12];
+            const vd v97 = kept->v97;
+            vd v98 = {0};
+            vd v99 = {0};
+            vd v100 = {0};
+            vd v101 = {0};
+            vd v102 = {0};
+            vd v103 = {0};
+            vd v104 = {0};
+            vd v105 = {0};
+            vd v106 = {0};
+            if (v_any(v5)) {
+                v98 = v_reciprocal(jet_f1);
+                v99 = v_all(constants[31]) * v98;
+                v100 = v99 * v99;
+                v101 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[32]) * v100);
+                v102 = v100 * v101;
+                v103 = v_sqrt(1.0 + v_all(constants[33]) * v102);
+                v104 = v97 * v103;
+                v105 = v_sqrt(1.0 + v_all(constants[7]) * v102);
+                v106 = v97 * v105;
+            }
+            const vd jet_rate_along = v_where(v5, v106, v_all(0.0));
+            out[5 * spacing] = jet_rate_along; /* eddy rate */
+            out[0 * spacing] = v_all(constants[2]) + p_ax * v53; /* acceleration */
+            out[1 * spacing] = v_all(constants[3]) + p_ay * v53; /* acceleration */
+            out[2 * spacing] = v_max(-(0.5 * v93), v_all(0.0)); /* relaxation */
+            const vd jet_sigma = kept->jet_sigma;
+            out[3 * spacing] = jet_sigma; /* sigma */
+            out[4 * spacing] = v_where(v5, v104, v_all(0.0)); /* eddy rate */
+            const vd jet_psi = kept->jet_psi;
+            const vd jet_kx = jets[13];
+            out[6 * spacing] = jet_psi * jet_kx; /* drift */
+            const vd jet_ky = jets[14];
+            out[7 * spacing] = jet_psi * jet_ky; /* drift */
+            out[8 * spacing] = v_all(constants[34]); /* direction */
+            out[9 * spacing] = v_all(constants[35]); /* direction */
+            out[10 * spacing] = v_all(constants[4]); /* diffusivity */
+            out[11 * spacing] = v_all(constants[5]); /* diffusivity */
+            out[12 * spacing] = v_all(0.0); /* divergence */
+            out[13 * spacing] = v_all(0.0); /* divergence */
+        }
     }
 }
 
@@ -1825,1123 +2501,1740 @@ void FOR_THIS_ISA(smooth_2d_heat_turbulence_prepare)(const double *parameters, d
     constants[72] = c108[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_2d_heat_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v51 = {0};
-    vd v53 = {0};
-    vd v55 = {0};
-    vd v116 = {0};
-    vd v117 = {0};
-    vd v118 = {0};
-    vd v129 = {0};
-    vd v130 = {0};
-    vd v131 = {0};
-    vd v132 = {0};
-    vd v133 = {0};
-    vd v135 = {0};
-    vd v138 = {0};
-    vd v136 = {0};
-    vd v137 = {0};
-    vd v139 = {0};
-    vd v142 = {0};
-    vd v143 = {0};
-    vd v144 = {0};
-    vd v145 = {0};
-    vd v146 = {0};
-    vd v147 = {0};
-    vd v148 = {0};
-    vd v149 = {0};
-    vd v151 = {0};
-    vd v152 = {0};
-    vd v153 = {0};
-    vd v154 = {0};
-    vd v155 = {0};
-    vd v156 = {0};
-    vd v157 = {0};
-    vd v158 = {0};
-    vd v159 = {0};
-    vd v160 = {0};
-    vd v162 = {0};
-    vd v163 = {0};
-    vd v164 = {0};
-    vd v235 = {0};
-    vd v166 = {0};
-    vd v167 = {0};
-    vd v168 = {0};
-    vd v169 = {0};
-    vd v170 = {0};
-    vd v225 = {0};
-    vd v234 = {0};
-    vd v172 = {0};
-    vd v173 = {0};
-    vd v174 = {0};
-    vd v175 = {0};
-    vd v236 = {0};
-    vd v237 = {0};
-    vd v176 = {0};
-    vd v238 = {0};
-    vd v181 = {0};
-    vd v184 = {0};
-    vd v203 = {0};
-    vd v244 = {0};
-    vd v261 = {0};
-    vd v182 = {0};
-    vd v183 = {0};
-    vd v243 = {0};
-    vd v185 = {0};
-    vd v186 = {0};
-    vd v245 = {0};
-    vd v246 = {0};
-    vd v187 = {0};
-    vd v247 = {0};
-    vd v188 = {0};
-    vd v248 = {0};
-    vd v189 = {0};
-    vd v190 = {0};
-    vd v249 = {0};
-    vd v191 = {0};
-    vd v192 = {0};
-    vd v250 = {0};
-    vd v251 = {0};
-    vd v193 = {0};
-    vd v252 = {0};
-    vd v194 = {0};
-    vd v253 = {0};
-    vd v195 = {0};
-    vd v196 = {0};
-    vd v197 = {0};
-    vd v198 = {0};
-    vd v254 = {0};
-    vd v255 = {0};
-    vd v256 = {0};
-    vd v257 = {0};
-    vd v199 = {0};
-    vd v258 = {0};
-    vd v200 = {0};
-    vd v201 = {0};
-    vd v202 = {0};
-    vd v204 = {0};
-    vd v205 = {0};
-    vd v260 = {0};
-    vd v206 = {0};
-    vd v207 = {0};
-    vd v226 = {0};
-    vd v227 = {0};
-    vd v228 = {0};
-    vd v229 = {0};
-    vd v259 = {0};
-    vd v262 = {0};
-    vd v263 = {0};
-    vd v230 = {0};
-    vd v264 = {0};
-    vd v231 = {0};
-    vd v265 = {0};
-    vd v282 = {0};
-    vd v285 = {0};
-    vd v296 = {0};
-    vd v286 = {0};
-    vd v297 = {0};
-    vd v318 = {0};
-    vd v404 = {0};
-    vd v405 = {0};
-    vd v408 = {0};
-    vd v534 = {0};
-    vd v325 = {0};
-    vd v326 = {0};
-    vd v328 = {0};
-    vd v329 = {0};
-    vd v343 = {0};
-    vd v344 = {0};
-    vd v345 = {0};
-    vd v346 = {0};
-    vd v347 = {0};
-    vd v371 = {0};
-    vd v385 = {0};
-    vd v421 = {0};
-    vd v433 = {0};
-    vd v434 = {0};
-    vd v441 = {0};
-    vd v457 = {0};
-    vd v464 = {0};
-    vd v465 = {0};
-    vd v466 = {0};
-    vd v467 = {0};
-    vd v330 = {0};
-    vd v331 = {0};
-    vd v332 = {0};
-    vd v418 = {0};
-    vd v435 = {0};
-    vd v468 = {0};
-    vd v334 = {0};
-    vd v335 = {0};
-    vd v348 = {0};
-    vd v349 = {0};
-    vd v436 = {0};
-    vd v437 = {0};
-    vd v458 = {0};
-    vd v469 = {0};
-    vd v470 = {0};
-    vd v336 = {0};
-    vd v337 = {0};
-    vd v338 = {0};
-    vd v460 = {0};
-    vd v340 = {0};
-    vd v341 = {0};
-    vd v374 = {0};
-    vd v407 = {0};
-    vd v409 = {0};
-    vd v438 = {0};
-    vd v459 = {0};
-    vd v461 = {0};
-    vd v462 = {0};
-    vd v513 = {0};
-    vd v514 = {0};
-    vd v539 = {0};
-    vd v540 = {0};
-    vd v541 = {0};
-    vd v352 = {0};
-    vd v353 = {0};
-    vd v354 = {0};
-    vd v355 = {0};
-    vd v356 = {0};
-    vd v357 = {0};
-    vd v390 = {0};
-    vd v422 = {0};
-    vd v423 = {0};
-    vd v442 = {0};
-    vd v443 = {0};
-    vd v444 = {0};
-    vd v445 = {0};
-    vd v472 = {0};
-    vd v473 = {0};
-    vd v474 = {0};
-    vd v475 = {0};
-    vd v358 = {0};
-    vd v361 = {0};
-    vd v362 = {0};
-    vd v428 = {0};
-    vd v363 = {0};
-    vd v364 = {0};
-    vd v396 = {0};
-    vd v414 = {0};
-    vd v415 = {0};
-    vd v429 = {0};
-    vd v430 = {0};
-    vd v450 = {0};
-    vd v535 = {0};
-    vd v536 = {0};
-    vd v537 = {0};
-    vd v543 = {0};
-    vd v369 = {0};
-    vd v370 = {0};
-    vd v372 = {0};
-    vd v381 = {0};
-    vd v397 = {0};
-    vd v484 = {0};
-    vd v375 = {0};
-    vd v376 = {0};
-    vd v377 = {0};
-    vd v486 = {0};
-    vd v496 = {0};
-    vd v519 = {0};
-    vd v379 = {0};
-    vd v380 = {0};
-    vd v382 = {0};
-    vd v383 = {0};
-    vd v386 = {0};
-    vd v387 = {0};
-    vd v388 = {0};
-    vd v494 = {0};
-    vd v497 = {0};
-    vd v498 = {0};
-    vd v499 = {0};
-    vd v500 = {0};
-    vd v501 = {0};
-    vd v508 = {0};
-    vd v515 = {0};
-    vd v516 = {0};
-    vd v517 = {0};
-    vd v520 = {0};
-    vd v521 = {0};
-    vd v522 = {0};
-    vd v523 = {0};
-    vd v391 = {0};
-    vd v392 = {0};
-    vd v393 = {0};
-    vd v453 = {0};
-    vd v483 = {0};
-    vd v485 = {0};
-    vd v510 = {0};
-    vd v526 = {0};
-    vd v394 = {0};
-    vd v454 = {0};
-    vd v511 = {0};
-    vd v419 = {0};
-    vd v420 = {0};
-    vd v424 = {0};
-    vd v425 = {0};
-    vd v446 = {0};
-    vd v447 = {0};
-    vd v476 = {0};
-    vd v477 = {0};
-    vd v426 = {0};
-    vd v448 = {0};
-    vd v478 = {0};
-    vd v487 = {0};
-    vd v488 = {0};
-    vd v489 = {0};
-    vd v490 = {0};
-    vd v491 = {0};
-    vd v503 = {0};
-    vd v504 = {0};
-    vd v505 = {0};
-    vd v525 = {0};
-    vd v527 = {0};
-    vd v492 = {0};
-    vd v506 = {0};
-    vd v528 = {0};
-    const vd mean_up = y[2];
-    const vd mean_vp = y[3];
-    const vd mean_Tp = y[4];
-    const vd mean_us = y[5];
-    const vd mean_vs = y[6];
-    const vd cov_x_x = y[7];
-    const vd cov_x_y = y[8];
-    const vd cov_x_up = y[9];
-    const vd cov_x_vp = y[10];
-    const vd cov_x_Tp = y[11];
-    const vd cov_x_us = y[12];
-    const vd cov_x_vs = y[13];
-    const vd cov_y_y = y[14];
-    const vd cov_y_up = y[15];
-    const vd cov_y_vp = y[16];
-    const vd cov_y_Tp = y[17];
-    const vd cov_y_us = y[18];
-    const vd cov_y_vs = y[19];
-    const vd cov_up_up = y[20];
-    const vd cov_up_vp = y[21];
-    const vd cov_up_Tp = y[22];
-    const vd cov_up_us = y[23];
-    const vd cov_up_vs = y[24];
-    const vd cov_vp_vp = y[25];
-    const vd cov_vp_Tp = y[26];
-    const vd cov_vp_us = y[27];
-    const vd cov_vp_vs = y[28];
-    const vd cov_Tp_Tp = y[29];
-    const vd cov_Tp_us = y[30];
-    const vd cov_Tp_vs = y[31];
-    const vd cov_us_us = y[32];
-    const vd cov_us_vs = y[33];
-    const vd cov_vs_vs = y[34];
-    const vd jet_k_dx_dy = jets[22];
-    const vd jet_k_dx_dx = jets[21];
-    const vd jet_k_dy_dy = jets[23];
-    const vd jet_k = jets[18];
-    const vd v37 = cov_x_y * jet_k_dx_dy;
-    const vd v38 = v37 + cov_x_x * (0.5 * jet_k_dx_dx) + cov_y_y * (0.5 * jet_k_dy_dy);
-    const vd jet_k_dx = jets[19];
-    const vd jet_k_dy = jets[20];
-    const vd cov_x_k = cov_x_x * jet_k_dx + cov_x_y * jet_k_dy;
-    const vd cov_y_k = cov_x_y * jet_k_dx + cov_y_y * jet_k_dy;
-    const vd cov_k_k = jet_k_dx * cov_x_k + jet_k_dy * cov_y_k;
-    const vd v44 = v_sqrt(v_max(cov_k_k, v_all(0.0)));
-    const vd mean_k = v_max(v_max(v_max(jet_k + v38, v44), v38), -v38);
-    const vmask v46 = v_lt(v_all(1e-40), mean_k);
-    if (v_any(v46)) {
-        v47 = v_sqrt(mean_k);
-        v48 = 0.816496580927726 * v47;
-    }
-    const vd jet_sigma = v_where(v46, v48, v_all(0.0));
-    const vd v50 = v_reciprocal(mean_k);
-    if (v_any(v46)) {
-        v51 = v47 * v50;
-    }
-    const vmask v52 = v_eq(mean_k, v_all(0.0));
-    if (v_any(v46)) {
-        v53 = 0.816496580927726 * v_where(v52, v_all(0.0), 0.5 * v51);
-        v55 = 0.816496580927726 * v_where(v52, v_all(0.0), 0.5 * v_where(v52, v_all(0.0), -(0.5 * (v50 * v51))));
-    }
-    const vd jet_sigma_dk = v_where(v46, v53, v_all(0.0));
-    const vd jet_sigma_dk_dk = v_where(v46, v55, v_all(0.0));
-    const vd mean_sigma = jet_sigma + cov_k_k * (0.5 * jet_sigma_dk_dk);
-    const vd jet_u_dx_dy = jets[4];
-    const vd jet_u_dx_dx = jets[3];
-    const vd jet_u_dy_dy = jets[5];
-    const vd jet_u = jets[0];
-    const vd v62 = 0.5 * cov_x_x;
-    const vd v63 = 0.5 * cov_y_y;
-    const vd mean_u = jet_u + (cov_x_y * jet_u_dx_dy + jet_u_dx_dx * v62 + jet_u_dy_dy * v63);
-    const vd cov_us_k = cov_x_us * jet_k_dx + cov_y_us * jet_k_dy;
-    const vd cov_us_sigma = jet_sigma_dk * cov_us_k;
-    const vd mean_ax = cov_us_sigma + (mean_u + (mean_us * mean_sigma - mean_up));
-    const vd jet_v_dx_dy = jets[10];
-    const vd jet_v_dx_dx = jets[9];
-    const vd jet_v_dy_dy = jets[11];
-    const vd jet_v = jets[6];
-    const vd mean_v = jet_v + (cov_x_y * jet_v_dx_dy + v62 * jet_v_dx_dx + v63 * jet_v_dy_dy);
-    const vd cov_vs_k = cov_x_vs * jet_k_dx + cov_y_vs * jet_k_dy;
-    const vd cov_vs_sigma = jet_sigma_dk * cov_vs_k;
-    const vd mean_ay = cov_vs_sigma + (mean_v + (mean_vs * mean_sigma - mean_vp));
-    const vd cov_up_k = cov_x_up * jet_k_dx + cov_y_up * jet_k_dy;
-    const vd cov_up_sigma = jet_sigma_dk * cov_up_k;
-    const vd jet_u_dx = jets[1];
-    const vd jet_u_dy = jets[2];
-    const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy;
-    const vd cov_up_ax = cov_up_u + (cov_up_us * mean_sigma - cov_up_up + mean_us * cov_up_sigma);
-    const vd cov_us_u = cov_x_us * jet_u_dx + cov_y_us * jet_u_dy;
-    const vd cov_us_ax = cov_us_u + (cov_us_us * mean_sigma - cov_up_us + mean_us * cov_us_sigma);
-    const vd cov_x_sigma = cov_x_k * jet_sigma_dk;
-    const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy;
-    const vd cov_x_ax = cov_x_u + (cov_x_us * mean_sigma - cov_x_up + mean_us * cov_x_sigma);
-    const vd cov_y_sigma = cov_y_k * jet_sigma_dk;
-    const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy;
-    const vd cov_y_ax = cov_y_u + (cov_y_us * mean_sigma - cov_y_up + mean_us * cov_y_sigma);
-    const vd cov_k_ax = jet_k_dx * cov_x_ax + jet_k_dy * cov_y_ax;
-    const vd cov_sigma_ax = jet_sigma_dk * cov_k_ax;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax;
-    const vd cov_ax_ax = cov_u_ax + (mean_sigma * cov_us_ax - cov_up_ax + mean_us * cov_sigma_ax);
-    const vd cov_vp_k = cov_x_vp * jet_k_dx + cov_y_vp * jet_k_dy;
-    const vd cov_vp_sigma = jet_sigma_dk * cov_vp_k;
-    const vd jet_v_dx = jets[7];
-    const vd jet_v_dy = jets[8];
-    const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy;
-    const vd cov_vp_ay = cov_vp_v + (cov_vp_vs * mean_sigma - cov_vp_vp + mean_vs * cov_vp_sigma);
-    const vd cov_vs_v = cov_x_vs * jet_v_dx + cov_y_vs * jet_v_dy;
-    const vd cov_vs_ay = cov_vs_v + (cov_vs_vs * mean_sigma - cov_vp_vs + mean_vs * cov_vs_sigma);
-    const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy;
-    const vd cov_x_ay = cov_x_v + (cov_x_vs * mean_sigma - cov_x_vp + mean_vs * cov_x_sigma);
-    const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy;
-    const vd cov_y_ay = cov_y_v + (cov_y_vs * mean_sigma - cov_y_vp + mean_vs * cov_y_sigma);
-    const vd cov_k_ay = jet_k_dx * cov_x_ay + jet_k_dy * cov_y_ay;
-    const vd cov_sigma_ay = jet_sigma_dk * cov_k_ay;
-    const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay;
-    const vd cov_ay_ay = cov_v_ay + (mean_sigma * cov_vs_ay - cov_vp_ay + mean_vs * cov_sigma_ay);
-    const vd v110 = v_max(cov_ax_ax + cov_ay_ay, v_all(0.0));
-    const vd v111 = mean_ax * mean_ax + mean_ay * mean_ay;
-    const vd mean_q = v_max(v110 + v111, v_all(1e-60));
-    const vd v113 = v_sqrt(mean_q);
-    const vmask v114 = v_lt(mean_q, v_all(constants[8]));
-    const vmask v115 = v_eq(v_all(constants[1]), v_all(4.0));
-    if (!v_every(v114)) {
-        v116 = v_log(mean_q);
-        v117 = v_exp(0.25 * v116);
-        if (v_any(v115)) {
-            v118 = 1.0 + v_all(constants[9]) * v113 + v_all(constants[10]) * v117;
-        }
-    }
-    const vd jet_T_dx_dy = jets[16];
-    const vd jet_T_dx_dx = jets[15];
-    const vd jet_T_dy_dy = jets[17];
-    const vd jet_T = jets[12];
-    const vd v123 = cov_x_y * jet_T_dx_dy + cov_x_x * (0.5 * jet_T_dx_dx) + cov_y_y * (0.5 * jet_T_dy_dy);
-    const vd mean_T = jet_T + v123;
-    const vd v125 = v_all(constants[11]) + v_all(constants[3]) * mean_T;
-    const vd v126 = v_sqrt(v125);
-    const vd v127 = v_reciprocal(v126);
-    const vd v128 = v113 * v127;
-    if (!v_every(v114)) {
-        if (v_any(v115)) {
-            v129 = v_log(v128);
-            v130 = v_exp(-(4.67 * v129));
-            v131 = v_exp(-(0.43 * v130));
-            v132 = 1.0 + v131;
-            v133 = v118 * v132;
-        }
-    }
-    const vmask v134 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v114)) {
-        if (!v_every(v115)) {
-            v135 = v_exp(0.3435 * v116);
-            v138 = 1.0 + v_all(constants[14]) * v135;
-            if (v_any(v134)) {
-                v136 = v_exp(-(0.58 * v116));
-                v137 = v_reciprocal(1.0 + v_all(constants[12]) * v136);
-                v139 = v138 + 0.041666666666666664 * v137 * (v_all(constants[13]) * v113);
-            }
-        }
-    }
-    const vmask v140 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v141 = v_lt(mean_q, v_all(constants[15]));
-    if (!v_every(v114)) {
-        if (!v_every(v115)) {
-            if (!v_every(v134)) {
-                if (v_any(v140)) {
-                    v142 = v_exp(0.3333333333333333 * v116);
-                    v143 = 1.0 + v_all(constants[16]) * v142;
-                    if (!v_every(v141)) {
-                        v144 = 3.0303030303030303 * (v_all(constants[17]) * v113 - v143);
-                        v145 = v_min(v_max(v144, v_all(-1.0)), v_all(1.0));
-                        v146 = 1.0 - v145 * v145;
-                        v147 = 0.5 + v145 * (0.5 + 0.25 * v146);
-                        v148 = v143 + 0.33 * (v144 * v147 + 0.1875 * (v146 * v146));
-                    }
-                    v149 = v_where(v141, v143, v148);
-                }
-            }
-        }
-    }
-    const vmask v150 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v114)) {
-        if (!v_every(v115)) {
-            if (!v_every(v134)) {
-                if (!v_every(v140)) {
-                    if (v_any(v150)) {
-                        if (!v_every(v141)) {
-                            v151 = 2.941176470588235 * (v_all(constants[18]) * v113 - v138);
-                            v152 = v_min(v_max(v151, v_all(-1.0)), v_all(1.0));
-                            v153 = 1.0 - v152 * v152;
-                            v154 = 0.5 + v152 * (0.5 + 0.25 * v153);
-                            v155 = v138 + 0.34 * (v151 * v154 + 0.1875 * (v153 * v153));
-                        }
-                        v156 = v_where(v141, v138, v155);
-                    }
-                    v157 = v_where(v150, v156, v_all(1.0));
-                }
-                v158 = v_where(v140, v149, v157);
-            }
-            v159 = v_where(v134, v139, v158);
-        }
-        v160 = v_where(v115, v133, v159);
-    }
-    const vd jet_f1 = v_where(v114, v_all(1.0), v160);
-    const vmask v165 = v_eq(v125, v_all(0.0));
-    if (!v_every(v114)) {
-        if (v_any(v115)) {
-            if (!v_every(v165)) {
-                v162 = v_reciprocal(v125);
-                v163 = v127 * v162;
-                v164 = -(0.5 * v163);
-                v235 = -(v_all(constants[30]) * v_where(v165, v_all(0.0), -(1.5 * (v162 * v163))));
-            }
-            v166 = v_where(v165, v_all(0.0), v164);
-            v167 = v113 * v166;
-        }
-    }
-    const vmask v171 = v_eq(v128, v_all(0.0));
-    if (!v_every(v114)) {
-        if (v_any(v115)) {
-            if (!v_every(v171)) {
-                v168 = v_reciprocal(v128);
-                v169 = v130 * v168;
-                v170 = -(4.67 * v169);
-                v225 = v_where(v171, v_all(0.0), -(5.67 * (v168 * v169)));
-                v234 = -(v_all(constants[29]) * (v167 * v225));
-            }
-            v172 = v_where(v171, v_all(0.0), v170);
-            v173 = v167 * v172;
-            v174 = v131 * v173;
-            v175 = -(v_all(constants[19]) * (v118 * v174));
-            v236 = v131 * (v172 * (v113 * v_where(v165, v_all(0.0), v235)) + v167 * v_where(v171, v_all(0.0), v234));
-            v237 = -(v_all(constants[19]) * (v118 * (v236 - v_all(constants[19]) * (v173 * v174))));
-        }
-        v176 = v_where(v115, v175, v_all(0.0));
-        v238 = v_where(v115, v237, v_all(0.0));
-    }
-    const vd jet_f1_dT = v_where(v114, v_all(0.0), v176);
-    const vd jet_T_dx = jets[13];
-    const vd jet_T_dy = jets[14];
-    const vd cov_T_ax = cov_x_ax * jet_T_dx + cov_y_ax * jet_T_dy;
-    const vmask v208 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v208)) {
-        if (!v_every(v114)) {
-            v181 = v_reciprocal(mean_q);
-            v184 = v113 * v181;
-            v203 = v117 * v181;
-            v244 = v181 * v184;
-            v261 = v181 * v203;
-            if (!v_every(v115)) {
-                v182 = v135 * v181;
-                v183 = v_all(constants[20]) * v182;
-                v243 = v_all(constants[32]) * (v181 * v182);
-                if (!v_every(v134)) {
-                    if (!v_every(v140)) {
-                        if (v_any(v150)) {
-                            if (!v_every(v141)) {
-                                v185 = v_all(constants[21]) * v184 - v183;
-                                v186 = v183 + v154 * v185;
-                                v245 = v154 * (v243 - v_all(constants[33]) * v244) + 2.941176470588235 * (v185 * (0.75 * v153 * v185));
-                                v246 = v245 - v243;
-                            }
-                            v187 = v_where(v141, v183, v186);
-                            v247 = v_where(v141, -v243, v246);
-                        }
-                        v188 = v_where(v150, v187, v_all(0.0));
-                        v248 = v_where(v150, v247, v_all(0.0));
-                    }
-                    if (v_any(v140)) {
-                        v189 = v142 * v181;
-                        v190 = v_all(constants[22]) * v189;
-                        v249 = v_all(constants[34]) * (v181 * v189);
-                        if (!v_every(v141)) {
-                            v191 = v_all(constants[23]) * v184 - v190;
-                            v192 = v190 + v147 * v191;
-                            v250 = v147 * (v249 - v_all(constants[35]) * v244) + 3.0303030303030303 * (v191 * (0.75 * v146 * v191));
-                            v251 = v250 - v249;
-                        }
-                        v193 = v_where(v141, v190, v192);
-                        v252 = v_where(v141, -v249, v251);
-                    }
-                    v194 = v_where(v140, v193, v188);
-                    v253 = v_where(v140, v252, v248);
-                }
-                if (v_any(v134)) {
-                    v195 = v136 * v181;
-                    v196 = v137 * v137;
-                    v197 = v195 * v196;
-                    v198 = v183 + (v_all(constants[25]) * (v113 * v197) + v_all(constants[26]) * (v137 * v184));
-                    v254 = v184 * v197;
-                    v255 = v_all(constants[36]) * (v195 * (v195 * (v137 * v196))) - 1.58 * (v196 * (v181 * v195));
-                    v256 = v_all(constants[26]) * (v_all(constants[24]) * v254 - 0.5 * (v137 * v244)) + v_all(constants[25]) * (0.5 * v254 + v113 * v255);
-                    v257 = v256 - v243;
-                }
-                v199 = v_where(v134, v198, v194);
-                v258 = v_where(v134, v257, v253);
-            }
-            if (v_any(v115)) {
-                v200 = v127 * v184;
-                v201 = v172 * v200;
-                v202 = v131 * v201;
-                v204 = v_all(constants[27]) * v203 + v_all(constants[28]) * v184;
-                v205 = v132 * v204 - 0.215 * (v118 * v202);
-                v260 = v202 * v204;
-            }
-            v206 = v_where(v115, v205, v199);
-        }
-        v207 = v_where(v114, v_all(0.0), v206);
-    }
-    const vd jet_f1_dq = v_where(v208, v_all(0.0), v207);
-    const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
-    const vd cov_up_ay = cov_up_v + (cov_up_vs * mean_sigma - cov_up_vp + mean_vs * cov_up_sigma);
-    const vd v212 = 2.0 * mean_ax;
-    const vd v213 = 2.0 * mean_ay;
-    const vd cov_up_q = cov_up_ax * v212 + cov_up_ay * v213;
-    const vd cov_us_v = cov_x_us * jet_v_dx + cov_y_us * jet_v_dy;
-    const vd v216 = cov_us_vs * mean_sigma;
-    const vd cov_us_ay = cov_us_v + (v216 - cov_vp_us + mean_vs * cov_us_sigma);
-    const vd cov_us_q = cov_us_ax * v212 + v213 * cov_us_ay;
-    const vd cov_x_q = cov_x_ax * v212 + cov_x_ay * v213;
-    const vd cov_y_q = cov_y_ax * v212 + cov_y_ay * v213;
-    const vd cov_k_q = jet_k_dx * cov_x_q + jet_k_dy * cov_y_q;
-    const vd cov_sigma_q = jet_sigma_dk * cov_k_q;
-    const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q;
-    const vd cov_ax_q = cov_u_q + (mean_sigma * cov_us_q - cov_up_q + mean_us * cov_sigma_q);
-    if (!v_every(v208)) {
-        if (!v_every(v114)) {
-            if (v_any(v115)) {
-                if (!v_every(v171)) {
-                    v226 = -(2.335 * (v200 * v225));
-                }
-                v227 = v_where(v171, v_all(0.0), v226);
-                v228 = v131 * (0.5 * (v172 * (v166 * v184)) + v167 * v227) - 0.215 * (v173 * v202);
-                v229 = -(v_all(constants[19]) * (v174 * v204 + v118 * v228));
-                v259 = v131 * (v200 * v227 - 0.5 * (v172 * (v127 * v244))) - 0.215 * (v201 * v202);
-                v262 = 0.215 * (v260 + v118 * v259) + (0.215 * v260 + v132 * (v_all(constants[37]) * v244 + v_all(constants[38]) * v261));
-                v263 = -v262;
-            }
-            v230 = v_where(v115, v229, v_all(0.0));
-            v264 = v_where(v115, v263, v258);
-        }
-        v231 = v_where(v114, v_all(0.0), v230);
-        v265 = v_where(v114, v_all(0.0), v264);
-    }
-    const vd jet_f1_dT_dq = v_where(v208, v_all(0.0), v231);
-    const vd cov_T_q = jet_T_dx * cov_x_q + jet_T_dy * cov_y_q;
-    const vd jet_f1_dT_dT = v_where(v114, v_all(0.0), v238);
-    const vd cov_x_T = cov_x_x * jet_T_dx + cov_x_y * jet_T_dy;
-    const vd cov_y_T = cov_x_y * jet_T_dx + cov_y_y * jet_T_dy;
-    const vd cov_T_T = jet_T_dx * cov_x_T + jet_T_dy * cov_y_T;
-    const vd jet_f1_dq_dq = v_where(v208, v_all(0.0), v265);
-    const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
-    const vd cov_vp_ax = cov_vp_u + (cov_vp_us * mean_sigma - cov_up_vp + mean_us * cov_vp_sigma);
-    const vd cov_vp_q = v212 * cov_vp_ax + cov_vp_ay * v213;
-    const vd cov_vs_u = cov_x_vs * jet_u_dx + cov_y_vs * jet_u_dy;
-    const vd cov_vs_ax = cov_vs_u + (v216 - cov_up_vs + mean_us * cov_vs_sigma);
-    const vd cov_vs_q = v212 * cov_vs_ax + cov_vs_ay * v213;
-    const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q;
-    const vd cov_ay_q = cov_v_q + (mean_sigma * cov_vs_q - cov_vp_q + mean_vs * cov_sigma_q);
-    const vd cov_q_q = v_min(v_max(v212 * cov_ax_q + v213 * cov_ay_q, v_all(0.0)), v111 * (4.0 * v110));
-    const vd v276 = v_all(constants[7]) * jet_f1;
-    const vd v277 = v_all(constants[7]) * jet_f1_dT;
-    const vd v278 = v_all(constants[7]) * jet_f1_dq;
-    const vd v279 = cov_q_q * (v_all(constants[31]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[31]) * jet_f1_dT_dT) + (v276 + cov_T_q * (v_all(constants[7]) * jet_f1_dT_dq)));
-    const vd cov_T_ay = cov_x_ay * jet_T_dx + cov_y_ay * jet_T_dy;
-    const vmask v281 = v_eq(v_all(constants[2]), v_all(1.0));
-    if (!v_every(v114)) {
-        v282 = v_where(v281, 1.0 + v_all(constants[39]) * v117, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v114, v_all(1.0), v282);
-    const vd mean_b = mean_T - mean_Tp;
-    if (!v_every(v208)) {
-        if (!v_every(v114)) {
-            v285 = v_where(v281, v_all(constants[41]) * v203, v_all(0.0));
-            v296 = v_where(v281, -(v_all(constants[42]) * v261), v_all(0.0));
-        }
-        v286 = v_where(v114, v_all(0.0), v285);
-        v297 = v_where(v114, v_all(0.0), v296);
-    }
-    const vd jet_f2_dq = v_where(v208, v_all(0.0), v286);
-    const vd cov_Tp_k = cov_x_Tp * jet_k_dx + cov_y_Tp * jet_k_dy;
-    const vd cov_Tp_sigma = jet_sigma_dk * cov_Tp_k;
-    const vd cov_Tp_u = cov_x_Tp * jet_u_dx + cov_y_Tp * jet_u_dy;
-    const vd cov_Tp_ax = cov_Tp_u + (cov_Tp_us * mean_sigma - cov_up_Tp + mean_us * cov_Tp_sigma);
-    const vd cov_Tp_v = cov_x_Tp * jet_v_dx + cov_y_Tp * jet_v_dy;
-    const vd cov_Tp_ay = cov_Tp_v + (cov_Tp_vs * mean_sigma - cov_vp_Tp + mean_vs * cov_Tp_sigma);
-    const vd cov_Tp_q = v212 * cov_Tp_ax + v213 * cov_Tp_ay;
-    const vd cov_b_q = cov_T_q - cov_Tp_q;
-    const vd jet_f2_dq_dq = v_where(v208, v_all(0.0), v297);
-    const vd v299 = v_all(constants[40]) * jet_f2;
-    const vd v300 = v_all(constants[40]) * jet_f2_dq;
-    const vd v301 = mean_b * v299 + cov_b_q * v300 + cov_q_q * (mean_b * (v_all(constants[43]) * jet_f2_dq_dq));
-    const vd jet_epsilon_dx_dy = jets[28];
-    const vd jet_epsilon_dx_dx = jets[27];
-    const vd jet_epsilon_dy_dy = jets[29];
-    const vd jet_epsilon = jets[24];
-    const vd v306 = cov_x_y * jet_epsilon_dx_dy + cov_x_x * (0.5 * jet_epsilon_dx_dx) + cov_y_y * (0.5 * jet_epsilon_dy_dy);
-    const vd jet_epsilon_dx = jets[25];
-    const vd jet_epsilon_dy = jets[26];
-    const vd cov_x_epsilon = cov_x_x * jet_epsilon_dx + cov_x_y * jet_epsilon_dy;
-    const vd cov_y_epsilon = cov_x_y * jet_epsilon_dx + cov_y_y * jet_epsilon_dy;
-    const vd cov_epsilon_epsilon = jet_epsilon_dx * cov_x_epsilon + jet_epsilon_dy * cov_y_epsilon;
-    const vd v312 = v_sqrt(v_max(cov_epsilon_epsilon, v_all(0.0)));
-    const vd mean_epsilon = v_max(v_max(v_max(jet_epsilon + v306, v312), v306), -v306);
-    const vd v314 = v_max(mean_epsilon, v_all(0.0));
-    const vmask v315 = v_eq(v_all(constants[6]), v_all(0.0));
-    const vd v316 = v_where(v315, v50, v_all(0.09));
-    const vd v317 = v_all(constants[44]) * (v314 * v316);
-    if (v_any(v46)) {
-        v318 = v_where(v46, v_min(v317, v_all(constants[45])), v_all(0.0));
-        v404 = 1.0 + v_all(constants[0]) * v318;
-        v405 = v_reciprocal(v404 * (3.0 * jet_sigma));
-        v408 = v405 * v405;
-        v534 = v405 * v408;
-    }
-    const vd v319 = v_reciprocal(jet_f1);
-    const vd v320 = v_all(constants[46]) * v319;
-    const vd v321 = v320 * v320;
-    const vd v322 = v_reciprocal(0.6666666666666666 * mean_k + v_all(constants[48]) * v321);
-    const vd v323 = v321 * v322;
-    const vd v324 = 1.0 + v_all(constants[47]) * v323;
-    if (v_any(v46)) {
-        v325 = v_sqrt(v324);
-        v326 = v318 * v325;
-        v328 = v322 * v322;
-        v329 = v321 * v328;
-        v343 = v319 * v319;
-        v344 = jet_f1_dT * v343;
-        v345 = v319 * v344;
-        v346 = v328 * v345;
-        v347 = v_all(constants[51]) * (v321 * v346) - v_all(constants[50]) * (v322 * v345);
-        v371 = v323 * (3.0 * v318);
-        v385 = v318 * v347;
-        v421 = v322 * v328;
-        v433 = v345 * v421;
-        v434 = v_all(constants[57]) * v346 - v_all(constants[58]) * (v321 * v433);
-        v441 = v319 * v343;
-        v457 = v321 * v421;
-        v464 = v319 * (jet_f1_dT_dT * v343 - 2.0 * (jet_f1_dT * (jet_f1_dT * v441))) - v344 * v344;
-        v465 = v345 * v346;
-        v466 = v321 * (v_all(constants[56]) * (v345 * v433) + v328 * v464) - v_all(constants[50]) * v465;
-        v467 = v_all(constants[51]) * v466 - v_all(constants[50]) * (v_all(constants[51]) * v465 + v322 * v464);
-    }
-    const vd jet_rate_along = v_where(v46, v326, v_all(0.0));
-    const vmask v333 = v_eq(v324, v_all(0.0));
-    if (v_any(v46)) {
-        if (!v_every(v333)) {
-            v330 = v_reciprocal(v324);
-            v331 = v325 * v330;
-            v332 = 0.5 * v331;
-            v418 = v_where(v333, v_all(0.0), -(0.5 * (v330 * v331)));
-            v435 = -(v_all(constants[59]) * (v329 * v418));
-            v468 = v_all(constants[55]) * (v347 * v418);
-        }
-        v334 = v_where(v333, v_all(0.0), v332);
-        v335 = v329 * v334;
-        v348 = v334 * v347;
-        v349 = v_all(constants[47]) * (v318 * v348);
-        v436 = v_where(v333, v_all(0.0), v435);
-        v437 = v347 * v436 + v334 * v434;
-        v458 = v329 * v436 - 1.3333333333333333 * (v334 * v457);
-        v469 = v347 * v_where(v333, v_all(0.0), v468) + v334 * v467;
-        v470 = v_all(constants[47]) * (v318 * v469);
-    }
-    const vmask v339 = v_lt(v_all(constants[45]), v317);
-    if (v_any(v46)) {
-        if (!v_every(v339)) {
-            v336 = v50 * v50;
-            v337 = v_where(v315, -v336, v_all(0.0));
-            v338 = v_all(constants[44]) * (v314 * v337);
-            v460 = v_all(constants[44]) * (v314 * v_where(v315, 2.0 * (v50 * v336), v_all(0.0)));
-        }
-        v340 = v_where(v46, v_where(v339, v_all(0.0), v338), v_all(0.0));
-        v341 = v325 * v340 - v_all(constants[49]) * (v318 * v335);
-        v374 = 3.0 * (v323 * v340) - 2.0 * (v318 * v329);
-        v407 = v_all(constants[54]) * (jet_sigma * v340) + 3.0 * (jet_sigma_dk * v404);
-        v409 = -(v407 * v408);
-        v438 = v_all(constants[47]) * (v340 * v348 + v318 * v437);
-        v459 = v335 * v340;
-        v461 = v_where(v46, v_where(v339, v_all(0.0), v460), v_all(0.0));
-        v462 = v325 * v461 - v_all(constants[49]) * v459 - v_all(constants[49]) * (v459 + v318 * v458);
-        v513 = v329 * v340;
-        v514 = 3.0 * (v323 * v461 - 0.6666666666666666 * v513) - 2.0 * (v513 - 1.3333333333333333 * (v318 * v457));
-        v539 = jet_sigma_dk * v340;
-        v540 = 3.0 * (jet_sigma_dk_dk * v404 + v_all(constants[0]) * v539) + v_all(constants[54]) * (v539 + jet_sigma * v461);
-        v541 = -(v408 * v540 - 2.0 * (v407 * (v407 * v534)));
-    }
-    const vd jet_rate_along_dk = v_where(v46, v341, v_all(0.0));
-    const vd jet_rate_along_dT = v_where(v46, v349, v_all(0.0));
-    const vd cov_us_T = cov_x_us * jet_T_dx + cov_y_us * jet_T_dy;
-    if (!v_every(v208)) {
-        if (v_any(v46)) {
-            v352 = v207 * v343;
-            v353 = v319 * v352;
-            v354 = v328 * v353;
-            v355 = v_all(constants[51]) * (v321 * v354) - v_all(constants[50]) * (v322 * v353);
-            v356 = v334 * v355;
-            v357 = v_all(constants[47]) * (v318 * v356);
-            v390 = v318 * v355;
-            v422 = v353 * v421;
-            v423 = v_all(constants[56]) * (v321 * v422) - v_all(constants[50]) * v354;
-            v442 = v207 * v441;
-            v443 = v319 * (v231 * v343 - 2.0 * (jet_f1_dT * v442)) - v344 * v352;
-            v444 = v321 * (v_all(constants[56]) * (v345 * v422) + v328 * v443) - v_all(constants[50]) * (v346 * v353);
-            v445 = v_all(constants[51]) * v444 - v_all(constants[50]) * (v_all(constants[51]) * (v345 * v354) + v322 * v443);
-            v472 = v319 * (v265 * v343 - 2.0 * (v207 * v442)) - v352 * v352;
-            v473 = v353 * v354;
-            v474 = v321 * (v_all(constants[56]) * (v353 * v422) + v328 * v472) - v_all(constants[50]) * v473;
-            v475 = v_all(constants[51]) * v474 - v_all(constants[50]) * (v_all(constants[51]) * v473 + v322 * v472);
-        }
-        v358 = v_where(v46, v357, v_all(0.0));
-    }
-    const vd jet_rate_along_dq = v_where(v208, v_all(0.0), v358);
-    const vmask v360 = v_lt(mean_epsilon, v_all(0.0));
-    if (v_any(v46)) {
-        if (!v_every(v339)) {
-            v361 = v_where(v360, v_all(0.0), v_all(1.0));
-            v362 = v_all(constants[44]) * (v316 * v361);
-            v428 = v_all(constants[44]) * (v337 * v361);
-        }
-        v363 = v_where(v46, v_where(v339, v_all(0.0), v362), v_all(0.0));
-        v364 = v325 * v363;
-        v396 = v323 * v363;
-        v414 = jet_sigma * v363;
-        v415 = -(v_all(constants[54]) * (v408 * v414));
-        v429 = v_where(v46, v_where(v339, v_all(0.0), v428), v_all(0.0));
-        v430 = v325 * v429 - v_all(constants[49]) * (v335 * v363);
-        v450 = v_all(constants[47]) * (v348 * v363);
-        v535 = v414 * v534;
-        v536 = v408 * (v_all(constants[54]) * (jet_sigma_dk * v363) + v_all(constants[54]) * (jet_sigma * v429)) - v_all(constants[62]) * (v407 * v535);
-        v537 = -v536;
-        v543 = v_all(constants[63]) * (v414 * v535);
-    }
-    const vd jet_rate_along_depsilon = v_where(v46, v364, v_all(0.0));
-    const vd cov_us_epsilon = cov_x_us * jet_epsilon_dx + cov_y_us * jet_epsilon_dy;
-    const vd cov_us_rate_along = cov_us_k * jet_rate_along_dk + jet_rate_along_dT * cov_us_T + cov_us_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_us_epsilon;
-    const vd v368 = 1.0 + v_all(constants[52]) * v323;
-    if (v_any(v46)) {
-        v369 = v_sqrt(v368);
-        v370 = v_reciprocal(v325 + v369);
-        v372 = v370 * v371;
-        v381 = v370 * v370;
-        v397 = 3.0 * (v370 * v396);
-        v484 = v370 * v381;
-    }
-    const vd jet_anisotropy = v_where(v46, v372, v_all(0.0));
-    const vmask v378 = v_eq(v368, v_all(0.0));
-    if (v_any(v46)) {
-        if (!v_every(v378)) {
-            v375 = v_reciprocal(v368);
-            v376 = v369 * v375;
-            v377 = 0.5 * v376;
-            v486 = v_where(v378, v_all(0.0), -(0.5 * (v375 * v376)));
-            v496 = -(v_all(constants[61]) * (v329 * v486));
-            v519 = v_all(constants[60]) * (v347 * v486);
-        }
-        v379 = v_where(v378, v_all(0.0), v377);
-        v380 = v_all(constants[49]) * v335 + v_all(constants[53]) * (v329 * v379);
-        v382 = v380 * v381;
-        v383 = v371 * v382 + v370 * v374;
-        v386 = v_all(constants[47]) * v348 + v_all(constants[52]) * (v347 * v379);
-        v387 = v381 * v386;
-        v388 = 3.0 * (v370 * v385) - v371 * v387;
-        v494 = v370 * (3.0 * (v323 * v429) - 2.0 * (v329 * v363)) + 3.0 * (v382 * v396);
-        v497 = v_where(v378, v_all(0.0), v496);
-        v498 = v380 * v484;
-        v499 = v381 * (v_all(constants[52]) * (v379 * v434 + v347 * v497) + v_all(constants[47]) * v437);
-        v500 = 3.0 * (v382 * v385 + v370 * (v340 * v347 + v318 * v434));
-        v501 = v500 - (v374 * v387 + v371 * (2.0 * (v386 * v498) + v499));
-        v508 = 3.0 * (v370 * (v347 * v363)) - 3.0 * (v387 * v396);
-        v515 = v374 * v382;
-        v516 = v_all(constants[53]) * (v329 * v497 - 1.3333333333333333 * (v379 * v457)) + v_all(constants[49]) * v458;
-        v517 = v515 + v370 * v514 + (v515 + v371 * (v381 * v516 + 2.0 * (v380 * v498)));
-        v520 = v_all(constants[52]) * (v379 * v467 + v347 * v_where(v378, v_all(0.0), v519)) + v_all(constants[47]) * v469;
-        v521 = v385 * v387;
-        v522 = 3.0 * v521 + v371 * (v381 * v520 - 2.0 * (v386 * (v386 * v484)));
-        v523 = 3.0 * (v370 * (v318 * v467) - v521) - v522;
-    }
-    const vd jet_anisotropy_dk = v_where(v46, v383, v_all(0.0));
-    const vd jet_anisotropy_dT = v_where(v46, v388, v_all(0.0));
-    if (!v_every(v208)) {
-        if (v_any(v46)) {
-            v391 = v_all(constants[47]) * v356 + v_all(constants[52]) * (v355 * v379);
-            v392 = v381 * v391;
-            v393 = 3.0 * (v370 * v390) - v371 * v392;
-            v453 = v_all(constants[47]) * (v356 * v363);
-            v483 = v370 * (3.0 * (v340 * v355) - 2.0 * (v318 * v423)) - v374 * v392;
-            v485 = v391 * v484;
-            v510 = 3.0 * (v370 * (v355 * v363) - v392 * v396);
-            v526 = v390 * v392;
-        }
-        v394 = v_where(v46, v393, v_all(0.0));
-        v454 = v_where(v46, v453, v_all(0.0));
-        v511 = v_where(v46, v510, v_all(0.0));
-    }
-    const vd jet_anisotropy_dq = v_where(v208, v_all(0.0), v394);
-    const vd jet_anisotropy_depsilon = v_where(v46, v397, v_all(0.0));
-    const vd cov_us_anisotropy = cov_us_k * jet_anisotropy_dk + cov_us_T * jet_anisotropy_dT + cov_us_q * jet_anisotropy_dq + cov_us_epsilon * jet_anisotropy_depsilon;
-    const vd cov_vs_T = cov_x_vs * jet_T_dx + cov_y_vs * jet_T_dy;
-    const vd cov_vs_epsilon = cov_x_vs * jet_epsilon_dx + cov_y_vs * jet_epsilon_dy;
-    const vd cov_vs_anisotropy = cov_vs_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_vs_T + cov_vs_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_vs_epsilon;
-    const vd v403 = v_all(constants[4]) * cov_us_anisotropy + v_all(constants[5]) * cov_vs_anisotropy;
-    const vd jet_psi = v_where(v46, v405, v_all(0.0));
-    const vd jet_psi_dk = v_where(v46, v409, v_all(0.0));
-    const vd cov_x_kx = v37 + cov_x_x * jet_k_dx_dx;
-    const vd cov_y_kx = cov_x_y * jet_k_dx_dx + cov_y_y * jet_k_dx_dy;
-    const vd cov_k_kx = jet_k_dx * cov_x_kx + jet_k_dy * cov_y_kx;
-    const vd jet_psi_depsilon = v_where(v46, v415, v_all(0.0));
-    const vd cov_epsilon_kx = jet_epsilon_dx * cov_x_kx + jet_epsilon_dy * cov_y_kx;
-    if (!v_every(v208)) {
-        if (v_any(v46)) {
-            if (!v_every(v333)) {
-                v419 = v_all(constants[55]) * (v355 * v418);
-            }
-            v420 = v_where(v333, v_all(0.0), v419);
-            v424 = v334 * v423 + v329 * v420;
-            v425 = v_all(constants[47]) * (v340 * v356) - v_all(constants[49]) * (v318 * v424);
-            v446 = v347 * v420 + v334 * v445;
-            v447 = v_all(constants[47]) * (v318 * v446);
-            v476 = v355 * v420 + v334 * v475;
-            v477 = v_all(constants[47]) * (v318 * v476);
-        }
-        v426 = v_where(v46, v425, v_all(0.0));
-        v448 = v_where(v46, v447, v_all(0.0));
-        v478 = v_where(v46, v477, v_all(0.0));
-    }
-    const vd jet_rate_along_dk_dq = v_where(v208, v_all(0.0), v426);
-    const vd jet_rate_along_dk_depsilon = v_where(v46, v430, v_all(0.0));
-    const vd cov_k_epsilon = jet_k_dx * cov_x_epsilon + jet_k_dy * cov_y_epsilon;
-    const vd jet_rate_along_dT_dk = v_where(v46, v438, v_all(0.0));
-    const vd cov_T_k = cov_x_k * jet_T_dx + cov_y_k * jet_T_dy;
-    const vd jet_rate_along_dT_dq = v_where(v208, v_all(0.0), v448);
-    const vd jet_rate_along_dT_depsilon = v_where(v46, v450, v_all(0.0));
-    const vd cov_T_epsilon = jet_T_dx * cov_x_epsilon + jet_T_dy * cov_y_epsilon;
-    const vd jet_rate_along_depsilon_dq = v_where(v208, v_all(0.0), v454);
-    const vd cov_epsilon_q = cov_x_q * jet_epsilon_dx + cov_y_q * jet_epsilon_dy;
-    const vd jet_rate_along_dk_dk = v_where(v46, v462, v_all(0.0));
-    const vd jet_rate_along_dT_dT = v_where(v46, v470, v_all(0.0));
-    const vd jet_rate_along_dq_dq = v_where(v208, v_all(0.0), v478);
-    const vd v480 = cov_k_q * jet_rate_along_dk_dq + jet_rate_along_dk_depsilon * cov_k_epsilon + jet_rate_along_dT_dk * cov_T_k + cov_T_q * jet_rate_along_dT_dq;
-    const vd v481 = v480 + jet_rate_along_dT_depsilon * cov_T_epsilon + jet_rate_along_depsilon_dq * cov_epsilon_q + cov_k_k * (0.5 * jet_rate_along_dk_dk);
-    const vd mean_rate_along = jet_rate_along + (v481 + cov_T_T * (0.5 * jet_rate_along_dT_dT) + cov_q_q * (0.5 * jet_rate_along_dq_dq));
-    if (!v_every(v208)) {
-        if (v_any(v46)) {
-            if (!v_every(v378)) {
-                v487 = v_all(constants[60]) * (v355 * v486);
-            }
-            v488 = v_where(v378, v_all(0.0), v487);
-            v489 = v381 * (v_all(constants[53]) * (v379 * v423 + v329 * v488) + v_all(constants[49]) * v424);
-            v490 = 3.0 * (v382 * v390) + v371 * (v489 - 2.0 * (v380 * v485));
-            v491 = v483 + v490;
-            v503 = v381 * (v_all(constants[52]) * (v379 * v445 + v347 * v488) + v_all(constants[47]) * v446);
-            v504 = 3.0 * (v387 * v390) + v371 * (v503 - 2.0 * (v386 * v485));
-            v505 = 3.0 * (v370 * (v318 * v445) - v385 * v392) - v504;
-            v525 = v381 * (v_all(constants[52]) * (v379 * v475 + v355 * v488) + v_all(constants[47]) * v476);
-            v527 = 3.0 * (v370 * (v318 * v475) - v526) - (3.0 * v526 + v371 * (v525 - 2.0 * (v391 * v485)));
-        }
-        v492 = v_where(v46, v491, v_all(0.0));
-        v506 = v_where(v46, v505, v_all(0.0));
-        v528 = v_where(v46, v527, v_all(0.0));
-    }
-    const vd jet_anisotropy_dk_dq = v_where(v208, v_all(0.0), v492);
-    const vd jet_anisotropy_dk_depsilon = v_where(v46, v494, v_all(0.0));
-    const vd jet_anisotropy_dT_dk = v_where(v46, v501, v_all(0.0));
-    const vd jet_anisotropy_dT_dq = v_where(v208, v_all(0.0), v506);
-    const vd jet_anisotropy_dT_depsilon = v_where(v46, v508, v_all(0.0));
-    const vd jet_anisotropy_depsilon_dq = v_where(v208, v_all(0.0), v511);
-    const vd jet_anisotropy_dk_dk = v_where(v46, v517, v_all(0.0));
-    const vd jet_anisotropy_dT_dT = v_where(v46, v523, v_all(0.0));
-    const vd jet_anisotropy_dq_dq = v_where(v208, v_all(0.0), v528);
-    const vd v530 = cov_k_q * jet_anisotropy_dk_dq + cov_k_epsilon * jet_anisotropy_dk_depsilon + cov_T_k * jet_anisotropy_dT_dk + cov_T_q * jet_anisotropy_dT_dq;
-    const vd v531 = v530 + cov_T_epsilon * jet_anisotropy_dT_depsilon + cov_epsilon_q * jet_anisotropy_depsilon_dq + cov_k_k * (0.5 * jet_anisotropy_dk_dk);
-    const vd mean_anisotropy = jet_anisotropy + (v531 + cov_T_T * (0.5 * jet_anisotropy_dT_dT) + cov_q_q * (0.5 * jet_anisotropy_dq_dq));
-    const vd v533 = v_all(constants[4]) * mean_us + v_all(constants[5]) * mean_vs;
-    const vd jet_psi_dk_depsilon = v_where(v46, v537, v_all(0.0));
-    const vd jet_psi_dk_dk = v_where(v46, v541, v_all(0.0));
-    const vd jet_psi_depsilon_depsilon = v_where(v46, v543, v_all(0.0));
-    const vd v545 = v_all(constants[4]) * mean_anisotropy;
-    const vd v546 = cov_epsilon_epsilon * (0.5 * jet_psi_depsilon_depsilon) + (cov_k_k * (0.5 * jet_psi_dk_dk) + (jet_psi + cov_k_epsilon * jet_psi_dk_depsilon));
-    const vd v547 = v_all(constants[4]) * v403 - cov_us_rate_along + jet_k_dx * v546 + jet_psi_dk * cov_k_kx + jet_psi_depsilon * cov_epsilon_kx;
-    const vd v548 = mean_rate_along + v_all(constants[47]) * mean_anisotropy;
-    const vd cov_vs_rate_along = cov_vs_k * jet_rate_along_dk + jet_rate_along_dT * cov_vs_T + cov_vs_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_vs_epsilon;
-    const vd cov_x_ky = cov_x_x * jet_k_dx_dy + cov_x_y * jet_k_dy_dy;
-    const vd cov_y_ky = v37 + cov_y_y * jet_k_dy_dy;
-    const vd cov_k_ky = jet_k_dx * cov_x_ky + jet_k_dy * cov_y_ky;
-    const vd cov_epsilon_ky = jet_epsilon_dx * cov_x_ky + jet_epsilon_dy * cov_y_ky;
-    const vd v554 = v_all(constants[5]) * mean_anisotropy;
-    const vd v555 = v_all(constants[5]) * v403 - cov_vs_rate_along + jet_k_dy * v546 + jet_psi_dk * cov_k_ky + jet_psi_depsilon * cov_epsilon_ky;
-    const vd v556 = mean_ax * v277;
-    const vd v557 = mean_ax * v278;
-    const vd v558 = mean_ay * v277;
-    const vd v559 = mean_ay * v278;
-    const vd cov_x_b = cov_x_T - cov_x_Tp;
-    const vd v561 = mean_b * v300;
-    const vd cov_x_rate_along = cov_x_k * jet_rate_along_dk + cov_x_T * jet_rate_along_dT + cov_x_q * jet_rate_along_dq + cov_x_epsilon * jet_rate_along_depsilon;
-    const vd cov_x_anisotropy = cov_x_k * jet_anisotropy_dk + cov_x_T * jet_anisotropy_dT + cov_x_q * jet_anisotropy_dq + cov_x_epsilon * jet_anisotropy_depsilon;
-    const vd v564 = v_all(constants[4]) * cov_x_us + v_all(constants[5]) * cov_x_vs;
-    const vd v565 = jet_k_dx * jet_psi_dk;
-    const vd v566 = jet_k_dx * jet_psi_depsilon;
-    const vd v567 = v_all(constants[47]) * mean_us;
-    const vd v568 = jet_psi * cov_x_kx - cov_x_us * v548 - mean_us * cov_x_rate_along + v533 * (v_all(constants[4]) * cov_x_anisotropy);
-    const vd v569 = v568 + v545 * v564 + cov_x_k * v565 + cov_x_epsilon * v566 - cov_x_anisotropy * v567;
-    const vd v570 = jet_k_dy * jet_psi_dk;
-    const vd v571 = jet_k_dy * jet_psi_depsilon;
-    const vd v572 = v_all(constants[47]) * mean_vs;
-    const vd v573 = jet_psi * cov_x_ky - cov_x_vs * v548 - mean_vs * cov_x_rate_along + v533 * (v_all(constants[5]) * cov_x_anisotropy);
-    const vd v574 = v573 + v554 * v564 + cov_x_k * v570 + cov_x_epsilon * v571 - cov_x_anisotropy * v572;
-    const vd cov_y_b = cov_y_T - cov_y_Tp;
-    const vd cov_y_rate_along = cov_y_k * jet_rate_along_dk + cov_y_T * jet_rate_along_dT + cov_y_q * jet_rate_along_dq + cov_y_epsilon * jet_rate_along_depsilon;
-    const vd cov_y_anisotropy = cov_y_k * jet_anisotropy_dk + cov_y_T * jet_anisotropy_dT + cov_y_q * jet_anisotropy_dq + cov_y_epsilon * jet_anisotropy_depsilon;
-    const vd v578 = v_all(constants[4]) * cov_y_us + v_all(constants[5]) * cov_y_vs;
-    const vd v579 = jet_psi * cov_y_kx - cov_y_us * v548 - mean_us * cov_y_rate_along + v533 * (v_all(constants[4]) * cov_y_anisotropy);
-    const vd v580 = v579 + v545 * v578 + cov_y_k * v565 + cov_y_epsilon * v566 - v567 * cov_y_anisotropy;
-    const vd v581 = jet_psi * cov_y_ky - cov_y_vs * v548 - mean_vs * cov_y_rate_along + v533 * (v_all(constants[5]) * cov_y_anisotropy);
-    const vd v582 = v581 + v554 * v578 + cov_y_k * v570 + cov_y_epsilon * v571 - v572 * cov_y_anisotropy;
-    const vd cov_up_T = cov_x_up * jet_T_dx + cov_y_up * jet_T_dy;
-    const vd v584 = v_all(constants[66]) * jet_f1;
-    const vd v585 = v_all(constants[66]) * jet_f1_dT;
-    const vd v586 = v_all(constants[66]) * jet_f1_dq;
-    const vd v587 = cov_up_ax * v584 + cov_up_T * (mean_ax * v585) + cov_up_q * (mean_ax * v586);
-    const vd cov_vp_T = cov_x_vp * jet_T_dx + cov_y_vp * jet_T_dy;
-    const vd v589 = cov_up_ay * v276 + cov_vp_ax * v276 + v556 * cov_vp_T + v558 * cov_up_T;
-    const vd cov_up_b = cov_up_T - cov_up_Tp;
-    const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy;
-    const vd v592 = v277 * cov_Tp_T + v278 * cov_Tp_q;
-    const vd v593 = v276 * cov_Tp_ax + v299 * cov_up_b + mean_ax * v592 + cov_up_q * v561;
-    const vd cov_up_kx = cov_x_up * jet_k_dx_dx + cov_y_up * jet_k_dx_dy;
-    const vd cov_up_epsilon = cov_x_up * jet_epsilon_dx + cov_y_up * jet_epsilon_dy;
-    const vd cov_up_rate_along = cov_up_k * jet_rate_along_dk + jet_rate_along_dT * cov_up_T + cov_up_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_up_epsilon;
-    const vd cov_up_anisotropy = cov_up_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_up_T + cov_up_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_up_epsilon;
-    const vd v598 = v_all(constants[4]) * cov_up_us + v_all(constants[5]) * cov_up_vs;
-    const vd v599 = jet_psi * cov_up_kx - cov_up_us * v548 - mean_us * cov_up_rate_along + cov_us_ax * v276;
-    const vd v600 = v599 + v533 * (v_all(constants[4]) * cov_up_anisotropy) + v545 * v598 + cov_up_k * v565;
-    const vd v601 = v600 + v566 * cov_up_epsilon - v567 * cov_up_anisotropy + cov_us_T * v556 + cov_us_q * v557;
-    const vd cov_up_ky = cov_x_up * jet_k_dx_dy + cov_y_up * jet_k_dy_dy;
-    const vd v603 = jet_psi * cov_up_ky - cov_up_vs * v548 - mean_vs * cov_up_rate_along + cov_vs_ax * v276;
-    const vd v604 = v603 + v533 * (v_all(constants[5]) * cov_up_anisotropy) + v554 * v598 + cov_up_k * v570;
-    const vd v605 = v604 + v571 * cov_up_epsilon - v572 * cov_up_anisotropy + cov_vs_T * v556 + cov_vs_q * v557;
-    const vd v606 = cov_vp_ay * v584 + cov_vp_T * (mean_ay * v585) + cov_vp_q * (mean_ay * v586);
-    const vd cov_vp_b = cov_vp_T - cov_vp_Tp;
-    const vd v608 = v276 * cov_Tp_ay + v299 * cov_vp_b + mean_ay * v592 + cov_vp_q * v561;
-    const vd cov_vp_kx = cov_x_vp * jet_k_dx_dx + cov_y_vp * jet_k_dx_dy;
-    const vd cov_vp_epsilon = cov_x_vp * jet_epsilon_dx + cov_y_vp * jet_epsilon_dy;
-    const vd cov_vp_rate_along = cov_vp_k * jet_rate_along_dk + jet_rate_along_dT * cov_vp_T + cov_vp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_vp_epsilon;
-    const vd cov_vp_anisotropy = cov_vp_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_vp_T + cov_vp_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_vp_epsilon;
-    const vd v613 = v_all(constants[4]) * cov_vp_us + v_all(constants[5]) * cov_vp_vs;
-    const vd v614 = jet_psi * cov_vp_kx - cov_vp_us * v548 - mean_us * cov_vp_rate_along + cov_us_ay * v276;
-    const vd v615 = v614 + v533 * (v_all(constants[4]) * cov_vp_anisotropy) + v545 * v613 + cov_vp_k * v565;
-    const vd v616 = v615 + v566 * cov_vp_epsilon - v567 * cov_vp_anisotropy + cov_us_T * v558 + cov_us_q * v559;
-    const vd cov_vp_ky = cov_x_vp * jet_k_dx_dy + cov_y_vp * jet_k_dy_dy;
-    const vd v618 = jet_psi * cov_vp_ky - cov_vp_vs * v548 - mean_vs * cov_vp_rate_along + cov_vs_ay * v276;
-    const vd v619 = v618 + v533 * (v_all(constants[5]) * cov_vp_anisotropy) + v554 * v613 + cov_vp_k * v570;
-    const vd v620 = v619 + v571 * cov_vp_epsilon - v572 * cov_vp_anisotropy + cov_vs_T * v558 + cov_vs_q * v559;
-    const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-    const vd cov_Tp_kx = cov_x_Tp * jet_k_dx_dx + cov_y_Tp * jet_k_dx_dy;
-    const vd cov_Tp_epsilon = cov_x_Tp * jet_epsilon_dx + cov_y_Tp * jet_epsilon_dy;
-    const vd cov_Tp_rate_along = cov_Tp_k * jet_rate_along_dk + jet_rate_along_dT * cov_Tp_T + cov_Tp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_Tp_epsilon;
-    const vd cov_Tp_anisotropy = cov_Tp_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_Tp_T + cov_Tp_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_Tp_epsilon;
-    const vd v626 = v_all(constants[4]) * cov_Tp_us + v_all(constants[5]) * cov_Tp_vs;
-    const vd cov_us_b = cov_us_T - cov_Tp_us;
-    const vd v628 = cov_Tp_rate_along + v_all(constants[47]) * cov_Tp_anisotropy;
-    const vd v629 = jet_psi * cov_Tp_kx - cov_Tp_us * v548 - mean_us * v628 + v533 * (v_all(constants[4]) * cov_Tp_anisotropy);
-    const vd v630 = cov_Tp_k * jet_psi_dk + jet_psi_depsilon * cov_Tp_epsilon;
-    const vd v631 = v629 + v545 * v626 + jet_k_dx * v630 + v299 * cov_us_b + cov_us_q * v561;
-    const vd cov_Tp_ky = cov_x_Tp * jet_k_dx_dy + cov_y_Tp * jet_k_dy_dy;
-    const vd cov_vs_b = cov_vs_T - cov_Tp_vs;
-    const vd v634 = jet_psi * cov_Tp_ky - cov_Tp_vs * v548 - mean_vs * v628 + v533 * (v_all(constants[5]) * cov_Tp_anisotropy);
-    const vd v635 = v634 + v554 * v626 + jet_k_dy * v630 + v299 * cov_vs_b + cov_vs_q * v561;
-    const vd cov_us_kx = cov_x_us * jet_k_dx_dx + cov_y_us * jet_k_dx_dy;
-    const vd v637 = v_all(constants[4]) * cov_us_us + v_all(constants[5]) * cov_us_vs;
-    const vd v638 = 2.0 * mean_rate_along;
-    const vd v639 = 2.0 * jet_psi;
-    const vd v640 = 2.0 * jet_psi_dk;
-    const vd v641 = 2.0 * jet_psi_depsilon;
-    const vd v642 = v638 + v_all(constants[60]) * mean_anisotropy;
-    const vd v643 = v638 + v_all(constants[69]) * mean_anisotropy - cov_us_us * v642 - cov_us_rate_along * (2.0 * mean_us);
-    const vd v644 = v643 + cov_us_kx * v639 - cov_us_anisotropy * (v_all(constants[60]) * mean_us) + v533 * (v_all(constants[68]) * cov_us_anisotropy);
-    const vd v645 = v644 + v637 * (v_all(constants[68]) * mean_anisotropy) + cov_us_k * (jet_k_dx * v640) + cov_us_epsilon * (jet_k_dx * v641);
-    const vd cov_us_ky = cov_x_us * jet_k_dx_dy + cov_y_us * jet_k_dy_dy;
-    const vd cov_vs_kx = cov_x_vs * jet_k_dx_dx + cov_y_vs * jet_k_dx_dy;
-    const vd v648 = v_all(constants[4]) * cov_us_vs + v_all(constants[5]) * cov_vs_vs;
-    const vd v649 = jet_psi * cov_us_ky + jet_psi * cov_vs_kx - mean_us * cov_vs_rate_along - mean_vs * cov_us_rate_along;
-    const vd v650 = v649 - cov_us_vs * v642 + v533 * (v_all(constants[4]) * cov_vs_anisotropy + v_all(constants[5]) * cov_us_anisotropy);
-    const vd v651 = v650 + v554 * v637 + v545 * v648 + cov_vs_k * v565 + cov_us_k * v570;
-    const vd v652 = v651 + cov_vs_epsilon * v566 + cov_us_epsilon * v571 - cov_vs_anisotropy * v567 - cov_us_anisotropy * v572;
-    const vd cov_vs_ky = cov_x_vs * jet_k_dx_dy + cov_y_vs * jet_k_dy_dy;
-    const vd v654 = v638 + v_all(constants[72]) * mean_anisotropy - cov_vs_vs * v642 - cov_vs_rate_along * (2.0 * mean_vs);
-    const vd v655 = v654 + v639 * cov_vs_ky - cov_vs_anisotropy * (v_all(constants[60]) * mean_vs) + v533 * (v_all(constants[71]) * cov_vs_anisotropy);
-    const vd v656 = v655 + v648 * (v_all(constants[71]) * mean_anisotropy) + cov_vs_k * (jet_k_dy * v640) + cov_vs_epsilon * (jet_k_dy * v641);
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = mean_vp; /* rate_mean_y */
-    out[2 * spacing] = v_all(constants[4]) + (mean_ax * v279 + cov_T_ax * v277 + cov_ax_q * v278); /* rate_mean_up */
-    out[3 * spacing] = v_all(constants[5]) + (mean_ay * v279 + v277 * cov_T_ay + cov_ay_q * v278); /* rate_mean_vp */
-    out[4 * spacing] = v301; /* rate_mean_Tp */
-    out[5 * spacing] = v547 - v_all(constants[47]) * cov_us_anisotropy - mean_us * v548 + v533 * v545; /* rate_mean_us */
-    out[6 * spacing] = v555 - v_all(constants[47]) * cov_vs_anisotropy - mean_vs * v548 + v533 * v554; /* rate_mean_vs */
-    out[7 * spacing] = v_all(constants[64]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[8 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
-    out[9 * spacing] = cov_up_up + (cov_x_ax * v276 + cov_x_T * v556 + cov_x_q * v557); /* rate_cov_x_up */
-    out[10 * spacing] = cov_up_vp + (cov_x_ay * v276 + cov_x_T * v558 + cov_x_q * v559); /* rate_cov_x_vp */
-    out[11 * spacing] = cov_up_Tp + (v299 * cov_x_b + cov_x_q * v561); /* rate_cov_x_Tp */
-    out[12 * spacing] = cov_up_us + v569; /* rate_cov_x_us */
-    out[13 * spacing] = cov_up_vs + v574; /* rate_cov_x_vs */
-    out[14 * spacing] = v_all(constants[65]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
-    out[15 * spacing] = cov_up_vp + (cov_y_ax * v276 + cov_y_T * v556 + cov_y_q * v557); /* rate_cov_y_up */
-    out[16 * spacing] = cov_vp_vp + (cov_y_ay * v276 + cov_y_T * v558 + cov_y_q * v559); /* rate_cov_y_vp */
-    out[17 * spacing] = cov_vp_Tp + (v299 * cov_y_b + cov_y_q * v561); /* rate_cov_y_Tp */
-    out[18 * spacing] = cov_vp_us + v580; /* rate_cov_y_us */
-    out[19 * spacing] = cov_vp_vs + v582; /* rate_cov_y_vs */
-    out[20 * spacing] = v587; /* rate_cov_up_up */
-    out[21 * spacing] = v589 + cov_vp_q * v557 + cov_up_q * v559; /* rate_cov_up_vp */
-    out[22 * spacing] = v593; /* rate_cov_up_Tp */
-    out[23 * spacing] = v601; /* rate_cov_up_us */
-    out[24 * spacing] = v605; /* rate_cov_up_vs */
-    out[25 * spacing] = v606; /* rate_cov_vp_vp */
-    out[26 * spacing] = v608; /* rate_cov_vp_Tp */
-    out[27 * spacing] = v616; /* rate_cov_vp_us */
-    out[28 * spacing] = v620; /* rate_cov_vp_vs */
-    out[29 * spacing] = cov_Tp_b * (v_all(constants[67]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[67]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
-    out[30 * spacing] = v631; /* rate_cov_Tp_us */
-    out[31 * spacing] = v635; /* rate_cov_Tp_vs */
-    out[32 * spacing] = v645; /* rate_cov_us_us */
-    out[33 * spacing] = v652 - v_all(constants[70]) * mean_anisotropy; /* rate_cov_us_vs */
-    out[34 * spacing] = v656; /* rate_cov_vs_vs */
-}
-
 void FOR_THIS_ISA(smooth_2d_heat_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
+    struct {
+        vd v37;
+        vd cov_x_k;
+        vd cov_y_k;
+        vd cov_k_k;
+        vd mean_k;
+        vmask v46;
+        vd jet_sigma;
+        vd v50;
+        vd jet_sigma_dk;
+        vd jet_sigma_dk_dk;
+        vd mean_sigma;
+        vd cov_us_k;
+        vd cov_us_sigma;
+        vd mean_ax;
+        vd cov_vs_k;
+        vd cov_vs_sigma;
+        vd mean_ay;
+        vd cov_up_k;
+        vd cov_up_sigma;
+        vd cov_up_ax;
+        vd cov_us_ax;
+        vd cov_x_ax;
+        vd cov_y_ax;
+        vd cov_vp_k;
+        vd cov_vp_sigma;
+        vd cov_vp_ay;
+        vd cov_vs_ay;
+        vd cov_x_ay;
+        vd cov_y_ay;
+        vd v110;
+        vd v111;
+        vd mean_q;
+        vd v113;
+        vmask v114;
+        vmask v115;
+        vd v116;
+        vd mean_T;
+        vd v125;
+        vd v127;
+        vd v128;
+        vd v129;
+        vd v117;
+        vd v130;
+        vmask v134;
+        vd v135;
+        vd v136;
+        vmask v140;
+        vd v142;
+        vd v131;
+        vd v118;
+        vd v159;
+        vmask v165;
+        vd v235;
+        vd v166;
+        vd v167;
+        vmask v171;
+        vd v234;
+        vd v172;
+        vd v173;
+        vd cov_T_ax;
+        vmask v208;
+        vd v184;
+        vd v244;
+        vd v261;
+        vd v199;
+        vd v258;
+        vd v200;
+        vd v201;
+        vd v204;
+        vd cov_up_ay;
+        vd cov_up_q;
+        vd cov_us_ay;
+        vd cov_us_q;
+        vd cov_x_q;
+        vd cov_y_q;
+        vd cov_k_q;
+        vd cov_ax_q;
+        vd v227;
+        vd cov_T_q;
+        vd cov_x_T;
+        vd cov_y_T;
+        vd cov_T_T;
+        vd cov_vp_ax;
+        vd cov_vp_q;
+        vd cov_vs_ax;
+        vd cov_vs_q;
+        vd cov_ay_q;
+        vd cov_q_q;
+        vd cov_T_ay;
+        vd jet_f2;
+        vd mean_b;
+        vd jet_f2_dq;
+        vd cov_Tp_k;
+        vd cov_Tp_ax;
+        vd cov_Tp_ay;
+        vd cov_Tp_q;
+        vd v299;
+        vd v301;
+        vd cov_x_epsilon;
+        vd cov_y_epsilon;
+        vd v318;
+        vd v340;
+        vd v461;
+        vd cov_us_T;
+        vd v363;
+        vd v429;
+        vd cov_us_epsilon;
+        vd cov_vs_T;
+        vd cov_vs_epsilon;
+        vd jet_psi;
+        vd jet_psi_dk;
+        vd cov_x_kx;
+        vd cov_y_kx;
+        vd cov_k_kx;
+        vd jet_psi_depsilon;
+        vd cov_epsilon_kx;
+        vd cov_k_epsilon;
+        vd cov_T_k;
+        vd cov_T_epsilon;
+        vd cov_epsilon_q;
+        vd v533;
+        vd v546;
+        vd cov_x_ky;
+        vd cov_y_ky;
+        vd cov_k_ky;
+        vd cov_epsilon_ky;
+        vd cov_x_b;
+        vd v561;
+        vd v564;
+        vd v565;
+        vd v566;
+        vd v567;
+        vd v570;
+        vd v571;
+        vd v572;
+        vd cov_y_b;
+        vd v578;
+        vd cov_up_T;
+        vd cov_vp_T;
+        vd cov_up_b;
+        vd cov_Tp_T;
+        vd cov_up_kx;
+        vd cov_up_epsilon;
+        vd v598;
+        vd cov_up_ky;
+        vd cov_vp_b;
+        vd cov_vp_kx;
+        vd cov_vp_epsilon;
+        vd v613;
+        vd cov_vp_ky;
+        vd cov_Tp_b;
+        vd cov_Tp_kx;
+        vd cov_Tp_epsilon;
+        vd v626;
+        vd cov_us_b;
+        vd v630;
+        vd cov_Tp_ky;
+        vd cov_vs_b;
+        vd cov_us_kx;
+        vd v637;
+        vd v639;
+        vd v640;
+        vd v641;
+        vd cov_us_ky;
+        vd cov_vs_kx;
+        vd v648;
+        vd cov_vs_ky;
+    } group[1];
     for (long first = 0; first < count; first += 1) {
-        smooth_2d_heat_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 30,
-            (vd *)out + first * 35 * spacing,
-            constants, spacing
-        );
+        const long end = first + 1 < count ? first + 1 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 35);
+            const vd cov_x_y = y[8];
+            const vd jet_k_dx_dy = jets[22];
+            const vd v37 = cov_x_y * jet_k_dx_dy;
+            kept->v37 = v37;
+            const vd cov_x_x = y[7];
+            const vd cov_y_y = y[14];
+            const vd jet_k_dx_dx = jets[21];
+            const vd jet_k_dy_dy = jets[23];
+            const vd v38 = v37 + cov_x_x * (0.5 * jet_k_dx_dx) + cov_y_y * (0.5 * jet_k_dy_dy);
+            const vd jet_k_dx = jets[19];
+            const vd jet_k_dy = jets[20];
+            const vd cov_x_k = cov_x_x * jet_k_dx + cov_x_y * jet_k_dy;
+            kept->cov_x_k = cov_x_k;
+            const vd cov_y_k = cov_x_y * jet_k_dx + cov_y_y * jet_k_dy;
+            kept->cov_y_k = cov_y_k;
+            const vd cov_k_k = jet_k_dx * cov_x_k + jet_k_dy * cov_y_k;
+            kept->cov_k_k = cov_k_k;
+            const vd v44 = v_sqrt(v_max(cov_k_k, v_all(0.0)));
+            const vd jet_k = jets[18];
+            const vd mean_k = v_max(v_max(v_max(jet_k + v38, v44), v38), -v38);
+            kept->mean_k = mean_k;
+            const vmask v46 = v_lt(v_all(1e-40), mean_k);
+            kept->v46 = v46;
+            vd v47 = {0};
+            vd v48 = {0};
+            if (v_any(v46)) {
+                v47 = v_sqrt(mean_k);
+                v48 = 0.816496580927726 * v47;
+            }
+            const vd jet_sigma = v_where(v46, v48, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd v50 = v_reciprocal(mean_k);
+            kept->v50 = v50;
+            vd v51 = {0};
+            if (v_any(v46)) {
+                v51 = v47 * v50;
+            }
+            const vmask v52 = v_eq(mean_k, v_all(0.0));
+            vd v53 = {0};
+            vd v55 = {0};
+            if (v_any(v46)) {
+                v53 = 0.816496580927726 * v_where(v52, v_all(0.0), 0.5 * v51);
+                v55 = 0.816496580927726 * v_where(v52, v_all(0.0), 0.5 * v_where(v52, v_all(0.0), -(0.5 * (v50 * v51))));
+            }
+            const vd jet_sigma_dk = v_where(v46, v53, v_all(0.0));
+            kept->jet_sigma_dk = jet_sigma_dk;
+            const vd jet_sigma_dk_dk = v_where(v46, v55, v_all(0.0));
+            kept->jet_sigma_dk_dk = jet_sigma_dk_dk;
+            const vd mean_sigma = jet_sigma + cov_k_k * (0.5 * jet_sigma_dk_dk);
+            kept->mean_sigma = mean_sigma;
+            const vd v62 = 0.5 * cov_x_x;
+            const vd v63 = 0.5 * cov_y_y;
+            const vd jet_u_dx_dy = jets[4];
+            const vd jet_u_dx_dx = jets[3];
+            const vd jet_u_dy_dy = jets[5];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + (cov_x_y * jet_u_dx_dy + jet_u_dx_dx * v62 + jet_u_dy_dy * v63);
+            const vd cov_x_us = y[12];
+            const vd cov_y_us = y[18];
+            const vd cov_us_k = cov_x_us * jet_k_dx + cov_y_us * jet_k_dy;
+            kept->cov_us_k = cov_us_k;
+            const vd cov_us_sigma = jet_sigma_dk * cov_us_k;
+            kept->cov_us_sigma = cov_us_sigma;
+            const vd mean_up = y[2];
+            const vd mean_us = y[5];
+            const vd mean_ax = cov_us_sigma + (mean_u + (mean_us * mean_sigma - mean_up));
+            kept->mean_ax = mean_ax;
+            const vd jet_v_dx_dy = jets[10];
+            const vd jet_v_dx_dx = jets[9];
+            const vd jet_v_dy_dy = jets[11];
+            const vd jet_v = jets[6];
+            const vd mean_v = jet_v + (cov_x_y * jet_v_dx_dy + v62 * jet_v_dx_dx + v63 * jet_v_dy_dy);
+            const vd cov_x_vs = y[13];
+            const vd cov_y_vs = y[19];
+            const vd cov_vs_k = cov_x_vs * jet_k_dx + cov_y_vs * jet_k_dy;
+            kept->cov_vs_k = cov_vs_k;
+            const vd cov_vs_sigma = jet_sigma_dk * cov_vs_k;
+            kept->cov_vs_sigma = cov_vs_sigma;
+            const vd mean_vp = y[3];
+            const vd mean_vs = y[6];
+            const vd mean_ay = cov_vs_sigma + (mean_v + (mean_vs * mean_sigma - mean_vp));
+            kept->mean_ay = mean_ay;
+            const vd cov_x_up = y[9];
+            const vd cov_y_up = y[15];
+            const vd cov_up_k = cov_x_up * jet_k_dx + cov_y_up * jet_k_dy;
+            kept->cov_up_k = cov_up_k;
+            const vd cov_up_sigma = jet_sigma_dk * cov_up_k;
+            kept->cov_up_sigma = cov_up_sigma;
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy;
+            const vd cov_up_up = y[20];
+            const vd cov_up_us = y[23];
+            const vd cov_up_ax = cov_up_u + (cov_up_us * mean_sigma - cov_up_up + mean_us * cov_up_sigma);
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_us_u = cov_x_us * jet_u_dx + cov_y_us * jet_u_dy;
+            const vd cov_us_us = y[32];
+            const vd cov_us_ax = cov_us_u + (cov_us_us * mean_sigma - cov_up_us + mean_us * cov_us_sigma);
+            kept->cov_us_ax = cov_us_ax;
+            const vd cov_x_sigma = cov_x_k * jet_sigma_dk;
+            const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy;
+            const vd cov_x_ax = cov_x_u + (cov_x_us * mean_sigma - cov_x_up + mean_us * cov_x_sigma);
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_y_sigma = cov_y_k * jet_sigma_dk;
+            const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy;
+            const vd cov_y_ax = cov_y_u + (cov_y_us * mean_sigma - cov_y_up + mean_us * cov_y_sigma);
+            kept->cov_y_ax = cov_y_ax;
+            const vd cov_k_ax = jet_k_dx * cov_x_ax + jet_k_dy * cov_y_ax;
+            const vd cov_sigma_ax = jet_sigma_dk * cov_k_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax;
+            const vd cov_ax_ax = cov_u_ax + (mean_sigma * cov_us_ax - cov_up_ax + mean_us * cov_sigma_ax);
+            const vd cov_x_vp = y[10];
+            const vd cov_y_vp = y[16];
+            const vd cov_vp_k = cov_x_vp * jet_k_dx + cov_y_vp * jet_k_dy;
+            kept->cov_vp_k = cov_vp_k;
+            const vd cov_vp_sigma = jet_sigma_dk * cov_vp_k;
+            kept->cov_vp_sigma = cov_vp_sigma;
+            const vd jet_v_dx = jets[7];
+            const vd jet_v_dy = jets[8];
+            const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy;
+            const vd cov_vp_vp = y[25];
+            const vd cov_vp_vs = y[28];
+            const vd cov_vp_ay = cov_vp_v + (cov_vp_vs * mean_sigma - cov_vp_vp + mean_vs * cov_vp_sigma);
+            kept->cov_vp_ay = cov_vp_ay;
+            const vd cov_vs_v = cov_x_vs * jet_v_dx + cov_y_vs * jet_v_dy;
+            const vd cov_vs_vs = y[34];
+            const vd cov_vs_ay = cov_vs_v + (cov_vs_vs * mean_sigma - cov_vp_vs + mean_vs * cov_vs_sigma);
+            kept->cov_vs_ay = cov_vs_ay;
+            const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy;
+            const vd cov_x_ay = cov_x_v + (cov_x_vs * mean_sigma - cov_x_vp + mean_vs * cov_x_sigma);
+            kept->cov_x_ay = cov_x_ay;
+            const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy;
+            const vd cov_y_ay = cov_y_v + (cov_y_vs * mean_sigma - cov_y_vp + mean_vs * cov_y_sigma);
+            kept->cov_y_ay = cov_y_ay;
+            const vd cov_k_ay = jet_k_dx * cov_x_ay + jet_k_dy * cov_y_ay;
+            const vd cov_sigma_ay = jet_sigma_dk * cov_k_ay;
+            const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay;
+            const vd cov_ay_ay = cov_v_ay + (mean_sigma * cov_vs_ay - cov_vp_ay + mean_vs * cov_sigma_ay);
+            const vd v110 = v_max(cov_ax_ax + cov_ay_ay, v_all(0.0));
+            kept->v110 = v110;
+            const vd v111 = mean_ax * mean_ax + mean_ay * mean_ay;
+            kept->v111 = v111;
+            const vd mean_q = v_max(v110 + v111, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vd v113 = v_sqrt(mean_q);
+            kept->v113 = v113;
+            const vmask v114 = v_lt(mean_q, v_all(constants[8]));
+            kept->v114 = v114;
+            const vmask v115 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v115 = v115;
+            vd v116 = {0};
+            if (!v_every(v114)) {
+                v116 = v_log(mean_q);
+            }
+            kept->v116 = v116;
+            const vd jet_T_dx_dy = jets[16];
+            const vd jet_T_dx_dx = jets[15];
+            const vd jet_T_dy_dy = jets[17];
+            const vd v123 = cov_x_y * jet_T_dx_dy + cov_x_x * (0.5 * jet_T_dx_dx) + cov_y_y * (0.5 * jet_T_dy_dy);
+            const vd jet_T = jets[12];
+            const vd mean_T = jet_T + v123;
+            kept->mean_T = mean_T;
+            const vd v125 = v_all(constants[11]) + v_all(constants[3]) * mean_T;
+            kept->v125 = v125;
+            const vd v126 = v_sqrt(v125);
+            const vd v127 = v_reciprocal(v126);
+            kept->v127 = v127;
+            const vd v128 = v113 * v127;
+            kept->v128 = v128;
+            vd v129 = {0};
+            if (!v_every(v114)) {
+                if (v_any(v115)) {
+                    v129 = v_log(v128);
+                }
+            }
+            kept->v129 = v129;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 35);
+            const vmask v114 = kept->v114;
+            const vd v116 = kept->v116;
+            const vmask v115 = kept->v115;
+            const vd v129 = kept->v129;
+            vd v117 = {0};
+            vd v130 = {0};
+            if (!v_every(v114)) {
+                v117 = v_exp(0.25 * v116);
+                if (v_any(v115)) {
+                    v130 = v_exp(-(4.67 * v129));
+                }
+            }
+            kept->v117 = v117;
+            kept->v130 = v130;
+            const vmask v134 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v134 = v134;
+            vd v135 = {0};
+            vd v136 = {0};
+            if (!v_every(v114)) {
+                if (!v_every(v115)) {
+                    v135 = v_exp(0.3435 * v116);
+                    if (v_any(v134)) {
+                        v136 = v_exp(-(0.58 * v116));
+                    }
+                }
+            }
+            kept->v135 = v135;
+            kept->v136 = v136;
+            const vmask v140 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v140 = v140;
+            vd v142 = {0};
+            if (!v_every(v114)) {
+                if (!v_every(v115)) {
+                    if (!v_every(v134)) {
+                        if (v_any(v140)) {
+                            v142 = v_exp(0.3333333333333333 * v116);
+                        }
+                    }
+                }
+            }
+            kept->v142 = v142;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 35);
+            const vmask v114 = kept->v114;
+            const vmask v115 = kept->v115;
+            const vd v130 = kept->v130;
+            const vd v113 = kept->v113;
+            const vd v117 = kept->v117;
+            const vd v135 = kept->v135;
+            const vmask v134 = kept->v134;
+            const vd v136 = kept->v136;
+            vd v131 = {0};
+            vd v118 = {0};
+            vd v138 = {0};
+            vd v137 = {0};
+            vd v139 = {0};
+            if (!v_every(v114)) {
+                if (v_any(v115)) {
+                    v131 = v_exp(-(0.43 * v130));
+                    v118 = 1.0 + v_all(constants[9]) * v113 + v_all(constants[10]) * v117;
+                }
+                if (!v_every(v115)) {
+                    v138 = 1.0 + v_all(constants[14]) * v135;
+                    if (v_any(v134)) {
+                        v137 = v_reciprocal(1.0 + v_all(constants[12]) * v136);
+                        v139 = v138 + 0.041666666666666664 * v137 * (v_all(constants[13]) * v113);
+                    }
+                }
+            }
+            kept->v131 = v131;
+            kept->v118 = v118;
+            const vd mean_q = kept->mean_q;
+            const vmask v141 = v_lt(mean_q, v_all(constants[15]));
+            const vmask v140 = kept->v140;
+            const vd v142 = kept->v142;
+            vd v143 = {0};
+            vd v144 = {0};
+            vd v145 = {0};
+            vd v146 = {0};
+            vd v147 = {0};
+            vd v148 = {0};
+            vd v149 = {0};
+            if (!v_every(v114)) {
+                if (!v_every(v115)) {
+                    if (!v_every(v134)) {
+                        if (v_any(v140)) {
+                            v143 = 1.0 + v_all(constants[16]) * v142;
+                            if (!v_every(v141)) {
+                                v144 = 3.0303030303030303 * (v_all(constants[17]) * v113 - v143);
+                                v145 = v_min(v_max(v144, v_all(-1.0)), v_all(1.0));
+                                v146 = 1.0 - v145 * v145;
+                                v147 = 0.5 + v145 * (0.5 + 0.25 * v146);
+                                v148 = v143 + 0.33 * (v144 * v147 + 0.1875 * (v146 * v146));
+                            }
+                            v149 = v_where(v141, v143, v148);
+                        }
+                    }
+                }
+            }
+            const vmask v150 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v151 = {0};
+            vd v152 = {0};
+            vd v153 = {0};
+            vd v154 = {0};
+            vd v155 = {0};
+            vd v156 = {0};
+            vd v157 = {0};
+            vd v158 = {0};
+            vd v159 = {0};
+            if (!v_every(v114)) {
+                if (!v_every(v115)) {
+                    if (!v_every(v134)) {
+                        if (!v_every(v140)) {
+                            if (v_any(v150)) {
+                                if (!v_every(v141)) {
+                                    v151 = 2.941176470588235 * (v_all(constants[18]) * v113 - v138);
+                                    v152 = v_min(v_max(v151, v_all(-1.0)), v_all(1.0));
+                                    v153 = 1.0 - v152 * v152;
+                                    v154 = 0.5 + v152 * (0.5 + 0.25 * v153);
+                                    v155 = v138 + 0.34 * (v151 * v154 + 0.1875 * (v153 * v153));
+                                }
+                                v156 = v_where(v141, v138, v155);
+                            }
+                            v157 = v_where(v150, v156, v_all(1.0));
+                        }
+                        v158 = v_where(v140, v149, v157);
+                    }
+                    v159 = v_where(v134, v139, v158);
+                }
+            }
+            kept->v159 = v159;
+            const vd v125 = kept->v125;
+            const vmask v165 = v_eq(v125, v_all(0.0));
+            kept->v165 = v165;
+            const vd v127 = kept->v127;
+            vd v162 = {0};
+            vd v163 = {0};
+            vd v164 = {0};
+            vd v235 = {0};
+            vd v166 = {0};
+            vd v167 = {0};
+            if (!v_every(v114)) {
+                if (v_any(v115)) {
+                    if (!v_every(v165)) {
+                        v162 = v_reciprocal(v125);
+                        v163 = v127 * v162;
+                        v164 = -(0.5 * v163);
+                        v235 = -(v_all(constants[30]) * v_where(v165, v_all(0.0), -(1.5 * (v162 * v163))));
+                    }
+                    v166 = v_where(v165, v_all(0.0), v164);
+                    v167 = v113 * v166;
+                }
+            }
+            kept->v235 = v235;
+            kept->v166 = v166;
+            kept->v167 = v167;
+            const vd v128 = kept->v128;
+            const vmask v171 = v_eq(v128, v_all(0.0));
+            kept->v171 = v171;
+            vd v168 = {0};
+            vd v169 = {0};
+            vd v170 = {0};
+            vd v225 = {0};
+            vd v234 = {0};
+            vd v172 = {0};
+            vd v173 = {0};
+            if (!v_every(v114)) {
+                if (v_any(v115)) {
+                    if (!v_every(v171)) {
+                        v168 = v_reciprocal(v128);
+                        v169 = v130 * v168;
+                        v170 = -(4.67 * v169);
+                        v225 = v_where(v171, v_all(0.0), -(5.67 * (v168 * v169)));
+                        v234 = -(v_all(constants[29]) * (v167 * v225));
+                    }
+                    v172 = v_where(v171, v_all(0.0), v170);
+                    v173 = v167 * v172;
+                }
+            }
+            kept->v234 = v234;
+            kept->v172 = v172;
+            kept->v173 = v173;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd jet_T_dx = jets[13];
+            const vd jet_T_dy = jets[14];
+            const vd cov_T_ax = cov_x_ax * jet_T_dx + cov_y_ax * jet_T_dy;
+            kept->cov_T_ax = cov_T_ax;
+            const vmask v208 = v_le(mean_q, v_all(1e-60));
+            kept->v208 = v208;
+            vd v181 = {0};
+            vd v184 = {0};
+            vd v203 = {0};
+            vd v244 = {0};
+            vd v261 = {0};
+            vd v182 = {0};
+            vd v183 = {0};
+            vd v243 = {0};
+            vd v185 = {0};
+            vd v186 = {0};
+            vd v245 = {0};
+            vd v246 = {0};
+            vd v187 = {0};
+            vd v247 = {0};
+            vd v188 = {0};
+            vd v248 = {0};
+            vd v189 = {0};
+            vd v190 = {0};
+            vd v249 = {0};
+            vd v191 = {0};
+            vd v192 = {0};
+            vd v250 = {0};
+            vd v251 = {0};
+            vd v193 = {0};
+            vd v252 = {0};
+            vd v194 = {0};
+            vd v253 = {0};
+            vd v195 = {0};
+            vd v196 = {0};
+            vd v197 = {0};
+            vd v198 = {0};
+            vd v254 = {0};
+            vd v255 = {0};
+            vd v256 = {0};
+            vd v257 = {0};
+            vd v199 = {0};
+            vd v258 = {0};
+            vd v200 = {0};
+            vd v201 = {0};
+            vd v204 = {0};
+            if (!v_every(v208)) {
+                if (!v_every(v114)) {
+                    v181 = v_reciprocal(mean_q);
+                    v184 = v113 * v181;
+                    v203 = v117 * v181;
+                    v244 = v181 * v184;
+                    v261 = v181 * v203;
+                    if (!v_every(v115)) {
+                        v182 = v135 * v181;
+                        v183 = v_all(constants[20]) * v182;
+                        v243 = v_all(constants[32]) * (v181 * v182);
+                        if (!v_every(v134)) {
+                            if (!v_every(v140)) {
+                                if (v_any(v150)) {
+                                    if (!v_every(v141)) {
+                                        v185 = v_all(constants[21]) * v184 - v183;
+                                        v186 = v183 + v154 * v185;
+                                        v245 = v154 * (v243 - v_all(constants[33]) * v244) + 2.941176470588235 * (v185 * (0.75 * v153 * v185));
+                                        v246 = v245 - v243;
+                                    }
+                                    v187 = v_where(v141, v183, v186);
+                                    v247 = v_where(v141, -v243, v246);
+                                }
+                                v188 = v_where(v150, v187, v_all(0.0));
+                                v248 = v_where(v150, v247, v_all(0.0));
+                            }
+                            if (v_any(v140)) {
+                                v189 = v142 * v181;
+                                v190 = v_all(constants[22]) * v189;
+                                v249 = v_all(constants[34]) * (v181 * v189);
+                                if (!v_every(v141)) {
+                                    v191 = v_all(constants[23]) * v184 - v190;
+                                    v192 = v190 + v147 * v191;
+                                    v250 = v147 * (v249 - v_all(constants[35]) * v244) + 3.0303030303030303 * (v191 * (0.75 * v146 * v191));
+                                    v251 = v250 - v249;
+                                }
+                                v193 = v_where(v141, v190, v192);
+                                v252 = v_where(v141, -v249, v251);
+                            }
+                            v194 = v_where(v140, v193, v188);
+                            v253 = v_where(v140, v252, v248);
+                        }
+                        if (v_any(v134)) {
+                            v195 = v136 * v181;
+                            v196 = v137 * v137;
+                            v197 = v195 * v196;
+                            v198 = v183 + (v_all(constants[25]) * (v113 * v197) + v_all(constants[26]) * (v137 * v184));
+                            v254 = v184 * v197;
+                            v255 = v_all(constants[36]) * (v195 * (v195 * (v137 * v196))) - 1.58 * (v196 * (v181 * v195));
+                            v256 = v_all(constants[26]) * (v_all(constants[24]) * v254 - 0.5 * (v137 * v244)) + v_all(constants[25]) * (0.5 * v254 + v113 * v255);
+                            v257 = v256 - v243;
+                        }
+                        v199 = v_where(v134, v198, v194);
+                        v258 = v_where(v134, v257, v253);
+                    }
+                    if (v_any(v115)) {
+                        v200 = v127 * v184;
+                        v201 = v172 * v200;
+                        v204 = v_all(constants[27]) * v203 + v_all(constants[28]) * v184;
+                    }
+                }
+            }
+            kept->v184 = v184;
+            kept->v244 = v244;
+            kept->v261 = v261;
+            kept->v199 = v199;
+            kept->v258 = v258;
+            kept->v200 = v200;
+            kept->v201 = v201;
+            kept->v204 = v204;
+            const vd cov_x_up = y[9];
+            const vd cov_y_up = y[15];
+            const vd jet_v_dx = jets[7];
+            const vd jet_v_dy = jets[8];
+            const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy;
+            const vd mean_vs = y[6];
+            const vd cov_up_vp = y[21];
+            const vd cov_up_vs = y[24];
+            const vd mean_sigma = kept->mean_sigma;
+            const vd cov_up_sigma = kept->cov_up_sigma;
+            const vd cov_up_ay = cov_up_v + (cov_up_vs * mean_sigma - cov_up_vp + mean_vs * cov_up_sigma);
+            kept->cov_up_ay = cov_up_ay;
+            const vd mean_ax = kept->mean_ax;
+            const vd v212 = 2.0 * mean_ax;
+            const vd mean_ay = kept->mean_ay;
+            const vd v213 = 2.0 * mean_ay;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v212 + cov_up_ay * v213;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_x_us = y[12];
+            const vd cov_y_us = y[18];
+            const vd cov_us_v = cov_x_us * jet_v_dx + cov_y_us * jet_v_dy;
+            const vd cov_us_vs = y[33];
+            const vd v216 = cov_us_vs * mean_sigma;
+            const vd cov_vp_us = y[27];
+            const vd cov_us_sigma = kept->cov_us_sigma;
+            const vd cov_us_ay = cov_us_v + (v216 - cov_vp_us + mean_vs * cov_us_sigma);
+            kept->cov_us_ay = cov_us_ay;
+            const vd cov_us_ax = kept->cov_us_ax;
+            const vd cov_us_q = cov_us_ax * v212 + v213 * cov_us_ay;
+            kept->cov_us_q = cov_us_q;
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd cov_x_q = cov_x_ax * v212 + cov_x_ay * v213;
+            kept->cov_x_q = cov_x_q;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd cov_y_q = cov_y_ax * v212 + cov_y_ay * v213;
+            kept->cov_y_q = cov_y_q;
+            const vd jet_k_dx = jets[19];
+            const vd jet_k_dy = jets[20];
+            const vd cov_k_q = jet_k_dx * cov_x_q + jet_k_dy * cov_y_q;
+            kept->cov_k_q = cov_k_q;
+            const vd jet_sigma_dk = kept->jet_sigma_dk;
+            const vd cov_sigma_q = jet_sigma_dk * cov_k_q;
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q;
+            const vd mean_us = y[5];
+            const vd cov_ax_q = cov_u_q + (mean_sigma * cov_us_q - cov_up_q + mean_us * cov_sigma_q);
+            kept->cov_ax_q = cov_ax_q;
+            vd v226 = {0};
+            vd v227 = {0};
+            if (!v_every(v208)) {
+                if (!v_every(v114)) {
+                    if (v_any(v115)) {
+                        if (!v_every(v171)) {
+                            v226 = -(2.335 * (v200 * v225));
+                        }
+                        v227 = v_where(v171, v_all(0.0), v226);
+                    }
+                }
+            }
+            kept->v227 = v227;
+            const vd cov_T_q = jet_T_dx * cov_x_q + jet_T_dy * cov_y_q;
+            kept->cov_T_q = cov_T_q;
+            const vd cov_x_x = y[7];
+            const vd cov_x_y = y[8];
+            const vd cov_x_T = cov_x_x * jet_T_dx + cov_x_y * jet_T_dy;
+            kept->cov_x_T = cov_x_T;
+            const vd cov_y_y = y[14];
+            const vd cov_y_T = cov_x_y * jet_T_dx + cov_y_y * jet_T_dy;
+            kept->cov_y_T = cov_y_T;
+            const vd cov_T_T = jet_T_dx * cov_x_T + jet_T_dy * cov_y_T;
+            kept->cov_T_T = cov_T_T;
+            const vd cov_x_vp = y[10];
+            const vd cov_y_vp = y[16];
+            const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy;
+            const vd cov_vp_sigma = kept->cov_vp_sigma;
+            const vd cov_vp_ax = cov_vp_u + (cov_vp_us * mean_sigma - cov_up_vp + mean_us * cov_vp_sigma);
+            kept->cov_vp_ax = cov_vp_ax;
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = v212 * cov_vp_ax + cov_vp_ay * v213;
+            kept->cov_vp_q = cov_vp_q;
+            const vd cov_x_vs = y[13];
+            const vd cov_y_vs = y[19];
+            const vd cov_vs_u = cov_x_vs * jet_u_dx + cov_y_vs * jet_u_dy;
+            const vd cov_vs_sigma = kept->cov_vs_sigma;
+            const vd cov_vs_ax = cov_vs_u + (v216 - cov_up_vs + mean_us * cov_vs_sigma);
+            kept->cov_vs_ax = cov_vs_ax;
+            const vd cov_vs_ay = kept->cov_vs_ay;
+            const vd cov_vs_q = v212 * cov_vs_ax + cov_vs_ay * v213;
+            kept->cov_vs_q = cov_vs_q;
+            const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q;
+            const vd cov_ay_q = cov_v_q + (mean_sigma * cov_vs_q - cov_vp_q + mean_vs * cov_sigma_q);
+            kept->cov_ay_q = cov_ay_q;
+            const vd v110 = kept->v110;
+            const vd v111 = kept->v111;
+            const vd cov_q_q = v_min(v_max(v212 * cov_ax_q + v213 * cov_ay_q, v_all(0.0)), v111 * (4.0 * v110));
+            kept->cov_q_q = cov_q_q;
+            const vd cov_T_ay = cov_x_ay * jet_T_dx + cov_y_ay * jet_T_dy;
+            kept->cov_T_ay = cov_T_ay;
+            const vmask v281 = v_eq(v_all(constants[2]), v_all(1.0));
+            vd v282 = {0};
+            if (!v_every(v114)) {
+                v282 = v_where(v281, 1.0 + v_all(constants[39]) * v117, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v114, v_all(1.0), v282);
+            kept->jet_f2 = jet_f2;
+            const vd mean_Tp = y[4];
+            const vd mean_T = kept->mean_T;
+            const vd mean_b = mean_T - mean_Tp;
+            kept->mean_b = mean_b;
+            vd v285 = {0};
+            vd v296 = {0};
+            vd v286 = {0};
+            vd v297 = {0};
+            if (!v_every(v208)) {
+                if (!v_every(v114)) {
+                    v285 = v_where(v281, v_all(constants[41]) * v203, v_all(0.0));
+                    v296 = v_where(v281, -(v_all(constants[42]) * v261), v_all(0.0));
+                }
+                v286 = v_where(v114, v_all(0.0), v285);
+                v297 = v_where(v114, v_all(0.0), v296);
+            }
+            const vd jet_f2_dq = v_where(v208, v_all(0.0), v286);
+            kept->jet_f2_dq = jet_f2_dq;
+            const vd cov_x_Tp = y[11];
+            const vd cov_y_Tp = y[17];
+            const vd cov_Tp_k = cov_x_Tp * jet_k_dx + cov_y_Tp * jet_k_dy;
+            kept->cov_Tp_k = cov_Tp_k;
+            const vd cov_Tp_sigma = jet_sigma_dk * cov_Tp_k;
+            const vd cov_Tp_u = cov_x_Tp * jet_u_dx + cov_y_Tp * jet_u_dy;
+            const vd cov_up_Tp = y[22];
+            const vd cov_Tp_us = y[30];
+            const vd cov_Tp_ax = cov_Tp_u + (cov_Tp_us * mean_sigma - cov_up_Tp + mean_us * cov_Tp_sigma);
+            kept->cov_Tp_ax = cov_Tp_ax;
+            const vd cov_Tp_v = cov_x_Tp * jet_v_dx + cov_y_Tp * jet_v_dy;
+            const vd cov_vp_Tp = y[26];
+            const vd cov_Tp_vs = y[31];
+            const vd cov_Tp_ay = cov_Tp_v + (cov_Tp_vs * mean_sigma - cov_vp_Tp + mean_vs * cov_Tp_sigma);
+            kept->cov_Tp_ay = cov_Tp_ay;
+            const vd cov_Tp_q = v212 * cov_Tp_ax + v213 * cov_Tp_ay;
+            kept->cov_Tp_q = cov_Tp_q;
+            const vd cov_b_q = cov_T_q - cov_Tp_q;
+            const vd jet_f2_dq_dq = v_where(v208, v_all(0.0), v297);
+            const vd v299 = v_all(constants[40]) * jet_f2;
+            kept->v299 = v299;
+            const vd v300 = v_all(constants[40]) * jet_f2_dq;
+            const vd v301 = mean_b * v299 + cov_b_q * v300 + cov_q_q * (mean_b * (v_all(constants[43]) * jet_f2_dq_dq));
+            kept->v301 = v301;
+            const vd jet_epsilon_dx_dy = jets[28];
+            const vd jet_epsilon_dx_dx = jets[27];
+            const vd jet_epsilon_dy_dy = jets[29];
+            const vd v306 = cov_x_y * jet_epsilon_dx_dy + cov_x_x * (0.5 * jet_epsilon_dx_dx) + cov_y_y * (0.5 * jet_epsilon_dy_dy);
+            const vd jet_epsilon_dx = jets[25];
+            const vd jet_epsilon_dy = jets[26];
+            const vd cov_x_epsilon = cov_x_x * jet_epsilon_dx + cov_x_y * jet_epsilon_dy;
+            kept->cov_x_epsilon = cov_x_epsilon;
+            const vd cov_y_epsilon = cov_x_y * jet_epsilon_dx + cov_y_y * jet_epsilon_dy;
+            kept->cov_y_epsilon = cov_y_epsilon;
+            const vd cov_epsilon_epsilon = jet_epsilon_dx * cov_x_epsilon + jet_epsilon_dy * cov_y_epsilon;
+            const vd v312 = v_sqrt(v_max(cov_epsilon_epsilon, v_all(0.0)));
+            const vd jet_epsilon = jets[24];
+            const vd mean_epsilon = v_max(v_max(v_max(jet_epsilon + v306, v312), v306), -v306);
+            const vd v314 = v_max(mean_epsilon, v_all(0.0));
+            const vmask v315 = v_eq(v_all(constants[6]), v_all(0.0));
+            const vd v50 = kept->v50;
+            const vd v316 = v_where(v315, v50, v_all(0.09));
+            const vd v317 = v_all(constants[44]) * (v314 * v316);
+            const vmask v46 = kept->v46;
+            const vd jet_sigma = kept->jet_sigma;
+            vd v318 = {0};
+            vd v404 = {0};
+            vd v405 = {0};
+            vd v408 = {0};
+            vd v534 = {0};
+            if (v_any(v46)) {
+                v318 = v_where(v46, v_min(v317, v_all(constants[45])), v_all(0.0));
+                v404 = 1.0 + v_all(constants[0]) * v318;
+                v405 = v_reciprocal(v404 * (3.0 * jet_sigma));
+                v408 = v405 * v405;
+                v534 = v405 * v408;
+            }
+            kept->v318 = v318;
+            const vmask v339 = v_lt(v_all(constants[45]), v317);
+            const vd jet_sigma_dk_dk = kept->jet_sigma_dk_dk;
+            vd v336 = {0};
+            vd v337 = {0};
+            vd v338 = {0};
+            vd v460 = {0};
+            vd v340 = {0};
+            vd v407 = {0};
+            vd v409 = {0};
+            vd v461 = {0};
+            vd v539 = {0};
+            vd v540 = {0};
+            vd v541 = {0};
+            if (v_any(v46)) {
+                if (!v_every(v339)) {
+                    v336 = v50 * v50;
+                    v337 = v_where(v315, -v336, v_all(0.0));
+                    v338 = v_all(constants[44]) * (v314 * v337);
+                    v460 = v_all(constants[44]) * (v314 * v_where(v315, 2.0 * (v50 * v336), v_all(0.0)));
+                }
+                v340 = v_where(v46, v_where(v339, v_all(0.0), v338), v_all(0.0));
+                v407 = v_all(constants[54]) * (jet_sigma * v340) + 3.0 * (jet_sigma_dk * v404);
+                v409 = -(v407 * v408);
+                v461 = v_where(v46, v_where(v339, v_all(0.0), v460), v_all(0.0));
+                v539 = jet_sigma_dk * v340;
+                v540 = 3.0 * (jet_sigma_dk_dk * v404 + v_all(constants[0]) * v539) + v_all(constants[54]) * (v539 + jet_sigma * v461);
+                v541 = -(v408 * v540 - 2.0 * (v407 * (v407 * v534)));
+            }
+            kept->v340 = v340;
+            kept->v461 = v461;
+            const vd cov_us_T = cov_x_us * jet_T_dx + cov_y_us * jet_T_dy;
+            kept->cov_us_T = cov_us_T;
+            const vmask v360 = v_lt(mean_epsilon, v_all(0.0));
+            vd v361 = {0};
+            vd v362 = {0};
+            vd v428 = {0};
+            vd v363 = {0};
+            vd v414 = {0};
+            vd v415 = {0};
+            vd v429 = {0};
+            vd v535 = {0};
+            vd v536 = {0};
+            vd v537 = {0};
+            vd v543 = {0};
+            if (v_any(v46)) {
+                if (!v_every(v339)) {
+                    v361 = v_where(v360, v_all(0.0), v_all(1.0));
+                    v362 = v_all(constants[44]) * (v316 * v361);
+                    v428 = v_all(constants[44]) * (v337 * v361);
+                }
+                v363 = v_where(v46, v_where(v339, v_all(0.0), v362), v_all(0.0));
+                v414 = jet_sigma * v363;
+                v415 = -(v_all(constants[54]) * (v408 * v414));
+                v429 = v_where(v46, v_where(v339, v_all(0.0), v428), v_all(0.0));
+                v535 = v414 * v534;
+                v536 = v408 * (v_all(constants[54]) * (jet_sigma_dk * v363) + v_all(constants[54]) * (jet_sigma * v429)) - v_all(constants[62]) * (v407 * v535);
+                v537 = -v536;
+                v543 = v_all(constants[63]) * (v414 * v535);
+            }
+            kept->v363 = v363;
+            kept->v429 = v429;
+            const vd cov_us_epsilon = cov_x_us * jet_epsilon_dx + cov_y_us * jet_epsilon_dy;
+            kept->cov_us_epsilon = cov_us_epsilon;
+            const vd cov_vs_T = cov_x_vs * jet_T_dx + cov_y_vs * jet_T_dy;
+            kept->cov_vs_T = cov_vs_T;
+            const vd cov_vs_epsilon = cov_x_vs * jet_epsilon_dx + cov_y_vs * jet_epsilon_dy;
+            kept->cov_vs_epsilon = cov_vs_epsilon;
+            const vd jet_psi = v_where(v46, v405, v_all(0.0));
+            kept->jet_psi = jet_psi;
+            const vd jet_psi_dk = v_where(v46, v409, v_all(0.0));
+            kept->jet_psi_dk = jet_psi_dk;
+            const vd jet_k_dx_dx = jets[21];
+            const vd v37 = kept->v37;
+            const vd cov_x_kx = v37 + cov_x_x * jet_k_dx_dx;
+            kept->cov_x_kx = cov_x_kx;
+            const vd jet_k_dx_dy = jets[22];
+            const vd cov_y_kx = cov_x_y * jet_k_dx_dx + cov_y_y * jet_k_dx_dy;
+            kept->cov_y_kx = cov_y_kx;
+            const vd cov_k_kx = jet_k_dx * cov_x_kx + jet_k_dy * cov_y_kx;
+            kept->cov_k_kx = cov_k_kx;
+            const vd jet_psi_depsilon = v_where(v46, v415, v_all(0.0));
+            kept->jet_psi_depsilon = jet_psi_depsilon;
+            const vd cov_epsilon_kx = jet_epsilon_dx * cov_x_kx + jet_epsilon_dy * cov_y_kx;
+            kept->cov_epsilon_kx = cov_epsilon_kx;
+            const vd cov_k_epsilon = jet_k_dx * cov_x_epsilon + jet_k_dy * cov_y_epsilon;
+            kept->cov_k_epsilon = cov_k_epsilon;
+            const vd cov_x_k = kept->cov_x_k;
+            const vd cov_y_k = kept->cov_y_k;
+            const vd cov_T_k = cov_x_k * jet_T_dx + cov_y_k * jet_T_dy;
+            kept->cov_T_k = cov_T_k;
+            const vd cov_T_epsilon = jet_T_dx * cov_x_epsilon + jet_T_dy * cov_y_epsilon;
+            kept->cov_T_epsilon = cov_T_epsilon;
+            const vd cov_epsilon_q = cov_x_q * jet_epsilon_dx + cov_y_q * jet_epsilon_dy;
+            kept->cov_epsilon_q = cov_epsilon_q;
+            const vd v533 = v_all(constants[4]) * mean_us + v_all(constants[5]) * mean_vs;
+            kept->v533 = v533;
+            const vd jet_psi_dk_depsilon = v_where(v46, v537, v_all(0.0));
+            const vd jet_psi_dk_dk = v_where(v46, v541, v_all(0.0));
+            const vd jet_psi_depsilon_depsilon = v_where(v46, v543, v_all(0.0));
+            const vd cov_k_k = kept->cov_k_k;
+            const vd v546 = cov_epsilon_epsilon * (0.5 * jet_psi_depsilon_depsilon) + (cov_k_k * (0.5 * jet_psi_dk_dk) + (jet_psi + cov_k_epsilon * jet_psi_dk_depsilon));
+            kept->v546 = v546;
+            const vd jet_k_dy_dy = jets[23];
+            const vd cov_x_ky = cov_x_x * jet_k_dx_dy + cov_x_y * jet_k_dy_dy;
+            kept->cov_x_ky = cov_x_ky;
+            const vd cov_y_ky = v37 + cov_y_y * jet_k_dy_dy;
+            kept->cov_y_ky = cov_y_ky;
+            const vd cov_k_ky = jet_k_dx * cov_x_ky + jet_k_dy * cov_y_ky;
+            kept->cov_k_ky = cov_k_ky;
+            const vd cov_epsilon_ky = jet_epsilon_dx * cov_x_ky + jet_epsilon_dy * cov_y_ky;
+            kept->cov_epsilon_ky = cov_epsilon_ky;
+            const vd cov_x_b = cov_x_T - cov_x_Tp;
+            kept->cov_x_b = cov_x_b;
+            const vd v561 = mean_b * v300;
+            kept->v561 = v561;
+            const vd v564 = v_all(constants[4]) * cov_x_us + v_all(constants[5]) * cov_x_vs;
+            kept->v564 = v564;
+            const vd v565 = jet_k_dx * jet_psi_dk;
+            kept->v565 = v565;
+            const vd v566 = jet_k_dx * jet_psi_depsilon;
+            kept->v566 = v566;
+            const vd v567 = v_all(constants[47]) * mean_us;
+            kept->v567 = v567;
+            const vd v570 = jet_k_dy * jet_psi_dk;
+            kept->v570 = v570;
+            const vd v571 = jet_k_dy * jet_psi_depsilon;
+            kept->v571 = v571;
+            const vd v572 = v_all(constants[47]) * mean_vs;
+            kept->v572 = v572;
+            const vd cov_y_b = cov_y_T - cov_y_Tp;
+            kept->cov_y_b = cov_y_b;
+            const vd v578 = v_all(constants[4]) * cov_y_us + v_all(constants[5]) * cov_y_vs;
+            kept->v578 = v578;
+            const vd cov_up_T = cov_x_up * jet_T_dx + cov_y_up * jet_T_dy;
+            kept->cov_up_T = cov_up_T;
+            const vd cov_vp_T = cov_x_vp * jet_T_dx + cov_y_vp * jet_T_dy;
+            kept->cov_vp_T = cov_vp_T;
+            const vd cov_up_b = cov_up_T - cov_up_Tp;
+            kept->cov_up_b = cov_up_b;
+            const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy;
+            kept->cov_Tp_T = cov_Tp_T;
+            const vd cov_up_kx = cov_x_up * jet_k_dx_dx + cov_y_up * jet_k_dx_dy;
+            kept->cov_up_kx = cov_up_kx;
+            const vd cov_up_epsilon = cov_x_up * jet_epsilon_dx + cov_y_up * jet_epsilon_dy;
+            kept->cov_up_epsilon = cov_up_epsilon;
+            const vd cov_up_us = y[23];
+            const vd v598 = v_all(constants[4]) * cov_up_us + v_all(constants[5]) * cov_up_vs;
+            kept->v598 = v598;
+            const vd cov_up_ky = cov_x_up * jet_k_dx_dy + cov_y_up * jet_k_dy_dy;
+            kept->cov_up_ky = cov_up_ky;
+            const vd cov_vp_b = cov_vp_T - cov_vp_Tp;
+            kept->cov_vp_b = cov_vp_b;
+            const vd cov_vp_kx = cov_x_vp * jet_k_dx_dx + cov_y_vp * jet_k_dx_dy;
+            kept->cov_vp_kx = cov_vp_kx;
+            const vd cov_vp_epsilon = cov_x_vp * jet_epsilon_dx + cov_y_vp * jet_epsilon_dy;
+            kept->cov_vp_epsilon = cov_vp_epsilon;
+            const vd cov_vp_vs = y[28];
+            const vd v613 = v_all(constants[4]) * cov_vp_us + v_all(constants[5]) * cov_vp_vs;
+            kept->v613 = v613;
+            const vd cov_vp_ky = cov_x_vp * jet_k_dx_dy + cov_y_vp * jet_k_dy_dy;
+            kept->cov_vp_ky = cov_vp_ky;
+            const vd cov_Tp_Tp = y[29];
+            const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
+            kept->cov_Tp_b = cov_Tp_b;
+            const vd cov_Tp_kx = cov_x_Tp * jet_k_dx_dx + cov_y_Tp * jet_k_dx_dy;
+            kept->cov_Tp_kx = cov_Tp_kx;
+            const vd cov_Tp_epsilon = cov_x_Tp * jet_epsilon_dx + cov_y_Tp * jet_epsilon_dy;
+            kept->cov_Tp_epsilon = cov_Tp_epsilon;
+            const vd v626 = v_all(constants[4]) * cov_Tp_us + v_all(constants[5]) * cov_Tp_vs;
+            kept->v626 = v626;
+            const vd cov_us_b = cov_us_T - cov_Tp_us;
+            kept->cov_us_b = cov_us_b;
+            const vd v630 = cov_Tp_k * jet_psi_dk + jet_psi_depsilon * cov_Tp_epsilon;
+            kept->v630 = v630;
+            const vd cov_Tp_ky = cov_x_Tp * jet_k_dx_dy + cov_y_Tp * jet_k_dy_dy;
+            kept->cov_Tp_ky = cov_Tp_ky;
+            const vd cov_vs_b = cov_vs_T - cov_Tp_vs;
+            kept->cov_vs_b = cov_vs_b;
+            const vd cov_us_kx = cov_x_us * jet_k_dx_dx + cov_y_us * jet_k_dx_dy;
+            kept->cov_us_kx = cov_us_kx;
+            const vd cov_us_us = y[32];
+            const vd v637 = v_all(constants[4]) * cov_us_us + v_all(constants[5]) * cov_us_vs;
+            kept->v637 = v637;
+            const vd v639 = 2.0 * jet_psi;
+            kept->v639 = v639;
+            const vd v640 = 2.0 * jet_psi_dk;
+            kept->v640 = v640;
+            const vd v641 = 2.0 * jet_psi_depsilon;
+            kept->v641 = v641;
+            const vd cov_us_ky = cov_x_us * jet_k_dx_dy + cov_y_us * jet_k_dy_dy;
+            kept->cov_us_ky = cov_us_ky;
+            const vd cov_vs_kx = cov_x_vs * jet_k_dx_dx + cov_y_vs * jet_k_dx_dy;
+            kept->cov_vs_kx = cov_vs_kx;
+            const vd cov_vs_vs = y[34];
+            const vd v648 = v_all(constants[4]) * cov_us_vs + v_all(constants[5]) * cov_vs_vs;
+            kept->v648 = v648;
+            const vd cov_vs_ky = cov_x_vs * jet_k_dx_dy + cov_y_vs * jet_k_dy_dy;
+            kept->cov_vs_ky = cov_vs_ky;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 35);
+            const vmask v114 = kept->v114;
+            const vmask v115 = kept->v115;
+            const vd v131 = kept->v131;
+            const vd v118 = kept->v118;
+            const vd v159 = kept->v159;
+            vd v132 = {0};
+            vd v133 = {0};
+            vd v160 = {0};
+            if (!v_every(v114)) {
+                if (v_any(v115)) {
+                    v132 = 1.0 + v131;
+                    v133 = v118 * v132;
+                }
+                v160 = v_where(v115, v133, v159);
+            }
+            const vd jet_f1 = v_where(v114, v_all(1.0), v160);
+            const vd v173 = kept->v173;
+            const vd v113 = kept->v113;
+            const vmask v165 = kept->v165;
+            const vd v167 = kept->v167;
+            const vmask v171 = kept->v171;
+            const vd v172 = kept->v172;
+            const vd v234 = kept->v234;
+            const vd v235 = kept->v235;
+            vd v174 = {0};
+            vd v175 = {0};
+            vd v236 = {0};
+            vd v237 = {0};
+            vd v176 = {0};
+            vd v238 = {0};
+            if (!v_every(v114)) {
+                if (v_any(v115)) {
+                    v174 = v131 * v173;
+                    v175 = -(v_all(constants[19]) * (v118 * v174));
+                    v236 = v131 * (v172 * (v113 * v_where(v165, v_all(0.0), v235)) + v167 * v_where(v171, v_all(0.0), v234));
+                    v237 = -(v_all(constants[19]) * (v118 * (v236 - v_all(constants[19]) * (v173 * v174))));
+                }
+                v176 = v_where(v115, v175, v_all(0.0));
+                v238 = v_where(v115, v237, v_all(0.0));
+            }
+            const vd jet_f1_dT = v_where(v114, v_all(0.0), v176);
+            const vd v201 = kept->v201;
+            const vmask v208 = kept->v208;
+            const vd v204 = kept->v204;
+            const vd v199 = kept->v199;
+            vd v202 = {0};
+            vd v205 = {0};
+            vd v260 = {0};
+            vd v206 = {0};
+            vd v207 = {0};
+            if (!v_every(v208)) {
+                if (!v_every(v114)) {
+                    if (v_any(v115)) {
+                        v202 = v131 * v201;
+                        v205 = v132 * v204 - 0.215 * (v118 * v202);
+                        v260 = v202 * v204;
+                    }
+                    v206 = v_where(v115, v205, v199);
+                }
+                v207 = v_where(v114, v_all(0.0), v206);
+            }
+            const vd jet_f1_dq = v_where(v208, v_all(0.0), v207);
+            const vd v166 = kept->v166;
+            const vd v184 = kept->v184;
+            const vd v227 = kept->v227;
+            const vd v127 = kept->v127;
+            const vd v200 = kept->v200;
+            const vd v244 = kept->v244;
+            const vd v261 = kept->v261;
+            const vd v258 = kept->v258;
+            vd v228 = {0};
+            vd v229 = {0};
+            vd v259 = {0};
+            vd v262 = {0};
+            vd v263 = {0};
+            vd v230 = {0};
+            vd v264 = {0};
+            vd v231 = {0};
+            vd v265 = {0};
+            if (!v_every(v208)) {
+                if (!v_every(v114)) {
+                    if (v_any(v115)) {
+                        v228 = v131 * (0.5 * (v172 * (v166 * v184)) + v167 * v227) - 0.215 * (v173 * v202);
+                        v229 = -(v_all(constants[19]) * (v174 * v204 + v118 * v228));
+                        v259 = v131 * (v200 * v227 - 0.5 * (v172 * (v127 * v244))) - 0.215 * (v201 * v202);
+                        v262 = 0.215 * (v260 + v118 * v259) + (0.215 * v260 + v132 * (v_all(constants[37]) * v244 + v_all(constants[38]) * v261));
+                        v263 = -v262;
+                    }
+                    v230 = v_where(v115, v229, v_all(0.0));
+                    v264 = v_where(v115, v263, v258);
+                }
+                v231 = v_where(v114, v_all(0.0), v230);
+                v265 = v_where(v114, v_all(0.0), v264);
+            }
+            const vd jet_f1_dT_dq = v_where(v208, v_all(0.0), v231);
+            const vd jet_f1_dT_dT = v_where(v114, v_all(0.0), v238);
+            const vd jet_f1_dq_dq = v_where(v208, v_all(0.0), v265);
+            const vd v276 = v_all(constants[7]) * jet_f1;
+            const vd v277 = v_all(constants[7]) * jet_f1_dT;
+            const vd v278 = v_all(constants[7]) * jet_f1_dq;
+            const vd cov_T_q = kept->cov_T_q;
+            const vd cov_T_T = kept->cov_T_T;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v279 = cov_q_q * (v_all(constants[31]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[31]) * jet_f1_dT_dT) + (v276 + cov_T_q * (v_all(constants[7]) * jet_f1_dT_dq)));
+            const vd v319 = v_reciprocal(jet_f1);
+            const vd v320 = v_all(constants[46]) * v319;
+            const vd v321 = v320 * v320;
+            const vd mean_k = kept->mean_k;
+            const vd v322 = v_reciprocal(0.6666666666666666 * mean_k + v_all(constants[48]) * v321);
+            const vd v323 = v321 * v322;
+            const vd v324 = 1.0 + v_all(constants[47]) * v323;
+            const vmask v46 = kept->v46;
+            const vd v318 = kept->v318;
+            vd v325 = {0};
+            vd v326 = {0};
+            vd v328 = {0};
+            vd v329 = {0};
+            vd v343 = {0};
+            vd v344 = {0};
+            vd v345 = {0};
+            vd v346 = {0};
+            vd v347 = {0};
+            vd v371 = {0};
+            vd v385 = {0};
+            vd v421 = {0};
+            vd v433 = {0};
+            vd v434 = {0};
+            vd v441 = {0};
+            vd v457 = {0};
+            vd v464 = {0};
+            vd v465 = {0};
+            vd v466 = {0};
+            vd v467 = {0};
+            if (v_any(v46)) {
+                v325 = v_sqrt(v324);
+                v326 = v318 * v325;
+                v328 = v322 * v322;
+                v329 = v321 * v328;
+                v343 = v319 * v319;
+                v344 = jet_f1_dT * v343;
+                v345 = v319 * v344;
+                v346 = v328 * v345;
+                v347 = v_all(constants[51]) * (v321 * v346) - v_all(constants[50]) * (v322 * v345);
+                v371 = v323 * (3.0 * v318);
+                v385 = v318 * v347;
+                v421 = v322 * v328;
+                v433 = v345 * v421;
+                v434 = v_all(constants[57]) * v346 - v_all(constants[58]) * (v321 * v433);
+                v441 = v319 * v343;
+                v457 = v321 * v421;
+                v464 = v319 * (jet_f1_dT_dT * v343 - 2.0 * (jet_f1_dT * (jet_f1_dT * v441))) - v344 * v344;
+                v465 = v345 * v346;
+                v466 = v321 * (v_all(constants[56]) * (v345 * v433) + v328 * v464) - v_all(constants[50]) * v465;
+                v467 = v_all(constants[51]) * v466 - v_all(constants[50]) * (v_all(constants[51]) * v465 + v322 * v464);
+            }
+            const vd jet_rate_along = v_where(v46, v326, v_all(0.0));
+            const vmask v333 = v_eq(v324, v_all(0.0));
+            const vd v340 = kept->v340;
+            const vd v461 = kept->v461;
+            vd v330 = {0};
+            vd v331 = {0};
+            vd v332 = {0};
+            vd v418 = {0};
+            vd v435 = {0};
+            vd v468 = {0};
+            vd v334 = {0};
+            vd v335 = {0};
+            vd v348 = {0};
+            vd v349 = {0};
+            vd v436 = {0};
+            vd v437 = {0};
+            vd v458 = {0};
+            vd v469 = {0};
+            vd v470 = {0};
+            vd v341 = {0};
+            vd v374 = {0};
+            vd v438 = {0};
+            vd v459 = {0};
+            vd v462 = {0};
+            vd v513 = {0};
+            vd v514 = {0};
+            if (v_any(v46)) {
+                if (!v_every(v333)) {
+                    v330 = v_reciprocal(v324);
+                    v331 = v325 * v330;
+                    v332 = 0.5 * v331;
+                    v418 = v_where(v333, v_all(0.0), -(0.5 * (v330 * v331)));
+                    v435 = -(v_all(constants[59]) * (v329 * v418));
+                    v468 = v_all(constants[55]) * (v347 * v418);
+                }
+                v334 = v_where(v333, v_all(0.0), v332);
+                v335 = v329 * v334;
+                v348 = v334 * v347;
+                v349 = v_all(constants[47]) * (v318 * v348);
+                v436 = v_where(v333, v_all(0.0), v435);
+                v437 = v347 * v436 + v334 * v434;
+                v458 = v329 * v436 - 1.3333333333333333 * (v334 * v457);
+                v469 = v347 * v_where(v333, v_all(0.0), v468) + v334 * v467;
+                v470 = v_all(constants[47]) * (v318 * v469);
+                v341 = v325 * v340 - v_all(constants[49]) * (v318 * v335);
+                v374 = 3.0 * (v323 * v340) - 2.0 * (v318 * v329);
+                v438 = v_all(constants[47]) * (v340 * v348 + v318 * v437);
+                v459 = v335 * v340;
+                v462 = v325 * v461 - v_all(constants[49]) * v459 - v_all(constants[49]) * (v459 + v318 * v458);
+                v513 = v329 * v340;
+                v514 = 3.0 * (v323 * v461 - 0.6666666666666666 * v513) - 2.0 * (v513 - 1.3333333333333333 * (v318 * v457));
+            }
+            const vd jet_rate_along_dk = v_where(v46, v341, v_all(0.0));
+            const vd jet_rate_along_dT = v_where(v46, v349, v_all(0.0));
+            vd v352 = {0};
+            vd v353 = {0};
+            vd v354 = {0};
+            vd v355 = {0};
+            vd v356 = {0};
+            vd v357 = {0};
+            vd v390 = {0};
+            vd v422 = {0};
+            vd v423 = {0};
+            vd v442 = {0};
+            vd v443 = {0};
+            vd v444 = {0};
+            vd v445 = {0};
+            vd v472 = {0};
+            vd v473 = {0};
+            vd v474 = {0};
+            vd v475 = {0};
+            vd v358 = {0};
+            if (!v_every(v208)) {
+                if (v_any(v46)) {
+                    v352 = v207 * v343;
+                    v353 = v319 * v352;
+                    v354 = v328 * v353;
+                    v355 = v_all(constants[51]) * (v321 * v354) - v_all(constants[50]) * (v322 * v353);
+                    v356 = v334 * v355;
+                    v357 = v_all(constants[47]) * (v318 * v356);
+                    v390 = v318 * v355;
+                    v422 = v353 * v421;
+                    v423 = v_all(constants[56]) * (v321 * v422) - v_all(constants[50]) * v354;
+                    v442 = v207 * v441;
+                    v443 = v319 * (v231 * v343 - 2.0 * (jet_f1_dT * v442)) - v344 * v352;
+                    v444 = v321 * (v_all(constants[56]) * (v345 * v422) + v328 * v443) - v_all(constants[50]) * (v346 * v353);
+                    v445 = v_all(constants[51]) * v444 - v_all(constants[50]) * (v_all(constants[51]) * (v345 * v354) + v322 * v443);
+                    v472 = v319 * (v265 * v343 - 2.0 * (v207 * v442)) - v352 * v352;
+                    v473 = v353 * v354;
+                    v474 = v321 * (v_all(constants[56]) * (v353 * v422) + v328 * v472) - v_all(constants[50]) * v473;
+                    v475 = v_all(constants[51]) * v474 - v_all(constants[50]) * (v_all(constants[51]) * v473 + v322 * v472);
+                }
+                v358 = v_where(v46, v357, v_all(0.0));
+            }
+            const vd jet_rate_along_dq = v_where(v208, v_all(0.0), v358);
+            const vd v363 = kept->v363;
+            const vd v429 = kept->v429;
+            vd v364 = {0};
+            vd v396 = {0};
+            vd v430 = {0};
+            vd v450 = {0};
+            if (v_any(v46)) {
+                v364 = v325 * v363;
+                v396 = v323 * v363;
+                v430 = v325 * v429 - v_all(constants[49]) * (v335 * v363);
+                v450 = v_all(constants[47]) * (v348 * v363);
+            }
+            const vd jet_rate_along_depsilon = v_where(v46, v364, v_all(0.0));
+            const vd cov_us_k = kept->cov_us_k;
+            const vd cov_us_q = kept->cov_us_q;
+            const vd cov_us_T = kept->cov_us_T;
+            const vd cov_us_epsilon = kept->cov_us_epsilon;
+            const vd cov_us_rate_along = cov_us_k * jet_rate_along_dk + jet_rate_along_dT * cov_us_T + cov_us_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_us_epsilon;
+            const vd v368 = 1.0 + v_all(constants[52]) * v323;
+            vd v369 = {0};
+            vd v370 = {0};
+            vd v372 = {0};
+            vd v381 = {0};
+            vd v397 = {0};
+            vd v484 = {0};
+            if (v_any(v46)) {
+                v369 = v_sqrt(v368);
+                v370 = v_reciprocal(v325 + v369);
+                v372 = v370 * v371;
+                v381 = v370 * v370;
+                v397 = 3.0 * (v370 * v396);
+                v484 = v370 * v381;
+            }
+            const vd jet_anisotropy = v_where(v46, v372, v_all(0.0));
+            const vmask v378 = v_eq(v368, v_all(0.0));
+            vd v375 = {0};
+            vd v376 = {0};
+            vd v377 = {0};
+            vd v486 = {0};
+            vd v496 = {0};
+            vd v519 = {0};
+            vd v379 = {0};
+            vd v380 = {0};
+            vd v382 = {0};
+            vd v383 = {0};
+            vd v386 = {0};
+            vd v387 = {0};
+            vd v388 = {0};
+            vd v494 = {0};
+            vd v497 = {0};
+            vd v498 = {0};
+            vd v499 = {0};
+            vd v500 = {0};
+            vd v501 = {0};
+            vd v508 = {0};
+            vd v515 = {0};
+            vd v516 = {0};
+            vd v517 = {0};
+            vd v520 = {0};
+            vd v521 = {0};
+            vd v522 = {0};
+            vd v523 = {0};
+            if (v_any(v46)) {
+                if (!v_every(v378)) {
+                    v375 = v_reciprocal(v368);
+                    v376 = v369 * v375;
+                    v377 = 0.5 * v376;
+                    v486 = v_where(v378, v_all(0.0), -(0.5 * (v375 * v376)));
+                    v496 = -(v_all(constants[61]) * (v329 * v486));
+                    v519 = v_all(constants[60]) * (v347 * v486);
+                }
+                v379 = v_where(v378, v_all(0.0), v377);
+                v380 = v_all(constants[49]) * v335 + v_all(constants[53]) * (v329 * v379);
+                v382 = v380 * v381;
+                v383 = v371 * v382 + v370 * v374;
+                v386 = v_all(constants[47]) * v348 + v_all(constants[52]) * (v347 * v379);
+                v387 = v381 * v386;
+                v388 = 3.0 * (v370 * v385) - v371 * v387;
+                v494 = v370 * (3.0 * (v323 * v429) - 2.0 * (v329 * v363)) + 3.0 * (v382 * v396);
+                v497 = v_where(v378, v_all(0.0), v496);
+                v498 = v380 * v484;
+                v499 = v381 * (v_all(constants[52]) * (v379 * v434 + v347 * v497) + v_all(constants[47]) * v437);
+                v500 = 3.0 * (v382 * v385 + v370 * (v340 * v347 + v318 * v434));
+                v501 = v500 - (v374 * v387 + v371 * (2.0 * (v386 * v498) + v499));
+                v508 = 3.0 * (v370 * (v347 * v363)) - 3.0 * (v387 * v396);
+                v515 = v374 * v382;
+                v516 = v_all(constants[53]) * (v329 * v497 - 1.3333333333333333 * (v379 * v457)) + v_all(constants[49]) * v458;
+                v517 = v515 + v370 * v514 + (v515 + v371 * (v381 * v516 + 2.0 * (v380 * v498)));
+                v520 = v_all(constants[52]) * (v379 * v467 + v347 * v_where(v378, v_all(0.0), v519)) + v_all(constants[47]) * v469;
+                v521 = v385 * v387;
+                v522 = 3.0 * v521 + v371 * (v381 * v520 - 2.0 * (v386 * (v386 * v484)));
+                v523 = 3.0 * (v370 * (v318 * v467) - v521) - v522;
+            }
+            const vd jet_anisotropy_dk = v_where(v46, v383, v_all(0.0));
+            const vd jet_anisotropy_dT = v_where(v46, v388, v_all(0.0));
+            vd v391 = {0};
+            vd v392 = {0};
+            vd v393 = {0};
+            vd v453 = {0};
+            vd v483 = {0};
+            vd v485 = {0};
+            vd v510 = {0};
+            vd v526 = {0};
+            vd v394 = {0};
+            vd v454 = {0};
+            vd v511 = {0};
+            if (!v_every(v208)) {
+                if (v_any(v46)) {
+                    v391 = v_all(constants[47]) * v356 + v_all(constants[52]) * (v355 * v379);
+                    v392 = v381 * v391;
+                    v393 = 3.0 * (v370 * v390) - v371 * v392;
+                    v453 = v_all(constants[47]) * (v356 * v363);
+                    v483 = v370 * (3.0 * (v340 * v355) - 2.0 * (v318 * v423)) - v374 * v392;
+                    v485 = v391 * v484;
+                    v510 = 3.0 * (v370 * (v355 * v363) - v392 * v396);
+                    v526 = v390 * v392;
+                }
+                v394 = v_where(v46, v393, v_all(0.0));
+                v454 = v_where(v46, v453, v_all(0.0));
+                v511 = v_where(v46, v510, v_all(0.0));
+            }
+            const vd jet_anisotropy_dq = v_where(v208, v_all(0.0), v394);
+            const vd jet_anisotropy_depsilon = v_where(v46, v397, v_all(0.0));
+            const vd cov_us_anisotropy = cov_us_k * jet_anisotropy_dk + cov_us_T * jet_anisotropy_dT + cov_us_q * jet_anisotropy_dq + cov_us_epsilon * jet_anisotropy_depsilon;
+            const vd cov_vs_k = kept->cov_vs_k;
+            const vd cov_vs_q = kept->cov_vs_q;
+            const vd cov_vs_T = kept->cov_vs_T;
+            const vd cov_vs_epsilon = kept->cov_vs_epsilon;
+            const vd cov_vs_anisotropy = cov_vs_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_vs_T + cov_vs_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_vs_epsilon;
+            const vd v403 = v_all(constants[4]) * cov_us_anisotropy + v_all(constants[5]) * cov_vs_anisotropy;
+            vd v419 = {0};
+            vd v420 = {0};
+            vd v424 = {0};
+            vd v425 = {0};
+            vd v446 = {0};
+            vd v447 = {0};
+            vd v476 = {0};
+            vd v477 = {0};
+            vd v426 = {0};
+            vd v448 = {0};
+            vd v478 = {0};
+            if (!v_every(v208)) {
+                if (v_any(v46)) {
+                    if (!v_every(v333)) {
+                        v419 = v_all(constants[55]) * (v355 * v418);
+                    }
+                    v420 = v_where(v333, v_all(0.0), v419);
+                    v424 = v334 * v423 + v329 * v420;
+                    v425 = v_all(constants[47]) * (v340 * v356) - v_all(constants[49]) * (v318 * v424);
+                    v446 = v347 * v420 + v334 * v445;
+                    v447 = v_all(constants[47]) * (v318 * v446);
+                    v476 = v355 * v420 + v334 * v475;
+                    v477 = v_all(constants[47]) * (v318 * v476);
+                }
+                v426 = v_where(v46, v425, v_all(0.0));
+                v448 = v_where(v46, v447, v_all(0.0));
+                v478 = v_where(v46, v477, v_all(0.0));
+            }
+            const vd jet_rate_along_dk_dq = v_where(v208, v_all(0.0), v426);
+            const vd jet_rate_along_dk_depsilon = v_where(v46, v430, v_all(0.0));
+            const vd jet_rate_along_dT_dk = v_where(v46, v438, v_all(0.0));
+            const vd jet_rate_along_dT_dq = v_where(v208, v_all(0.0), v448);
+            const vd jet_rate_along_dT_depsilon = v_where(v46, v450, v_all(0.0));
+            const vd jet_rate_along_depsilon_dq = v_where(v208, v_all(0.0), v454);
+            const vd jet_rate_along_dk_dk = v_where(v46, v462, v_all(0.0));
+            const vd jet_rate_along_dT_dT = v_where(v46, v470, v_all(0.0));
+            const vd jet_rate_along_dq_dq = v_where(v208, v_all(0.0), v478);
+            const vd cov_k_q = kept->cov_k_q;
+            const vd cov_k_epsilon = kept->cov_k_epsilon;
+            const vd cov_T_k = kept->cov_T_k;
+            const vd v480 = cov_k_q * jet_rate_along_dk_dq + jet_rate_along_dk_depsilon * cov_k_epsilon + jet_rate_along_dT_dk * cov_T_k + cov_T_q * jet_rate_along_dT_dq;
+            const vd cov_k_k = kept->cov_k_k;
+            const vd cov_T_epsilon = kept->cov_T_epsilon;
+            const vd cov_epsilon_q = kept->cov_epsilon_q;
+            const vd v481 = v480 + jet_rate_along_dT_depsilon * cov_T_epsilon + jet_rate_along_depsilon_dq * cov_epsilon_q + cov_k_k * (0.5 * jet_rate_along_dk_dk);
+            const vd mean_rate_along = jet_rate_along + (v481 + cov_T_T * (0.5 * jet_rate_along_dT_dT) + cov_q_q * (0.5 * jet_rate_along_dq_dq));
+            vd v487 = {0};
+            vd v488 = {0};
+            vd v489 = {0};
+            vd v490 = {0};
+            vd v491 = {0};
+            vd v503 = {0};
+            vd v504 = {0};
+            vd v505 = {0};
+            vd v525 = {0};
+            vd v527 = {0};
+            vd v492 = {0};
+            vd v506 = {0};
+            vd v528 = {0};
+            if (!v_every(v208)) {
+                if (v_any(v46)) {
+                    if (!v_every(v378)) {
+                        v487 = v_all(constants[60]) * (v355 * v486);
+                    }
+                    v488 = v_where(v378, v_all(0.0), v487);
+                    v489 = v381 * (v_all(constants[53]) * (v379 * v423 + v329 * v488) + v_all(constants[49]) * v424);
+                    v490 = 3.0 * (v382 * v390) + v371 * (v489 - 2.0 * (v380 * v485));
+                    v491 = v483 + v490;
+                    v503 = v381 * (v_all(constants[52]) * (v379 * v445 + v347 * v488) + v_all(constants[47]) * v446);
+                    v504 = 3.0 * (v387 * v390) + v371 * (v503 - 2.0 * (v386 * v485));
+                    v505 = 3.0 * (v370 * (v318 * v445) - v385 * v392) - v504;
+                    v525 = v381 * (v_all(constants[52]) * (v379 * v475 + v355 * v488) + v_all(constants[47]) * v476);
+                    v527 = 3.0 * (v370 * (v318 * v475) - v526) - (3.0 * v526 + v371 * (v525 - 2.0 * (v391 * v485)));
+                }
+                v492 = v_where(v46, v491, v_all(0.0));
+                v506 = v_where(v46, v505, v_all(0.0));
+                v528 = v_where(v46, v527, v_all(0.0));
+            }
+            const vd jet_anisotropy_dk_dq = v_where(v208, v_all(0.0), v492);
+            const vd jet_anisotropy_dk_depsilon = v_where(v46, v494, v_all(0.0));
+            const vd jet_anisotropy_dT_dk = v_where(v46, v501, v_all(0.0));
+            const vd jet_anisotropy_dT_dq = v_where(v208, v_all(0.0), v506);
+            const vd jet_anisotropy_dT_depsilon = v_where(v46, v508, v_all(0.0));
+            const vd jet_anisotropy_depsilon_dq = v_where(v208, v_all(0.0), v511);
+            const vd jet_anisotropy_dk_dk = v_where(v46, v517, v_all(0.0));
+            const vd jet_anisotropy_dT_dT = v_where(v46, v523, v_all(0.0));
+            const vd jet_anisotropy_dq_dq = v_where(v208, v_all(0.0), v528);
+            const vd v530 = cov_k_q * jet_anisotropy_dk_dq + cov_k_epsilon * jet_anisotropy_dk_depsilon + cov_T_k * jet_anisotropy_dT_dk + cov_T_q * jet_anisotropy_dT_dq;
+            const vd v531 = v530 + cov_T_epsilon * jet_anisotropy_dT_depsilon + cov_epsilon_q * jet_anisotropy_depsilon_dq + cov_k_k * (0.5 * jet_anisotropy_dk_dk);
+            const vd mean_anisotropy = jet_anisotropy + (v531 + cov_T_T * (0.5 * jet_anisotropy_dT_dT) + cov_q_q * (0.5 * jet_anisotropy_dq_dq));
+            const vd v545 = v_all(constants[4]) * mean_anisotropy;
+            const vd jet_k_dx = jets[19];
+            const vd jet_psi_dk = kept->jet_psi_dk;
+            const vd cov_k_kx = kept->cov_k_kx;
+            const vd jet_psi_depsilon = kept->jet_psi_depsilon;
+            const vd cov_epsilon_kx = kept->cov_epsilon_kx;
+            const vd v546 = kept->v546;
+            const vd v547 = v_all(constants[4]) * v403 - cov_us_rate_along + jet_k_dx * v546 + jet_psi_dk * cov_k_kx + jet_psi_depsilon * cov_epsilon_kx;
+            const vd v548 = mean_rate_along + v_all(constants[47]) * mean_anisotropy;
+            const vd cov_vs_rate_along = cov_vs_k * jet_rate_along_dk + jet_rate_along_dT * cov_vs_T + cov_vs_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_vs_epsilon;
+            const vd v554 = v_all(constants[5]) * mean_anisotropy;
+            const vd jet_k_dy = jets[20];
+            const vd cov_k_ky = kept->cov_k_ky;
+            const vd cov_epsilon_ky = kept->cov_epsilon_ky;
+            const vd v555 = v_all(constants[5]) * v403 - cov_vs_rate_along + jet_k_dy * v546 + jet_psi_dk * cov_k_ky + jet_psi_depsilon * cov_epsilon_ky;
+            const vd mean_ax = kept->mean_ax;
+            const vd v556 = mean_ax * v277;
+            const vd v557 = mean_ax * v278;
+            const vd mean_ay = kept->mean_ay;
+            const vd v558 = mean_ay * v277;
+            const vd v559 = mean_ay * v278;
+            const vd cov_x_k = kept->cov_x_k;
+            const vd cov_x_q = kept->cov_x_q;
+            const vd cov_x_T = kept->cov_x_T;
+            const vd cov_x_epsilon = kept->cov_x_epsilon;
+            const vd cov_x_rate_along = cov_x_k * jet_rate_along_dk + cov_x_T * jet_rate_along_dT + cov_x_q * jet_rate_along_dq + cov_x_epsilon * jet_rate_along_depsilon;
+            const vd cov_x_anisotropy = cov_x_k * jet_anisotropy_dk + cov_x_T * jet_anisotropy_dT + cov_x_q * jet_anisotropy_dq + cov_x_epsilon * jet_anisotropy_depsilon;
+            const vd mean_us = y[5];
+            const vd cov_x_us = y[12];
+            const vd jet_psi = kept->jet_psi;
+            const vd cov_x_kx = kept->cov_x_kx;
+            const vd v533 = kept->v533;
+            const vd v568 = jet_psi * cov_x_kx - cov_x_us * v548 - mean_us * cov_x_rate_along + v533 * (v_all(constants[4]) * cov_x_anisotropy);
+            const vd v564 = kept->v564;
+            const vd v565 = kept->v565;
+            const vd v566 = kept->v566;
+            const vd v567 = kept->v567;
+            const vd v569 = v568 + v545 * v564 + cov_x_k * v565 + cov_x_epsilon * v566 - cov_x_anisotropy * v567;
+            const vd mean_vs = y[6];
+            const vd cov_x_vs = y[13];
+            const vd cov_x_ky = kept->cov_x_ky;
+            const vd v573 = jet_psi * cov_x_ky - cov_x_vs * v548 - mean_vs * cov_x_rate_along + v533 * (v_all(constants[5]) * cov_x_anisotropy);
+            const vd v570 = kept->v570;
+            const vd v571 = kept->v571;
+            const vd v572 = kept->v572;
+            const vd v574 = v573 + v554 * v564 + cov_x_k * v570 + cov_x_epsilon * v571 - cov_x_anisotropy * v572;
+            const vd cov_y_k = kept->cov_y_k;
+            const vd cov_y_q = kept->cov_y_q;
+            const vd cov_y_T = kept->cov_y_T;
+            const vd cov_y_epsilon = kept->cov_y_epsilon;
+            const vd cov_y_rate_along = cov_y_k * jet_rate_along_dk + cov_y_T * jet_rate_along_dT + cov_y_q * jet_rate_along_dq + cov_y_epsilon * jet_rate_along_depsilon;
+            const vd cov_y_anisotropy = cov_y_k * jet_anisotropy_dk + cov_y_T * jet_anisotropy_dT + cov_y_q * jet_anisotropy_dq + cov_y_epsilon * jet_anisotropy_depsilon;
+            const vd cov_y_us = y[18];
+            const vd cov_y_kx = kept->cov_y_kx;
+            const vd v579 = jet_psi * cov_y_kx - cov_y_us * v548 - mean_us * cov_y_rate_along + v533 * (v_all(constants[4]) * cov_y_anisotropy);
+            const vd v578 = kept->v578;
+            const vd v580 = v579 + v545 * v578 + cov_y_k * v565 + cov_y_epsilon * v566 - v567 * cov_y_anisotropy;
+            const vd cov_y_vs = y[19];
+            const vd cov_y_ky = kept->cov_y_ky;
+            const vd v581 = jet_psi * cov_y_ky - cov_y_vs * v548 - mean_vs * cov_y_rate_along + v533 * (v_all(constants[5]) * cov_y_anisotropy);
+            const vd v582 = v581 + v554 * v578 + cov_y_k * v570 + cov_y_epsilon * v571 - v572 * cov_y_anisotropy;
+            const vd v584 = v_all(constants[66]) * jet_f1;
+            const vd v585 = v_all(constants[66]) * jet_f1_dT;
+            const vd v586 = v_all(constants[66]) * jet_f1_dq;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = kept->cov_up_q;
+            const vd cov_up_T = kept->cov_up_T;
+            const vd v587 = cov_up_ax * v584 + cov_up_T * (mean_ax * v585) + cov_up_q * (mean_ax * v586);
+            out[20 * spacing] = v587; /* rate_cov_up_up */
+            const vd cov_up_ay = kept->cov_up_ay;
+            const vd cov_vp_ax = kept->cov_vp_ax;
+            const vd cov_vp_T = kept->cov_vp_T;
+            const vd v589 = cov_up_ay * v276 + cov_vp_ax * v276 + v556 * cov_vp_T + v558 * cov_up_T;
+            const vd cov_Tp_q = kept->cov_Tp_q;
+            const vd cov_Tp_T = kept->cov_Tp_T;
+            const vd v592 = v277 * cov_Tp_T + v278 * cov_Tp_q;
+            const vd cov_Tp_ax = kept->cov_Tp_ax;
+            const vd v299 = kept->v299;
+            const vd v561 = kept->v561;
+            const vd cov_up_b = kept->cov_up_b;
+            const vd v593 = v276 * cov_Tp_ax + v299 * cov_up_b + mean_ax * v592 + cov_up_q * v561;
+            out[22 * spacing] = v593; /* rate_cov_up_Tp */
+            const vd cov_up_k = kept->cov_up_k;
+            const vd cov_up_epsilon = kept->cov_up_epsilon;
+            const vd cov_up_rate_along = cov_up_k * jet_rate_along_dk + jet_rate_along_dT * cov_up_T + cov_up_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_up_epsilon;
+            const vd cov_up_anisotropy = cov_up_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_up_T + cov_up_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_up_epsilon;
+            const vd cov_up_us = y[23];
+            const vd cov_us_ax = kept->cov_us_ax;
+            const vd cov_up_kx = kept->cov_up_kx;
+            const vd v599 = jet_psi * cov_up_kx - cov_up_us * v548 - mean_us * cov_up_rate_along + cov_us_ax * v276;
+            const vd v598 = kept->v598;
+            const vd v600 = v599 + v533 * (v_all(constants[4]) * cov_up_anisotropy) + v545 * v598 + cov_up_k * v565;
+            const vd v601 = v600 + v566 * cov_up_epsilon - v567 * cov_up_anisotropy + cov_us_T * v556 + cov_us_q * v557;
+            out[23 * spacing] = v601; /* rate_cov_up_us */
+            const vd cov_up_vs = y[24];
+            const vd cov_vs_ax = kept->cov_vs_ax;
+            const vd cov_up_ky = kept->cov_up_ky;
+            const vd v603 = jet_psi * cov_up_ky - cov_up_vs * v548 - mean_vs * cov_up_rate_along + cov_vs_ax * v276;
+            const vd v604 = v603 + v533 * (v_all(constants[5]) * cov_up_anisotropy) + v554 * v598 + cov_up_k * v570;
+            const vd v605 = v604 + v571 * cov_up_epsilon - v572 * cov_up_anisotropy + cov_vs_T * v556 + cov_vs_q * v557;
+            out[24 * spacing] = v605; /* rate_cov_up_vs */
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = kept->cov_vp_q;
+            const vd v606 = cov_vp_ay * v584 + cov_vp_T * (mean_ay * v585) + cov_vp_q * (mean_ay * v586);
+            out[25 * spacing] = v606; /* rate_cov_vp_vp */
+            const vd cov_Tp_ay = kept->cov_Tp_ay;
+            const vd cov_vp_b = kept->cov_vp_b;
+            const vd v608 = v276 * cov_Tp_ay + v299 * cov_vp_b + mean_ay * v592 + cov_vp_q * v561;
+            out[26 * spacing] = v608; /* rate_cov_vp_Tp */
+            const vd cov_vp_k = kept->cov_vp_k;
+            const vd cov_vp_epsilon = kept->cov_vp_epsilon;
+            const vd cov_vp_rate_along = cov_vp_k * jet_rate_along_dk + jet_rate_along_dT * cov_vp_T + cov_vp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_vp_epsilon;
+            const vd cov_vp_anisotropy = cov_vp_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_vp_T + cov_vp_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_vp_epsilon;
+            const vd cov_vp_us = y[27];
+            const vd cov_us_ay = kept->cov_us_ay;
+            const vd cov_vp_kx = kept->cov_vp_kx;
+            const vd v614 = jet_psi * cov_vp_kx - cov_vp_us * v548 - mean_us * cov_vp_rate_along + cov_us_ay * v276;
+            const vd v613 = kept->v613;
+            const vd v615 = v614 + v533 * (v_all(constants[4]) * cov_vp_anisotropy) + v545 * v613 + cov_vp_k * v565;
+            const vd v616 = v615 + v566 * cov_vp_epsilon - v567 * cov_vp_anisotropy + cov_us_T * v558 + cov_us_q * v559;
+            out[27 * spacing] = v616; /* rate_cov_vp_us */
+            const vd cov_vp_vs = y[28];
+            const vd cov_vs_ay = kept->cov_vs_ay;
+            const vd cov_vp_ky = kept->cov_vp_ky;
+            const vd v618 = jet_psi * cov_vp_ky - cov_vp_vs * v548 - mean_vs * cov_vp_rate_along + cov_vs_ay * v276;
+            const vd v619 = v618 + v533 * (v_all(constants[5]) * cov_vp_anisotropy) + v554 * v613 + cov_vp_k * v570;
+            const vd v620 = v619 + v571 * cov_vp_epsilon - v572 * cov_vp_anisotropy + cov_vs_T * v558 + cov_vs_q * v559;
+            out[28 * spacing] = v620; /* rate_cov_vp_vs */
+            const vd cov_Tp_k = kept->cov_Tp_k;
+            const vd cov_Tp_epsilon = kept->cov_Tp_epsilon;
+            const vd cov_Tp_rate_along = cov_Tp_k * jet_rate_along_dk + jet_rate_along_dT * cov_Tp_T + cov_Tp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_Tp_epsilon;
+            const vd cov_Tp_anisotropy = cov_Tp_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_Tp_T + cov_Tp_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_Tp_epsilon;
+            const vd v628 = cov_Tp_rate_along + v_all(constants[47]) * cov_Tp_anisotropy;
+            const vd cov_Tp_us = y[30];
+            const vd cov_Tp_kx = kept->cov_Tp_kx;
+            const vd v629 = jet_psi * cov_Tp_kx - cov_Tp_us * v548 - mean_us * v628 + v533 * (v_all(constants[4]) * cov_Tp_anisotropy);
+            const vd v626 = kept->v626;
+            const vd cov_us_b = kept->cov_us_b;
+            const vd v630 = kept->v630;
+            const vd v631 = v629 + v545 * v626 + jet_k_dx * v630 + v299 * cov_us_b + cov_us_q * v561;
+            out[30 * spacing] = v631; /* rate_cov_Tp_us */
+            const vd cov_Tp_vs = y[31];
+            const vd cov_Tp_ky = kept->cov_Tp_ky;
+            const vd v634 = jet_psi * cov_Tp_ky - cov_Tp_vs * v548 - mean_vs * v628 + v533 * (v_all(constants[5]) * cov_Tp_anisotropy);
+            const vd cov_vs_b = kept->cov_vs_b;
+            const vd v635 = v634 + v554 * v626 + jet_k_dy * v630 + v299 * cov_vs_b + cov_vs_q * v561;
+            out[31 * spacing] = v635; /* rate_cov_Tp_vs */
+            const vd v638 = 2.0 * mean_rate_along;
+            const vd v642 = v638 + v_all(constants[60]) * mean_anisotropy;
+            const vd cov_us_us = y[32];
+            const vd v643 = v638 + v_all(constants[69]) * mean_anisotropy - cov_us_us * v642 - cov_us_rate_along * (2.0 * mean_us);
+            const vd cov_us_kx = kept->cov_us_kx;
+            const vd v639 = kept->v639;
+            const vd v644 = v643 + cov_us_kx * v639 - cov_us_anisotropy * (v_all(constants[60]) * mean_us) + v533 * (v_all(constants[68]) * cov_us_anisotropy);
+            const vd v637 = kept->v637;
+            const vd v640 = kept->v640;
+            const vd v641 = kept->v641;
+            const vd v645 = v644 + v637 * (v_all(constants[68]) * mean_anisotropy) + cov_us_k * (jet_k_dx * v640) + cov_us_epsilon * (jet_k_dx * v641);
+            out[32 * spacing] = v645; /* rate_cov_us_us */
+            const vd cov_us_ky = kept->cov_us_ky;
+            const vd cov_vs_kx = kept->cov_vs_kx;
+            const vd v649 = jet_psi * cov_us_ky + jet_psi * cov_vs_kx - mean_us * cov_vs_rate_along - mean_vs * cov_us_rate_along;
+            const vd cov_us_vs = y[33];
+            const vd v650 = v649 - cov_us_vs * v642 + v533 * (v_all(constants[4]) * cov_vs_anisotropy + v_all(constants[5]) * cov_us_anisotropy);
+            const vd v648 = kept->v648;
+            const vd v651 = v650 + v554 * v637 + v545 * v648 + cov_vs_k * v565 + cov_us_k * v570;
+            const vd v652 = v651 + cov_vs_epsilon * v566 + cov_us_epsilon * v571 - cov_vs_anisotropy * v567 - cov_us_anisotropy * v572;
+            const vd cov_vs_vs = y[34];
+            const vd v654 = v638 + v_all(constants[72]) * mean_anisotropy - cov_vs_vs * v642 - cov_vs_rate_along * (2.0 * mean_vs);
+            const vd cov_vs_ky = kept->cov_vs_ky;
+            const vd v655 = v654 + v639 * cov_vs_ky - cov_vs_anisotropy * (v_all(constants[60]) * mean_vs) + v533 * (v_all(constants[71]) * cov_vs_anisotropy);
+            const vd v656 = v655 + v648 * (v_all(constants[71]) * mean_anisotropy) + cov_vs_k * (jet_k_dy * v640) + cov_vs_epsilon * (jet_k_dy * v641);
+            out[34 * spacing] = v656; /* rate_cov_vs_vs */
+            const vd mean_up = y[2];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd mean_vp = y[3];
+            out[1 * spacing] = mean_vp; /* rate_mean_y */
+            const vd cov_T_ax = kept->cov_T_ax;
+            const vd cov_ax_q = kept->cov_ax_q;
+            out[2 * spacing] = v_all(constants[4]) + (mean_ax * v279 + cov_T_ax * v277 + cov_ax_q * v278); /* rate_mean_up */
+            const vd cov_ay_q = kept->cov_ay_q;
+            const vd cov_T_ay = kept->cov_T_ay;
+            out[3 * spacing] = v_all(constants[5]) + (mean_ay * v279 + v277 * cov_T_ay + cov_ay_q * v278); /* rate_mean_vp */
+            const vd v301 = kept->v301;
+            out[4 * spacing] = v301; /* rate_mean_Tp */
+            out[5 * spacing] = v547 - v_all(constants[47]) * cov_us_anisotropy - mean_us * v548 + v533 * v545; /* rate_mean_us */
+            out[6 * spacing] = v555 - v_all(constants[47]) * cov_vs_anisotropy - mean_vs * v548 + v533 * v554; /* rate_mean_vs */
+            const vd cov_x_up = y[9];
+            out[7 * spacing] = v_all(constants[64]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_x_vp = y[10];
+            const vd cov_y_up = y[15];
+            out[8 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+            const vd cov_up_up = y[20];
+            const vd cov_x_ax = kept->cov_x_ax;
+            out[9 * spacing] = cov_up_up + (cov_x_ax * v276 + cov_x_T * v556 + cov_x_q * v557); /* rate_cov_x_up */
+            const vd cov_up_vp = y[21];
+            const vd cov_x_ay = kept->cov_x_ay;
+            out[10 * spacing] = cov_up_vp + (cov_x_ay * v276 + cov_x_T * v558 + cov_x_q * v559); /* rate_cov_x_vp */
+            const vd cov_up_Tp = y[22];
+            const vd cov_x_b = kept->cov_x_b;
+            out[11 * spacing] = cov_up_Tp + (v299 * cov_x_b + cov_x_q * v561); /* rate_cov_x_Tp */
+            out[12 * spacing] = cov_up_us + v569; /* rate_cov_x_us */
+            out[13 * spacing] = cov_up_vs + v574; /* rate_cov_x_vs */
+            const vd cov_y_vp = y[16];
+            out[14 * spacing] = v_all(constants[65]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+            const vd cov_y_ax = kept->cov_y_ax;
+            out[15 * spacing] = cov_up_vp + (cov_y_ax * v276 + cov_y_T * v556 + cov_y_q * v557); /* rate_cov_y_up */
+            const vd cov_vp_vp = y[25];
+            const vd cov_y_ay = kept->cov_y_ay;
+            out[16 * spacing] = cov_vp_vp + (cov_y_ay * v276 + cov_y_T * v558 + cov_y_q * v559); /* rate_cov_y_vp */
+            const vd cov_vp_Tp = y[26];
+            const vd cov_y_b = kept->cov_y_b;
+            out[17 * spacing] = cov_vp_Tp + (v299 * cov_y_b + cov_y_q * v561); /* rate_cov_y_Tp */
+            out[18 * spacing] = cov_vp_us + v580; /* rate_cov_y_us */
+            out[19 * spacing] = cov_vp_vs + v582; /* rate_cov_y_vs */
+            out[21 * spacing] = v589 + cov_vp_q * v557 + cov_up_q * v559; /* rate_cov_up_vp */
+            const vd jet_f2 = kept->jet_f2;
+            const vd mean_b = kept->mean_b;
+            const vd jet_f2_dq = kept->jet_f2_dq;
+            const vd cov_Tp_b = kept->cov_Tp_b;
+            out[29 * spacing] = cov_Tp_b * (v_all(constants[67]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[67]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
+            out[33 * spacing] = v652 - v_all(constants[70]) * mean_anisotropy; /* rate_cov_us_vs */
+        }
     }
 }
 
@@ -3029,203 +4322,319 @@ void FOR_THIS_ISA(points_2d_heat_turbulence_prepare)(const double *parameters, d
     constants[26] = c52[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_2d_heat_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v7 = {0};
-    vd v8 = {0};
-    vd v15 = {0};
-    vd v18 = {0};
-    vd v19 = {0};
-    vd v21 = {0};
-    vd v22 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v25 = {0};
-    vd v26 = {0};
-    vd v28 = {0};
-    vd v31 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v32 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v58 = {0};
-    vd v62 = {0};
-    vd v63 = {0};
-    vd v64 = {0};
-    vd v68 = {0};
-    vd v69 = {0};
-    vd v70 = {0};
-    vd v71 = {0};
-    vd v72 = {0};
-    vd v73 = {0};
-    vd v74 = {0};
-    vd v76 = {0};
-    vd v77 = {0};
-    vd v78 = {0};
-    const vd p_up = y[2];
-    const vd p_vp = y[3];
-    const vd p_Tp = y[4];
-    const vd p_us = y[5];
-    const vd p_vs = y[6];
-    const vd jet_k = jets[18];
-    const vmask v6 = v_lt(v_all(1e-40), jet_k);
-    if (v_any(v6)) {
-        v7 = v_sqrt(jet_k);
-        v8 = 0.816496580927726 * v7;
-    }
-    const vd jet_sigma = v_where(v6, v8, v_all(0.0));
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
-    const vd jet_v = jets[6];
-    const vd p_ay = jet_v + (p_vs * jet_sigma - p_vp);
-    const vd p_q = v_max(p_ax * p_ax + p_ay * p_ay, v_all(1e-60));
-    const vmask v16 = v_lt(p_q, v_all(constants[8]));
-    if (!v_every(v16)) {
-        v15 = v_sqrt(p_q);
-        v18 = v_log(p_q);
-        v19 = v_exp(0.25 * v18);
-    }
-    const vmask v17 = v_eq(v_all(constants[1]), v_all(4.0));
-    const vd jet_T = jets[12];
-    if (!v_every(v16)) {
-        if (v_any(v17)) {
-            v21 = v_sqrt(v_all(constants[11]) + v_all(constants[3]) * jet_T);
-            v22 = v_reciprocal(v21);
-            v23 = v_log(v15 * v22);
-            v24 = v_exp(-(4.67 * v23));
-            v25 = v_exp(-(0.43 * v24));
-            v26 = (1.0 + v_all(constants[9]) * v15 + v_all(constants[10]) * v19) * (1.0 + v25);
-        }
-    }
-    const vmask v27 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v16)) {
-        if (!v_every(v17)) {
-            v28 = v_exp(0.3435 * v18);
-            v31 = 1.0 + v_all(constants[14]) * v28;
-            if (v_any(v27)) {
-                v29 = v_exp(-(0.58 * v18));
-                v30 = v_reciprocal(1.0 + v_all(constants[12]) * v29);
-                v32 = v31 + 0.041666666666666664 * v30 * (v_all(constants[13]) * v15);
-            }
-        }
-    }
-    const vmask v33 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v34 = v_lt(p_q, v_all(constants[15]));
-    if (!v_every(v16)) {
-        if (!v_every(v17)) {
-            if (!v_every(v27)) {
-                if (v_any(v33)) {
-                    v35 = v_exp(0.3333333333333333 * v18);
-                    v36 = 1.0 + v_all(constants[16]) * v35;
-                    if (!v_every(v34)) {
-                        v37 = 3.0303030303030303 * (v_all(constants[17]) * v15 - v36);
-                        v38 = v_min(v_max(v37, v_all(-1.0)), v_all(1.0));
-                        v39 = 1.0 - v38 * v38;
-                        v40 = v37 * (0.5 + v38 * (0.5 + 0.25 * v39)) + 0.1875 * (v39 * v39);
-                        v41 = v36 + 0.33 * v40;
-                    }
-                    v42 = v_where(v34, v36, v41);
-                }
-            }
-        }
-    }
-    const vmask v43 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v16)) {
-        if (!v_every(v17)) {
-            if (!v_every(v27)) {
-                if (!v_every(v33)) {
-                    if (v_any(v43)) {
-                        if (!v_every(v34)) {
-                            v44 = 2.941176470588235 * (v_all(constants[18]) * v15 - v31);
-                            v45 = v_min(v_max(v44, v_all(-1.0)), v_all(1.0));
-                            v46 = 1.0 - v45 * v45;
-                            v47 = v44 * (0.5 + v45 * (0.5 + 0.25 * v46)) + 0.1875 * (v46 * v46);
-                            v48 = v31 + 0.34 * v47;
-                        }
-                        v49 = v_where(v34, v31, v48);
-                    }
-                    v50 = v_where(v43, v49, v_all(1.0));
-                }
-                v51 = v_where(v33, v42, v50);
-            }
-            v52 = v_where(v27, v32, v51);
-        }
-        v53 = v_where(v17, v26, v52);
-    }
-    const vd jet_f1 = v_where(v16, v_all(1.0), v53);
-    const vd v55 = v_all(constants[7]) * jet_f1;
-    const vd p_b = jet_T - p_Tp;
-    const vmask v57 = v_eq(v_all(constants[2]), v_all(1.0));
-    if (!v_every(v16)) {
-        v58 = v_where(v57, 1.0 + v_all(constants[19]) * v19, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v16, v_all(1.0), v58);
-    const vd jet_epsilon = jets[24];
-    const vmask v61 = v_eq(v_all(constants[6]), v_all(0.0));
-    if (v_any(v6)) {
-        if (v_any(v61)) {
-            v62 = v_reciprocal(jet_k);
-        }
-        v63 = v_where(v6, v_min(v_all(constants[21]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v61, v62, v_all(0.09))), v_all(constants[22])), v_all(0.0));
-        v64 = v_reciprocal((1.0 + v_all(constants[0]) * v63) * (3.0 * jet_sigma));
-        v68 = v_reciprocal(jet_f1);
-        v69 = v_all(constants[23]) * v68;
-        v70 = v69 * v69;
-        v71 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[25]) * v70);
-        v72 = v70 * v71;
-        v73 = v_sqrt(1.0 + v_all(constants[24]) * v72);
-        v74 = v63 * v73;
-        v76 = v_sqrt(1.0 + v_all(constants[26]) * v72);
-        v77 = v_reciprocal(v73 + v76);
-        v78 = v77 * (v72 * (3.0 * v63));
-    }
-    const vd jet_psi = v_where(v6, v64, v_all(0.0));
-    const vd jet_kx = jets[19];
-    const vd jet_ky = jets[20];
-    const vd jet_rate_along = v_where(v6, v74, v_all(0.0));
-    const vd jet_anisotropy = v_where(v6, v78, v_all(0.0));
-    const vd v80 = v_all(constants[4]) * p_us + v_all(constants[5]) * p_vs;
-    const vd v81 = jet_rate_along + v_all(constants[24]) * jet_anisotropy;
-    out[0 * spacing] = p_up; /* rate_x */
-    out[1 * spacing] = p_vp; /* rate_y */
-    out[2 * spacing] = v_all(constants[4]) + p_ax * v55; /* rate_up */
-    out[3 * spacing] = v_all(constants[5]) + p_ay * v55; /* rate_vp */
-    out[4 * spacing] = jet_f2 * (v_all(constants[20]) * p_b); /* rate_Tp */
-    out[5 * spacing] = jet_psi * jet_kx - p_us * v81 + v80 * (v_all(constants[4]) * jet_anisotropy); /* rate_us */
-    out[6 * spacing] = jet_psi * jet_ky - p_vs * v81 + v80 * (v_all(constants[5]) * jet_anisotropy); /* rate_vs */
-}
-
 void FOR_THIS_ISA(points_2d_heat_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_2d_heat_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 30,
-            (vd *)out + first * 7 * spacing,
-            constants, spacing
-        );
+    struct {
+        vmask v6;
+        vd jet_sigma;
+        vd p_ax;
+        vd p_ay;
+        vd p_q;
+        vmask v16;
+        vd v15;
+        vd v18;
+        vmask v17;
+        vd v23;
+        vd v19;
+        vd v24;
+        vmask v27;
+        vd v28;
+        vd v29;
+        vmask v33;
+        vd v35;
+        vd v25;
+        vd v52;
+        vd p_b;
+        vd jet_f2;
+        vd v63;
+        vd jet_psi;
+        vd v80;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 7);
+            const vd jet_k = jets[18];
+            const vmask v6 = v_lt(v_all(1e-40), jet_k);
+            kept->v6 = v6;
+            vd v7 = {0};
+            vd v8 = {0};
+            if (v_any(v6)) {
+                v7 = v_sqrt(jet_k);
+                v8 = 0.816496580927726 * v7;
+            }
+            const vd jet_sigma = v_where(v6, v8, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd p_up = y[2];
+            const vd p_us = y[5];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
+            kept->p_ax = p_ax;
+            const vd p_vp = y[3];
+            const vd p_vs = y[6];
+            const vd jet_v = jets[6];
+            const vd p_ay = jet_v + (p_vs * jet_sigma - p_vp);
+            kept->p_ay = p_ay;
+            const vd p_q = v_max(p_ax * p_ax + p_ay * p_ay, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v16 = v_lt(p_q, v_all(constants[8]));
+            kept->v16 = v16;
+            vd v15 = {0};
+            vd v18 = {0};
+            if (!v_every(v16)) {
+                v15 = v_sqrt(p_q);
+                v18 = v_log(p_q);
+            }
+            kept->v15 = v15;
+            kept->v18 = v18;
+            const vmask v17 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v17 = v17;
+            const vd jet_T = jets[12];
+            vd v21 = {0};
+            vd v22 = {0};
+            vd v23 = {0};
+            if (!v_every(v16)) {
+                if (v_any(v17)) {
+                    v21 = v_sqrt(v_all(constants[11]) + v_all(constants[3]) * jet_T);
+                    v22 = v_reciprocal(v21);
+                    v23 = v_log(v15 * v22);
+                }
+            }
+            kept->v23 = v23;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 7);
+            const vmask v16 = kept->v16;
+            const vd v18 = kept->v18;
+            const vmask v17 = kept->v17;
+            const vd v23 = kept->v23;
+            vd v19 = {0};
+            vd v24 = {0};
+            if (!v_every(v16)) {
+                v19 = v_exp(0.25 * v18);
+                if (v_any(v17)) {
+                    v24 = v_exp(-(4.67 * v23));
+                }
+            }
+            kept->v19 = v19;
+            kept->v24 = v24;
+            const vmask v27 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v27 = v27;
+            vd v28 = {0};
+            vd v29 = {0};
+            if (!v_every(v16)) {
+                if (!v_every(v17)) {
+                    v28 = v_exp(0.3435 * v18);
+                    if (v_any(v27)) {
+                        v29 = v_exp(-(0.58 * v18));
+                    }
+                }
+            }
+            kept->v28 = v28;
+            kept->v29 = v29;
+            const vmask v33 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v33 = v33;
+            vd v35 = {0};
+            if (!v_every(v16)) {
+                if (!v_every(v17)) {
+                    if (!v_every(v27)) {
+                        if (v_any(v33)) {
+                            v35 = v_exp(0.3333333333333333 * v18);
+                        }
+                    }
+                }
+            }
+            kept->v35 = v35;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 7);
+            const vmask v16 = kept->v16;
+            const vmask v17 = kept->v17;
+            const vd v24 = kept->v24;
+            const vd v28 = kept->v28;
+            const vmask v27 = kept->v27;
+            const vd v29 = kept->v29;
+            const vd v15 = kept->v15;
+            vd v25 = {0};
+            vd v31 = {0};
+            vd v30 = {0};
+            vd v32 = {0};
+            if (!v_every(v16)) {
+                if (v_any(v17)) {
+                    v25 = v_exp(-(0.43 * v24));
+                }
+                if (!v_every(v17)) {
+                    v31 = 1.0 + v_all(constants[14]) * v28;
+                    if (v_any(v27)) {
+                        v30 = v_reciprocal(1.0 + v_all(constants[12]) * v29);
+                        v32 = v31 + 0.041666666666666664 * v30 * (v_all(constants[13]) * v15);
+                    }
+                }
+            }
+            kept->v25 = v25;
+            const vd p_q = kept->p_q;
+            const vmask v34 = v_lt(p_q, v_all(constants[15]));
+            const vmask v33 = kept->v33;
+            const vd v35 = kept->v35;
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            if (!v_every(v16)) {
+                if (!v_every(v17)) {
+                    if (!v_every(v27)) {
+                        if (v_any(v33)) {
+                            v36 = 1.0 + v_all(constants[16]) * v35;
+                            if (!v_every(v34)) {
+                                v37 = 3.0303030303030303 * (v_all(constants[17]) * v15 - v36);
+                                v38 = v_min(v_max(v37, v_all(-1.0)), v_all(1.0));
+                                v39 = 1.0 - v38 * v38;
+                                v40 = v37 * (0.5 + v38 * (0.5 + 0.25 * v39)) + 0.1875 * (v39 * v39);
+                                v41 = v36 + 0.33 * v40;
+                            }
+                            v42 = v_where(v34, v36, v41);
+                        }
+                    }
+                }
+            }
+            const vmask v43 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            vd v47 = {0};
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            vd v51 = {0};
+            vd v52 = {0};
+            if (!v_every(v16)) {
+                if (!v_every(v17)) {
+                    if (!v_every(v27)) {
+                        if (!v_every(v33)) {
+                            if (v_any(v43)) {
+                                if (!v_every(v34)) {
+                                    v44 = 2.941176470588235 * (v_all(constants[18]) * v15 - v31);
+                                    v45 = v_min(v_max(v44, v_all(-1.0)), v_all(1.0));
+                                    v46 = 1.0 - v45 * v45;
+                                    v47 = v44 * (0.5 + v45 * (0.5 + 0.25 * v46)) + 0.1875 * (v46 * v46);
+                                    v48 = v31 + 0.34 * v47;
+                                }
+                                v49 = v_where(v34, v31, v48);
+                            }
+                            v50 = v_where(v43, v49, v_all(1.0));
+                        }
+                        v51 = v_where(v33, v42, v50);
+                    }
+                    v52 = v_where(v27, v32, v51);
+                }
+            }
+            kept->v52 = v52;
+            const vd p_Tp = y[4];
+            const vd jet_T = jets[12];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v57 = v_eq(v_all(constants[2]), v_all(1.0));
+            const vd v19 = kept->v19;
+            vd v58 = {0};
+            if (!v_every(v16)) {
+                v58 = v_where(v57, 1.0 + v_all(constants[19]) * v19, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v16, v_all(1.0), v58);
+            kept->jet_f2 = jet_f2;
+            const vmask v61 = v_eq(v_all(constants[6]), v_all(0.0));
+            const vd jet_k = jets[18];
+            const vmask v6 = kept->v6;
+            const vd jet_epsilon = jets[24];
+            const vd jet_sigma = kept->jet_sigma;
+            vd v62 = {0};
+            vd v63 = {0};
+            vd v64 = {0};
+            if (v_any(v6)) {
+                if (v_any(v61)) {
+                    v62 = v_reciprocal(jet_k);
+                }
+                v63 = v_where(v6, v_min(v_all(constants[21]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v61, v62, v_all(0.09))), v_all(constants[22])), v_all(0.0));
+                v64 = v_reciprocal((1.0 + v_all(constants[0]) * v63) * (3.0 * jet_sigma));
+            }
+            kept->v63 = v63;
+            const vd jet_psi = v_where(v6, v64, v_all(0.0));
+            kept->jet_psi = jet_psi;
+            const vd p_us = y[5];
+            const vd p_vs = y[6];
+            const vd v80 = v_all(constants[4]) * p_us + v_all(constants[5]) * p_vs;
+            kept->v80 = v80;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 7);
+            const vd v15 = kept->v15;
+            const vmask v16 = kept->v16;
+            const vmask v17 = kept->v17;
+            const vd v19 = kept->v19;
+            const vd v25 = kept->v25;
+            const vd v52 = kept->v52;
+            vd v26 = {0};
+            vd v53 = {0};
+            if (!v_every(v16)) {
+                if (v_any(v17)) {
+                    v26 = (1.0 + v_all(constants[9]) * v15 + v_all(constants[10]) * v19) * (1.0 + v25);
+                }
+                v53 = v_where(v17, v26, v52);
+            }
+            const vd jet_f1 = v_where(v16, v_all(1.0), v53);
+            const vd v55 = v_all(constants[7]) * jet_f1;
+            const vmask v6 = kept->v6;
+            const vd jet_k = jets[18];
+            const vd v63 = kept->v63;
+            vd v68 = {0};
+            vd v69 = {0};
+            vd v70 = {0};
+            vd v71 = {0};
+            vd v72 = {0};
+            vd v73 = {0};
+            vd v74 = {0};
+            vd v76 = {0};
+            vd v77 = {0};
+            vd v78 = {0};
+            if (v_any(v6)) {
+                v68 = v_reciprocal(jet_f1);
+                v69 = v_all(constants[23]) * v68;
+                v70 = v69 * v69;
+                v71 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[25]) * v70);
+                v72 = v70 * v71;
+                v73 = v_sqrt(1.0 + v_all(constants[24]) * v72);
+                v74 = v63 * v73;
+                v76 = v_sqrt(1.0 + v_all(constants[26]) * v72);
+                v77 = v_reciprocal(v73 + v76);
+                v78 = v77 * (v72 * (3.0 * v63));
+            }
+            const vd jet_rate_along = v_where(v6, v74, v_all(0.0));
+            const vd jet_anisotropy = v_where(v6, v78, v_all(0.0));
+            const vd v81 = jet_rate_along + v_all(constants[24]) * jet_anisotropy;
+            const vd p_up = y[2];
+            out[0 * spacing] = p_up; /* rate_x */
+            const vd p_vp = y[3];
+            out[1 * spacing] = p_vp; /* rate_y */
+            const vd p_ax = kept->p_ax;
+            out[2 * spacing] = v_all(constants[4]) + p_ax * v55; /* rate_up */
+            const vd p_ay = kept->p_ay;
+            out[3 * spacing] = v_all(constants[5]) + p_ay * v55; /* rate_vp */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[4 * spacing] = jet_f2 * (v_all(constants[20]) * p_b); /* rate_Tp */
+            const vd p_us = y[5];
+            const vd jet_psi = kept->jet_psi;
+            const vd jet_kx = jets[19];
+            const vd v80 = kept->v80;
+            out[5 * spacing] = jet_psi * jet_kx - p_us * v81 + v80 * (v_all(constants[4]) * jet_anisotropy); /* rate_us */
+            const vd p_vs = y[6];
+            const vd jet_ky = jets[20];
+            out[6 * spacing] = jet_psi * jet_ky - p_vs * v81 + v80 * (v_all(constants[5]) * jet_anisotropy); /* rate_vs */
+        }
     }
 }
 
@@ -3341,318 +4750,466 @@ void FOR_THIS_ISA(walk_2d_heat_turbulence_prepare)(const double *parameters, dou
     constants[38] = c68[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_2d_heat_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v7 = {0};
-    vd v8 = {0};
-    vd v19 = {0};
-    vd v20 = {0};
-    vd v62 = {0};
-    vd v65 = {0};
-    vd v21 = {0};
-    vd v84 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v32 = {0};
-    vd v35 = {0};
-    vd v63 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v36 = {0};
-    vd v75 = {0};
-    vd v76 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v70 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v54 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v57 = {0};
-    vd v61 = {0};
-    vd v66 = {0};
-    vd v87 = {0};
-    vd v89 = {0};
-    vd v64 = {0};
-    vd v88 = {0};
-    vd v67 = {0};
-    vd v90 = {0};
-    vd v68 = {0};
-    vd v91 = {0};
-    vd v69 = {0};
-    vd v92 = {0};
-    vd v71 = {0};
-    vd v93 = {0};
-    vd v72 = {0};
-    vd v94 = {0};
-    vd v73 = {0};
-    vd v95 = {0};
-    vd v74 = {0};
-    vd v96 = {0};
-    vd v77 = {0};
-    vd v78 = {0};
-    vd v97 = {0};
-    vd v98 = {0};
-    vd v79 = {0};
-    vd v99 = {0};
-    vd v80 = {0};
-    vd v81 = {0};
-    vd v83 = {0};
-    vd v85 = {0};
-    vd v100 = {0};
-    vd v86 = {0};
-    vd v101 = {0};
-    vd v105 = {0};
-    vd v106 = {0};
-    vd v107 = {0};
-    vd v108 = {0};
-    vd v109 = {0};
-    vd v110 = {0};
-    vd v111 = {0};
-    vd v112 = {0};
-    vd v113 = {0};
-    vd v114 = {0};
-    vd v115 = {0};
-    vd v117 = {0};
-    vd v123 = {0};
-    const vd p_up = y[2];
-    const vd p_vp = y[3];
-    const vd p_Tp = y[4];
-    const vd p_us = y[5];
-    const vd p_vs = y[6];
-    const vd jet_k = jets[18];
-    const vmask v6 = v_lt(v_all(1e-40), jet_k);
-    if (v_any(v6)) {
-        v7 = v_sqrt(jet_k);
-        v8 = 0.816496580927726 * v7;
-    }
-    const vd jet_sigma = v_where(v6, v8, v_all(0.0));
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
-    const vd jet_v = jets[6];
-    const vd p_ay = jet_v + (p_vs * jet_sigma - p_vp);
-    const vd v14 = p_ax * p_ax + p_ay * p_ay;
-    const vd p_q = v_max(v14, v_all(1e-60));
-    const vd v16 = v_sqrt(p_q);
-    const vmask v17 = v_lt(p_q, v_all(constants[11]));
-    const vmask v18 = v_eq(v_all(constants[1]), v_all(4.0));
-    if (!v_every(v17)) {
-        v19 = v_log(p_q);
-        v20 = v_exp(0.25 * v19);
-        v62 = v_reciprocal(p_q);
-        v65 = v16 * v62;
-        if (v_any(v18)) {
-            v21 = 1.0 + v_all(constants[12]) * v16 + v_all(constants[13]) * v20;
-            v84 = v20 * v62;
-        }
-    }
-    const vd jet_T = jets[12];
-    const vd v23 = v_sqrt(v_all(constants[14]) + v_all(constants[3]) * jet_T);
-    const vd v24 = v_reciprocal(v23);
-    const vd v25 = v16 * v24;
-    if (!v_every(v17)) {
-        if (v_any(v18)) {
-            v26 = v_log(v25);
-            v27 = v_exp(-(4.67 * v26));
-            v28 = v_exp(-(0.43 * v27));
-            v29 = 1.0 + v28;
-            v30 = v21 * v29;
-        }
-    }
-    const vmask v31 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v17)) {
-        if (!v_every(v18)) {
-            v32 = v_exp(0.3435 * v19);
-            v35 = 1.0 + v_all(constants[17]) * v32;
-            v63 = v32 * v62;
-            if (v_any(v31)) {
-                v33 = v_exp(-(0.58 * v19));
-                v34 = v_reciprocal(1.0 + v_all(constants[15]) * v33);
-                v36 = v35 + 0.041666666666666664 * v34 * (v_all(constants[16]) * v16);
-                v75 = v33 * v62;
-                v76 = v34 * v34;
-            }
-        }
-    }
-    const vmask v37 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v38 = v_lt(p_q, v_all(constants[18]));
-    if (!v_every(v17)) {
-        if (!v_every(v18)) {
-            if (!v_every(v31)) {
-                if (v_any(v37)) {
-                    v39 = v_exp(0.3333333333333333 * v19);
-                    v40 = 1.0 + v_all(constants[19]) * v39;
-                    v70 = v39 * v62;
-                    if (!v_every(v38)) {
-                        v41 = 3.0303030303030303 * (v_all(constants[20]) * v16 - v40);
-                        v42 = v_min(v_max(v41, v_all(-1.0)), v_all(1.0));
-                        v43 = 1.0 - v42 * v42;
-                        v44 = 0.5 + v42 * (0.5 + 0.25 * v43);
-                        v45 = v40 + 0.33 * (v41 * v44 + 0.1875 * (v43 * v43));
-                    }
-                    v46 = v_where(v38, v40, v45);
-                }
-            }
-        }
-    }
-    const vmask v47 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v17)) {
-        if (!v_every(v18)) {
-            if (!v_every(v31)) {
-                if (!v_every(v37)) {
-                    if (v_any(v47)) {
-                        if (!v_every(v38)) {
-                            v48 = 2.941176470588235 * (v_all(constants[21]) * v16 - v35);
-                            v49 = v_min(v_max(v48, v_all(-1.0)), v_all(1.0));
-                            v50 = 1.0 - v49 * v49;
-                            v51 = 0.5 + v49 * (0.5 + 0.25 * v50);
-                            v52 = v35 + 0.34 * (v48 * v51 + 0.1875 * (v50 * v50));
-                        }
-                        v53 = v_where(v38, v35, v52);
-                    }
-                    v54 = v_where(v47, v53, v_all(1.0));
-                }
-                v55 = v_where(v37, v46, v54);
-            }
-            v56 = v_where(v31, v36, v55);
-        }
-        v57 = v_where(v18, v30, v56);
-    }
-    const vd jet_f1 = v_where(v17, v_all(1.0), v57);
-    const vd v59 = v_all(constants[10]) * jet_f1;
-    const vmask v60 = v_lt(v14, v_all(1e-60));
-    if (!v_every(v17)) {
-        v61 = v_where(v60, v_all(0.0), -(2.0 * p_ax));
-        v66 = v61 * v65;
-        v87 = v_where(v60, v_all(0.0), -(2.0 * p_ay));
-        v89 = v65 * v87;
-        if (!v_every(v18)) {
-            v64 = v_all(constants[22]) * (v61 * v63);
-            v88 = v_all(constants[22]) * (v63 * v87);
-            if (!v_every(v31)) {
-                if (!v_every(v37)) {
-                    if (v_any(v47)) {
-                        if (!v_every(v38)) {
-                            v67 = v64 + v51 * (v_all(constants[23]) * v66 - v64);
-                            v90 = v88 + v51 * (v_all(constants[23]) * v89 - v88);
-                        }
-                        v68 = v_where(v38, v64, v67);
-                        v91 = v_where(v38, v88, v90);
-                    }
-                    v69 = v_where(v47, v68, v_all(0.0));
-                    v92 = v_where(v47, v91, v_all(0.0));
-                }
-                if (v_any(v37)) {
-                    v71 = v_all(constants[24]) * (v61 * v70);
-                    v93 = v_all(constants[24]) * (v70 * v87);
-                    if (!v_every(v38)) {
-                        v72 = v71 + v44 * (v_all(constants[25]) * v66 - v71);
-                        v94 = v93 + v44 * (v_all(constants[25]) * v89 - v93);
-                    }
-                    v73 = v_where(v38, v71, v72);
-                    v95 = v_where(v38, v93, v94);
-                }
-                v74 = v_where(v37, v73, v69);
-                v96 = v_where(v37, v95, v92);
-            }
-            if (v_any(v31)) {
-                v77 = v_all(constants[26]) * (v16 * (v61 * v75 * v76)) + v_all(constants[27]) * (v34 * v66);
-                v78 = v64 + v77;
-                v97 = v_all(constants[26]) * (v16 * (v76 * (v75 * v87))) + v_all(constants[27]) * (v34 * v89);
-                v98 = v88 + v97;
-            }
-            v79 = v_where(v31, v78, v74);
-            v99 = v_where(v31, v98, v96);
-        }
-    }
-    const vmask v82 = v_eq(v25, v_all(0.0));
-    if (!v_every(v17)) {
-        if (v_any(v18)) {
-            if (!v_every(v82)) {
-                v80 = v_reciprocal(v25);
-                v81 = -(4.67 * (v27 * v80));
-            }
-            v83 = v_where(v82, v_all(0.0), v81);
-            v85 = v29 * (v_all(constants[28]) * (v61 * v84) + v_all(constants[29]) * v66) - 0.215 * (v21 * (v28 * (v24 * v66 * v83)));
-            v100 = v29 * (v_all(constants[28]) * (v84 * v87) + v_all(constants[29]) * v89) - 0.215 * (v21 * (v28 * (v83 * (v24 * v89))));
-        }
-        v86 = v_where(v18, v85, v79);
-        v101 = v_where(v18, v100, v99);
-    }
-    const vd v102 = v_all(constants[10]) * (p_ax * v_where(v17, v_all(0.0), v86)) - v59 + (v_all(constants[10]) * (p_ay * v_where(v17, v_all(0.0), v101)) - v59);
-    const vd jet_epsilon = jets[24];
-    const vmask v104 = v_eq(v_all(constants[8]), v_all(0.0));
-    if (v_any(v6)) {
-        if (v_any(v104)) {
-            v105 = v_reciprocal(jet_k);
-        }
-        v106 = v_where(v6, v_min(v_all(constants[30]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v104, v105, v_all(0.09))), v_all(constants[31])), v_all(0.0));
-        v107 = v_reciprocal(jet_f1);
-        v108 = v_all(constants[32]) * v107;
-        v109 = v108 * v108;
-        v110 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[33]) * v109);
-        v111 = v109 * v110;
-        v112 = v_sqrt(1.0 + v_all(constants[34]) * v111);
-        v113 = v106 * v112;
-        v114 = v_sqrt(1.0 + v_all(constants[9]) * v111);
-        v115 = v106 * v114;
-        v117 = v_reciprocal((1.0 + v_all(constants[0]) * v106) * (3.0 * jet_sigma));
-    }
-    const vd jet_rate_along = v_where(v6, v115, v_all(0.0));
-    const vd jet_psi = v_where(v6, v117, v_all(0.0));
-    const vd jet_kx = jets[19];
-    const vd jet_ky = jets[20];
-    const vd p_b = jet_T - p_Tp;
-    const vmask v122 = v_eq(v_all(constants[2]), v_all(1.0));
-    if (!v_every(v17)) {
-        v123 = v_where(v122, 1.0 + v_all(constants[37]) * v20, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v17, v_all(1.0), v123);
-    out[0 * spacing] = v_all(constants[4]) + p_ax * v59; /* acceleration */
-    out[1 * spacing] = v_all(constants[5]) + p_ay * v59; /* acceleration */
-    out[2 * spacing] = v_max(-(0.5 * v102), v_all(0.0)); /* relaxation */
-    out[3 * spacing] = jet_sigma; /* sigma */
-    out[4 * spacing] = v_where(v6, v113, v_all(0.0)); /* eddy rate */
-    out[5 * spacing] = jet_rate_along; /* eddy rate */
-    out[6 * spacing] = jet_psi * jet_kx; /* drift */
-    out[7 * spacing] = jet_psi * jet_ky; /* drift */
-    out[8 * spacing] = v_all(constants[35]); /* direction */
-    out[9 * spacing] = v_all(constants[36]); /* direction */
-    out[10 * spacing] = v_all(constants[6]); /* diffusivity */
-    out[11 * spacing] = v_all(constants[7]); /* diffusivity */
-    out[12 * spacing] = v_all(0.0); /* divergence */
-    out[13 * spacing] = v_all(0.0); /* divergence */
-    out[14 * spacing] = jet_f2 * (v_all(constants[38]) * p_b); /* further state */
-    out[15 * spacing] = v_max(v_all(constants[38]) * jet_f2, v_all(0.0)); /* further state */
-}
-
 void FOR_THIS_ISA(walk_2d_heat_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_2d_heat_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 30,
-            (vd *)out + first * 16 * spacing,
-            constants, spacing
-        );
+    struct {
+        vmask v6;
+        vd jet_sigma;
+        vd p_ax;
+        vd p_ay;
+        vd v14;
+        vd p_q;
+        vd v16;
+        vmask v17;
+        vmask v18;
+        vd v19;
+        vd v24;
+        vd v25;
+        vd v26;
+        vd v20;
+        vd v27;
+        vmask v31;
+        vd v32;
+        vd v33;
+        vmask v37;
+        vd v39;
+        vd v28;
+        vd v21;
+        vd v84;
+        vd v56;
+        vd v61;
+        vd v66;
+        vd v87;
+        vd v89;
+        vd v79;
+        vd v99;
+        vd v83;
+        vd v106;
+        vd jet_psi;
+        vd p_b;
+        vd jet_f2;
+    } group[7];
+    for (long first = 0; first < count; first += 7) {
+        const long end = first + 7 < count ? first + 7 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 16);
+            const vd jet_k = jets[18];
+            const vmask v6 = v_lt(v_all(1e-40), jet_k);
+            kept->v6 = v6;
+            vd v7 = {0};
+            vd v8 = {0};
+            if (v_any(v6)) {
+                v7 = v_sqrt(jet_k);
+                v8 = 0.816496580927726 * v7;
+            }
+            const vd jet_sigma = v_where(v6, v8, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd p_up = y[2];
+            const vd p_us = y[5];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
+            kept->p_ax = p_ax;
+            const vd p_vp = y[3];
+            const vd p_vs = y[6];
+            const vd jet_v = jets[6];
+            const vd p_ay = jet_v + (p_vs * jet_sigma - p_vp);
+            kept->p_ay = p_ay;
+            const vd v14 = p_ax * p_ax + p_ay * p_ay;
+            kept->v14 = v14;
+            const vd p_q = v_max(v14, v_all(1e-60));
+            kept->p_q = p_q;
+            const vd v16 = v_sqrt(p_q);
+            kept->v16 = v16;
+            const vmask v17 = v_lt(p_q, v_all(constants[11]));
+            kept->v17 = v17;
+            const vmask v18 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v18 = v18;
+            vd v19 = {0};
+            if (!v_every(v17)) {
+                v19 = v_log(p_q);
+            }
+            kept->v19 = v19;
+            const vd jet_T = jets[12];
+            const vd v23 = v_sqrt(v_all(constants[14]) + v_all(constants[3]) * jet_T);
+            const vd v24 = v_reciprocal(v23);
+            kept->v24 = v24;
+            const vd v25 = v16 * v24;
+            kept->v25 = v25;
+            vd v26 = {0};
+            if (!v_every(v17)) {
+                if (v_any(v18)) {
+                    v26 = v_log(v25);
+                }
+            }
+            kept->v26 = v26;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 16);
+            const vmask v17 = kept->v17;
+            const vd v19 = kept->v19;
+            const vmask v18 = kept->v18;
+            const vd v26 = kept->v26;
+            vd v20 = {0};
+            vd v27 = {0};
+            if (!v_every(v17)) {
+                v20 = v_exp(0.25 * v19);
+                if (v_any(v18)) {
+                    v27 = v_exp(-(4.67 * v26));
+                }
+            }
+            kept->v20 = v20;
+            kept->v27 = v27;
+            const vmask v31 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v31 = v31;
+            vd v32 = {0};
+            vd v33 = {0};
+            if (!v_every(v17)) {
+                if (!v_every(v18)) {
+                    v32 = v_exp(0.3435 * v19);
+                    if (v_any(v31)) {
+                        v33 = v_exp(-(0.58 * v19));
+                    }
+                }
+            }
+            kept->v32 = v32;
+            kept->v33 = v33;
+            const vmask v37 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v37 = v37;
+            vd v39 = {0};
+            if (!v_every(v17)) {
+                if (!v_every(v18)) {
+                    if (!v_every(v31)) {
+                        if (v_any(v37)) {
+                            v39 = v_exp(0.3333333333333333 * v19);
+                        }
+                    }
+                }
+            }
+            kept->v39 = v39;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 16);
+            const vmask v17 = kept->v17;
+            const vmask v18 = kept->v18;
+            const vd v27 = kept->v27;
+            const vd p_q = kept->p_q;
+            const vd v16 = kept->v16;
+            const vd v20 = kept->v20;
+            const vd v32 = kept->v32;
+            const vmask v31 = kept->v31;
+            const vd v33 = kept->v33;
+            vd v28 = {0};
+            vd v62 = {0};
+            vd v65 = {0};
+            vd v21 = {0};
+            vd v84 = {0};
+            vd v35 = {0};
+            vd v63 = {0};
+            vd v34 = {0};
+            vd v36 = {0};
+            vd v75 = {0};
+            vd v76 = {0};
+            if (!v_every(v17)) {
+                if (v_any(v18)) {
+                    v28 = v_exp(-(0.43 * v27));
+                }
+                v62 = v_reciprocal(p_q);
+                v65 = v16 * v62;
+                if (v_any(v18)) {
+                    v21 = 1.0 + v_all(constants[12]) * v16 + v_all(constants[13]) * v20;
+                    v84 = v20 * v62;
+                }
+                if (!v_every(v18)) {
+                    v35 = 1.0 + v_all(constants[17]) * v32;
+                    v63 = v32 * v62;
+                    if (v_any(v31)) {
+                        v34 = v_reciprocal(1.0 + v_all(constants[15]) * v33);
+                        v36 = v35 + 0.041666666666666664 * v34 * (v_all(constants[16]) * v16);
+                        v75 = v33 * v62;
+                        v76 = v34 * v34;
+                    }
+                }
+            }
+            kept->v28 = v28;
+            kept->v21 = v21;
+            kept->v84 = v84;
+            const vmask v38 = v_lt(p_q, v_all(constants[18]));
+            const vmask v37 = kept->v37;
+            const vd v39 = kept->v39;
+            vd v40 = {0};
+            vd v70 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            if (!v_every(v17)) {
+                if (!v_every(v18)) {
+                    if (!v_every(v31)) {
+                        if (v_any(v37)) {
+                            v40 = 1.0 + v_all(constants[19]) * v39;
+                            v70 = v39 * v62;
+                            if (!v_every(v38)) {
+                                v41 = 3.0303030303030303 * (v_all(constants[20]) * v16 - v40);
+                                v42 = v_min(v_max(v41, v_all(-1.0)), v_all(1.0));
+                                v43 = 1.0 - v42 * v42;
+                                v44 = 0.5 + v42 * (0.5 + 0.25 * v43);
+                                v45 = v40 + 0.33 * (v41 * v44 + 0.1875 * (v43 * v43));
+                            }
+                            v46 = v_where(v38, v40, v45);
+                        }
+                    }
+                }
+            }
+            const vmask v47 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            vd v51 = {0};
+            vd v52 = {0};
+            vd v53 = {0};
+            vd v54 = {0};
+            vd v55 = {0};
+            vd v56 = {0};
+            if (!v_every(v17)) {
+                if (!v_every(v18)) {
+                    if (!v_every(v31)) {
+                        if (!v_every(v37)) {
+                            if (v_any(v47)) {
+                                if (!v_every(v38)) {
+                                    v48 = 2.941176470588235 * (v_all(constants[21]) * v16 - v35);
+                                    v49 = v_min(v_max(v48, v_all(-1.0)), v_all(1.0));
+                                    v50 = 1.0 - v49 * v49;
+                                    v51 = 0.5 + v49 * (0.5 + 0.25 * v50);
+                                    v52 = v35 + 0.34 * (v48 * v51 + 0.1875 * (v50 * v50));
+                                }
+                                v53 = v_where(v38, v35, v52);
+                            }
+                            v54 = v_where(v47, v53, v_all(1.0));
+                        }
+                        v55 = v_where(v37, v46, v54);
+                    }
+                    v56 = v_where(v31, v36, v55);
+                }
+            }
+            kept->v56 = v56;
+            const vd v14 = kept->v14;
+            const vmask v60 = v_lt(v14, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            vd v61 = {0};
+            vd v66 = {0};
+            vd v87 = {0};
+            vd v89 = {0};
+            vd v64 = {0};
+            vd v88 = {0};
+            vd v67 = {0};
+            vd v90 = {0};
+            vd v68 = {0};
+            vd v91 = {0};
+            vd v69 = {0};
+            vd v92 = {0};
+            vd v71 = {0};
+            vd v93 = {0};
+            vd v72 = {0};
+            vd v94 = {0};
+            vd v73 = {0};
+            vd v95 = {0};
+            vd v74 = {0};
+            vd v96 = {0};
+            vd v77 = {0};
+            vd v78 = {0};
+            vd v97 = {0};
+            vd v98 = {0};
+            vd v79 = {0};
+            vd v99 = {0};
+            if (!v_every(v17)) {
+                v61 = v_where(v60, v_all(0.0), -(2.0 * p_ax));
+                v66 = v61 * v65;
+                v87 = v_where(v60, v_all(0.0), -(2.0 * p_ay));
+                v89 = v65 * v87;
+                if (!v_every(v18)) {
+                    v64 = v_all(constants[22]) * (v61 * v63);
+                    v88 = v_all(constants[22]) * (v63 * v87);
+                    if (!v_every(v31)) {
+                        if (!v_every(v37)) {
+                            if (v_any(v47)) {
+                                if (!v_every(v38)) {
+                                    v67 = v64 + v51 * (v_all(constants[23]) * v66 - v64);
+                                    v90 = v88 + v51 * (v_all(constants[23]) * v89 - v88);
+                                }
+                                v68 = v_where(v38, v64, v67);
+                                v91 = v_where(v38, v88, v90);
+                            }
+                            v69 = v_where(v47, v68, v_all(0.0));
+                            v92 = v_where(v47, v91, v_all(0.0));
+                        }
+                        if (v_any(v37)) {
+                            v71 = v_all(constants[24]) * (v61 * v70);
+                            v93 = v_all(constants[24]) * (v70 * v87);
+                            if (!v_every(v38)) {
+                                v72 = v71 + v44 * (v_all(constants[25]) * v66 - v71);
+                                v94 = v93 + v44 * (v_all(constants[25]) * v89 - v93);
+                            }
+                            v73 = v_where(v38, v71, v72);
+                            v95 = v_where(v38, v93, v94);
+                        }
+                        v74 = v_where(v37, v73, v69);
+                        v96 = v_where(v37, v95, v92);
+                    }
+                    if (v_any(v31)) {
+                        v77 = v_all(constants[26]) * (v16 * (v61 * v75 * v76)) + v_all(constants[27]) * (v34 * v66);
+                        v78 = v64 + v77;
+                        v97 = v_all(constants[26]) * (v16 * (v76 * (v75 * v87))) + v_all(constants[27]) * (v34 * v89);
+                        v98 = v88 + v97;
+                    }
+                    v79 = v_where(v31, v78, v74);
+                    v99 = v_where(v31, v98, v96);
+                }
+            }
+            kept->v61 = v61;
+            kept->v66 = v66;
+            kept->v87 = v87;
+            kept->v89 = v89;
+            kept->v79 = v79;
+            kept->v99 = v99;
+            const vd v25 = kept->v25;
+            const vmask v82 = v_eq(v25, v_all(0.0));
+            vd v80 = {0};
+            vd v81 = {0};
+            vd v83 = {0};
+            if (!v_every(v17)) {
+                if (v_any(v18)) {
+                    if (!v_every(v82)) {
+                        v80 = v_reciprocal(v25);
+                        v81 = -(4.67 * (v27 * v80));
+                    }
+                    v83 = v_where(v82, v_all(0.0), v81);
+                }
+            }
+            kept->v83 = v83;
+            const vmask v104 = v_eq(v_all(constants[8]), v_all(0.0));
+            const vd jet_k = jets[18];
+            const vmask v6 = kept->v6;
+            const vd jet_epsilon = jets[24];
+            const vd jet_sigma = kept->jet_sigma;
+            vd v105 = {0};
+            vd v106 = {0};
+            vd v117 = {0};
+            if (v_any(v6)) {
+                if (v_any(v104)) {
+                    v105 = v_reciprocal(jet_k);
+                }
+                v106 = v_where(v6, v_min(v_all(constants[30]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v104, v105, v_all(0.09))), v_all(constants[31])), v_all(0.0));
+                v117 = v_reciprocal((1.0 + v_all(constants[0]) * v106) * (3.0 * jet_sigma));
+            }
+            kept->v106 = v106;
+            const vd jet_psi = v_where(v6, v117, v_all(0.0));
+            kept->jet_psi = jet_psi;
+            const vd p_Tp = y[4];
+            const vd jet_T = jets[12];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v122 = v_eq(v_all(constants[2]), v_all(1.0));
+            vd v123 = {0};
+            if (!v_every(v17)) {
+                v123 = v_where(v122, 1.0 + v_all(constants[37]) * v20, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v17, v_all(1.0), v123);
+            kept->jet_f2 = jet_f2;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(30, 16);
+            const vmask v17 = kept->v17;
+            const vmask v18 = kept->v18;
+            const vd v28 = kept->v28;
+            const vd v21 = kept->v21;
+            const vd v56 = kept->v56;
+            vd v29 = {0};
+            vd v30 = {0};
+            vd v57 = {0};
+            if (!v_every(v17)) {
+                if (v_any(v18)) {
+                    v29 = 1.0 + v28;
+                    v30 = v21 * v29;
+                }
+                v57 = v_where(v18, v30, v56);
+            }
+            const vd jet_f1 = v_where(v17, v_all(1.0), v57);
+            const vd v59 = v_all(constants[10]) * jet_f1;
+            const vd v24 = kept->v24;
+            const vd v61 = kept->v61;
+            const vd v66 = kept->v66;
+            const vd v83 = kept->v83;
+            const vd v84 = kept->v84;
+            const vd v87 = kept->v87;
+            const vd v89 = kept->v89;
+            const vd v79 = kept->v79;
+            const vd v99 = kept->v99;
+            vd v85 = {0};
+            vd v100 = {0};
+            vd v86 = {0};
+            vd v101 = {0};
+            if (!v_every(v17)) {
+                if (v_any(v18)) {
+                    v85 = v29 * (v_all(constants[28]) * (v61 * v84) + v_all(constants[29]) * v66) - 0.215 * (v21 * (v28 * (v24 * v66 * v83)));
+                    v100 = v29 * (v_all(constants[28]) * (v84 * v87) + v_all(constants[29]) * v89) - 0.215 * (v21 * (v28 * (v83 * (v24 * v89))));
+                }
+                v86 = v_where(v18, v85, v79);
+                v101 = v_where(v18, v100, v99);
+            }
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd v102 = v_all(constants[10]) * (p_ax * v_where(v17, v_all(0.0), v86)) - v59 + (v_all(constants[10]) * (p_ay * v_where(v17, v_all(0.0), v101)) - v59);
+            const vmask v6 = kept->v6;
+            const vd jet_k = jets[18];
+            const vd v106 = kept->v106;
+            vd v107 = {0};
+            vd v108 = {0};
+            vd v109 = {0};
+            vd v110 = {0};
+            vd v111 = {0};
+            vd v112 = {0};
+            vd v113 = {0};
+            vd v114 = {0};
+            vd v115 = {0};
+            if (v_any(v6)) {
+                v107 = v_reciprocal(jet_f1);
+                v108 = v_all(constants[32]) * v107;
+                v109 = v108 * v108;
+                v110 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[33]) * v109);
+                v111 = v109 * v110;
+                v112 = v_sqrt(1.0 + v_all(constants[34]) * v111);
+                v113 = v106 * v112;
+                v114 = v_sqrt(1.0 + v_all(constants[9]) * v111);
+                v115 = v106 * v114;
+            }
+            const vd jet_rate_along = v_where(v6, v115, v_all(0.0));
+            out[5 * spacing] = jet_rate_along; /* eddy rate */
+            out[0 * spacing] = v_all(constants[4]) + p_ax * v59; /* acceleration */
+            out[1 * spacing] = v_all(constants[5]) + p_ay * v59; /* acceleration */
+            out[2 * spacing] = v_max(-(0.5 * v102), v_all(0.0)); /* relaxation */
+            const vd jet_sigma = kept->jet_sigma;
+            out[3 * spacing] = jet_sigma; /* sigma */
+            out[4 * spacing] = v_where(v6, v113, v_all(0.0)); /* eddy rate */
+            const vd jet_psi = kept->jet_psi;
+            const vd jet_kx = jets[19];
+            out[6 * spacing] = jet_psi * jet_kx; /* drift */
+            const vd jet_ky = jets[20];
+            out[7 * spacing] = jet_psi * jet_ky; /* drift */
+            out[8 * spacing] = v_all(constants[35]); /* direction */
+            out[9 * spacing] = v_all(constants[36]); /* direction */
+            out[10 * spacing] = v_all(constants[6]); /* diffusivity */
+            out[11 * spacing] = v_all(constants[7]); /* diffusivity */
+            out[12 * spacing] = v_all(0.0); /* divergence */
+            out[13 * spacing] = v_all(0.0); /* divergence */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[14 * spacing] = jet_f2 * (v_all(constants[38]) * p_b); /* further state */
+            out[15 * spacing] = v_max(v_all(constants[38]) * jet_f2, v_all(0.0)); /* further state */
+        }
     }
 }

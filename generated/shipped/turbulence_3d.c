@@ -12,6 +12,14 @@
 #include "elementary.h"
 #include "isa.h"
 
+/* The empty `asm` hides that `constants` stays the same, or each would be loaded and spilled ahead of the loop. */
+#define VECTOR_OF_PASS(jet_rows, out_rows) \
+    const vd *t = (const vd *)times + v, *y = (const vd *)states + v * y_rows, *jets = (const vd *)all_jets + v * jet_rows; \
+    vd *out = (vd *)results + v * out_rows * spacing; \
+    __typeof__(*group) *kept = group + (v - first); \
+    __asm__ volatile("" : "+r"(constants), "+r"(spacing)); \
+    (void)t, (void)y, (void)jets, (void)out, (void)kept
+
 void FOR_THIS_ISA(smooth_3d_turbulence_prepare)(const double *parameters, double *constants) {
     (void)parameters, (void)constants;
     const vd c0 = v_all(parameters[0]);
@@ -181,1040 +189,1701 @@ void FOR_THIS_ISA(smooth_3d_turbulence_prepare)(const double *parameters, double
     constants[66] = c97[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_3d_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v73 = {0};
-    vd v74 = {0};
-    vd v77 = {0};
-    vd v79 = {0};
-    vd v81 = {0};
-    vd v186 = {0};
-    vd v189 = {0};
-    vd v190 = {0};
-    vd v191 = {0};
-    vd v192 = {0};
-    vd v193 = {0};
-    vd v194 = {0};
-    vd v195 = {0};
-    vd v197 = {0};
-    vd v200 = {0};
-    vd v198 = {0};
-    vd v199 = {0};
-    vd v201 = {0};
-    vd v204 = {0};
-    vd v205 = {0};
-    vd v206 = {0};
-    vd v207 = {0};
-    vd v208 = {0};
-    vd v209 = {0};
-    vd v210 = {0};
-    vd v211 = {0};
-    vd v213 = {0};
-    vd v214 = {0};
-    vd v215 = {0};
-    vd v216 = {0};
-    vd v217 = {0};
-    vd v218 = {0};
-    vd v219 = {0};
-    vd v220 = {0};
-    vd v221 = {0};
-    vd v222 = {0};
-    vd v224 = {0};
-    vd v227 = {0};
-    vd v275 = {0};
-    vd v225 = {0};
-    vd v226 = {0};
-    vd v274 = {0};
-    vd v228 = {0};
-    vd v229 = {0};
-    vd v276 = {0};
-    vd v277 = {0};
-    vd v230 = {0};
-    vd v278 = {0};
-    vd v231 = {0};
-    vd v279 = {0};
-    vd v232 = {0};
-    vd v233 = {0};
-    vd v280 = {0};
-    vd v234 = {0};
-    vd v235 = {0};
-    vd v281 = {0};
-    vd v282 = {0};
-    vd v236 = {0};
-    vd v283 = {0};
-    vd v237 = {0};
-    vd v284 = {0};
-    vd v238 = {0};
-    vd v239 = {0};
-    vd v240 = {0};
-    vd v241 = {0};
-    vd v285 = {0};
-    vd v286 = {0};
-    vd v287 = {0};
-    vd v288 = {0};
-    vd v242 = {0};
-    vd v289 = {0};
-    vd v243 = {0};
-    vd v244 = {0};
-    vd v245 = {0};
-    vd v246 = {0};
-    vd v247 = {0};
-    vd v290 = {0};
-    vd v291 = {0};
-    vd v292 = {0};
-    vd v293 = {0};
-    vd v248 = {0};
-    vd v294 = {0};
-    vd v249 = {0};
-    vd v295 = {0};
-    vd v348 = {0};
-    vd v422 = {0};
-    vd v423 = {0};
-    vd v426 = {0};
-    vd v507 = {0};
-    vd v355 = {0};
-    vd v356 = {0};
-    vd v358 = {0};
-    vd v359 = {0};
-    vd v393 = {0};
-    vd v440 = {0};
-    vd v457 = {0};
-    vd v360 = {0};
-    vd v361 = {0};
-    vd v362 = {0};
-    vd v437 = {0};
-    vd v456 = {0};
-    vd v364 = {0};
-    vd v365 = {0};
-    vd v458 = {0};
-    vd v366 = {0};
-    vd v367 = {0};
-    vd v368 = {0};
-    vd v460 = {0};
-    vd v370 = {0};
-    vd v371 = {0};
-    vd v396 = {0};
-    vd v425 = {0};
-    vd v427 = {0};
-    vd v459 = {0};
-    vd v461 = {0};
-    vd v462 = {0};
-    vd v491 = {0};
-    vd v492 = {0};
-    vd v512 = {0};
-    vd v513 = {0};
-    vd v514 = {0};
-    vd v373 = {0};
-    vd v374 = {0};
-    vd v375 = {0};
-    vd v376 = {0};
-    vd v377 = {0};
-    vd v378 = {0};
-    vd v379 = {0};
-    vd v407 = {0};
-    vd v441 = {0};
-    vd v442 = {0};
-    vd v464 = {0};
-    vd v465 = {0};
-    vd v466 = {0};
-    vd v467 = {0};
-    vd v468 = {0};
-    vd v380 = {0};
-    vd v383 = {0};
-    vd v384 = {0};
-    vd v447 = {0};
-    vd v385 = {0};
-    vd v386 = {0};
-    vd v413 = {0};
-    vd v433 = {0};
-    vd v434 = {0};
-    vd v448 = {0};
-    vd v449 = {0};
-    vd v508 = {0};
-    vd v509 = {0};
-    vd v510 = {0};
-    vd v516 = {0};
-    vd v391 = {0};
-    vd v392 = {0};
-    vd v394 = {0};
-    vd v403 = {0};
-    vd v414 = {0};
-    vd v476 = {0};
-    vd v397 = {0};
-    vd v398 = {0};
-    vd v399 = {0};
-    vd v478 = {0};
-    vd v494 = {0};
-    vd v401 = {0};
-    vd v402 = {0};
-    vd v404 = {0};
-    vd v405 = {0};
-    vd v486 = {0};
-    vd v493 = {0};
-    vd v495 = {0};
-    vd v496 = {0};
-    vd v497 = {0};
-    vd v408 = {0};
-    vd v409 = {0};
-    vd v410 = {0};
-    vd v452 = {0};
-    vd v475 = {0};
-    vd v477 = {0};
-    vd v488 = {0};
-    vd v500 = {0};
-    vd v411 = {0};
-    vd v453 = {0};
-    vd v489 = {0};
-    vd v438 = {0};
-    vd v439 = {0};
-    vd v443 = {0};
-    vd v444 = {0};
-    vd v469 = {0};
-    vd v470 = {0};
-    vd v445 = {0};
-    vd v471 = {0};
-    vd v479 = {0};
-    vd v480 = {0};
-    vd v481 = {0};
-    vd v482 = {0};
-    vd v483 = {0};
-    vd v499 = {0};
-    vd v501 = {0};
-    vd v484 = {0};
-    vd v502 = {0};
-    const vd mean_up = y[3];
-    const vd mean_vp = y[4];
-    const vd mean_wp = y[5];
-    const vd mean_us = y[6];
-    const vd mean_vs = y[7];
-    const vd mean_ws = y[8];
-    const vd cov_x_x = y[9];
-    const vd cov_x_y = y[10];
-    const vd cov_x_z = y[11];
-    const vd cov_x_up = y[12];
-    const vd cov_x_vp = y[13];
-    const vd cov_x_wp = y[14];
-    const vd cov_x_us = y[15];
-    const vd cov_x_vs = y[16];
-    const vd cov_x_ws = y[17];
-    const vd cov_y_y = y[18];
-    const vd cov_y_z = y[19];
-    const vd cov_y_up = y[20];
-    const vd cov_y_vp = y[21];
-    const vd cov_y_wp = y[22];
-    const vd cov_y_us = y[23];
-    const vd cov_y_vs = y[24];
-    const vd cov_y_ws = y[25];
-    const vd cov_z_z = y[26];
-    const vd cov_z_up = y[27];
-    const vd cov_z_vp = y[28];
-    const vd cov_z_wp = y[29];
-    const vd cov_z_us = y[30];
-    const vd cov_z_vs = y[31];
-    const vd cov_z_ws = y[32];
-    const vd cov_up_up = y[33];
-    const vd cov_up_vp = y[34];
-    const vd cov_up_wp = y[35];
-    const vd cov_up_us = y[36];
-    const vd cov_up_vs = y[37];
-    const vd cov_up_ws = y[38];
-    const vd cov_vp_vp = y[39];
-    const vd cov_vp_wp = y[40];
-    const vd cov_vp_us = y[41];
-    const vd cov_vp_vs = y[42];
-    const vd cov_vp_ws = y[43];
-    const vd cov_wp_wp = y[44];
-    const vd cov_wp_us = y[45];
-    const vd cov_wp_vs = y[46];
-    const vd cov_wp_ws = y[47];
-    const vd cov_us_us = y[48];
-    const vd cov_us_vs = y[49];
-    const vd cov_us_ws = y[50];
-    const vd cov_vs_vs = y[51];
-    const vd cov_vs_ws = y[52];
-    const vd cov_ws_ws = y[53];
-    const vd jet_k_dx_dy = jets[35];
-    const vd jet_k_dx_dz = jets[36];
-    const vd jet_k_dy_dz = jets[38];
-    const vd jet_k_dx_dx = jets[34];
-    const vd jet_k_dy_dy = jets[37];
-    const vd jet_k_dz_dz = jets[39];
-    const vd jet_k = jets[30];
-    const vd v58 = cov_x_y * jet_k_dx_dy;
-    const vd v59 = cov_x_z * jet_k_dx_dz;
-    const vd v60 = cov_y_z * jet_k_dy_dz;
-    const vd v61 = v58 + v59 + v60 + cov_x_x * (0.5 * jet_k_dx_dx) + cov_y_y * (0.5 * jet_k_dy_dy);
-    const vd v62 = v61 + cov_z_z * (0.5 * jet_k_dz_dz);
-    const vd jet_k_dx = jets[31];
-    const vd jet_k_dy = jets[32];
-    const vd jet_k_dz = jets[33];
-    const vd cov_x_k = cov_x_x * jet_k_dx + cov_x_y * jet_k_dy + cov_x_z * jet_k_dz;
-    const vd cov_y_k = cov_x_y * jet_k_dx + cov_y_y * jet_k_dy + cov_y_z * jet_k_dz;
-    const vd cov_z_k = cov_x_z * jet_k_dx + cov_y_z * jet_k_dy + cov_z_z * jet_k_dz;
-    const vd cov_k_k = jet_k_dx * cov_x_k + jet_k_dy * cov_y_k + jet_k_dz * cov_z_k;
-    const vd v70 = v_sqrt(v_max(cov_k_k, v_all(0.0)));
-    const vd mean_k = v_max(v_max(v_max(jet_k + v62, v70), v62), -v62);
-    const vmask v72 = v_lt(v_all(1e-40), mean_k);
-    if (v_any(v72)) {
-        v73 = v_sqrt(mean_k);
-        v74 = 0.816496580927726 * v73;
-    }
-    const vd jet_sigma = v_where(v72, v74, v_all(0.0));
-    const vd v76 = v_reciprocal(mean_k);
-    if (v_any(v72)) {
-        v77 = v73 * v76;
-    }
-    const vmask v78 = v_eq(mean_k, v_all(0.0));
-    if (v_any(v72)) {
-        v79 = 0.816496580927726 * v_where(v78, v_all(0.0), 0.5 * v77);
-        v81 = 0.816496580927726 * v_where(v78, v_all(0.0), 0.5 * v_where(v78, v_all(0.0), -(0.5 * (v76 * v77))));
-    }
-    const vd jet_sigma_dk = v_where(v72, v79, v_all(0.0));
-    const vd jet_sigma_dk_dk = v_where(v72, v81, v_all(0.0));
-    const vd mean_sigma = jet_sigma + cov_k_k * (0.5 * jet_sigma_dk_dk);
-    const vd jet_u_dx_dy = jets[5];
-    const vd jet_u_dx_dz = jets[6];
-    const vd jet_u_dy_dz = jets[8];
-    const vd jet_u_dx_dx = jets[4];
-    const vd jet_u_dy_dy = jets[7];
-    const vd jet_u_dz_dz = jets[9];
-    const vd jet_u = jets[0];
-    const vd v91 = 0.5 * cov_x_x;
-    const vd v92 = 0.5 * cov_y_y;
-    const vd v93 = 0.5 * cov_z_z;
-    const vd v94 = cov_x_y * jet_u_dx_dy + cov_x_z * jet_u_dx_dz + cov_y_z * jet_u_dy_dz + jet_u_dx_dx * v91;
-    const vd mean_u = jet_u + (v94 + jet_u_dy_dy * v92 + jet_u_dz_dz * v93);
-    const vd cov_us_k = cov_x_us * jet_k_dx + cov_y_us * jet_k_dy + cov_z_us * jet_k_dz;
-    const vd cov_us_sigma = jet_sigma_dk * cov_us_k;
-    const vd mean_ax = cov_us_sigma + (mean_u + (mean_us * mean_sigma - mean_up));
-    const vd jet_v_dx_dy = jets[15];
-    const vd jet_v_dx_dz = jets[16];
-    const vd jet_v_dy_dz = jets[18];
-    const vd jet_v_dx_dx = jets[14];
-    const vd jet_v_dy_dy = jets[17];
-    const vd jet_v_dz_dz = jets[19];
-    const vd jet_v = jets[10];
-    const vd v106 = cov_x_y * jet_v_dx_dy + cov_x_z * jet_v_dx_dz + cov_y_z * jet_v_dy_dz + v91 * jet_v_dx_dx;
-    const vd mean_v = jet_v + (v106 + v92 * jet_v_dy_dy + v93 * jet_v_dz_dz);
-    const vd cov_vs_k = cov_x_vs * jet_k_dx + cov_y_vs * jet_k_dy + cov_z_vs * jet_k_dz;
-    const vd cov_vs_sigma = jet_sigma_dk * cov_vs_k;
-    const vd mean_ay = cov_vs_sigma + (mean_v + (mean_vs * mean_sigma - mean_vp));
-    const vd jet_w_dx_dy = jets[25];
-    const vd jet_w_dx_dz = jets[26];
-    const vd jet_w_dy_dz = jets[28];
-    const vd jet_w_dx_dx = jets[24];
-    const vd jet_w_dy_dy = jets[27];
-    const vd jet_w_dz_dz = jets[29];
-    const vd jet_w = jets[20];
-    const vd v118 = cov_x_y * jet_w_dx_dy + cov_x_z * jet_w_dx_dz + cov_y_z * jet_w_dy_dz + v91 * jet_w_dx_dx;
-    const vd mean_w = jet_w + (v118 + v92 * jet_w_dy_dy + v93 * jet_w_dz_dz);
-    const vd cov_ws_k = cov_x_ws * jet_k_dx + cov_y_ws * jet_k_dy + cov_z_ws * jet_k_dz;
-    const vd cov_ws_sigma = jet_sigma_dk * cov_ws_k;
-    const vd mean_az = cov_ws_sigma + (mean_w + (mean_ws * mean_sigma - mean_wp));
-    const vd cov_up_k = cov_x_up * jet_k_dx + cov_y_up * jet_k_dy + cov_z_up * jet_k_dz;
-    const vd cov_up_sigma = jet_sigma_dk * cov_up_k;
-    const vd jet_u_dx = jets[1];
-    const vd jet_u_dy = jets[2];
-    const vd jet_u_dz = jets[3];
-    const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy + cov_z_up * jet_u_dz;
-    const vd cov_up_ax = cov_up_u + (cov_up_us * mean_sigma - cov_up_up + mean_us * cov_up_sigma);
-    const vd cov_us_u = cov_x_us * jet_u_dx + cov_y_us * jet_u_dy + cov_z_us * jet_u_dz;
-    const vd cov_us_ax = cov_us_u + (cov_us_us * mean_sigma - cov_up_us + mean_us * cov_us_sigma);
-    const vd cov_x_sigma = cov_x_k * jet_sigma_dk;
-    const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy + cov_x_z * jet_u_dz;
-    const vd cov_x_ax = cov_x_u + (cov_x_us * mean_sigma - cov_x_up + mean_us * cov_x_sigma);
-    const vd cov_y_sigma = cov_y_k * jet_sigma_dk;
-    const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy + cov_y_z * jet_u_dz;
-    const vd cov_y_ax = cov_y_u + (cov_y_us * mean_sigma - cov_y_up + mean_us * cov_y_sigma);
-    const vd cov_z_sigma = cov_z_k * jet_sigma_dk;
-    const vd cov_z_u = cov_x_z * jet_u_dx + cov_y_z * jet_u_dy + cov_z_z * jet_u_dz;
-    const vd cov_z_ax = cov_z_u + (cov_z_us * mean_sigma - cov_z_up + mean_us * cov_z_sigma);
-    const vd cov_k_ax = jet_k_dx * cov_x_ax + jet_k_dy * cov_y_ax + jet_k_dz * cov_z_ax;
-    const vd cov_sigma_ax = jet_sigma_dk * cov_k_ax;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax + jet_u_dz * cov_z_ax;
-    const vd cov_ax_ax = cov_u_ax + (mean_sigma * cov_us_ax - cov_up_ax + mean_us * cov_sigma_ax);
-    const vd cov_vp_k = cov_x_vp * jet_k_dx + cov_y_vp * jet_k_dy + cov_z_vp * jet_k_dz;
-    const vd cov_vp_sigma = jet_sigma_dk * cov_vp_k;
-    const vd jet_v_dx = jets[11];
-    const vd jet_v_dy = jets[12];
-    const vd jet_v_dz = jets[13];
-    const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy + cov_z_vp * jet_v_dz;
-    const vd cov_vp_ay = cov_vp_v + (cov_vp_vs * mean_sigma - cov_vp_vp + mean_vs * cov_vp_sigma);
-    const vd cov_vs_v = cov_x_vs * jet_v_dx + cov_y_vs * jet_v_dy + cov_z_vs * jet_v_dz;
-    const vd cov_vs_ay = cov_vs_v + (cov_vs_vs * mean_sigma - cov_vp_vs + mean_vs * cov_vs_sigma);
-    const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy + cov_x_z * jet_v_dz;
-    const vd cov_x_ay = cov_x_v + (cov_x_vs * mean_sigma - cov_x_vp + mean_vs * cov_x_sigma);
-    const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy + cov_y_z * jet_v_dz;
-    const vd cov_y_ay = cov_y_v + (cov_y_vs * mean_sigma - cov_y_vp + mean_vs * cov_y_sigma);
-    const vd cov_z_v = cov_x_z * jet_v_dx + cov_y_z * jet_v_dy + cov_z_z * jet_v_dz;
-    const vd cov_z_ay = cov_z_v + (cov_z_vs * mean_sigma - cov_z_vp + mean_vs * cov_z_sigma);
-    const vd cov_k_ay = jet_k_dx * cov_x_ay + jet_k_dy * cov_y_ay + jet_k_dz * cov_z_ay;
-    const vd cov_sigma_ay = jet_sigma_dk * cov_k_ay;
-    const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay + jet_v_dz * cov_z_ay;
-    const vd cov_ay_ay = cov_v_ay + (mean_sigma * cov_vs_ay - cov_vp_ay + mean_vs * cov_sigma_ay);
-    const vd cov_wp_k = cov_x_wp * jet_k_dx + cov_y_wp * jet_k_dy + cov_z_wp * jet_k_dz;
-    const vd cov_wp_sigma = jet_sigma_dk * cov_wp_k;
-    const vd jet_w_dx = jets[21];
-    const vd jet_w_dy = jets[22];
-    const vd jet_w_dz = jets[23];
-    const vd cov_wp_w = cov_x_wp * jet_w_dx + cov_y_wp * jet_w_dy + cov_z_wp * jet_w_dz;
-    const vd cov_wp_az = cov_wp_w + (cov_wp_ws * mean_sigma - cov_wp_wp + mean_ws * cov_wp_sigma);
-    const vd cov_ws_w = cov_x_ws * jet_w_dx + cov_y_ws * jet_w_dy + cov_z_ws * jet_w_dz;
-    const vd cov_ws_az = cov_ws_w + (cov_ws_ws * mean_sigma - cov_wp_ws + mean_ws * cov_ws_sigma);
-    const vd cov_x_w = cov_x_x * jet_w_dx + cov_x_y * jet_w_dy + cov_x_z * jet_w_dz;
-    const vd cov_x_az = cov_x_w + (cov_x_ws * mean_sigma - cov_x_wp + mean_ws * cov_x_sigma);
-    const vd cov_y_w = cov_x_y * jet_w_dx + cov_y_y * jet_w_dy + cov_y_z * jet_w_dz;
-    const vd cov_y_az = cov_y_w + (cov_y_ws * mean_sigma - cov_y_wp + mean_ws * cov_y_sigma);
-    const vd cov_z_w = cov_x_z * jet_w_dx + cov_y_z * jet_w_dy + cov_z_z * jet_w_dz;
-    const vd cov_z_az = cov_z_w + (cov_z_ws * mean_sigma - cov_z_wp + mean_ws * cov_z_sigma);
-    const vd cov_k_az = jet_k_dx * cov_x_az + jet_k_dy * cov_y_az + jet_k_dz * cov_z_az;
-    const vd cov_sigma_az = jet_sigma_dk * cov_k_az;
-    const vd cov_w_az = jet_w_dx * cov_x_az + jet_w_dy * cov_y_az + jet_w_dz * cov_z_az;
-    const vd cov_az_az = cov_w_az + (mean_sigma * cov_ws_az - cov_wp_az + mean_ws * cov_sigma_az);
-    const vd v183 = v_max(cov_az_az + (cov_ax_ax + cov_ay_ay), v_all(0.0));
-    const vd v184 = mean_az * mean_az + (mean_ax * mean_ax + mean_ay * mean_ay);
-    const vd mean_q = v_max(v183 + v184, v_all(1e-60));
-    const vmask v187 = v_lt(mean_q, v_all(constants[7]));
-    if (!v_every(v187)) {
-        v186 = v_sqrt(mean_q);
-        v189 = v_log(mean_q);
-    }
-    const vmask v188 = v_eq(v_all(constants[1]), v_all(4.0));
-    if (!v_every(v187)) {
-        if (v_any(v188)) {
-            v190 = v_exp(0.25 * v189);
-            v191 = 1.0 + v_all(constants[8]) * v186 + v_all(constants[9]) * v190;
-            v192 = v_exp(-(2.335 * v189));
-            v193 = v_exp(-(v_all(constants[10]) * v192));
-            v194 = 1.0 + v193;
-            v195 = v191 * v194;
-        }
-    }
-    const vmask v196 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v187)) {
-        if (!v_every(v188)) {
-            v197 = v_exp(0.3435 * v189);
-            v200 = 1.0 + v_all(constants[13]) * v197;
-            if (v_any(v196)) {
-                v198 = v_exp(-(0.58 * v189));
-                v199 = v_reciprocal(1.0 + v_all(constants[11]) * v198);
-                v201 = v200 + 0.041666666666666664 * v199 * (v_all(constants[12]) * v186);
-            }
-        }
-    }
-    const vmask v202 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v203 = v_lt(mean_q, v_all(constants[14]));
-    if (!v_every(v187)) {
-        if (!v_every(v188)) {
-            if (!v_every(v196)) {
-                if (v_any(v202)) {
-                    v204 = v_exp(0.3333333333333333 * v189);
-                    v205 = 1.0 + v_all(constants[15]) * v204;
-                    if (!v_every(v203)) {
-                        v206 = 3.0303030303030303 * (v_all(constants[16]) * v186 - v205);
-                        v207 = v_min(v_max(v206, v_all(-1.0)), v_all(1.0));
-                        v208 = 1.0 - v207 * v207;
-                        v209 = 0.5 + v207 * (0.5 + 0.25 * v208);
-                        v210 = v205 + 0.33 * (v206 * v209 + 0.1875 * (v208 * v208));
-                    }
-                    v211 = v_where(v203, v205, v210);
-                }
-            }
-        }
-    }
-    const vmask v212 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v187)) {
-        if (!v_every(v188)) {
-            if (!v_every(v196)) {
-                if (!v_every(v202)) {
-                    if (v_any(v212)) {
-                        if (!v_every(v203)) {
-                            v213 = 2.941176470588235 * (v_all(constants[17]) * v186 - v200);
-                            v214 = v_min(v_max(v213, v_all(-1.0)), v_all(1.0));
-                            v215 = 1.0 - v214 * v214;
-                            v216 = 0.5 + v214 * (0.5 + 0.25 * v215);
-                            v217 = v200 + 0.34 * (v213 * v216 + 0.1875 * (v215 * v215));
-                        }
-                        v218 = v_where(v203, v200, v217);
-                    }
-                    v219 = v_where(v212, v218, v_all(1.0));
-                }
-                v220 = v_where(v202, v211, v219);
-            }
-            v221 = v_where(v196, v201, v220);
-        }
-        v222 = v_where(v188, v195, v221);
-    }
-    const vd jet_f1 = v_where(v187, v_all(1.0), v222);
-    const vmask v250 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v250)) {
-        if (!v_every(v187)) {
-            v224 = v_reciprocal(mean_q);
-            v227 = v186 * v224;
-            v275 = v224 * v227;
-            if (!v_every(v188)) {
-                v225 = v197 * v224;
-                v226 = v_all(constants[18]) * v225;
-                v274 = v_all(constants[28]) * (v224 * v225);
-                if (!v_every(v196)) {
-                    if (!v_every(v202)) {
-                        if (v_any(v212)) {
-                            if (!v_every(v203)) {
-                                v228 = v_all(constants[19]) * v227 - v226;
-                                v229 = v226 + v216 * v228;
-                                v276 = v216 * (v274 - v_all(constants[29]) * v275) + 2.941176470588235 * (v228 * (0.75 * v215 * v228));
-                                v277 = v276 - v274;
-                            }
-                            v230 = v_where(v203, v226, v229);
-                            v278 = v_where(v203, -v274, v277);
-                        }
-                        v231 = v_where(v212, v230, v_all(0.0));
-                        v279 = v_where(v212, v278, v_all(0.0));
-                    }
-                    if (v_any(v202)) {
-                        v232 = v204 * v224;
-                        v233 = v_all(constants[20]) * v232;
-                        v280 = v_all(constants[30]) * (v224 * v232);
-                        if (!v_every(v203)) {
-                            v234 = v_all(constants[21]) * v227 - v233;
-                            v235 = v233 + v209 * v234;
-                            v281 = v209 * (v280 - v_all(constants[31]) * v275) + 3.0303030303030303 * (v234 * (0.75 * v208 * v234));
-                            v282 = v281 - v280;
-                        }
-                        v236 = v_where(v203, v233, v235);
-                        v283 = v_where(v203, -v280, v282);
-                    }
-                    v237 = v_where(v202, v236, v231);
-                    v284 = v_where(v202, v283, v279);
-                }
-                if (v_any(v196)) {
-                    v238 = v198 * v224;
-                    v239 = v199 * v199;
-                    v240 = v238 * v239;
-                    v241 = v226 + (v_all(constants[23]) * (v186 * v240) + v_all(constants[24]) * (v199 * v227));
-                    v285 = v227 * v240;
-                    v286 = v_all(constants[32]) * (v238 * (v238 * (v199 * v239))) - 1.58 * (v239 * (v224 * v238));
-                    v287 = v_all(constants[24]) * (v_all(constants[22]) * v285 - 0.5 * (v199 * v275)) + v_all(constants[23]) * (0.5 * v285 + v186 * v286);
-                    v288 = v287 - v274;
-                }
-                v242 = v_where(v196, v241, v237);
-                v289 = v_where(v196, v288, v284);
-            }
-            if (v_any(v188)) {
-                v243 = v192 * v224;
-                v244 = v193 * v243;
-                v245 = v190 * v224;
-                v246 = v_all(constants[26]) * v245 + v_all(constants[27]) * v227;
-                v247 = v194 * v246 + v_all(constants[25]) * (v191 * v244);
-                v290 = v244 * v246;
-                v291 = v191 * (v_all(constants[25]) * (v243 * v244) - 3.335 * (v193 * (v224 * v243)));
-                v292 = v_all(constants[25]) * v290 - v194 * (v_all(constants[33]) * v275 + v_all(constants[34]) * (v224 * v245));
-                v293 = v_all(constants[25]) * (v290 + v291) + v292;
-            }
-            v248 = v_where(v188, v247, v242);
-            v294 = v_where(v188, v293, v289);
-        }
-        v249 = v_where(v187, v_all(0.0), v248);
-        v295 = v_where(v187, v_all(0.0), v294);
-    }
-    const vd jet_f1_dq = v_where(v250, v_all(0.0), v249);
-    const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy + cov_z_up * jet_v_dz;
-    const vd cov_up_ay = cov_up_v + (cov_up_vs * mean_sigma - cov_up_vp + mean_vs * cov_up_sigma);
-    const vd cov_up_w = cov_x_up * jet_w_dx + cov_y_up * jet_w_dy + cov_z_up * jet_w_dz;
-    const vd cov_up_az = cov_up_w + (cov_up_ws * mean_sigma - cov_up_wp + mean_ws * cov_up_sigma);
-    const vd v256 = 2.0 * mean_ax;
-    const vd v257 = 2.0 * mean_ay;
-    const vd v258 = 2.0 * mean_az;
-    const vd cov_up_q = cov_up_ax * v256 + cov_up_ay * v257 + cov_up_az * v258;
-    const vd cov_us_v = cov_x_us * jet_v_dx + cov_y_us * jet_v_dy + cov_z_us * jet_v_dz;
-    const vd v261 = cov_us_vs * mean_sigma;
-    const vd cov_us_ay = cov_us_v + (v261 - cov_vp_us + mean_vs * cov_us_sigma);
-    const vd cov_us_w = cov_x_us * jet_w_dx + cov_y_us * jet_w_dy + cov_z_us * jet_w_dz;
-    const vd v264 = cov_us_ws * mean_sigma;
-    const vd cov_us_az = cov_us_w + (v264 - cov_wp_us + mean_ws * cov_us_sigma);
-    const vd cov_us_q = cov_us_ax * v256 + v257 * cov_us_ay + v258 * cov_us_az;
-    const vd cov_x_q = cov_x_ax * v256 + cov_x_ay * v257 + cov_x_az * v258;
-    const vd cov_y_q = cov_y_ax * v256 + cov_y_ay * v257 + cov_y_az * v258;
-    const vd cov_z_q = cov_z_ax * v256 + cov_z_ay * v257 + cov_z_az * v258;
-    const vd cov_k_q = jet_k_dx * cov_x_q + jet_k_dy * cov_y_q + jet_k_dz * cov_z_q;
-    const vd cov_sigma_q = jet_sigma_dk * cov_k_q;
-    const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q + jet_u_dz * cov_z_q;
-    const vd cov_ax_q = cov_u_q + (mean_sigma * cov_us_q - cov_up_q + mean_us * cov_sigma_q);
-    const vd jet_f1_dq_dq = v_where(v250, v_all(0.0), v295);
-    const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy + cov_z_vp * jet_u_dz;
-    const vd cov_vp_ax = cov_vp_u + (cov_vp_us * mean_sigma - cov_up_vp + mean_us * cov_vp_sigma);
-    const vd cov_vp_w = cov_x_vp * jet_w_dx + cov_y_vp * jet_w_dy + cov_z_vp * jet_w_dz;
-    const vd cov_vp_az = cov_vp_w + (cov_vp_ws * mean_sigma - cov_vp_wp + mean_ws * cov_vp_sigma);
-    const vd cov_vp_q = v256 * cov_vp_ax + cov_vp_ay * v257 + v258 * cov_vp_az;
-    const vd cov_vs_u = cov_x_vs * jet_u_dx + cov_y_vs * jet_u_dy + cov_z_vs * jet_u_dz;
-    const vd cov_vs_ax = cov_vs_u + (v261 - cov_up_vs + mean_us * cov_vs_sigma);
-    const vd cov_vs_w = cov_x_vs * jet_w_dx + cov_y_vs * jet_w_dy + cov_z_vs * jet_w_dz;
-    const vd v305 = cov_vs_ws * mean_sigma;
-    const vd cov_vs_az = cov_vs_w + (v305 - cov_wp_vs + mean_ws * cov_vs_sigma);
-    const vd cov_vs_q = v256 * cov_vs_ax + cov_vs_ay * v257 + v258 * cov_vs_az;
-    const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q + jet_v_dz * cov_z_q;
-    const vd cov_ay_q = cov_v_q + (mean_sigma * cov_vs_q - cov_vp_q + mean_vs * cov_sigma_q);
-    const vd cov_wp_u = cov_x_wp * jet_u_dx + cov_y_wp * jet_u_dy + cov_z_wp * jet_u_dz;
-    const vd cov_wp_ax = cov_wp_u + (cov_wp_us * mean_sigma - cov_up_wp + mean_us * cov_wp_sigma);
-    const vd cov_wp_v = cov_x_wp * jet_v_dx + cov_y_wp * jet_v_dy + cov_z_wp * jet_v_dz;
-    const vd cov_wp_ay = cov_wp_v + (cov_wp_vs * mean_sigma - cov_vp_wp + mean_vs * cov_wp_sigma);
-    const vd cov_wp_q = v256 * cov_wp_ax + v257 * cov_wp_ay + cov_wp_az * v258;
-    const vd cov_ws_u = cov_x_ws * jet_u_dx + cov_y_ws * jet_u_dy + cov_z_ws * jet_u_dz;
-    const vd cov_ws_ax = cov_ws_u + (v264 - cov_up_ws + mean_us * cov_ws_sigma);
-    const vd cov_ws_v = cov_x_ws * jet_v_dx + cov_y_ws * jet_v_dy + cov_z_ws * jet_v_dz;
-    const vd cov_ws_ay = cov_ws_v + (v305 - cov_vp_ws + mean_vs * cov_ws_sigma);
-    const vd cov_ws_q = v256 * cov_ws_ax + v257 * cov_ws_ay + cov_ws_az * v258;
-    const vd cov_w_q = jet_w_dx * cov_x_q + jet_w_dy * cov_y_q + jet_w_dz * cov_z_q;
-    const vd cov_az_q = cov_w_q + (mean_sigma * cov_ws_q - cov_wp_q + mean_ws * cov_sigma_q);
-    const vd cov_q_q = v_min(v_max(v256 * cov_ax_q + v257 * cov_ay_q + v258 * cov_az_q, v_all(0.0)), v184 * (4.0 * v183));
-    const vd v323 = v_all(constants[6]) * jet_f1;
-    const vd v324 = v_all(constants[6]) * jet_f1_dq;
-    const vd v325 = v323 + cov_q_q * (v_all(constants[35]) * jet_f1_dq_dq);
-    const vd jet_epsilon_dx_dy = jets[45];
-    const vd jet_epsilon_dx_dz = jets[46];
-    const vd jet_epsilon_dy_dz = jets[48];
-    const vd jet_epsilon_dx_dx = jets[44];
-    const vd jet_epsilon_dy_dy = jets[47];
-    const vd jet_epsilon_dz_dz = jets[49];
-    const vd jet_epsilon = jets[40];
-    const vd v333 = cov_x_y * jet_epsilon_dx_dy + cov_x_z * jet_epsilon_dx_dz + cov_y_z * jet_epsilon_dy_dz + cov_x_x * (0.5 * jet_epsilon_dx_dx);
-    const vd v334 = v333 + cov_y_y * (0.5 * jet_epsilon_dy_dy) + cov_z_z * (0.5 * jet_epsilon_dz_dz);
-    const vd jet_epsilon_dx = jets[41];
-    const vd jet_epsilon_dy = jets[42];
-    const vd jet_epsilon_dz = jets[43];
-    const vd cov_x_epsilon = cov_x_x * jet_epsilon_dx + cov_x_y * jet_epsilon_dy + cov_x_z * jet_epsilon_dz;
-    const vd cov_y_epsilon = cov_x_y * jet_epsilon_dx + cov_y_y * jet_epsilon_dy + cov_y_z * jet_epsilon_dz;
-    const vd cov_z_epsilon = cov_x_z * jet_epsilon_dx + cov_y_z * jet_epsilon_dy + cov_z_z * jet_epsilon_dz;
-    const vd cov_epsilon_epsilon = jet_epsilon_dx * cov_x_epsilon + jet_epsilon_dy * cov_y_epsilon + jet_epsilon_dz * cov_z_epsilon;
-    const vd v342 = v_sqrt(v_max(cov_epsilon_epsilon, v_all(0.0)));
-    const vd mean_epsilon = v_max(v_max(v_max(jet_epsilon + v334, v342), v334), -v334);
-    const vd v344 = v_max(mean_epsilon, v_all(0.0));
-    const vmask v345 = v_eq(v_all(constants[5]), v_all(0.0));
-    const vd v346 = v_where(v345, v76, v_all(0.09));
-    const vd v347 = v_all(constants[36]) * (v344 * v346);
-    if (v_any(v72)) {
-        v348 = v_where(v72, v_min(v347, v_all(constants[37])), v_all(0.0));
-        v422 = 1.0 + v_all(constants[0]) * v348;
-        v423 = v_reciprocal(v422 * (3.0 * jet_sigma));
-        v426 = v423 * v423;
-        v507 = v423 * v426;
-    }
-    const vd v349 = v_reciprocal(jet_f1);
-    const vd v350 = v_all(constants[38]) * v349;
-    const vd v351 = v350 * v350;
-    const vd v352 = v_reciprocal(0.6666666666666666 * mean_k + v_all(constants[40]) * v351);
-    const vd v353 = v351 * v352;
-    const vd v354 = 1.0 + v_all(constants[39]) * v353;
-    if (v_any(v72)) {
-        v355 = v_sqrt(v354);
-        v356 = v348 * v355;
-        v358 = v352 * v352;
-        v359 = v351 * v358;
-        v393 = v353 * (3.0 * v348);
-        v440 = v352 * v358;
-        v457 = v351 * v440;
-    }
-    const vd jet_rate_along = v_where(v72, v356, v_all(0.0));
-    const vmask v363 = v_eq(v354, v_all(0.0));
-    if (v_any(v72)) {
-        if (!v_every(v363)) {
-            v360 = v_reciprocal(v354);
-            v361 = v355 * v360;
-            v362 = 0.5 * v361;
-            v437 = v_where(v363, v_all(0.0), -(0.5 * (v360 * v361)));
-            v456 = -(v_all(constants[49]) * (v359 * v437));
-        }
-        v364 = v_where(v363, v_all(0.0), v362);
-        v365 = v359 * v364;
-        v458 = v359 * v_where(v363, v_all(0.0), v456) - 1.3333333333333333 * (v364 * v457);
-    }
-    const vmask v369 = v_lt(v_all(constants[37]), v347);
-    if (v_any(v72)) {
-        if (!v_every(v369)) {
-            v366 = v76 * v76;
-            v367 = v_where(v345, -v366, v_all(0.0));
-            v368 = v_all(constants[36]) * (v344 * v367);
-            v460 = v_all(constants[36]) * (v344 * v_where(v345, 2.0 * (v76 * v366), v_all(0.0)));
-        }
-        v370 = v_where(v72, v_where(v369, v_all(0.0), v368), v_all(0.0));
-        v371 = v355 * v370 - v_all(constants[41]) * (v348 * v365);
-        v396 = 3.0 * (v353 * v370) - 2.0 * (v348 * v359);
-        v425 = v_all(constants[46]) * (jet_sigma * v370) + 3.0 * (jet_sigma_dk * v422);
-        v427 = -(v425 * v426);
-        v459 = v365 * v370;
-        v461 = v_where(v72, v_where(v369, v_all(0.0), v460), v_all(0.0));
-        v462 = v355 * v461 - v_all(constants[41]) * v459 - v_all(constants[41]) * (v459 + v348 * v458);
-        v491 = v359 * v370;
-        v492 = 3.0 * (v353 * v461 - 0.6666666666666666 * v491) - 2.0 * (v491 - 1.3333333333333333 * (v348 * v457));
-        v512 = jet_sigma_dk * v370;
-        v513 = 3.0 * (jet_sigma_dk_dk * v422 + v_all(constants[0]) * v512) + v_all(constants[46]) * (v512 + jet_sigma * v461);
-        v514 = -(v426 * v513 - 2.0 * (v425 * (v425 * v507)));
-    }
-    const vd jet_rate_along_dk = v_where(v72, v371, v_all(0.0));
-    if (!v_every(v250)) {
-        if (v_any(v72)) {
-            v373 = v349 * v349;
-            v374 = v249 * v373;
-            v375 = v349 * v374;
-            v376 = v358 * v375;
-            v377 = v_all(constants[43]) * (v351 * v376) - v_all(constants[42]) * (v352 * v375);
-            v378 = v364 * v377;
-            v379 = v_all(constants[39]) * (v348 * v378);
-            v407 = v348 * v377;
-            v441 = v375 * v440;
-            v442 = v_all(constants[48]) * (v351 * v441) - v_all(constants[42]) * v376;
-            v464 = v349 * (v295 * v373 - 2.0 * (v249 * (v249 * (v349 * v373))));
-            v465 = v464 - v374 * v374;
-            v466 = v375 * v376;
-            v467 = v351 * (v_all(constants[48]) * (v375 * v441) + v358 * v465) - v_all(constants[42]) * v466;
-            v468 = v_all(constants[43]) * v467 - v_all(constants[42]) * (v_all(constants[43]) * v466 + v352 * v465);
-        }
-        v380 = v_where(v72, v379, v_all(0.0));
-    }
-    const vd jet_rate_along_dq = v_where(v250, v_all(0.0), v380);
-    const vmask v382 = v_lt(mean_epsilon, v_all(0.0));
-    if (v_any(v72)) {
-        if (!v_every(v369)) {
-            v383 = v_where(v382, v_all(0.0), v_all(1.0));
-            v384 = v_all(constants[36]) * (v346 * v383);
-            v447 = v_all(constants[36]) * (v367 * v383);
-        }
-        v385 = v_where(v72, v_where(v369, v_all(0.0), v384), v_all(0.0));
-        v386 = v355 * v385;
-        v413 = v353 * v385;
-        v433 = jet_sigma * v385;
-        v434 = -(v_all(constants[46]) * (v426 * v433));
-        v448 = v_where(v72, v_where(v369, v_all(0.0), v447), v_all(0.0));
-        v449 = v355 * v448 - v_all(constants[41]) * (v365 * v385);
-        v508 = v433 * v507;
-        v509 = v426 * (v_all(constants[46]) * (jet_sigma_dk * v385) + v_all(constants[46]) * (jet_sigma * v448)) - v_all(constants[52]) * (v425 * v508);
-        v510 = -v509;
-        v516 = v_all(constants[53]) * (v433 * v508);
-    }
-    const vd jet_rate_along_depsilon = v_where(v72, v386, v_all(0.0));
-    const vd cov_us_epsilon = cov_x_us * jet_epsilon_dx + cov_y_us * jet_epsilon_dy + cov_z_us * jet_epsilon_dz;
-    const vd cov_us_rate_along = cov_us_k * jet_rate_along_dk + cov_us_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_us_epsilon;
-    const vd v390 = 1.0 + v_all(constants[44]) * v353;
-    if (v_any(v72)) {
-        v391 = v_sqrt(v390);
-        v392 = v_reciprocal(v355 + v391);
-        v394 = v392 * v393;
-        v403 = v392 * v392;
-        v414 = 3.0 * (v392 * v413);
-        v476 = v392 * v403;
-    }
-    const vd jet_anisotropy = v_where(v72, v394, v_all(0.0));
-    const vmask v400 = v_eq(v390, v_all(0.0));
-    if (v_any(v72)) {
-        if (!v_every(v400)) {
-            v397 = v_reciprocal(v390);
-            v398 = v391 * v397;
-            v399 = 0.5 * v398;
-            v478 = v_where(v400, v_all(0.0), -(0.5 * (v397 * v398)));
-            v494 = -(v_all(constants[51]) * (v359 * v478));
-        }
-        v401 = v_where(v400, v_all(0.0), v399);
-        v402 = v_all(constants[41]) * v365 + v_all(constants[45]) * (v359 * v401);
-        v404 = v402 * v403;
-        v405 = v393 * v404 + v392 * v396;
-        v486 = v392 * (3.0 * (v353 * v448) - 2.0 * (v359 * v385)) + 3.0 * (v404 * v413);
-        v493 = v396 * v404;
-        v495 = v_all(constants[45]) * (v359 * v_where(v400, v_all(0.0), v494) - 1.3333333333333333 * (v401 * v457)) + v_all(constants[41]) * v458;
-        v496 = v493 + v393 * (v403 * v495 + 2.0 * (v402 * (v402 * v476)));
-        v497 = v493 + v392 * v492 + v496;
-    }
-    const vd jet_anisotropy_dk = v_where(v72, v405, v_all(0.0));
-    if (!v_every(v250)) {
-        if (v_any(v72)) {
-            v408 = v_all(constants[39]) * v378 + v_all(constants[44]) * (v377 * v401);
-            v409 = v403 * v408;
-            v410 = 3.0 * (v392 * v407) - v393 * v409;
-            v452 = v_all(constants[39]) * (v378 * v385);
-            v475 = v392 * (3.0 * (v370 * v377) - 2.0 * (v348 * v442)) - v396 * v409;
-            v477 = v408 * v476;
-            v488 = 3.0 * (v392 * (v377 * v385) - v409 * v413);
-            v500 = v407 * v409;
-        }
-        v411 = v_where(v72, v410, v_all(0.0));
-        v453 = v_where(v72, v452, v_all(0.0));
-        v489 = v_where(v72, v488, v_all(0.0));
-    }
-    const vd jet_anisotropy_dq = v_where(v250, v_all(0.0), v411);
-    const vd jet_anisotropy_depsilon = v_where(v72, v414, v_all(0.0));
-    const vd cov_us_anisotropy = cov_us_k * jet_anisotropy_dk + cov_us_q * jet_anisotropy_dq + cov_us_epsilon * jet_anisotropy_depsilon;
-    const vd cov_vs_epsilon = cov_x_vs * jet_epsilon_dx + cov_y_vs * jet_epsilon_dy + cov_z_vs * jet_epsilon_dz;
-    const vd cov_vs_anisotropy = cov_vs_k * jet_anisotropy_dk + cov_vs_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_vs_epsilon;
-    const vd cov_ws_epsilon = cov_x_ws * jet_epsilon_dx + cov_y_ws * jet_epsilon_dy + cov_z_ws * jet_epsilon_dz;
-    const vd cov_ws_anisotropy = cov_ws_k * jet_anisotropy_dk + cov_ws_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_ws_epsilon;
-    const vd v421 = v_all(constants[2]) * cov_us_anisotropy + v_all(constants[3]) * cov_vs_anisotropy + v_all(constants[4]) * cov_ws_anisotropy;
-    const vd jet_psi = v_where(v72, v423, v_all(0.0));
-    const vd jet_psi_dk = v_where(v72, v427, v_all(0.0));
-    const vd cov_x_kx = v59 + (v58 + cov_x_x * jet_k_dx_dx);
-    const vd cov_y_kx = cov_x_y * jet_k_dx_dx + cov_y_y * jet_k_dx_dy + cov_y_z * jet_k_dx_dz;
-    const vd cov_z_kx = cov_x_z * jet_k_dx_dx + cov_y_z * jet_k_dx_dy + cov_z_z * jet_k_dx_dz;
-    const vd cov_k_kx = jet_k_dx * cov_x_kx + jet_k_dy * cov_y_kx + jet_k_dz * cov_z_kx;
-    const vd jet_psi_depsilon = v_where(v72, v434, v_all(0.0));
-    const vd cov_epsilon_kx = jet_epsilon_dx * cov_x_kx + jet_epsilon_dy * cov_y_kx + jet_epsilon_dz * cov_z_kx;
-    if (!v_every(v250)) {
-        if (v_any(v72)) {
-            if (!v_every(v363)) {
-                v438 = v_all(constants[47]) * (v377 * v437);
-            }
-            v439 = v_where(v363, v_all(0.0), v438);
-            v443 = v364 * v442 + v359 * v439;
-            v444 = v_all(constants[39]) * (v370 * v378) - v_all(constants[41]) * (v348 * v443);
-            v469 = v377 * v439 + v364 * v468;
-            v470 = v_all(constants[39]) * (v348 * v469);
-        }
-        v445 = v_where(v72, v444, v_all(0.0));
-        v471 = v_where(v72, v470, v_all(0.0));
-    }
-    const vd jet_rate_along_dk_dq = v_where(v250, v_all(0.0), v445);
-    const vd jet_rate_along_dk_depsilon = v_where(v72, v449, v_all(0.0));
-    const vd cov_k_epsilon = jet_k_dx * cov_x_epsilon + jet_k_dy * cov_y_epsilon + jet_k_dz * cov_z_epsilon;
-    const vd jet_rate_along_depsilon_dq = v_where(v250, v_all(0.0), v453);
-    const vd cov_epsilon_q = cov_x_q * jet_epsilon_dx + cov_y_q * jet_epsilon_dy + cov_z_q * jet_epsilon_dz;
-    const vd jet_rate_along_dk_dk = v_where(v72, v462, v_all(0.0));
-    const vd jet_rate_along_dq_dq = v_where(v250, v_all(0.0), v471);
-    const vd v473 = cov_k_q * jet_rate_along_dk_dq + jet_rate_along_dk_depsilon * cov_k_epsilon + jet_rate_along_depsilon_dq * cov_epsilon_q + cov_k_k * (0.5 * jet_rate_along_dk_dk);
-    const vd mean_rate_along = jet_rate_along + (v473 + cov_q_q * (0.5 * jet_rate_along_dq_dq));
-    if (!v_every(v250)) {
-        if (v_any(v72)) {
-            if (!v_every(v400)) {
-                v479 = v_all(constants[50]) * (v377 * v478);
-            }
-            v480 = v_where(v400, v_all(0.0), v479);
-            v481 = v403 * (v_all(constants[45]) * (v401 * v442 + v359 * v480) + v_all(constants[41]) * v443);
-            v482 = 3.0 * (v404 * v407) + v393 * (v481 - 2.0 * (v402 * v477));
-            v483 = v475 + v482;
-            v499 = v403 * (v_all(constants[44]) * (v401 * v468 + v377 * v480) + v_all(constants[39]) * v469);
-            v501 = 3.0 * (v392 * (v348 * v468) - v500) - (3.0 * v500 + v393 * (v499 - 2.0 * (v408 * v477)));
-        }
-        v484 = v_where(v72, v483, v_all(0.0));
-        v502 = v_where(v72, v501, v_all(0.0));
-    }
-    const vd jet_anisotropy_dk_dq = v_where(v250, v_all(0.0), v484);
-    const vd jet_anisotropy_dk_depsilon = v_where(v72, v486, v_all(0.0));
-    const vd jet_anisotropy_depsilon_dq = v_where(v250, v_all(0.0), v489);
-    const vd jet_anisotropy_dk_dk = v_where(v72, v497, v_all(0.0));
-    const vd jet_anisotropy_dq_dq = v_where(v250, v_all(0.0), v502);
-    const vd v504 = cov_k_q * jet_anisotropy_dk_dq + cov_k_epsilon * jet_anisotropy_dk_depsilon + cov_epsilon_q * jet_anisotropy_depsilon_dq + cov_k_k * (0.5 * jet_anisotropy_dk_dk);
-    const vd mean_anisotropy = jet_anisotropy + (v504 + cov_q_q * (0.5 * jet_anisotropy_dq_dq));
-    const vd v506 = v_all(constants[2]) * mean_us + v_all(constants[3]) * mean_vs + v_all(constants[4]) * mean_ws;
-    const vd jet_psi_dk_depsilon = v_where(v72, v510, v_all(0.0));
-    const vd jet_psi_dk_dk = v_where(v72, v514, v_all(0.0));
-    const vd jet_psi_depsilon_depsilon = v_where(v72, v516, v_all(0.0));
-    const vd v518 = v_all(constants[2]) * mean_anisotropy;
-    const vd v519 = cov_epsilon_epsilon * (0.5 * jet_psi_depsilon_depsilon) + (cov_k_k * (0.5 * jet_psi_dk_dk) + (jet_psi + cov_k_epsilon * jet_psi_dk_depsilon));
-    const vd v520 = v_all(constants[2]) * v421 - cov_us_rate_along + jet_k_dx * v519 + jet_psi_dk * cov_k_kx + jet_psi_depsilon * cov_epsilon_kx;
-    const vd v521 = mean_rate_along + v_all(constants[39]) * mean_anisotropy;
-    const vd cov_vs_rate_along = cov_vs_k * jet_rate_along_dk + cov_vs_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_vs_epsilon;
-    const vd cov_x_ky = cov_x_x * jet_k_dx_dy + cov_x_y * jet_k_dy_dy + cov_x_z * jet_k_dy_dz;
-    const vd cov_y_ky = v60 + (v58 + cov_y_y * jet_k_dy_dy);
-    const vd cov_z_ky = cov_x_z * jet_k_dx_dy + cov_y_z * jet_k_dy_dy + cov_z_z * jet_k_dy_dz;
-    const vd cov_k_ky = jet_k_dx * cov_x_ky + jet_k_dy * cov_y_ky + jet_k_dz * cov_z_ky;
-    const vd cov_epsilon_ky = jet_epsilon_dx * cov_x_ky + jet_epsilon_dy * cov_y_ky + jet_epsilon_dz * cov_z_ky;
-    const vd v528 = v_all(constants[3]) * mean_anisotropy;
-    const vd v529 = v_all(constants[3]) * v421 - cov_vs_rate_along + jet_k_dy * v519 + jet_psi_dk * cov_k_ky + jet_psi_depsilon * cov_epsilon_ky;
-    const vd cov_ws_rate_along = cov_ws_k * jet_rate_along_dk + cov_ws_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_ws_epsilon;
-    const vd cov_x_kz = cov_x_x * jet_k_dx_dz + cov_x_y * jet_k_dy_dz + cov_x_z * jet_k_dz_dz;
-    const vd cov_y_kz = cov_x_y * jet_k_dx_dz + cov_y_y * jet_k_dy_dz + cov_y_z * jet_k_dz_dz;
-    const vd cov_z_kz = v59 + v60 + cov_z_z * jet_k_dz_dz;
-    const vd cov_k_kz = jet_k_dx * cov_x_kz + jet_k_dy * cov_y_kz + jet_k_dz * cov_z_kz;
-    const vd cov_epsilon_kz = jet_epsilon_dx * cov_x_kz + jet_epsilon_dy * cov_y_kz + jet_epsilon_dz * cov_z_kz;
-    const vd v536 = v_all(constants[4]) * mean_anisotropy;
-    const vd v537 = v_all(constants[4]) * v421 - cov_ws_rate_along + jet_k_dz * v519 + jet_psi_dk * cov_k_kz + jet_psi_depsilon * cov_epsilon_kz;
-    const vd v538 = mean_ax * v324;
-    const vd v539 = mean_ay * v324;
-    const vd v540 = mean_az * v324;
-    const vd cov_x_rate_along = cov_x_k * jet_rate_along_dk + cov_x_q * jet_rate_along_dq + cov_x_epsilon * jet_rate_along_depsilon;
-    const vd cov_x_anisotropy = cov_x_k * jet_anisotropy_dk + cov_x_q * jet_anisotropy_dq + cov_x_epsilon * jet_anisotropy_depsilon;
-    const vd v543 = v_all(constants[2]) * cov_x_us + v_all(constants[3]) * cov_x_vs + v_all(constants[4]) * cov_x_ws;
-    const vd v544 = jet_k_dx * jet_psi_dk;
-    const vd v545 = jet_k_dx * jet_psi_depsilon;
-    const vd v546 = v_all(constants[39]) * mean_us;
-    const vd v547 = jet_psi * cov_x_kx - cov_x_us * v521 - mean_us * cov_x_rate_along + v506 * (v_all(constants[2]) * cov_x_anisotropy);
-    const vd v548 = v547 + v518 * v543 + cov_x_k * v544 + cov_x_epsilon * v545 - cov_x_anisotropy * v546;
-    const vd v549 = jet_k_dy * jet_psi_dk;
-    const vd v550 = jet_k_dy * jet_psi_depsilon;
-    const vd v551 = v_all(constants[39]) * mean_vs;
-    const vd v552 = jet_psi * cov_x_ky - cov_x_vs * v521 - mean_vs * cov_x_rate_along + v506 * (v_all(constants[3]) * cov_x_anisotropy);
-    const vd v553 = v552 + v528 * v543 + cov_x_k * v549 + cov_x_epsilon * v550 - cov_x_anisotropy * v551;
-    const vd v554 = jet_k_dz * jet_psi_dk;
-    const vd v555 = jet_k_dz * jet_psi_depsilon;
-    const vd v556 = v_all(constants[39]) * mean_ws;
-    const vd v557 = jet_psi * cov_x_kz - cov_x_ws * v521 - mean_ws * cov_x_rate_along + v506 * (v_all(constants[4]) * cov_x_anisotropy);
-    const vd v558 = v557 + v536 * v543 + cov_x_k * v554 + cov_x_epsilon * v555 - cov_x_anisotropy * v556;
-    const vd cov_y_rate_along = cov_y_k * jet_rate_along_dk + cov_y_q * jet_rate_along_dq + cov_y_epsilon * jet_rate_along_depsilon;
-    const vd cov_y_anisotropy = cov_y_k * jet_anisotropy_dk + cov_y_q * jet_anisotropy_dq + cov_y_epsilon * jet_anisotropy_depsilon;
-    const vd v561 = v_all(constants[2]) * cov_y_us + v_all(constants[3]) * cov_y_vs + v_all(constants[4]) * cov_y_ws;
-    const vd v562 = jet_psi * cov_y_kx - cov_y_us * v521 - mean_us * cov_y_rate_along + v506 * (v_all(constants[2]) * cov_y_anisotropy);
-    const vd v563 = v562 + v518 * v561 + cov_y_k * v544 + cov_y_epsilon * v545 - v546 * cov_y_anisotropy;
-    const vd v564 = jet_psi * cov_y_ky - cov_y_vs * v521 - mean_vs * cov_y_rate_along + v506 * (v_all(constants[3]) * cov_y_anisotropy);
-    const vd v565 = v564 + v528 * v561 + cov_y_k * v549 + cov_y_epsilon * v550 - v551 * cov_y_anisotropy;
-    const vd v566 = jet_psi * cov_y_kz - cov_y_ws * v521 - mean_ws * cov_y_rate_along + v506 * (v_all(constants[4]) * cov_y_anisotropy);
-    const vd v567 = v566 + v536 * v561 + cov_y_k * v554 + cov_y_epsilon * v555 - v556 * cov_y_anisotropy;
-    const vd cov_z_rate_along = cov_z_k * jet_rate_along_dk + cov_z_q * jet_rate_along_dq + cov_z_epsilon * jet_rate_along_depsilon;
-    const vd cov_z_anisotropy = cov_z_k * jet_anisotropy_dk + cov_z_q * jet_anisotropy_dq + cov_z_epsilon * jet_anisotropy_depsilon;
-    const vd v570 = v_all(constants[2]) * cov_z_us + v_all(constants[3]) * cov_z_vs + v_all(constants[4]) * cov_z_ws;
-    const vd v571 = jet_psi * cov_z_kx - cov_z_us * v521 - mean_us * cov_z_rate_along + v506 * (v_all(constants[2]) * cov_z_anisotropy);
-    const vd v572 = v571 + v518 * v570 + cov_z_k * v544 + cov_z_epsilon * v545 - v546 * cov_z_anisotropy;
-    const vd v573 = jet_psi * cov_z_ky - cov_z_vs * v521 - mean_vs * cov_z_rate_along + v506 * (v_all(constants[3]) * cov_z_anisotropy);
-    const vd v574 = v573 + v528 * v570 + cov_z_k * v549 + cov_z_epsilon * v550 - v551 * cov_z_anisotropy;
-    const vd v575 = jet_psi * cov_z_kz - cov_z_ws * v521 - mean_ws * cov_z_rate_along + v506 * (v_all(constants[4]) * cov_z_anisotropy);
-    const vd v576 = v575 + v536 * v570 + cov_z_k * v554 + cov_z_epsilon * v555 - v556 * cov_z_anisotropy;
-    const vd v577 = v_all(constants[57]) * jet_f1;
-    const vd v578 = v_all(constants[57]) * jet_f1_dq;
-    const vd v579 = cov_up_ay * v323 + cov_vp_ax * v323 + cov_vp_q * v538 + cov_up_q * v539;
-    const vd v580 = cov_up_az * v323 + cov_wp_ax * v323 + cov_wp_q * v538 + cov_up_q * v540;
-    const vd cov_up_kx = cov_x_up * jet_k_dx_dx + cov_y_up * jet_k_dx_dy + cov_z_up * jet_k_dx_dz;
-    const vd cov_up_epsilon = cov_x_up * jet_epsilon_dx + cov_y_up * jet_epsilon_dy + cov_z_up * jet_epsilon_dz;
-    const vd cov_up_rate_along = cov_up_k * jet_rate_along_dk + cov_up_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_up_epsilon;
-    const vd cov_up_anisotropy = cov_up_k * jet_anisotropy_dk + cov_up_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_up_epsilon;
-    const vd v585 = v_all(constants[2]) * cov_up_us + v_all(constants[3]) * cov_up_vs + v_all(constants[4]) * cov_up_ws;
-    const vd v586 = jet_psi * cov_up_kx - cov_up_us * v521 - mean_us * cov_up_rate_along + cov_us_ax * v323;
-    const vd v587 = v586 + v506 * (v_all(constants[2]) * cov_up_anisotropy) + v518 * v585 + cov_up_k * v544;
-    const vd cov_up_ky = cov_x_up * jet_k_dx_dy + cov_y_up * jet_k_dy_dy + cov_z_up * jet_k_dy_dz;
-    const vd v589 = jet_psi * cov_up_ky - cov_up_vs * v521 - mean_vs * cov_up_rate_along + cov_vs_ax * v323;
-    const vd v590 = v589 + v506 * (v_all(constants[3]) * cov_up_anisotropy) + v528 * v585 + cov_up_k * v549;
-    const vd cov_up_kz = cov_x_up * jet_k_dx_dz + cov_y_up * jet_k_dy_dz + cov_z_up * jet_k_dz_dz;
-    const vd v592 = jet_psi * cov_up_kz - cov_up_ws * v521 - mean_ws * cov_up_rate_along + cov_ws_ax * v323;
-    const vd v593 = v592 + v506 * (v_all(constants[4]) * cov_up_anisotropy) + v536 * v585 + cov_up_k * v554;
-    const vd v594 = cov_vp_az * v323 + cov_wp_ay * v323 + cov_wp_q * v539 + cov_vp_q * v540;
-    const vd cov_vp_kx = cov_x_vp * jet_k_dx_dx + cov_y_vp * jet_k_dx_dy + cov_z_vp * jet_k_dx_dz;
-    const vd cov_vp_epsilon = cov_x_vp * jet_epsilon_dx + cov_y_vp * jet_epsilon_dy + cov_z_vp * jet_epsilon_dz;
-    const vd cov_vp_rate_along = cov_vp_k * jet_rate_along_dk + cov_vp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_vp_epsilon;
-    const vd cov_vp_anisotropy = cov_vp_k * jet_anisotropy_dk + cov_vp_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_vp_epsilon;
-    const vd v599 = v_all(constants[2]) * cov_vp_us + v_all(constants[3]) * cov_vp_vs + v_all(constants[4]) * cov_vp_ws;
-    const vd v600 = jet_psi * cov_vp_kx - cov_vp_us * v521 - mean_us * cov_vp_rate_along + cov_us_ay * v323;
-    const vd v601 = v600 + v506 * (v_all(constants[2]) * cov_vp_anisotropy) + v518 * v599 + cov_vp_k * v544;
-    const vd cov_vp_ky = cov_x_vp * jet_k_dx_dy + cov_y_vp * jet_k_dy_dy + cov_z_vp * jet_k_dy_dz;
-    const vd v603 = jet_psi * cov_vp_ky - cov_vp_vs * v521 - mean_vs * cov_vp_rate_along + cov_vs_ay * v323;
-    const vd v604 = v603 + v506 * (v_all(constants[3]) * cov_vp_anisotropy) + v528 * v599 + cov_vp_k * v549;
-    const vd cov_vp_kz = cov_x_vp * jet_k_dx_dz + cov_y_vp * jet_k_dy_dz + cov_z_vp * jet_k_dz_dz;
-    const vd v606 = jet_psi * cov_vp_kz - cov_vp_ws * v521 - mean_ws * cov_vp_rate_along + cov_ws_ay * v323;
-    const vd v607 = v606 + v506 * (v_all(constants[4]) * cov_vp_anisotropy) + v536 * v599 + cov_vp_k * v554;
-    const vd cov_wp_kx = cov_x_wp * jet_k_dx_dx + cov_y_wp * jet_k_dx_dy + cov_z_wp * jet_k_dx_dz;
-    const vd cov_wp_epsilon = cov_x_wp * jet_epsilon_dx + cov_y_wp * jet_epsilon_dy + cov_z_wp * jet_epsilon_dz;
-    const vd cov_wp_rate_along = cov_wp_k * jet_rate_along_dk + cov_wp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_wp_epsilon;
-    const vd cov_wp_anisotropy = cov_wp_k * jet_anisotropy_dk + cov_wp_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_wp_epsilon;
-    const vd v612 = v_all(constants[2]) * cov_wp_us + v_all(constants[3]) * cov_wp_vs + v_all(constants[4]) * cov_wp_ws;
-    const vd v613 = jet_psi * cov_wp_kx - cov_wp_us * v521 - mean_us * cov_wp_rate_along + cov_us_az * v323;
-    const vd v614 = v613 + v506 * (v_all(constants[2]) * cov_wp_anisotropy) + v518 * v612 + cov_wp_k * v544;
-    const vd cov_wp_ky = cov_x_wp * jet_k_dx_dy + cov_y_wp * jet_k_dy_dy + cov_z_wp * jet_k_dy_dz;
-    const vd v616 = jet_psi * cov_wp_ky - cov_wp_vs * v521 - mean_vs * cov_wp_rate_along + cov_vs_az * v323;
-    const vd v617 = v616 + v506 * (v_all(constants[3]) * cov_wp_anisotropy) + v528 * v612 + cov_wp_k * v549;
-    const vd cov_wp_kz = cov_x_wp * jet_k_dx_dz + cov_y_wp * jet_k_dy_dz + cov_z_wp * jet_k_dz_dz;
-    const vd v619 = jet_psi * cov_wp_kz - cov_wp_ws * v521 - mean_ws * cov_wp_rate_along + cov_ws_az * v323;
-    const vd v620 = v619 + v506 * (v_all(constants[4]) * cov_wp_anisotropy) + v536 * v612 + cov_wp_k * v554;
-    const vd cov_us_kx = cov_x_us * jet_k_dx_dx + cov_y_us * jet_k_dx_dy + cov_z_us * jet_k_dx_dz;
-    const vd v622 = v_all(constants[2]) * cov_us_us + v_all(constants[3]) * cov_us_vs + v_all(constants[4]) * cov_us_ws;
-    const vd v623 = 2.0 * mean_rate_along;
-    const vd v624 = 2.0 * jet_psi;
-    const vd v625 = 2.0 * jet_psi_dk;
-    const vd v626 = 2.0 * jet_psi_depsilon;
-    const vd v627 = v623 + v_all(constants[50]) * mean_anisotropy;
-    const vd v628 = v623 + v_all(constants[59]) * mean_anisotropy - cov_us_us * v627 - cov_us_rate_along * (2.0 * mean_us);
-    const vd v629 = v628 + cov_us_kx * v624 - cov_us_anisotropy * (v_all(constants[50]) * mean_us) + v506 * (v_all(constants[58]) * cov_us_anisotropy);
-    const vd v630 = v629 + v622 * (v_all(constants[58]) * mean_anisotropy) + cov_us_k * (jet_k_dx * v625) + cov_us_epsilon * (jet_k_dx * v626);
-    const vd cov_us_ky = cov_x_us * jet_k_dx_dy + cov_y_us * jet_k_dy_dy + cov_z_us * jet_k_dy_dz;
-    const vd cov_vs_kx = cov_x_vs * jet_k_dx_dx + cov_y_vs * jet_k_dx_dy + cov_z_vs * jet_k_dx_dz;
-    const vd v633 = v_all(constants[2]) * cov_us_vs + v_all(constants[3]) * cov_vs_vs + v_all(constants[4]) * cov_vs_ws;
-    const vd v634 = jet_psi * cov_us_ky + jet_psi * cov_vs_kx - mean_us * cov_vs_rate_along - mean_vs * cov_us_rate_along;
-    const vd v635 = v634 - cov_us_vs * v627 + v506 * (v_all(constants[2]) * cov_vs_anisotropy + v_all(constants[3]) * cov_us_anisotropy);
-    const vd v636 = v635 + v528 * v622 + v518 * v633 + cov_vs_k * v544 + cov_us_k * v549;
-    const vd v637 = v636 + cov_vs_epsilon * v545 + cov_us_epsilon * v550 - cov_vs_anisotropy * v546 - cov_us_anisotropy * v551;
-    const vd cov_us_kz = cov_x_us * jet_k_dx_dz + cov_y_us * jet_k_dy_dz + cov_z_us * jet_k_dz_dz;
-    const vd cov_ws_kx = cov_x_ws * jet_k_dx_dx + cov_y_ws * jet_k_dx_dy + cov_z_ws * jet_k_dx_dz;
-    const vd v640 = v_all(constants[2]) * cov_us_ws + v_all(constants[3]) * cov_vs_ws + v_all(constants[4]) * cov_ws_ws;
-    const vd v641 = jet_psi * cov_us_kz + jet_psi * cov_ws_kx - mean_us * cov_ws_rate_along - mean_ws * cov_us_rate_along;
-    const vd v642 = v641 - cov_us_ws * v627 + v506 * (v_all(constants[2]) * cov_ws_anisotropy + v_all(constants[4]) * cov_us_anisotropy);
-    const vd v643 = v642 + v536 * v622 + v518 * v640 + cov_ws_k * v544 + cov_us_k * v554;
-    const vd v644 = v643 + cov_ws_epsilon * v545 + cov_us_epsilon * v555 - cov_ws_anisotropy * v546 - cov_us_anisotropy * v556;
-    const vd cov_vs_ky = cov_x_vs * jet_k_dx_dy + cov_y_vs * jet_k_dy_dy + cov_z_vs * jet_k_dy_dz;
-    const vd v646 = v623 + v_all(constants[63]) * mean_anisotropy - cov_vs_vs * v627 - cov_vs_rate_along * (2.0 * mean_vs);
-    const vd v647 = v646 + v624 * cov_vs_ky - cov_vs_anisotropy * (v_all(constants[50]) * mean_vs) + v506 * (v_all(constants[62]) * cov_vs_anisotropy);
-    const vd v648 = v647 + v633 * (v_all(constants[62]) * mean_anisotropy) + cov_vs_k * (jet_k_dy * v625) + cov_vs_epsilon * (jet_k_dy * v626);
-    const vd cov_vs_kz = cov_x_vs * jet_k_dx_dz + cov_y_vs * jet_k_dy_dz + cov_z_vs * jet_k_dz_dz;
-    const vd cov_ws_ky = cov_x_ws * jet_k_dx_dy + cov_y_ws * jet_k_dy_dy + cov_z_ws * jet_k_dy_dz;
-    const vd v651 = jet_psi * cov_vs_kz + jet_psi * cov_ws_ky - mean_vs * cov_ws_rate_along - mean_ws * cov_vs_rate_along;
-    const vd v652 = v651 - cov_vs_ws * v627 + v506 * (v_all(constants[3]) * cov_ws_anisotropy + v_all(constants[4]) * cov_vs_anisotropy);
-    const vd v653 = v652 + v536 * v633 + v528 * v640 + cov_ws_k * v549 + cov_vs_k * v554;
-    const vd v654 = v653 + cov_ws_epsilon * v550 + cov_vs_epsilon * v555 - cov_ws_anisotropy * v551 - cov_vs_anisotropy * v556;
-    const vd cov_ws_kz = cov_x_ws * jet_k_dx_dz + cov_y_ws * jet_k_dy_dz + cov_z_ws * jet_k_dz_dz;
-    const vd v656 = v623 + v_all(constants[66]) * mean_anisotropy - cov_ws_ws * v627 - cov_ws_rate_along * (2.0 * mean_ws);
-    const vd v657 = v656 + v624 * cov_ws_kz - cov_ws_anisotropy * (v_all(constants[50]) * mean_ws) + v506 * (v_all(constants[65]) * cov_ws_anisotropy);
-    const vd v658 = v657 + v640 * (v_all(constants[65]) * mean_anisotropy) + cov_ws_k * (jet_k_dz * v625) + cov_ws_epsilon * (jet_k_dz * v626);
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = mean_vp; /* rate_mean_y */
-    out[2 * spacing] = mean_wp; /* rate_mean_z */
-    out[3 * spacing] = v_all(constants[2]) + (mean_ax * v325 + cov_ax_q * v324); /* rate_mean_up */
-    out[4 * spacing] = v_all(constants[3]) + (mean_ay * v325 + cov_ay_q * v324); /* rate_mean_vp */
-    out[5 * spacing] = v_all(constants[4]) + (mean_az * v325 + cov_az_q * v324); /* rate_mean_wp */
-    out[6 * spacing] = v520 - v_all(constants[39]) * cov_us_anisotropy - mean_us * v521 + v506 * v518; /* rate_mean_us */
-    out[7 * spacing] = v529 - v_all(constants[39]) * cov_vs_anisotropy - mean_vs * v521 + v506 * v528; /* rate_mean_vs */
-    out[8 * spacing] = v537 - v_all(constants[39]) * cov_ws_anisotropy - mean_ws * v521 + v506 * v536; /* rate_mean_ws */
-    out[9 * spacing] = v_all(constants[54]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[10 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
-    out[11 * spacing] = cov_x_wp + cov_z_up; /* rate_cov_x_z */
-    out[12 * spacing] = cov_up_up + (cov_x_ax * v323 + cov_x_q * v538); /* rate_cov_x_up */
-    out[13 * spacing] = cov_up_vp + (cov_x_ay * v323 + cov_x_q * v539); /* rate_cov_x_vp */
-    out[14 * spacing] = cov_up_wp + (cov_x_az * v323 + cov_x_q * v540); /* rate_cov_x_wp */
-    out[15 * spacing] = cov_up_us + v548; /* rate_cov_x_us */
-    out[16 * spacing] = cov_up_vs + v553; /* rate_cov_x_vs */
-    out[17 * spacing] = cov_up_ws + v558; /* rate_cov_x_ws */
-    out[18 * spacing] = v_all(constants[55]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
-    out[19 * spacing] = cov_y_wp + cov_z_vp; /* rate_cov_y_z */
-    out[20 * spacing] = cov_up_vp + (cov_y_ax * v323 + cov_y_q * v538); /* rate_cov_y_up */
-    out[21 * spacing] = cov_vp_vp + (cov_y_ay * v323 + cov_y_q * v539); /* rate_cov_y_vp */
-    out[22 * spacing] = cov_vp_wp + (cov_y_az * v323 + cov_y_q * v540); /* rate_cov_y_wp */
-    out[23 * spacing] = cov_vp_us + v563; /* rate_cov_y_us */
-    out[24 * spacing] = cov_vp_vs + v565; /* rate_cov_y_vs */
-    out[25 * spacing] = cov_vp_ws + v567; /* rate_cov_y_ws */
-    out[26 * spacing] = v_all(constants[56]) + 2.0 * cov_z_wp; /* rate_cov_z_z */
-    out[27 * spacing] = cov_up_wp + (cov_z_ax * v323 + cov_z_q * v538); /* rate_cov_z_up */
-    out[28 * spacing] = cov_vp_wp + (cov_z_ay * v323 + cov_z_q * v539); /* rate_cov_z_vp */
-    out[29 * spacing] = cov_wp_wp + (cov_z_az * v323 + cov_z_q * v540); /* rate_cov_z_wp */
-    out[30 * spacing] = cov_wp_us + v572; /* rate_cov_z_us */
-    out[31 * spacing] = cov_wp_vs + v574; /* rate_cov_z_vs */
-    out[32 * spacing] = cov_wp_ws + v576; /* rate_cov_z_ws */
-    out[33 * spacing] = cov_up_ax * v577 + cov_up_q * (mean_ax * v578); /* rate_cov_up_up */
-    out[34 * spacing] = v579; /* rate_cov_up_vp */
-    out[35 * spacing] = v580; /* rate_cov_up_wp */
-    out[36 * spacing] = v587 + v545 * cov_up_epsilon - v546 * cov_up_anisotropy + cov_us_q * v538; /* rate_cov_up_us */
-    out[37 * spacing] = v590 + v550 * cov_up_epsilon - v551 * cov_up_anisotropy + cov_vs_q * v538; /* rate_cov_up_vs */
-    out[38 * spacing] = v593 + v555 * cov_up_epsilon - v556 * cov_up_anisotropy + cov_ws_q * v538; /* rate_cov_up_ws */
-    out[39 * spacing] = cov_vp_ay * v577 + cov_vp_q * (mean_ay * v578); /* rate_cov_vp_vp */
-    out[40 * spacing] = v594; /* rate_cov_vp_wp */
-    out[41 * spacing] = v601 + v545 * cov_vp_epsilon - v546 * cov_vp_anisotropy + cov_us_q * v539; /* rate_cov_vp_us */
-    out[42 * spacing] = v604 + v550 * cov_vp_epsilon - v551 * cov_vp_anisotropy + cov_vs_q * v539; /* rate_cov_vp_vs */
-    out[43 * spacing] = v607 + v555 * cov_vp_epsilon - v556 * cov_vp_anisotropy + cov_ws_q * v539; /* rate_cov_vp_ws */
-    out[44 * spacing] = cov_wp_az * v577 + cov_wp_q * (mean_az * v578); /* rate_cov_wp_wp */
-    out[45 * spacing] = v614 + v545 * cov_wp_epsilon - v546 * cov_wp_anisotropy + cov_us_q * v540; /* rate_cov_wp_us */
-    out[46 * spacing] = v617 + v550 * cov_wp_epsilon - v551 * cov_wp_anisotropy + cov_vs_q * v540; /* rate_cov_wp_vs */
-    out[47 * spacing] = v620 + v555 * cov_wp_epsilon - v556 * cov_wp_anisotropy + cov_ws_q * v540; /* rate_cov_wp_ws */
-    out[48 * spacing] = v630; /* rate_cov_us_us */
-    out[49 * spacing] = v637 - v_all(constants[60]) * mean_anisotropy; /* rate_cov_us_vs */
-    out[50 * spacing] = v644 - v_all(constants[61]) * mean_anisotropy; /* rate_cov_us_ws */
-    out[51 * spacing] = v648; /* rate_cov_vs_vs */
-    out[52 * spacing] = v654 - v_all(constants[64]) * mean_anisotropy; /* rate_cov_vs_ws */
-    out[53 * spacing] = v658; /* rate_cov_ws_ws */
-}
-
 void FOR_THIS_ISA(smooth_3d_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
+    struct {
+        vd v58;
+        vd v59;
+        vd v60;
+        vd cov_x_k;
+        vd cov_y_k;
+        vd cov_z_k;
+        vd cov_k_k;
+        vd mean_k;
+        vmask v72;
+        vd jet_sigma;
+        vd v76;
+        vd jet_sigma_dk;
+        vd jet_sigma_dk_dk;
+        vd mean_sigma;
+        vd cov_us_k;
+        vd cov_us_sigma;
+        vd mean_ax;
+        vd cov_vs_k;
+        vd cov_vs_sigma;
+        vd mean_ay;
+        vd cov_ws_k;
+        vd cov_ws_sigma;
+        vd mean_az;
+        vd cov_up_k;
+        vd cov_up_sigma;
+        vd cov_up_ax;
+        vd cov_us_ax;
+        vd cov_x_ax;
+        vd cov_y_ax;
+        vd cov_z_ax;
+        vd cov_vp_k;
+        vd cov_vp_sigma;
+        vd cov_vp_ay;
+        vd cov_vs_ay;
+        vd cov_x_ay;
+        vd cov_y_ay;
+        vd cov_z_ay;
+        vd cov_wp_k;
+        vd cov_wp_sigma;
+        vd cov_wp_az;
+        vd cov_ws_az;
+        vd cov_x_az;
+        vd cov_y_az;
+        vd cov_z_az;
+        vd v183;
+        vd v184;
+        vd mean_q;
+        vmask v187;
+        vd v189;
+        vmask v188;
+        vd v190;
+        vd v192;
+        vmask v196;
+        vd v197;
+        vd v198;
+        vmask v202;
+        vd v204;
+        vd v193;
+        vd v191;
+        vd v221;
+        vmask v250;
+        vd v224;
+        vd v275;
+        vd v242;
+        vd v289;
+        vd v243;
+        vd v245;
+        vd v246;
+        vd cov_up_ay;
+        vd cov_up_az;
+        vd cov_up_q;
+        vd cov_us_ay;
+        vd cov_us_az;
+        vd cov_us_q;
+        vd cov_x_q;
+        vd cov_y_q;
+        vd cov_z_q;
+        vd cov_k_q;
+        vd cov_ax_q;
+        vd cov_vp_ax;
+        vd cov_vp_az;
+        vd cov_vp_q;
+        vd cov_vs_ax;
+        vd cov_vs_az;
+        vd cov_vs_q;
+        vd cov_ay_q;
+        vd cov_wp_ax;
+        vd cov_wp_ay;
+        vd cov_wp_q;
+        vd cov_ws_ax;
+        vd cov_ws_ay;
+        vd cov_ws_q;
+        vd cov_az_q;
+        vd cov_q_q;
+        vd cov_x_epsilon;
+        vd cov_y_epsilon;
+        vd cov_z_epsilon;
+        vd v348;
+        vd v370;
+        vd v461;
+        vd v385;
+        vd v448;
+        vd cov_us_epsilon;
+        vd cov_vs_epsilon;
+        vd cov_ws_epsilon;
+        vd jet_psi;
+        vd jet_psi_dk;
+        vd cov_x_kx;
+        vd cov_y_kx;
+        vd cov_z_kx;
+        vd cov_k_kx;
+        vd jet_psi_depsilon;
+        vd cov_epsilon_kx;
+        vd cov_k_epsilon;
+        vd cov_epsilon_q;
+        vd v506;
+        vd v519;
+        vd cov_x_ky;
+        vd cov_y_ky;
+        vd cov_z_ky;
+        vd cov_k_ky;
+        vd cov_epsilon_ky;
+        vd cov_x_kz;
+        vd cov_y_kz;
+        vd cov_z_kz;
+        vd cov_k_kz;
+        vd cov_epsilon_kz;
+        vd v543;
+        vd v544;
+        vd v545;
+        vd v546;
+        vd v549;
+        vd v550;
+        vd v551;
+        vd v554;
+        vd v555;
+        vd v556;
+        vd v561;
+        vd v570;
+        vd cov_up_kx;
+        vd cov_up_epsilon;
+        vd v585;
+        vd cov_up_ky;
+        vd cov_up_kz;
+        vd cov_vp_kx;
+        vd cov_vp_epsilon;
+        vd v599;
+        vd cov_vp_ky;
+        vd cov_vp_kz;
+        vd cov_wp_kx;
+        vd cov_wp_epsilon;
+        vd v612;
+        vd cov_wp_ky;
+        vd cov_wp_kz;
+        vd cov_us_kx;
+        vd v622;
+        vd v624;
+        vd v625;
+        vd v626;
+        vd cov_us_ky;
+        vd cov_vs_kx;
+        vd v633;
+        vd cov_us_kz;
+        vd cov_ws_kx;
+        vd v640;
+        vd cov_vs_ky;
+        vd cov_vs_kz;
+        vd cov_ws_ky;
+        vd cov_ws_kz;
+    } group[1];
     for (long first = 0; first < count; first += 1) {
-        smooth_3d_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 50,
-            (vd *)out + first * 54 * spacing,
-            constants, spacing
-        );
+        const long end = first + 1 < count ? first + 1 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 54);
+            const vd cov_x_y = y[10];
+            const vd jet_k_dx_dy = jets[35];
+            const vd v58 = cov_x_y * jet_k_dx_dy;
+            kept->v58 = v58;
+            const vd cov_x_z = y[11];
+            const vd jet_k_dx_dz = jets[36];
+            const vd v59 = cov_x_z * jet_k_dx_dz;
+            kept->v59 = v59;
+            const vd cov_y_z = y[19];
+            const vd jet_k_dy_dz = jets[38];
+            const vd v60 = cov_y_z * jet_k_dy_dz;
+            kept->v60 = v60;
+            const vd cov_x_x = y[9];
+            const vd cov_y_y = y[18];
+            const vd jet_k_dx_dx = jets[34];
+            const vd jet_k_dy_dy = jets[37];
+            const vd v61 = v58 + v59 + v60 + cov_x_x * (0.5 * jet_k_dx_dx) + cov_y_y * (0.5 * jet_k_dy_dy);
+            const vd cov_z_z = y[26];
+            const vd jet_k_dz_dz = jets[39];
+            const vd v62 = v61 + cov_z_z * (0.5 * jet_k_dz_dz);
+            const vd jet_k_dx = jets[31];
+            const vd jet_k_dy = jets[32];
+            const vd jet_k_dz = jets[33];
+            const vd cov_x_k = cov_x_x * jet_k_dx + cov_x_y * jet_k_dy + cov_x_z * jet_k_dz;
+            kept->cov_x_k = cov_x_k;
+            const vd cov_y_k = cov_x_y * jet_k_dx + cov_y_y * jet_k_dy + cov_y_z * jet_k_dz;
+            kept->cov_y_k = cov_y_k;
+            const vd cov_z_k = cov_x_z * jet_k_dx + cov_y_z * jet_k_dy + cov_z_z * jet_k_dz;
+            kept->cov_z_k = cov_z_k;
+            const vd cov_k_k = jet_k_dx * cov_x_k + jet_k_dy * cov_y_k + jet_k_dz * cov_z_k;
+            kept->cov_k_k = cov_k_k;
+            const vd v70 = v_sqrt(v_max(cov_k_k, v_all(0.0)));
+            const vd jet_k = jets[30];
+            const vd mean_k = v_max(v_max(v_max(jet_k + v62, v70), v62), -v62);
+            kept->mean_k = mean_k;
+            const vmask v72 = v_lt(v_all(1e-40), mean_k);
+            kept->v72 = v72;
+            vd v73 = {0};
+            vd v74 = {0};
+            if (v_any(v72)) {
+                v73 = v_sqrt(mean_k);
+                v74 = 0.816496580927726 * v73;
+            }
+            const vd jet_sigma = v_where(v72, v74, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd v76 = v_reciprocal(mean_k);
+            kept->v76 = v76;
+            vd v77 = {0};
+            if (v_any(v72)) {
+                v77 = v73 * v76;
+            }
+            const vmask v78 = v_eq(mean_k, v_all(0.0));
+            vd v79 = {0};
+            vd v81 = {0};
+            if (v_any(v72)) {
+                v79 = 0.816496580927726 * v_where(v78, v_all(0.0), 0.5 * v77);
+                v81 = 0.816496580927726 * v_where(v78, v_all(0.0), 0.5 * v_where(v78, v_all(0.0), -(0.5 * (v76 * v77))));
+            }
+            const vd jet_sigma_dk = v_where(v72, v79, v_all(0.0));
+            kept->jet_sigma_dk = jet_sigma_dk;
+            const vd jet_sigma_dk_dk = v_where(v72, v81, v_all(0.0));
+            kept->jet_sigma_dk_dk = jet_sigma_dk_dk;
+            const vd mean_sigma = jet_sigma + cov_k_k * (0.5 * jet_sigma_dk_dk);
+            kept->mean_sigma = mean_sigma;
+            const vd v91 = 0.5 * cov_x_x;
+            const vd v92 = 0.5 * cov_y_y;
+            const vd v93 = 0.5 * cov_z_z;
+            const vd jet_u_dx_dy = jets[5];
+            const vd jet_u_dx_dz = jets[6];
+            const vd jet_u_dy_dz = jets[8];
+            const vd jet_u_dx_dx = jets[4];
+            const vd v94 = cov_x_y * jet_u_dx_dy + cov_x_z * jet_u_dx_dz + cov_y_z * jet_u_dy_dz + jet_u_dx_dx * v91;
+            const vd jet_u_dy_dy = jets[7];
+            const vd jet_u_dz_dz = jets[9];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + (v94 + jet_u_dy_dy * v92 + jet_u_dz_dz * v93);
+            const vd cov_x_us = y[15];
+            const vd cov_y_us = y[23];
+            const vd cov_z_us = y[30];
+            const vd cov_us_k = cov_x_us * jet_k_dx + cov_y_us * jet_k_dy + cov_z_us * jet_k_dz;
+            kept->cov_us_k = cov_us_k;
+            const vd cov_us_sigma = jet_sigma_dk * cov_us_k;
+            kept->cov_us_sigma = cov_us_sigma;
+            const vd mean_up = y[3];
+            const vd mean_us = y[6];
+            const vd mean_ax = cov_us_sigma + (mean_u + (mean_us * mean_sigma - mean_up));
+            kept->mean_ax = mean_ax;
+            const vd jet_v_dx_dy = jets[15];
+            const vd jet_v_dx_dz = jets[16];
+            const vd jet_v_dy_dz = jets[18];
+            const vd jet_v_dx_dx = jets[14];
+            const vd v106 = cov_x_y * jet_v_dx_dy + cov_x_z * jet_v_dx_dz + cov_y_z * jet_v_dy_dz + v91 * jet_v_dx_dx;
+            const vd jet_v_dy_dy = jets[17];
+            const vd jet_v_dz_dz = jets[19];
+            const vd jet_v = jets[10];
+            const vd mean_v = jet_v + (v106 + v92 * jet_v_dy_dy + v93 * jet_v_dz_dz);
+            const vd cov_x_vs = y[16];
+            const vd cov_y_vs = y[24];
+            const vd cov_z_vs = y[31];
+            const vd cov_vs_k = cov_x_vs * jet_k_dx + cov_y_vs * jet_k_dy + cov_z_vs * jet_k_dz;
+            kept->cov_vs_k = cov_vs_k;
+            const vd cov_vs_sigma = jet_sigma_dk * cov_vs_k;
+            kept->cov_vs_sigma = cov_vs_sigma;
+            const vd mean_vp = y[4];
+            const vd mean_vs = y[7];
+            const vd mean_ay = cov_vs_sigma + (mean_v + (mean_vs * mean_sigma - mean_vp));
+            kept->mean_ay = mean_ay;
+            const vd jet_w_dx_dy = jets[25];
+            const vd jet_w_dx_dz = jets[26];
+            const vd jet_w_dy_dz = jets[28];
+            const vd jet_w_dx_dx = jets[24];
+            const vd v118 = cov_x_y * jet_w_dx_dy + cov_x_z * jet_w_dx_dz + cov_y_z * jet_w_dy_dz + v91 * jet_w_dx_dx;
+            const vd jet_w_dy_dy = jets[27];
+            const vd jet_w_dz_dz = jets[29];
+            const vd jet_w = jets[20];
+            const vd mean_w = jet_w + (v118 + v92 * jet_w_dy_dy + v93 * jet_w_dz_dz);
+            const vd cov_x_ws = y[17];
+            const vd cov_y_ws = y[25];
+            const vd cov_z_ws = y[32];
+            const vd cov_ws_k = cov_x_ws * jet_k_dx + cov_y_ws * jet_k_dy + cov_z_ws * jet_k_dz;
+            kept->cov_ws_k = cov_ws_k;
+            const vd cov_ws_sigma = jet_sigma_dk * cov_ws_k;
+            kept->cov_ws_sigma = cov_ws_sigma;
+            const vd mean_wp = y[5];
+            const vd mean_ws = y[8];
+            const vd mean_az = cov_ws_sigma + (mean_w + (mean_ws * mean_sigma - mean_wp));
+            kept->mean_az = mean_az;
+            const vd cov_x_up = y[12];
+            const vd cov_y_up = y[20];
+            const vd cov_z_up = y[27];
+            const vd cov_up_k = cov_x_up * jet_k_dx + cov_y_up * jet_k_dy + cov_z_up * jet_k_dz;
+            kept->cov_up_k = cov_up_k;
+            const vd cov_up_sigma = jet_sigma_dk * cov_up_k;
+            kept->cov_up_sigma = cov_up_sigma;
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd jet_u_dz = jets[3];
+            const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy + cov_z_up * jet_u_dz;
+            const vd cov_up_up = y[33];
+            const vd cov_up_us = y[36];
+            const vd cov_up_ax = cov_up_u + (cov_up_us * mean_sigma - cov_up_up + mean_us * cov_up_sigma);
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_us_u = cov_x_us * jet_u_dx + cov_y_us * jet_u_dy + cov_z_us * jet_u_dz;
+            const vd cov_us_us = y[48];
+            const vd cov_us_ax = cov_us_u + (cov_us_us * mean_sigma - cov_up_us + mean_us * cov_us_sigma);
+            kept->cov_us_ax = cov_us_ax;
+            const vd cov_x_sigma = cov_x_k * jet_sigma_dk;
+            const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy + cov_x_z * jet_u_dz;
+            const vd cov_x_ax = cov_x_u + (cov_x_us * mean_sigma - cov_x_up + mean_us * cov_x_sigma);
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_y_sigma = cov_y_k * jet_sigma_dk;
+            const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy + cov_y_z * jet_u_dz;
+            const vd cov_y_ax = cov_y_u + (cov_y_us * mean_sigma - cov_y_up + mean_us * cov_y_sigma);
+            kept->cov_y_ax = cov_y_ax;
+            const vd cov_z_sigma = cov_z_k * jet_sigma_dk;
+            const vd cov_z_u = cov_x_z * jet_u_dx + cov_y_z * jet_u_dy + cov_z_z * jet_u_dz;
+            const vd cov_z_ax = cov_z_u + (cov_z_us * mean_sigma - cov_z_up + mean_us * cov_z_sigma);
+            kept->cov_z_ax = cov_z_ax;
+            const vd cov_k_ax = jet_k_dx * cov_x_ax + jet_k_dy * cov_y_ax + jet_k_dz * cov_z_ax;
+            const vd cov_sigma_ax = jet_sigma_dk * cov_k_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax + jet_u_dz * cov_z_ax;
+            const vd cov_ax_ax = cov_u_ax + (mean_sigma * cov_us_ax - cov_up_ax + mean_us * cov_sigma_ax);
+            const vd cov_x_vp = y[13];
+            const vd cov_y_vp = y[21];
+            const vd cov_z_vp = y[28];
+            const vd cov_vp_k = cov_x_vp * jet_k_dx + cov_y_vp * jet_k_dy + cov_z_vp * jet_k_dz;
+            kept->cov_vp_k = cov_vp_k;
+            const vd cov_vp_sigma = jet_sigma_dk * cov_vp_k;
+            kept->cov_vp_sigma = cov_vp_sigma;
+            const vd jet_v_dx = jets[11];
+            const vd jet_v_dy = jets[12];
+            const vd jet_v_dz = jets[13];
+            const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy + cov_z_vp * jet_v_dz;
+            const vd cov_vp_vp = y[39];
+            const vd cov_vp_vs = y[42];
+            const vd cov_vp_ay = cov_vp_v + (cov_vp_vs * mean_sigma - cov_vp_vp + mean_vs * cov_vp_sigma);
+            kept->cov_vp_ay = cov_vp_ay;
+            const vd cov_vs_v = cov_x_vs * jet_v_dx + cov_y_vs * jet_v_dy + cov_z_vs * jet_v_dz;
+            const vd cov_vs_vs = y[51];
+            const vd cov_vs_ay = cov_vs_v + (cov_vs_vs * mean_sigma - cov_vp_vs + mean_vs * cov_vs_sigma);
+            kept->cov_vs_ay = cov_vs_ay;
+            const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy + cov_x_z * jet_v_dz;
+            const vd cov_x_ay = cov_x_v + (cov_x_vs * mean_sigma - cov_x_vp + mean_vs * cov_x_sigma);
+            kept->cov_x_ay = cov_x_ay;
+            const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy + cov_y_z * jet_v_dz;
+            const vd cov_y_ay = cov_y_v + (cov_y_vs * mean_sigma - cov_y_vp + mean_vs * cov_y_sigma);
+            kept->cov_y_ay = cov_y_ay;
+            const vd cov_z_v = cov_x_z * jet_v_dx + cov_y_z * jet_v_dy + cov_z_z * jet_v_dz;
+            const vd cov_z_ay = cov_z_v + (cov_z_vs * mean_sigma - cov_z_vp + mean_vs * cov_z_sigma);
+            kept->cov_z_ay = cov_z_ay;
+            const vd cov_k_ay = jet_k_dx * cov_x_ay + jet_k_dy * cov_y_ay + jet_k_dz * cov_z_ay;
+            const vd cov_sigma_ay = jet_sigma_dk * cov_k_ay;
+            const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay + jet_v_dz * cov_z_ay;
+            const vd cov_ay_ay = cov_v_ay + (mean_sigma * cov_vs_ay - cov_vp_ay + mean_vs * cov_sigma_ay);
+            const vd cov_x_wp = y[14];
+            const vd cov_y_wp = y[22];
+            const vd cov_z_wp = y[29];
+            const vd cov_wp_k = cov_x_wp * jet_k_dx + cov_y_wp * jet_k_dy + cov_z_wp * jet_k_dz;
+            kept->cov_wp_k = cov_wp_k;
+            const vd cov_wp_sigma = jet_sigma_dk * cov_wp_k;
+            kept->cov_wp_sigma = cov_wp_sigma;
+            const vd jet_w_dx = jets[21];
+            const vd jet_w_dy = jets[22];
+            const vd jet_w_dz = jets[23];
+            const vd cov_wp_w = cov_x_wp * jet_w_dx + cov_y_wp * jet_w_dy + cov_z_wp * jet_w_dz;
+            const vd cov_wp_wp = y[44];
+            const vd cov_wp_ws = y[47];
+            const vd cov_wp_az = cov_wp_w + (cov_wp_ws * mean_sigma - cov_wp_wp + mean_ws * cov_wp_sigma);
+            kept->cov_wp_az = cov_wp_az;
+            const vd cov_ws_w = cov_x_ws * jet_w_dx + cov_y_ws * jet_w_dy + cov_z_ws * jet_w_dz;
+            const vd cov_ws_ws = y[53];
+            const vd cov_ws_az = cov_ws_w + (cov_ws_ws * mean_sigma - cov_wp_ws + mean_ws * cov_ws_sigma);
+            kept->cov_ws_az = cov_ws_az;
+            const vd cov_x_w = cov_x_x * jet_w_dx + cov_x_y * jet_w_dy + cov_x_z * jet_w_dz;
+            const vd cov_x_az = cov_x_w + (cov_x_ws * mean_sigma - cov_x_wp + mean_ws * cov_x_sigma);
+            kept->cov_x_az = cov_x_az;
+            const vd cov_y_w = cov_x_y * jet_w_dx + cov_y_y * jet_w_dy + cov_y_z * jet_w_dz;
+            const vd cov_y_az = cov_y_w + (cov_y_ws * mean_sigma - cov_y_wp + mean_ws * cov_y_sigma);
+            kept->cov_y_az = cov_y_az;
+            const vd cov_z_w = cov_x_z * jet_w_dx + cov_y_z * jet_w_dy + cov_z_z * jet_w_dz;
+            const vd cov_z_az = cov_z_w + (cov_z_ws * mean_sigma - cov_z_wp + mean_ws * cov_z_sigma);
+            kept->cov_z_az = cov_z_az;
+            const vd cov_k_az = jet_k_dx * cov_x_az + jet_k_dy * cov_y_az + jet_k_dz * cov_z_az;
+            const vd cov_sigma_az = jet_sigma_dk * cov_k_az;
+            const vd cov_w_az = jet_w_dx * cov_x_az + jet_w_dy * cov_y_az + jet_w_dz * cov_z_az;
+            const vd cov_az_az = cov_w_az + (mean_sigma * cov_ws_az - cov_wp_az + mean_ws * cov_sigma_az);
+            const vd v183 = v_max(cov_az_az + (cov_ax_ax + cov_ay_ay), v_all(0.0));
+            kept->v183 = v183;
+            const vd v184 = mean_az * mean_az + (mean_ax * mean_ax + mean_ay * mean_ay);
+            kept->v184 = v184;
+            const vd mean_q = v_max(v183 + v184, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vmask v187 = v_lt(mean_q, v_all(constants[7]));
+            kept->v187 = v187;
+            vd v189 = {0};
+            if (!v_every(v187)) {
+                v189 = v_log(mean_q);
+            }
+            kept->v189 = v189;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 54);
+            const vmask v188 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v188 = v188;
+            const vmask v187 = kept->v187;
+            const vd v189 = kept->v189;
+            vd v190 = {0};
+            vd v192 = {0};
+            if (!v_every(v187)) {
+                if (v_any(v188)) {
+                    v190 = v_exp(0.25 * v189);
+                    v192 = v_exp(-(2.335 * v189));
+                }
+            }
+            kept->v190 = v190;
+            kept->v192 = v192;
+            const vmask v196 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v196 = v196;
+            vd v197 = {0};
+            vd v198 = {0};
+            if (!v_every(v187)) {
+                if (!v_every(v188)) {
+                    v197 = v_exp(0.3435 * v189);
+                    if (v_any(v196)) {
+                        v198 = v_exp(-(0.58 * v189));
+                    }
+                }
+            }
+            kept->v197 = v197;
+            kept->v198 = v198;
+            const vmask v202 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v202 = v202;
+            vd v204 = {0};
+            if (!v_every(v187)) {
+                if (!v_every(v188)) {
+                    if (!v_every(v196)) {
+                        if (v_any(v202)) {
+                            v204 = v_exp(0.3333333333333333 * v189);
+                        }
+                    }
+                }
+            }
+            kept->v204 = v204;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 54);
+            const vmask v187 = kept->v187;
+            const vmask v188 = kept->v188;
+            const vd v192 = kept->v192;
+            const vd mean_q = kept->mean_q;
+            const vd v190 = kept->v190;
+            const vd v197 = kept->v197;
+            const vmask v196 = kept->v196;
+            const vd v198 = kept->v198;
+            vd v193 = {0};
+            vd v186 = {0};
+            vd v191 = {0};
+            vd v200 = {0};
+            vd v199 = {0};
+            vd v201 = {0};
+            if (!v_every(v187)) {
+                if (v_any(v188)) {
+                    v193 = v_exp(-(v_all(constants[10]) * v192));
+                }
+                v186 = v_sqrt(mean_q);
+                if (v_any(v188)) {
+                    v191 = 1.0 + v_all(constants[8]) * v186 + v_all(constants[9]) * v190;
+                }
+                if (!v_every(v188)) {
+                    v200 = 1.0 + v_all(constants[13]) * v197;
+                    if (v_any(v196)) {
+                        v199 = v_reciprocal(1.0 + v_all(constants[11]) * v198);
+                        v201 = v200 + 0.041666666666666664 * v199 * (v_all(constants[12]) * v186);
+                    }
+                }
+            }
+            kept->v193 = v193;
+            kept->v191 = v191;
+            const vmask v203 = v_lt(mean_q, v_all(constants[14]));
+            const vmask v202 = kept->v202;
+            const vd v204 = kept->v204;
+            vd v205 = {0};
+            vd v206 = {0};
+            vd v207 = {0};
+            vd v208 = {0};
+            vd v209 = {0};
+            vd v210 = {0};
+            vd v211 = {0};
+            if (!v_every(v187)) {
+                if (!v_every(v188)) {
+                    if (!v_every(v196)) {
+                        if (v_any(v202)) {
+                            v205 = 1.0 + v_all(constants[15]) * v204;
+                            if (!v_every(v203)) {
+                                v206 = 3.0303030303030303 * (v_all(constants[16]) * v186 - v205);
+                                v207 = v_min(v_max(v206, v_all(-1.0)), v_all(1.0));
+                                v208 = 1.0 - v207 * v207;
+                                v209 = 0.5 + v207 * (0.5 + 0.25 * v208);
+                                v210 = v205 + 0.33 * (v206 * v209 + 0.1875 * (v208 * v208));
+                            }
+                            v211 = v_where(v203, v205, v210);
+                        }
+                    }
+                }
+            }
+            const vmask v212 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v213 = {0};
+            vd v214 = {0};
+            vd v215 = {0};
+            vd v216 = {0};
+            vd v217 = {0};
+            vd v218 = {0};
+            vd v219 = {0};
+            vd v220 = {0};
+            vd v221 = {0};
+            if (!v_every(v187)) {
+                if (!v_every(v188)) {
+                    if (!v_every(v196)) {
+                        if (!v_every(v202)) {
+                            if (v_any(v212)) {
+                                if (!v_every(v203)) {
+                                    v213 = 2.941176470588235 * (v_all(constants[17]) * v186 - v200);
+                                    v214 = v_min(v_max(v213, v_all(-1.0)), v_all(1.0));
+                                    v215 = 1.0 - v214 * v214;
+                                    v216 = 0.5 + v214 * (0.5 + 0.25 * v215);
+                                    v217 = v200 + 0.34 * (v213 * v216 + 0.1875 * (v215 * v215));
+                                }
+                                v218 = v_where(v203, v200, v217);
+                            }
+                            v219 = v_where(v212, v218, v_all(1.0));
+                        }
+                        v220 = v_where(v202, v211, v219);
+                    }
+                    v221 = v_where(v196, v201, v220);
+                }
+            }
+            kept->v221 = v221;
+            const vmask v250 = v_le(mean_q, v_all(1e-60));
+            kept->v250 = v250;
+            vd v224 = {0};
+            vd v227 = {0};
+            vd v275 = {0};
+            vd v225 = {0};
+            vd v226 = {0};
+            vd v274 = {0};
+            vd v228 = {0};
+            vd v229 = {0};
+            vd v276 = {0};
+            vd v277 = {0};
+            vd v230 = {0};
+            vd v278 = {0};
+            vd v231 = {0};
+            vd v279 = {0};
+            vd v232 = {0};
+            vd v233 = {0};
+            vd v280 = {0};
+            vd v234 = {0};
+            vd v235 = {0};
+            vd v281 = {0};
+            vd v282 = {0};
+            vd v236 = {0};
+            vd v283 = {0};
+            vd v237 = {0};
+            vd v284 = {0};
+            vd v238 = {0};
+            vd v239 = {0};
+            vd v240 = {0};
+            vd v241 = {0};
+            vd v285 = {0};
+            vd v286 = {0};
+            vd v287 = {0};
+            vd v288 = {0};
+            vd v242 = {0};
+            vd v289 = {0};
+            vd v243 = {0};
+            vd v245 = {0};
+            vd v246 = {0};
+            if (!v_every(v250)) {
+                if (!v_every(v187)) {
+                    v224 = v_reciprocal(mean_q);
+                    v227 = v186 * v224;
+                    v275 = v224 * v227;
+                    if (!v_every(v188)) {
+                        v225 = v197 * v224;
+                        v226 = v_all(constants[18]) * v225;
+                        v274 = v_all(constants[28]) * (v224 * v225);
+                        if (!v_every(v196)) {
+                            if (!v_every(v202)) {
+                                if (v_any(v212)) {
+                                    if (!v_every(v203)) {
+                                        v228 = v_all(constants[19]) * v227 - v226;
+                                        v229 = v226 + v216 * v228;
+                                        v276 = v216 * (v274 - v_all(constants[29]) * v275) + 2.941176470588235 * (v228 * (0.75 * v215 * v228));
+                                        v277 = v276 - v274;
+                                    }
+                                    v230 = v_where(v203, v226, v229);
+                                    v278 = v_where(v203, -v274, v277);
+                                }
+                                v231 = v_where(v212, v230, v_all(0.0));
+                                v279 = v_where(v212, v278, v_all(0.0));
+                            }
+                            if (v_any(v202)) {
+                                v232 = v204 * v224;
+                                v233 = v_all(constants[20]) * v232;
+                                v280 = v_all(constants[30]) * (v224 * v232);
+                                if (!v_every(v203)) {
+                                    v234 = v_all(constants[21]) * v227 - v233;
+                                    v235 = v233 + v209 * v234;
+                                    v281 = v209 * (v280 - v_all(constants[31]) * v275) + 3.0303030303030303 * (v234 * (0.75 * v208 * v234));
+                                    v282 = v281 - v280;
+                                }
+                                v236 = v_where(v203, v233, v235);
+                                v283 = v_where(v203, -v280, v282);
+                            }
+                            v237 = v_where(v202, v236, v231);
+                            v284 = v_where(v202, v283, v279);
+                        }
+                        if (v_any(v196)) {
+                            v238 = v198 * v224;
+                            v239 = v199 * v199;
+                            v240 = v238 * v239;
+                            v241 = v226 + (v_all(constants[23]) * (v186 * v240) + v_all(constants[24]) * (v199 * v227));
+                            v285 = v227 * v240;
+                            v286 = v_all(constants[32]) * (v238 * (v238 * (v199 * v239))) - 1.58 * (v239 * (v224 * v238));
+                            v287 = v_all(constants[24]) * (v_all(constants[22]) * v285 - 0.5 * (v199 * v275)) + v_all(constants[23]) * (0.5 * v285 + v186 * v286);
+                            v288 = v287 - v274;
+                        }
+                        v242 = v_where(v196, v241, v237);
+                        v289 = v_where(v196, v288, v284);
+                    }
+                    if (v_any(v188)) {
+                        v243 = v192 * v224;
+                        v245 = v190 * v224;
+                        v246 = v_all(constants[26]) * v245 + v_all(constants[27]) * v227;
+                    }
+                }
+            }
+            kept->v224 = v224;
+            kept->v275 = v275;
+            kept->v242 = v242;
+            kept->v289 = v289;
+            kept->v243 = v243;
+            kept->v245 = v245;
+            kept->v246 = v246;
+            const vd cov_x_up = y[12];
+            const vd cov_y_up = y[20];
+            const vd cov_z_up = y[27];
+            const vd jet_v_dx = jets[11];
+            const vd jet_v_dy = jets[12];
+            const vd jet_v_dz = jets[13];
+            const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy + cov_z_up * jet_v_dz;
+            const vd mean_vs = y[7];
+            const vd cov_up_vp = y[34];
+            const vd cov_up_vs = y[37];
+            const vd mean_sigma = kept->mean_sigma;
+            const vd cov_up_sigma = kept->cov_up_sigma;
+            const vd cov_up_ay = cov_up_v + (cov_up_vs * mean_sigma - cov_up_vp + mean_vs * cov_up_sigma);
+            kept->cov_up_ay = cov_up_ay;
+            const vd jet_w_dx = jets[21];
+            const vd jet_w_dy = jets[22];
+            const vd jet_w_dz = jets[23];
+            const vd cov_up_w = cov_x_up * jet_w_dx + cov_y_up * jet_w_dy + cov_z_up * jet_w_dz;
+            const vd mean_ws = y[8];
+            const vd cov_up_wp = y[35];
+            const vd cov_up_ws = y[38];
+            const vd cov_up_az = cov_up_w + (cov_up_ws * mean_sigma - cov_up_wp + mean_ws * cov_up_sigma);
+            kept->cov_up_az = cov_up_az;
+            const vd mean_ax = kept->mean_ax;
+            const vd v256 = 2.0 * mean_ax;
+            const vd mean_ay = kept->mean_ay;
+            const vd v257 = 2.0 * mean_ay;
+            const vd mean_az = kept->mean_az;
+            const vd v258 = 2.0 * mean_az;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v256 + cov_up_ay * v257 + cov_up_az * v258;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_x_us = y[15];
+            const vd cov_y_us = y[23];
+            const vd cov_z_us = y[30];
+            const vd cov_us_v = cov_x_us * jet_v_dx + cov_y_us * jet_v_dy + cov_z_us * jet_v_dz;
+            const vd cov_us_vs = y[49];
+            const vd v261 = cov_us_vs * mean_sigma;
+            const vd cov_vp_us = y[41];
+            const vd cov_us_sigma = kept->cov_us_sigma;
+            const vd cov_us_ay = cov_us_v + (v261 - cov_vp_us + mean_vs * cov_us_sigma);
+            kept->cov_us_ay = cov_us_ay;
+            const vd cov_us_w = cov_x_us * jet_w_dx + cov_y_us * jet_w_dy + cov_z_us * jet_w_dz;
+            const vd cov_us_ws = y[50];
+            const vd v264 = cov_us_ws * mean_sigma;
+            const vd cov_wp_us = y[45];
+            const vd cov_us_az = cov_us_w + (v264 - cov_wp_us + mean_ws * cov_us_sigma);
+            kept->cov_us_az = cov_us_az;
+            const vd cov_us_ax = kept->cov_us_ax;
+            const vd cov_us_q = cov_us_ax * v256 + v257 * cov_us_ay + v258 * cov_us_az;
+            kept->cov_us_q = cov_us_q;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd cov_x_az = kept->cov_x_az;
+            const vd cov_x_q = cov_x_ax * v256 + cov_x_ay * v257 + cov_x_az * v258;
+            kept->cov_x_q = cov_x_q;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd cov_y_az = kept->cov_y_az;
+            const vd cov_y_q = cov_y_ax * v256 + cov_y_ay * v257 + cov_y_az * v258;
+            kept->cov_y_q = cov_y_q;
+            const vd cov_z_ax = kept->cov_z_ax;
+            const vd cov_z_ay = kept->cov_z_ay;
+            const vd cov_z_az = kept->cov_z_az;
+            const vd cov_z_q = cov_z_ax * v256 + cov_z_ay * v257 + cov_z_az * v258;
+            kept->cov_z_q = cov_z_q;
+            const vd jet_k_dx = jets[31];
+            const vd jet_k_dy = jets[32];
+            const vd jet_k_dz = jets[33];
+            const vd cov_k_q = jet_k_dx * cov_x_q + jet_k_dy * cov_y_q + jet_k_dz * cov_z_q;
+            kept->cov_k_q = cov_k_q;
+            const vd jet_sigma_dk = kept->jet_sigma_dk;
+            const vd cov_sigma_q = jet_sigma_dk * cov_k_q;
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd jet_u_dz = jets[3];
+            const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q + jet_u_dz * cov_z_q;
+            const vd mean_us = y[6];
+            const vd cov_ax_q = cov_u_q + (mean_sigma * cov_us_q - cov_up_q + mean_us * cov_sigma_q);
+            kept->cov_ax_q = cov_ax_q;
+            const vd cov_x_vp = y[13];
+            const vd cov_y_vp = y[21];
+            const vd cov_z_vp = y[28];
+            const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy + cov_z_vp * jet_u_dz;
+            const vd cov_vp_sigma = kept->cov_vp_sigma;
+            const vd cov_vp_ax = cov_vp_u + (cov_vp_us * mean_sigma - cov_up_vp + mean_us * cov_vp_sigma);
+            kept->cov_vp_ax = cov_vp_ax;
+            const vd cov_vp_w = cov_x_vp * jet_w_dx + cov_y_vp * jet_w_dy + cov_z_vp * jet_w_dz;
+            const vd cov_vp_wp = y[40];
+            const vd cov_vp_ws = y[43];
+            const vd cov_vp_az = cov_vp_w + (cov_vp_ws * mean_sigma - cov_vp_wp + mean_ws * cov_vp_sigma);
+            kept->cov_vp_az = cov_vp_az;
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = v256 * cov_vp_ax + cov_vp_ay * v257 + v258 * cov_vp_az;
+            kept->cov_vp_q = cov_vp_q;
+            const vd cov_x_vs = y[16];
+            const vd cov_y_vs = y[24];
+            const vd cov_z_vs = y[31];
+            const vd cov_vs_u = cov_x_vs * jet_u_dx + cov_y_vs * jet_u_dy + cov_z_vs * jet_u_dz;
+            const vd cov_vs_sigma = kept->cov_vs_sigma;
+            const vd cov_vs_ax = cov_vs_u + (v261 - cov_up_vs + mean_us * cov_vs_sigma);
+            kept->cov_vs_ax = cov_vs_ax;
+            const vd cov_vs_w = cov_x_vs * jet_w_dx + cov_y_vs * jet_w_dy + cov_z_vs * jet_w_dz;
+            const vd cov_vs_ws = y[52];
+            const vd v305 = cov_vs_ws * mean_sigma;
+            const vd cov_wp_vs = y[46];
+            const vd cov_vs_az = cov_vs_w + (v305 - cov_wp_vs + mean_ws * cov_vs_sigma);
+            kept->cov_vs_az = cov_vs_az;
+            const vd cov_vs_ay = kept->cov_vs_ay;
+            const vd cov_vs_q = v256 * cov_vs_ax + cov_vs_ay * v257 + v258 * cov_vs_az;
+            kept->cov_vs_q = cov_vs_q;
+            const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q + jet_v_dz * cov_z_q;
+            const vd cov_ay_q = cov_v_q + (mean_sigma * cov_vs_q - cov_vp_q + mean_vs * cov_sigma_q);
+            kept->cov_ay_q = cov_ay_q;
+            const vd cov_x_wp = y[14];
+            const vd cov_y_wp = y[22];
+            const vd cov_z_wp = y[29];
+            const vd cov_wp_u = cov_x_wp * jet_u_dx + cov_y_wp * jet_u_dy + cov_z_wp * jet_u_dz;
+            const vd cov_wp_sigma = kept->cov_wp_sigma;
+            const vd cov_wp_ax = cov_wp_u + (cov_wp_us * mean_sigma - cov_up_wp + mean_us * cov_wp_sigma);
+            kept->cov_wp_ax = cov_wp_ax;
+            const vd cov_wp_v = cov_x_wp * jet_v_dx + cov_y_wp * jet_v_dy + cov_z_wp * jet_v_dz;
+            const vd cov_wp_ay = cov_wp_v + (cov_wp_vs * mean_sigma - cov_vp_wp + mean_vs * cov_wp_sigma);
+            kept->cov_wp_ay = cov_wp_ay;
+            const vd cov_wp_az = kept->cov_wp_az;
+            const vd cov_wp_q = v256 * cov_wp_ax + v257 * cov_wp_ay + cov_wp_az * v258;
+            kept->cov_wp_q = cov_wp_q;
+            const vd cov_x_ws = y[17];
+            const vd cov_y_ws = y[25];
+            const vd cov_z_ws = y[32];
+            const vd cov_ws_u = cov_x_ws * jet_u_dx + cov_y_ws * jet_u_dy + cov_z_ws * jet_u_dz;
+            const vd cov_ws_sigma = kept->cov_ws_sigma;
+            const vd cov_ws_ax = cov_ws_u + (v264 - cov_up_ws + mean_us * cov_ws_sigma);
+            kept->cov_ws_ax = cov_ws_ax;
+            const vd cov_ws_v = cov_x_ws * jet_v_dx + cov_y_ws * jet_v_dy + cov_z_ws * jet_v_dz;
+            const vd cov_ws_ay = cov_ws_v + (v305 - cov_vp_ws + mean_vs * cov_ws_sigma);
+            kept->cov_ws_ay = cov_ws_ay;
+            const vd cov_ws_az = kept->cov_ws_az;
+            const vd cov_ws_q = v256 * cov_ws_ax + v257 * cov_ws_ay + cov_ws_az * v258;
+            kept->cov_ws_q = cov_ws_q;
+            const vd cov_w_q = jet_w_dx * cov_x_q + jet_w_dy * cov_y_q + jet_w_dz * cov_z_q;
+            const vd cov_az_q = cov_w_q + (mean_sigma * cov_ws_q - cov_wp_q + mean_ws * cov_sigma_q);
+            kept->cov_az_q = cov_az_q;
+            const vd v183 = kept->v183;
+            const vd v184 = kept->v184;
+            const vd cov_q_q = v_min(v_max(v256 * cov_ax_q + v257 * cov_ay_q + v258 * cov_az_q, v_all(0.0)), v184 * (4.0 * v183));
+            kept->cov_q_q = cov_q_q;
+            const vd cov_x_x = y[9];
+            const vd cov_x_y = y[10];
+            const vd cov_x_z = y[11];
+            const vd cov_y_z = y[19];
+            const vd jet_epsilon_dx_dy = jets[45];
+            const vd jet_epsilon_dx_dz = jets[46];
+            const vd jet_epsilon_dy_dz = jets[48];
+            const vd jet_epsilon_dx_dx = jets[44];
+            const vd v333 = cov_x_y * jet_epsilon_dx_dy + cov_x_z * jet_epsilon_dx_dz + cov_y_z * jet_epsilon_dy_dz + cov_x_x * (0.5 * jet_epsilon_dx_dx);
+            const vd cov_y_y = y[18];
+            const vd cov_z_z = y[26];
+            const vd jet_epsilon_dy_dy = jets[47];
+            const vd jet_epsilon_dz_dz = jets[49];
+            const vd v334 = v333 + cov_y_y * (0.5 * jet_epsilon_dy_dy) + cov_z_z * (0.5 * jet_epsilon_dz_dz);
+            const vd jet_epsilon_dx = jets[41];
+            const vd jet_epsilon_dy = jets[42];
+            const vd jet_epsilon_dz = jets[43];
+            const vd cov_x_epsilon = cov_x_x * jet_epsilon_dx + cov_x_y * jet_epsilon_dy + cov_x_z * jet_epsilon_dz;
+            kept->cov_x_epsilon = cov_x_epsilon;
+            const vd cov_y_epsilon = cov_x_y * jet_epsilon_dx + cov_y_y * jet_epsilon_dy + cov_y_z * jet_epsilon_dz;
+            kept->cov_y_epsilon = cov_y_epsilon;
+            const vd cov_z_epsilon = cov_x_z * jet_epsilon_dx + cov_y_z * jet_epsilon_dy + cov_z_z * jet_epsilon_dz;
+            kept->cov_z_epsilon = cov_z_epsilon;
+            const vd cov_epsilon_epsilon = jet_epsilon_dx * cov_x_epsilon + jet_epsilon_dy * cov_y_epsilon + jet_epsilon_dz * cov_z_epsilon;
+            const vd v342 = v_sqrt(v_max(cov_epsilon_epsilon, v_all(0.0)));
+            const vd jet_epsilon = jets[40];
+            const vd mean_epsilon = v_max(v_max(v_max(jet_epsilon + v334, v342), v334), -v334);
+            const vd v344 = v_max(mean_epsilon, v_all(0.0));
+            const vmask v345 = v_eq(v_all(constants[5]), v_all(0.0));
+            const vd v76 = kept->v76;
+            const vd v346 = v_where(v345, v76, v_all(0.09));
+            const vd v347 = v_all(constants[36]) * (v344 * v346);
+            const vmask v72 = kept->v72;
+            const vd jet_sigma = kept->jet_sigma;
+            vd v348 = {0};
+            vd v422 = {0};
+            vd v423 = {0};
+            vd v426 = {0};
+            vd v507 = {0};
+            if (v_any(v72)) {
+                v348 = v_where(v72, v_min(v347, v_all(constants[37])), v_all(0.0));
+                v422 = 1.0 + v_all(constants[0]) * v348;
+                v423 = v_reciprocal(v422 * (3.0 * jet_sigma));
+                v426 = v423 * v423;
+                v507 = v423 * v426;
+            }
+            kept->v348 = v348;
+            const vmask v369 = v_lt(v_all(constants[37]), v347);
+            const vd jet_sigma_dk_dk = kept->jet_sigma_dk_dk;
+            vd v366 = {0};
+            vd v367 = {0};
+            vd v368 = {0};
+            vd v460 = {0};
+            vd v370 = {0};
+            vd v425 = {0};
+            vd v427 = {0};
+            vd v461 = {0};
+            vd v512 = {0};
+            vd v513 = {0};
+            vd v514 = {0};
+            if (v_any(v72)) {
+                if (!v_every(v369)) {
+                    v366 = v76 * v76;
+                    v367 = v_where(v345, -v366, v_all(0.0));
+                    v368 = v_all(constants[36]) * (v344 * v367);
+                    v460 = v_all(constants[36]) * (v344 * v_where(v345, 2.0 * (v76 * v366), v_all(0.0)));
+                }
+                v370 = v_where(v72, v_where(v369, v_all(0.0), v368), v_all(0.0));
+                v425 = v_all(constants[46]) * (jet_sigma * v370) + 3.0 * (jet_sigma_dk * v422);
+                v427 = -(v425 * v426);
+                v461 = v_where(v72, v_where(v369, v_all(0.0), v460), v_all(0.0));
+                v512 = jet_sigma_dk * v370;
+                v513 = 3.0 * (jet_sigma_dk_dk * v422 + v_all(constants[0]) * v512) + v_all(constants[46]) * (v512 + jet_sigma * v461);
+                v514 = -(v426 * v513 - 2.0 * (v425 * (v425 * v507)));
+            }
+            kept->v370 = v370;
+            kept->v461 = v461;
+            const vmask v382 = v_lt(mean_epsilon, v_all(0.0));
+            vd v383 = {0};
+            vd v384 = {0};
+            vd v447 = {0};
+            vd v385 = {0};
+            vd v433 = {0};
+            vd v434 = {0};
+            vd v448 = {0};
+            vd v508 = {0};
+            vd v509 = {0};
+            vd v510 = {0};
+            vd v516 = {0};
+            if (v_any(v72)) {
+                if (!v_every(v369)) {
+                    v383 = v_where(v382, v_all(0.0), v_all(1.0));
+                    v384 = v_all(constants[36]) * (v346 * v383);
+                    v447 = v_all(constants[36]) * (v367 * v383);
+                }
+                v385 = v_where(v72, v_where(v369, v_all(0.0), v384), v_all(0.0));
+                v433 = jet_sigma * v385;
+                v434 = -(v_all(constants[46]) * (v426 * v433));
+                v448 = v_where(v72, v_where(v369, v_all(0.0), v447), v_all(0.0));
+                v508 = v433 * v507;
+                v509 = v426 * (v_all(constants[46]) * (jet_sigma_dk * v385) + v_all(constants[46]) * (jet_sigma * v448)) - v_all(constants[52]) * (v425 * v508);
+                v510 = -v509;
+                v516 = v_all(constants[53]) * (v433 * v508);
+            }
+            kept->v385 = v385;
+            kept->v448 = v448;
+            const vd cov_us_epsilon = cov_x_us * jet_epsilon_dx + cov_y_us * jet_epsilon_dy + cov_z_us * jet_epsilon_dz;
+            kept->cov_us_epsilon = cov_us_epsilon;
+            const vd cov_vs_epsilon = cov_x_vs * jet_epsilon_dx + cov_y_vs * jet_epsilon_dy + cov_z_vs * jet_epsilon_dz;
+            kept->cov_vs_epsilon = cov_vs_epsilon;
+            const vd cov_ws_epsilon = cov_x_ws * jet_epsilon_dx + cov_y_ws * jet_epsilon_dy + cov_z_ws * jet_epsilon_dz;
+            kept->cov_ws_epsilon = cov_ws_epsilon;
+            const vd jet_psi = v_where(v72, v423, v_all(0.0));
+            kept->jet_psi = jet_psi;
+            const vd jet_psi_dk = v_where(v72, v427, v_all(0.0));
+            kept->jet_psi_dk = jet_psi_dk;
+            const vd jet_k_dx_dx = jets[34];
+            const vd v58 = kept->v58;
+            const vd v59 = kept->v59;
+            const vd cov_x_kx = v59 + (v58 + cov_x_x * jet_k_dx_dx);
+            kept->cov_x_kx = cov_x_kx;
+            const vd jet_k_dx_dy = jets[35];
+            const vd jet_k_dx_dz = jets[36];
+            const vd cov_y_kx = cov_x_y * jet_k_dx_dx + cov_y_y * jet_k_dx_dy + cov_y_z * jet_k_dx_dz;
+            kept->cov_y_kx = cov_y_kx;
+            const vd cov_z_kx = cov_x_z * jet_k_dx_dx + cov_y_z * jet_k_dx_dy + cov_z_z * jet_k_dx_dz;
+            kept->cov_z_kx = cov_z_kx;
+            const vd cov_k_kx = jet_k_dx * cov_x_kx + jet_k_dy * cov_y_kx + jet_k_dz * cov_z_kx;
+            kept->cov_k_kx = cov_k_kx;
+            const vd jet_psi_depsilon = v_where(v72, v434, v_all(0.0));
+            kept->jet_psi_depsilon = jet_psi_depsilon;
+            const vd cov_epsilon_kx = jet_epsilon_dx * cov_x_kx + jet_epsilon_dy * cov_y_kx + jet_epsilon_dz * cov_z_kx;
+            kept->cov_epsilon_kx = cov_epsilon_kx;
+            const vd cov_k_epsilon = jet_k_dx * cov_x_epsilon + jet_k_dy * cov_y_epsilon + jet_k_dz * cov_z_epsilon;
+            kept->cov_k_epsilon = cov_k_epsilon;
+            const vd cov_epsilon_q = cov_x_q * jet_epsilon_dx + cov_y_q * jet_epsilon_dy + cov_z_q * jet_epsilon_dz;
+            kept->cov_epsilon_q = cov_epsilon_q;
+            const vd v506 = v_all(constants[2]) * mean_us + v_all(constants[3]) * mean_vs + v_all(constants[4]) * mean_ws;
+            kept->v506 = v506;
+            const vd jet_psi_dk_depsilon = v_where(v72, v510, v_all(0.0));
+            const vd jet_psi_dk_dk = v_where(v72, v514, v_all(0.0));
+            const vd jet_psi_depsilon_depsilon = v_where(v72, v516, v_all(0.0));
+            const vd cov_k_k = kept->cov_k_k;
+            const vd v519 = cov_epsilon_epsilon * (0.5 * jet_psi_depsilon_depsilon) + (cov_k_k * (0.5 * jet_psi_dk_dk) + (jet_psi + cov_k_epsilon * jet_psi_dk_depsilon));
+            kept->v519 = v519;
+            const vd jet_k_dy_dz = jets[38];
+            const vd jet_k_dy_dy = jets[37];
+            const vd cov_x_ky = cov_x_x * jet_k_dx_dy + cov_x_y * jet_k_dy_dy + cov_x_z * jet_k_dy_dz;
+            kept->cov_x_ky = cov_x_ky;
+            const vd v60 = kept->v60;
+            const vd cov_y_ky = v60 + (v58 + cov_y_y * jet_k_dy_dy);
+            kept->cov_y_ky = cov_y_ky;
+            const vd cov_z_ky = cov_x_z * jet_k_dx_dy + cov_y_z * jet_k_dy_dy + cov_z_z * jet_k_dy_dz;
+            kept->cov_z_ky = cov_z_ky;
+            const vd cov_k_ky = jet_k_dx * cov_x_ky + jet_k_dy * cov_y_ky + jet_k_dz * cov_z_ky;
+            kept->cov_k_ky = cov_k_ky;
+            const vd cov_epsilon_ky = jet_epsilon_dx * cov_x_ky + jet_epsilon_dy * cov_y_ky + jet_epsilon_dz * cov_z_ky;
+            kept->cov_epsilon_ky = cov_epsilon_ky;
+            const vd jet_k_dz_dz = jets[39];
+            const vd cov_x_kz = cov_x_x * jet_k_dx_dz + cov_x_y * jet_k_dy_dz + cov_x_z * jet_k_dz_dz;
+            kept->cov_x_kz = cov_x_kz;
+            const vd cov_y_kz = cov_x_y * jet_k_dx_dz + cov_y_y * jet_k_dy_dz + cov_y_z * jet_k_dz_dz;
+            kept->cov_y_kz = cov_y_kz;
+            const vd cov_z_kz = v59 + v60 + cov_z_z * jet_k_dz_dz;
+            kept->cov_z_kz = cov_z_kz;
+            const vd cov_k_kz = jet_k_dx * cov_x_kz + jet_k_dy * cov_y_kz + jet_k_dz * cov_z_kz;
+            kept->cov_k_kz = cov_k_kz;
+            const vd cov_epsilon_kz = jet_epsilon_dx * cov_x_kz + jet_epsilon_dy * cov_y_kz + jet_epsilon_dz * cov_z_kz;
+            kept->cov_epsilon_kz = cov_epsilon_kz;
+            const vd v543 = v_all(constants[2]) * cov_x_us + v_all(constants[3]) * cov_x_vs + v_all(constants[4]) * cov_x_ws;
+            kept->v543 = v543;
+            const vd v544 = jet_k_dx * jet_psi_dk;
+            kept->v544 = v544;
+            const vd v545 = jet_k_dx * jet_psi_depsilon;
+            kept->v545 = v545;
+            const vd v546 = v_all(constants[39]) * mean_us;
+            kept->v546 = v546;
+            const vd v549 = jet_k_dy * jet_psi_dk;
+            kept->v549 = v549;
+            const vd v550 = jet_k_dy * jet_psi_depsilon;
+            kept->v550 = v550;
+            const vd v551 = v_all(constants[39]) * mean_vs;
+            kept->v551 = v551;
+            const vd v554 = jet_k_dz * jet_psi_dk;
+            kept->v554 = v554;
+            const vd v555 = jet_k_dz * jet_psi_depsilon;
+            kept->v555 = v555;
+            const vd v556 = v_all(constants[39]) * mean_ws;
+            kept->v556 = v556;
+            const vd v561 = v_all(constants[2]) * cov_y_us + v_all(constants[3]) * cov_y_vs + v_all(constants[4]) * cov_y_ws;
+            kept->v561 = v561;
+            const vd v570 = v_all(constants[2]) * cov_z_us + v_all(constants[3]) * cov_z_vs + v_all(constants[4]) * cov_z_ws;
+            kept->v570 = v570;
+            const vd cov_up_kx = cov_x_up * jet_k_dx_dx + cov_y_up * jet_k_dx_dy + cov_z_up * jet_k_dx_dz;
+            kept->cov_up_kx = cov_up_kx;
+            const vd cov_up_epsilon = cov_x_up * jet_epsilon_dx + cov_y_up * jet_epsilon_dy + cov_z_up * jet_epsilon_dz;
+            kept->cov_up_epsilon = cov_up_epsilon;
+            const vd cov_up_us = y[36];
+            const vd v585 = v_all(constants[2]) * cov_up_us + v_all(constants[3]) * cov_up_vs + v_all(constants[4]) * cov_up_ws;
+            kept->v585 = v585;
+            const vd cov_up_ky = cov_x_up * jet_k_dx_dy + cov_y_up * jet_k_dy_dy + cov_z_up * jet_k_dy_dz;
+            kept->cov_up_ky = cov_up_ky;
+            const vd cov_up_kz = cov_x_up * jet_k_dx_dz + cov_y_up * jet_k_dy_dz + cov_z_up * jet_k_dz_dz;
+            kept->cov_up_kz = cov_up_kz;
+            const vd cov_vp_kx = cov_x_vp * jet_k_dx_dx + cov_y_vp * jet_k_dx_dy + cov_z_vp * jet_k_dx_dz;
+            kept->cov_vp_kx = cov_vp_kx;
+            const vd cov_vp_epsilon = cov_x_vp * jet_epsilon_dx + cov_y_vp * jet_epsilon_dy + cov_z_vp * jet_epsilon_dz;
+            kept->cov_vp_epsilon = cov_vp_epsilon;
+            const vd cov_vp_vs = y[42];
+            const vd v599 = v_all(constants[2]) * cov_vp_us + v_all(constants[3]) * cov_vp_vs + v_all(constants[4]) * cov_vp_ws;
+            kept->v599 = v599;
+            const vd cov_vp_ky = cov_x_vp * jet_k_dx_dy + cov_y_vp * jet_k_dy_dy + cov_z_vp * jet_k_dy_dz;
+            kept->cov_vp_ky = cov_vp_ky;
+            const vd cov_vp_kz = cov_x_vp * jet_k_dx_dz + cov_y_vp * jet_k_dy_dz + cov_z_vp * jet_k_dz_dz;
+            kept->cov_vp_kz = cov_vp_kz;
+            const vd cov_wp_kx = cov_x_wp * jet_k_dx_dx + cov_y_wp * jet_k_dx_dy + cov_z_wp * jet_k_dx_dz;
+            kept->cov_wp_kx = cov_wp_kx;
+            const vd cov_wp_epsilon = cov_x_wp * jet_epsilon_dx + cov_y_wp * jet_epsilon_dy + cov_z_wp * jet_epsilon_dz;
+            kept->cov_wp_epsilon = cov_wp_epsilon;
+            const vd cov_wp_ws = y[47];
+            const vd v612 = v_all(constants[2]) * cov_wp_us + v_all(constants[3]) * cov_wp_vs + v_all(constants[4]) * cov_wp_ws;
+            kept->v612 = v612;
+            const vd cov_wp_ky = cov_x_wp * jet_k_dx_dy + cov_y_wp * jet_k_dy_dy + cov_z_wp * jet_k_dy_dz;
+            kept->cov_wp_ky = cov_wp_ky;
+            const vd cov_wp_kz = cov_x_wp * jet_k_dx_dz + cov_y_wp * jet_k_dy_dz + cov_z_wp * jet_k_dz_dz;
+            kept->cov_wp_kz = cov_wp_kz;
+            const vd cov_us_kx = cov_x_us * jet_k_dx_dx + cov_y_us * jet_k_dx_dy + cov_z_us * jet_k_dx_dz;
+            kept->cov_us_kx = cov_us_kx;
+            const vd cov_us_us = y[48];
+            const vd v622 = v_all(constants[2]) * cov_us_us + v_all(constants[3]) * cov_us_vs + v_all(constants[4]) * cov_us_ws;
+            kept->v622 = v622;
+            const vd v624 = 2.0 * jet_psi;
+            kept->v624 = v624;
+            const vd v625 = 2.0 * jet_psi_dk;
+            kept->v625 = v625;
+            const vd v626 = 2.0 * jet_psi_depsilon;
+            kept->v626 = v626;
+            const vd cov_us_ky = cov_x_us * jet_k_dx_dy + cov_y_us * jet_k_dy_dy + cov_z_us * jet_k_dy_dz;
+            kept->cov_us_ky = cov_us_ky;
+            const vd cov_vs_kx = cov_x_vs * jet_k_dx_dx + cov_y_vs * jet_k_dx_dy + cov_z_vs * jet_k_dx_dz;
+            kept->cov_vs_kx = cov_vs_kx;
+            const vd cov_vs_vs = y[51];
+            const vd v633 = v_all(constants[2]) * cov_us_vs + v_all(constants[3]) * cov_vs_vs + v_all(constants[4]) * cov_vs_ws;
+            kept->v633 = v633;
+            const vd cov_us_kz = cov_x_us * jet_k_dx_dz + cov_y_us * jet_k_dy_dz + cov_z_us * jet_k_dz_dz;
+            kept->cov_us_kz = cov_us_kz;
+            const vd cov_ws_kx = cov_x_ws * jet_k_dx_dx + cov_y_ws * jet_k_dx_dy + cov_z_ws * jet_k_dx_dz;
+            kept->cov_ws_kx = cov_ws_kx;
+            const vd cov_ws_ws = y[53];
+            const vd v640 = v_all(constants[2]) * cov_us_ws + v_all(constants[3]) * cov_vs_ws + v_all(constants[4]) * cov_ws_ws;
+            kept->v640 = v640;
+            const vd cov_vs_ky = cov_x_vs * jet_k_dx_dy + cov_y_vs * jet_k_dy_dy + cov_z_vs * jet_k_dy_dz;
+            kept->cov_vs_ky = cov_vs_ky;
+            const vd cov_vs_kz = cov_x_vs * jet_k_dx_dz + cov_y_vs * jet_k_dy_dz + cov_z_vs * jet_k_dz_dz;
+            kept->cov_vs_kz = cov_vs_kz;
+            const vd cov_ws_ky = cov_x_ws * jet_k_dx_dy + cov_y_ws * jet_k_dy_dy + cov_z_ws * jet_k_dy_dz;
+            kept->cov_ws_ky = cov_ws_ky;
+            const vd cov_ws_kz = cov_x_ws * jet_k_dx_dz + cov_y_ws * jet_k_dy_dz + cov_z_ws * jet_k_dz_dz;
+            kept->cov_ws_kz = cov_ws_kz;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 54);
+            const vmask v187 = kept->v187;
+            const vmask v188 = kept->v188;
+            const vd v193 = kept->v193;
+            const vd v191 = kept->v191;
+            const vd v221 = kept->v221;
+            vd v194 = {0};
+            vd v195 = {0};
+            vd v222 = {0};
+            if (!v_every(v187)) {
+                if (v_any(v188)) {
+                    v194 = 1.0 + v193;
+                    v195 = v191 * v194;
+                }
+                v222 = v_where(v188, v195, v221);
+            }
+            const vd jet_f1 = v_where(v187, v_all(1.0), v222);
+            const vd v243 = kept->v243;
+            const vmask v250 = kept->v250;
+            const vd v246 = kept->v246;
+            const vd v224 = kept->v224;
+            const vd v245 = kept->v245;
+            const vd v275 = kept->v275;
+            const vd v242 = kept->v242;
+            const vd v289 = kept->v289;
+            vd v244 = {0};
+            vd v247 = {0};
+            vd v290 = {0};
+            vd v291 = {0};
+            vd v292 = {0};
+            vd v293 = {0};
+            vd v248 = {0};
+            vd v294 = {0};
+            vd v249 = {0};
+            vd v295 = {0};
+            if (!v_every(v250)) {
+                if (!v_every(v187)) {
+                    if (v_any(v188)) {
+                        v244 = v193 * v243;
+                        v247 = v194 * v246 + v_all(constants[25]) * (v191 * v244);
+                        v290 = v244 * v246;
+                        v291 = v191 * (v_all(constants[25]) * (v243 * v244) - 3.335 * (v193 * (v224 * v243)));
+                        v292 = v_all(constants[25]) * v290 - v194 * (v_all(constants[33]) * v275 + v_all(constants[34]) * (v224 * v245));
+                        v293 = v_all(constants[25]) * (v290 + v291) + v292;
+                    }
+                    v248 = v_where(v188, v247, v242);
+                    v294 = v_where(v188, v293, v289);
+                }
+                v249 = v_where(v187, v_all(0.0), v248);
+                v295 = v_where(v187, v_all(0.0), v294);
+            }
+            const vd jet_f1_dq = v_where(v250, v_all(0.0), v249);
+            const vd jet_f1_dq_dq = v_where(v250, v_all(0.0), v295);
+            const vd v323 = v_all(constants[6]) * jet_f1;
+            const vd v324 = v_all(constants[6]) * jet_f1_dq;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v325 = v323 + cov_q_q * (v_all(constants[35]) * jet_f1_dq_dq);
+            const vd v349 = v_reciprocal(jet_f1);
+            const vd v350 = v_all(constants[38]) * v349;
+            const vd v351 = v350 * v350;
+            const vd mean_k = kept->mean_k;
+            const vd v352 = v_reciprocal(0.6666666666666666 * mean_k + v_all(constants[40]) * v351);
+            const vd v353 = v351 * v352;
+            const vd v354 = 1.0 + v_all(constants[39]) * v353;
+            const vmask v72 = kept->v72;
+            const vd v348 = kept->v348;
+            vd v355 = {0};
+            vd v356 = {0};
+            vd v358 = {0};
+            vd v359 = {0};
+            vd v393 = {0};
+            vd v440 = {0};
+            vd v457 = {0};
+            if (v_any(v72)) {
+                v355 = v_sqrt(v354);
+                v356 = v348 * v355;
+                v358 = v352 * v352;
+                v359 = v351 * v358;
+                v393 = v353 * (3.0 * v348);
+                v440 = v352 * v358;
+                v457 = v351 * v440;
+            }
+            const vd jet_rate_along = v_where(v72, v356, v_all(0.0));
+            const vmask v363 = v_eq(v354, v_all(0.0));
+            const vd v370 = kept->v370;
+            const vd v461 = kept->v461;
+            vd v360 = {0};
+            vd v361 = {0};
+            vd v362 = {0};
+            vd v437 = {0};
+            vd v456 = {0};
+            vd v364 = {0};
+            vd v365 = {0};
+            vd v458 = {0};
+            vd v371 = {0};
+            vd v396 = {0};
+            vd v459 = {0};
+            vd v462 = {0};
+            vd v491 = {0};
+            vd v492 = {0};
+            if (v_any(v72)) {
+                if (!v_every(v363)) {
+                    v360 = v_reciprocal(v354);
+                    v361 = v355 * v360;
+                    v362 = 0.5 * v361;
+                    v437 = v_where(v363, v_all(0.0), -(0.5 * (v360 * v361)));
+                    v456 = -(v_all(constants[49]) * (v359 * v437));
+                }
+                v364 = v_where(v363, v_all(0.0), v362);
+                v365 = v359 * v364;
+                v458 = v359 * v_where(v363, v_all(0.0), v456) - 1.3333333333333333 * (v364 * v457);
+                v371 = v355 * v370 - v_all(constants[41]) * (v348 * v365);
+                v396 = 3.0 * (v353 * v370) - 2.0 * (v348 * v359);
+                v459 = v365 * v370;
+                v462 = v355 * v461 - v_all(constants[41]) * v459 - v_all(constants[41]) * (v459 + v348 * v458);
+                v491 = v359 * v370;
+                v492 = 3.0 * (v353 * v461 - 0.6666666666666666 * v491) - 2.0 * (v491 - 1.3333333333333333 * (v348 * v457));
+            }
+            const vd jet_rate_along_dk = v_where(v72, v371, v_all(0.0));
+            vd v373 = {0};
+            vd v374 = {0};
+            vd v375 = {0};
+            vd v376 = {0};
+            vd v377 = {0};
+            vd v378 = {0};
+            vd v379 = {0};
+            vd v407 = {0};
+            vd v441 = {0};
+            vd v442 = {0};
+            vd v464 = {0};
+            vd v465 = {0};
+            vd v466 = {0};
+            vd v467 = {0};
+            vd v468 = {0};
+            vd v380 = {0};
+            if (!v_every(v250)) {
+                if (v_any(v72)) {
+                    v373 = v349 * v349;
+                    v374 = v249 * v373;
+                    v375 = v349 * v374;
+                    v376 = v358 * v375;
+                    v377 = v_all(constants[43]) * (v351 * v376) - v_all(constants[42]) * (v352 * v375);
+                    v378 = v364 * v377;
+                    v379 = v_all(constants[39]) * (v348 * v378);
+                    v407 = v348 * v377;
+                    v441 = v375 * v440;
+                    v442 = v_all(constants[48]) * (v351 * v441) - v_all(constants[42]) * v376;
+                    v464 = v349 * (v295 * v373 - 2.0 * (v249 * (v249 * (v349 * v373))));
+                    v465 = v464 - v374 * v374;
+                    v466 = v375 * v376;
+                    v467 = v351 * (v_all(constants[48]) * (v375 * v441) + v358 * v465) - v_all(constants[42]) * v466;
+                    v468 = v_all(constants[43]) * v467 - v_all(constants[42]) * (v_all(constants[43]) * v466 + v352 * v465);
+                }
+                v380 = v_where(v72, v379, v_all(0.0));
+            }
+            const vd jet_rate_along_dq = v_where(v250, v_all(0.0), v380);
+            const vd v385 = kept->v385;
+            const vd v448 = kept->v448;
+            vd v386 = {0};
+            vd v413 = {0};
+            vd v449 = {0};
+            if (v_any(v72)) {
+                v386 = v355 * v385;
+                v413 = v353 * v385;
+                v449 = v355 * v448 - v_all(constants[41]) * (v365 * v385);
+            }
+            const vd jet_rate_along_depsilon = v_where(v72, v386, v_all(0.0));
+            const vd cov_us_k = kept->cov_us_k;
+            const vd cov_us_q = kept->cov_us_q;
+            const vd cov_us_epsilon = kept->cov_us_epsilon;
+            const vd cov_us_rate_along = cov_us_k * jet_rate_along_dk + cov_us_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_us_epsilon;
+            const vd v390 = 1.0 + v_all(constants[44]) * v353;
+            vd v391 = {0};
+            vd v392 = {0};
+            vd v394 = {0};
+            vd v403 = {0};
+            vd v414 = {0};
+            vd v476 = {0};
+            if (v_any(v72)) {
+                v391 = v_sqrt(v390);
+                v392 = v_reciprocal(v355 + v391);
+                v394 = v392 * v393;
+                v403 = v392 * v392;
+                v414 = 3.0 * (v392 * v413);
+                v476 = v392 * v403;
+            }
+            const vd jet_anisotropy = v_where(v72, v394, v_all(0.0));
+            const vmask v400 = v_eq(v390, v_all(0.0));
+            vd v397 = {0};
+            vd v398 = {0};
+            vd v399 = {0};
+            vd v478 = {0};
+            vd v494 = {0};
+            vd v401 = {0};
+            vd v402 = {0};
+            vd v404 = {0};
+            vd v405 = {0};
+            vd v486 = {0};
+            vd v493 = {0};
+            vd v495 = {0};
+            vd v496 = {0};
+            vd v497 = {0};
+            if (v_any(v72)) {
+                if (!v_every(v400)) {
+                    v397 = v_reciprocal(v390);
+                    v398 = v391 * v397;
+                    v399 = 0.5 * v398;
+                    v478 = v_where(v400, v_all(0.0), -(0.5 * (v397 * v398)));
+                    v494 = -(v_all(constants[51]) * (v359 * v478));
+                }
+                v401 = v_where(v400, v_all(0.0), v399);
+                v402 = v_all(constants[41]) * v365 + v_all(constants[45]) * (v359 * v401);
+                v404 = v402 * v403;
+                v405 = v393 * v404 + v392 * v396;
+                v486 = v392 * (3.0 * (v353 * v448) - 2.0 * (v359 * v385)) + 3.0 * (v404 * v413);
+                v493 = v396 * v404;
+                v495 = v_all(constants[45]) * (v359 * v_where(v400, v_all(0.0), v494) - 1.3333333333333333 * (v401 * v457)) + v_all(constants[41]) * v458;
+                v496 = v493 + v393 * (v403 * v495 + 2.0 * (v402 * (v402 * v476)));
+                v497 = v493 + v392 * v492 + v496;
+            }
+            const vd jet_anisotropy_dk = v_where(v72, v405, v_all(0.0));
+            vd v408 = {0};
+            vd v409 = {0};
+            vd v410 = {0};
+            vd v452 = {0};
+            vd v475 = {0};
+            vd v477 = {0};
+            vd v488 = {0};
+            vd v500 = {0};
+            vd v411 = {0};
+            vd v453 = {0};
+            vd v489 = {0};
+            if (!v_every(v250)) {
+                if (v_any(v72)) {
+                    v408 = v_all(constants[39]) * v378 + v_all(constants[44]) * (v377 * v401);
+                    v409 = v403 * v408;
+                    v410 = 3.0 * (v392 * v407) - v393 * v409;
+                    v452 = v_all(constants[39]) * (v378 * v385);
+                    v475 = v392 * (3.0 * (v370 * v377) - 2.0 * (v348 * v442)) - v396 * v409;
+                    v477 = v408 * v476;
+                    v488 = 3.0 * (v392 * (v377 * v385) - v409 * v413);
+                    v500 = v407 * v409;
+                }
+                v411 = v_where(v72, v410, v_all(0.0));
+                v453 = v_where(v72, v452, v_all(0.0));
+                v489 = v_where(v72, v488, v_all(0.0));
+            }
+            const vd jet_anisotropy_dq = v_where(v250, v_all(0.0), v411);
+            const vd jet_anisotropy_depsilon = v_where(v72, v414, v_all(0.0));
+            const vd cov_us_anisotropy = cov_us_k * jet_anisotropy_dk + cov_us_q * jet_anisotropy_dq + cov_us_epsilon * jet_anisotropy_depsilon;
+            const vd cov_vs_k = kept->cov_vs_k;
+            const vd cov_vs_q = kept->cov_vs_q;
+            const vd cov_vs_epsilon = kept->cov_vs_epsilon;
+            const vd cov_vs_anisotropy = cov_vs_k * jet_anisotropy_dk + cov_vs_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_vs_epsilon;
+            const vd cov_ws_k = kept->cov_ws_k;
+            const vd cov_ws_q = kept->cov_ws_q;
+            const vd cov_ws_epsilon = kept->cov_ws_epsilon;
+            const vd cov_ws_anisotropy = cov_ws_k * jet_anisotropy_dk + cov_ws_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_ws_epsilon;
+            const vd v421 = v_all(constants[2]) * cov_us_anisotropy + v_all(constants[3]) * cov_vs_anisotropy + v_all(constants[4]) * cov_ws_anisotropy;
+            vd v438 = {0};
+            vd v439 = {0};
+            vd v443 = {0};
+            vd v444 = {0};
+            vd v469 = {0};
+            vd v470 = {0};
+            vd v445 = {0};
+            vd v471 = {0};
+            if (!v_every(v250)) {
+                if (v_any(v72)) {
+                    if (!v_every(v363)) {
+                        v438 = v_all(constants[47]) * (v377 * v437);
+                    }
+                    v439 = v_where(v363, v_all(0.0), v438);
+                    v443 = v364 * v442 + v359 * v439;
+                    v444 = v_all(constants[39]) * (v370 * v378) - v_all(constants[41]) * (v348 * v443);
+                    v469 = v377 * v439 + v364 * v468;
+                    v470 = v_all(constants[39]) * (v348 * v469);
+                }
+                v445 = v_where(v72, v444, v_all(0.0));
+                v471 = v_where(v72, v470, v_all(0.0));
+            }
+            const vd jet_rate_along_dk_dq = v_where(v250, v_all(0.0), v445);
+            const vd jet_rate_along_dk_depsilon = v_where(v72, v449, v_all(0.0));
+            const vd jet_rate_along_depsilon_dq = v_where(v250, v_all(0.0), v453);
+            const vd jet_rate_along_dk_dk = v_where(v72, v462, v_all(0.0));
+            const vd jet_rate_along_dq_dq = v_where(v250, v_all(0.0), v471);
+            const vd cov_k_k = kept->cov_k_k;
+            const vd cov_k_q = kept->cov_k_q;
+            const vd cov_k_epsilon = kept->cov_k_epsilon;
+            const vd cov_epsilon_q = kept->cov_epsilon_q;
+            const vd v473 = cov_k_q * jet_rate_along_dk_dq + jet_rate_along_dk_depsilon * cov_k_epsilon + jet_rate_along_depsilon_dq * cov_epsilon_q + cov_k_k * (0.5 * jet_rate_along_dk_dk);
+            const vd mean_rate_along = jet_rate_along + (v473 + cov_q_q * (0.5 * jet_rate_along_dq_dq));
+            vd v479 = {0};
+            vd v480 = {0};
+            vd v481 = {0};
+            vd v482 = {0};
+            vd v483 = {0};
+            vd v499 = {0};
+            vd v501 = {0};
+            vd v484 = {0};
+            vd v502 = {0};
+            if (!v_every(v250)) {
+                if (v_any(v72)) {
+                    if (!v_every(v400)) {
+                        v479 = v_all(constants[50]) * (v377 * v478);
+                    }
+                    v480 = v_where(v400, v_all(0.0), v479);
+                    v481 = v403 * (v_all(constants[45]) * (v401 * v442 + v359 * v480) + v_all(constants[41]) * v443);
+                    v482 = 3.0 * (v404 * v407) + v393 * (v481 - 2.0 * (v402 * v477));
+                    v483 = v475 + v482;
+                    v499 = v403 * (v_all(constants[44]) * (v401 * v468 + v377 * v480) + v_all(constants[39]) * v469);
+                    v501 = 3.0 * (v392 * (v348 * v468) - v500) - (3.0 * v500 + v393 * (v499 - 2.0 * (v408 * v477)));
+                }
+                v484 = v_where(v72, v483, v_all(0.0));
+                v502 = v_where(v72, v501, v_all(0.0));
+            }
+            const vd jet_anisotropy_dk_dq = v_where(v250, v_all(0.0), v484);
+            const vd jet_anisotropy_dk_depsilon = v_where(v72, v486, v_all(0.0));
+            const vd jet_anisotropy_depsilon_dq = v_where(v250, v_all(0.0), v489);
+            const vd jet_anisotropy_dk_dk = v_where(v72, v497, v_all(0.0));
+            const vd jet_anisotropy_dq_dq = v_where(v250, v_all(0.0), v502);
+            const vd v504 = cov_k_q * jet_anisotropy_dk_dq + cov_k_epsilon * jet_anisotropy_dk_depsilon + cov_epsilon_q * jet_anisotropy_depsilon_dq + cov_k_k * (0.5 * jet_anisotropy_dk_dk);
+            const vd mean_anisotropy = jet_anisotropy + (v504 + cov_q_q * (0.5 * jet_anisotropy_dq_dq));
+            const vd v518 = v_all(constants[2]) * mean_anisotropy;
+            const vd jet_k_dx = jets[31];
+            const vd jet_psi_dk = kept->jet_psi_dk;
+            const vd cov_k_kx = kept->cov_k_kx;
+            const vd jet_psi_depsilon = kept->jet_psi_depsilon;
+            const vd cov_epsilon_kx = kept->cov_epsilon_kx;
+            const vd v519 = kept->v519;
+            const vd v520 = v_all(constants[2]) * v421 - cov_us_rate_along + jet_k_dx * v519 + jet_psi_dk * cov_k_kx + jet_psi_depsilon * cov_epsilon_kx;
+            const vd v521 = mean_rate_along + v_all(constants[39]) * mean_anisotropy;
+            const vd cov_vs_rate_along = cov_vs_k * jet_rate_along_dk + cov_vs_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_vs_epsilon;
+            const vd v528 = v_all(constants[3]) * mean_anisotropy;
+            const vd jet_k_dy = jets[32];
+            const vd cov_k_ky = kept->cov_k_ky;
+            const vd cov_epsilon_ky = kept->cov_epsilon_ky;
+            const vd v529 = v_all(constants[3]) * v421 - cov_vs_rate_along + jet_k_dy * v519 + jet_psi_dk * cov_k_ky + jet_psi_depsilon * cov_epsilon_ky;
+            const vd cov_ws_rate_along = cov_ws_k * jet_rate_along_dk + cov_ws_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_ws_epsilon;
+            const vd v536 = v_all(constants[4]) * mean_anisotropy;
+            const vd jet_k_dz = jets[33];
+            const vd cov_k_kz = kept->cov_k_kz;
+            const vd cov_epsilon_kz = kept->cov_epsilon_kz;
+            const vd v537 = v_all(constants[4]) * v421 - cov_ws_rate_along + jet_k_dz * v519 + jet_psi_dk * cov_k_kz + jet_psi_depsilon * cov_epsilon_kz;
+            const vd mean_ax = kept->mean_ax;
+            const vd v538 = mean_ax * v324;
+            const vd mean_ay = kept->mean_ay;
+            const vd v539 = mean_ay * v324;
+            const vd mean_az = kept->mean_az;
+            const vd v540 = mean_az * v324;
+            const vd cov_x_k = kept->cov_x_k;
+            const vd cov_x_q = kept->cov_x_q;
+            const vd cov_x_epsilon = kept->cov_x_epsilon;
+            const vd cov_x_rate_along = cov_x_k * jet_rate_along_dk + cov_x_q * jet_rate_along_dq + cov_x_epsilon * jet_rate_along_depsilon;
+            const vd cov_x_anisotropy = cov_x_k * jet_anisotropy_dk + cov_x_q * jet_anisotropy_dq + cov_x_epsilon * jet_anisotropy_depsilon;
+            const vd mean_us = y[6];
+            const vd cov_x_us = y[15];
+            const vd jet_psi = kept->jet_psi;
+            const vd cov_x_kx = kept->cov_x_kx;
+            const vd v506 = kept->v506;
+            const vd v547 = jet_psi * cov_x_kx - cov_x_us * v521 - mean_us * cov_x_rate_along + v506 * (v_all(constants[2]) * cov_x_anisotropy);
+            const vd v543 = kept->v543;
+            const vd v544 = kept->v544;
+            const vd v545 = kept->v545;
+            const vd v546 = kept->v546;
+            const vd v548 = v547 + v518 * v543 + cov_x_k * v544 + cov_x_epsilon * v545 - cov_x_anisotropy * v546;
+            const vd mean_vs = y[7];
+            const vd cov_x_vs = y[16];
+            const vd cov_x_ky = kept->cov_x_ky;
+            const vd v552 = jet_psi * cov_x_ky - cov_x_vs * v521 - mean_vs * cov_x_rate_along + v506 * (v_all(constants[3]) * cov_x_anisotropy);
+            const vd v549 = kept->v549;
+            const vd v550 = kept->v550;
+            const vd v551 = kept->v551;
+            const vd v553 = v552 + v528 * v543 + cov_x_k * v549 + cov_x_epsilon * v550 - cov_x_anisotropy * v551;
+            const vd mean_ws = y[8];
+            const vd cov_x_ws = y[17];
+            const vd cov_x_kz = kept->cov_x_kz;
+            const vd v557 = jet_psi * cov_x_kz - cov_x_ws * v521 - mean_ws * cov_x_rate_along + v506 * (v_all(constants[4]) * cov_x_anisotropy);
+            const vd v554 = kept->v554;
+            const vd v555 = kept->v555;
+            const vd v556 = kept->v556;
+            const vd v558 = v557 + v536 * v543 + cov_x_k * v554 + cov_x_epsilon * v555 - cov_x_anisotropy * v556;
+            const vd cov_y_k = kept->cov_y_k;
+            const vd cov_y_q = kept->cov_y_q;
+            const vd cov_y_epsilon = kept->cov_y_epsilon;
+            const vd cov_y_rate_along = cov_y_k * jet_rate_along_dk + cov_y_q * jet_rate_along_dq + cov_y_epsilon * jet_rate_along_depsilon;
+            const vd cov_y_anisotropy = cov_y_k * jet_anisotropy_dk + cov_y_q * jet_anisotropy_dq + cov_y_epsilon * jet_anisotropy_depsilon;
+            const vd cov_y_us = y[23];
+            const vd cov_y_kx = kept->cov_y_kx;
+            const vd v562 = jet_psi * cov_y_kx - cov_y_us * v521 - mean_us * cov_y_rate_along + v506 * (v_all(constants[2]) * cov_y_anisotropy);
+            const vd v561 = kept->v561;
+            const vd v563 = v562 + v518 * v561 + cov_y_k * v544 + cov_y_epsilon * v545 - v546 * cov_y_anisotropy;
+            const vd cov_y_vs = y[24];
+            const vd cov_y_ky = kept->cov_y_ky;
+            const vd v564 = jet_psi * cov_y_ky - cov_y_vs * v521 - mean_vs * cov_y_rate_along + v506 * (v_all(constants[3]) * cov_y_anisotropy);
+            const vd v565 = v564 + v528 * v561 + cov_y_k * v549 + cov_y_epsilon * v550 - v551 * cov_y_anisotropy;
+            const vd cov_y_ws = y[25];
+            const vd cov_y_kz = kept->cov_y_kz;
+            const vd v566 = jet_psi * cov_y_kz - cov_y_ws * v521 - mean_ws * cov_y_rate_along + v506 * (v_all(constants[4]) * cov_y_anisotropy);
+            const vd v567 = v566 + v536 * v561 + cov_y_k * v554 + cov_y_epsilon * v555 - v556 * cov_y_anisotropy;
+            const vd cov_z_k = kept->cov_z_k;
+            const vd cov_z_q = kept->cov_z_q;
+            const vd cov_z_epsilon = kept->cov_z_epsilon;
+            const vd cov_z_rate_along = cov_z_k * jet_rate_along_dk + cov_z_q * jet_rate_along_dq + cov_z_epsilon * jet_rate_along_depsilon;
+            const vd cov_z_anisotropy = cov_z_k * jet_anisotropy_dk + cov_z_q * jet_anisotropy_dq + cov_z_epsilon * jet_anisotropy_depsilon;
+            const vd cov_z_us = y[30];
+            const vd cov_z_kx = kept->cov_z_kx;
+            const vd v571 = jet_psi * cov_z_kx - cov_z_us * v521 - mean_us * cov_z_rate_along + v506 * (v_all(constants[2]) * cov_z_anisotropy);
+            const vd v570 = kept->v570;
+            const vd v572 = v571 + v518 * v570 + cov_z_k * v544 + cov_z_epsilon * v545 - v546 * cov_z_anisotropy;
+            const vd cov_z_vs = y[31];
+            const vd cov_z_ky = kept->cov_z_ky;
+            const vd v573 = jet_psi * cov_z_ky - cov_z_vs * v521 - mean_vs * cov_z_rate_along + v506 * (v_all(constants[3]) * cov_z_anisotropy);
+            const vd v574 = v573 + v528 * v570 + cov_z_k * v549 + cov_z_epsilon * v550 - v551 * cov_z_anisotropy;
+            const vd cov_z_ws = y[32];
+            const vd cov_z_kz = kept->cov_z_kz;
+            const vd v575 = jet_psi * cov_z_kz - cov_z_ws * v521 - mean_ws * cov_z_rate_along + v506 * (v_all(constants[4]) * cov_z_anisotropy);
+            const vd v576 = v575 + v536 * v570 + cov_z_k * v554 + cov_z_epsilon * v555 - v556 * cov_z_anisotropy;
+            const vd v577 = v_all(constants[57]) * jet_f1;
+            const vd v578 = v_all(constants[57]) * jet_f1_dq;
+            const vd cov_up_ay = kept->cov_up_ay;
+            const vd cov_up_q = kept->cov_up_q;
+            const vd cov_vp_ax = kept->cov_vp_ax;
+            const vd cov_vp_q = kept->cov_vp_q;
+            const vd v579 = cov_up_ay * v323 + cov_vp_ax * v323 + cov_vp_q * v538 + cov_up_q * v539;
+            out[34 * spacing] = v579; /* rate_cov_up_vp */
+            const vd cov_up_az = kept->cov_up_az;
+            const vd cov_wp_ax = kept->cov_wp_ax;
+            const vd cov_wp_q = kept->cov_wp_q;
+            const vd v580 = cov_up_az * v323 + cov_wp_ax * v323 + cov_wp_q * v538 + cov_up_q * v540;
+            out[35 * spacing] = v580; /* rate_cov_up_wp */
+            const vd cov_up_k = kept->cov_up_k;
+            const vd cov_up_epsilon = kept->cov_up_epsilon;
+            const vd cov_up_rate_along = cov_up_k * jet_rate_along_dk + cov_up_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_up_epsilon;
+            const vd cov_up_anisotropy = cov_up_k * jet_anisotropy_dk + cov_up_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_up_epsilon;
+            const vd cov_up_us = y[36];
+            const vd cov_us_ax = kept->cov_us_ax;
+            const vd cov_up_kx = kept->cov_up_kx;
+            const vd v586 = jet_psi * cov_up_kx - cov_up_us * v521 - mean_us * cov_up_rate_along + cov_us_ax * v323;
+            const vd v585 = kept->v585;
+            const vd v587 = v586 + v506 * (v_all(constants[2]) * cov_up_anisotropy) + v518 * v585 + cov_up_k * v544;
+            const vd cov_up_vs = y[37];
+            const vd cov_vs_ax = kept->cov_vs_ax;
+            const vd cov_up_ky = kept->cov_up_ky;
+            const vd v589 = jet_psi * cov_up_ky - cov_up_vs * v521 - mean_vs * cov_up_rate_along + cov_vs_ax * v323;
+            const vd v590 = v589 + v506 * (v_all(constants[3]) * cov_up_anisotropy) + v528 * v585 + cov_up_k * v549;
+            const vd cov_up_ws = y[38];
+            const vd cov_ws_ax = kept->cov_ws_ax;
+            const vd cov_up_kz = kept->cov_up_kz;
+            const vd v592 = jet_psi * cov_up_kz - cov_up_ws * v521 - mean_ws * cov_up_rate_along + cov_ws_ax * v323;
+            const vd v593 = v592 + v506 * (v_all(constants[4]) * cov_up_anisotropy) + v536 * v585 + cov_up_k * v554;
+            const vd cov_vp_az = kept->cov_vp_az;
+            const vd cov_wp_ay = kept->cov_wp_ay;
+            const vd v594 = cov_vp_az * v323 + cov_wp_ay * v323 + cov_wp_q * v539 + cov_vp_q * v540;
+            out[40 * spacing] = v594; /* rate_cov_vp_wp */
+            const vd cov_vp_k = kept->cov_vp_k;
+            const vd cov_vp_epsilon = kept->cov_vp_epsilon;
+            const vd cov_vp_rate_along = cov_vp_k * jet_rate_along_dk + cov_vp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_vp_epsilon;
+            const vd cov_vp_anisotropy = cov_vp_k * jet_anisotropy_dk + cov_vp_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_vp_epsilon;
+            const vd cov_vp_us = y[41];
+            const vd cov_us_ay = kept->cov_us_ay;
+            const vd cov_vp_kx = kept->cov_vp_kx;
+            const vd v600 = jet_psi * cov_vp_kx - cov_vp_us * v521 - mean_us * cov_vp_rate_along + cov_us_ay * v323;
+            const vd v599 = kept->v599;
+            const vd v601 = v600 + v506 * (v_all(constants[2]) * cov_vp_anisotropy) + v518 * v599 + cov_vp_k * v544;
+            const vd cov_vp_vs = y[42];
+            const vd cov_vs_ay = kept->cov_vs_ay;
+            const vd cov_vp_ky = kept->cov_vp_ky;
+            const vd v603 = jet_psi * cov_vp_ky - cov_vp_vs * v521 - mean_vs * cov_vp_rate_along + cov_vs_ay * v323;
+            const vd v604 = v603 + v506 * (v_all(constants[3]) * cov_vp_anisotropy) + v528 * v599 + cov_vp_k * v549;
+            const vd cov_vp_ws = y[43];
+            const vd cov_ws_ay = kept->cov_ws_ay;
+            const vd cov_vp_kz = kept->cov_vp_kz;
+            const vd v606 = jet_psi * cov_vp_kz - cov_vp_ws * v521 - mean_ws * cov_vp_rate_along + cov_ws_ay * v323;
+            const vd v607 = v606 + v506 * (v_all(constants[4]) * cov_vp_anisotropy) + v536 * v599 + cov_vp_k * v554;
+            const vd cov_wp_k = kept->cov_wp_k;
+            const vd cov_wp_epsilon = kept->cov_wp_epsilon;
+            const vd cov_wp_rate_along = cov_wp_k * jet_rate_along_dk + cov_wp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_wp_epsilon;
+            const vd cov_wp_anisotropy = cov_wp_k * jet_anisotropy_dk + cov_wp_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_wp_epsilon;
+            const vd cov_wp_us = y[45];
+            const vd cov_us_az = kept->cov_us_az;
+            const vd cov_wp_kx = kept->cov_wp_kx;
+            const vd v613 = jet_psi * cov_wp_kx - cov_wp_us * v521 - mean_us * cov_wp_rate_along + cov_us_az * v323;
+            const vd v612 = kept->v612;
+            const vd v614 = v613 + v506 * (v_all(constants[2]) * cov_wp_anisotropy) + v518 * v612 + cov_wp_k * v544;
+            const vd cov_wp_vs = y[46];
+            const vd cov_vs_az = kept->cov_vs_az;
+            const vd cov_wp_ky = kept->cov_wp_ky;
+            const vd v616 = jet_psi * cov_wp_ky - cov_wp_vs * v521 - mean_vs * cov_wp_rate_along + cov_vs_az * v323;
+            const vd v617 = v616 + v506 * (v_all(constants[3]) * cov_wp_anisotropy) + v528 * v612 + cov_wp_k * v549;
+            const vd cov_wp_ws = y[47];
+            const vd cov_ws_az = kept->cov_ws_az;
+            const vd cov_wp_kz = kept->cov_wp_kz;
+            const vd v619 = jet_psi * cov_wp_kz - cov_wp_ws * v521 - mean_ws * cov_wp_rate_along + cov_ws_az * v323;
+            const vd v620 = v619 + v506 * (v_all(constants[4]) * cov_wp_anisotropy) + v536 * v612 + cov_wp_k * v554;
+            const vd v623 = 2.0 * mean_rate_along;
+            const vd v627 = v623 + v_all(constants[50]) * mean_anisotropy;
+            const vd cov_us_us = y[48];
+            const vd v628 = v623 + v_all(constants[59]) * mean_anisotropy - cov_us_us * v627 - cov_us_rate_along * (2.0 * mean_us);
+            const vd cov_us_kx = kept->cov_us_kx;
+            const vd v624 = kept->v624;
+            const vd v629 = v628 + cov_us_kx * v624 - cov_us_anisotropy * (v_all(constants[50]) * mean_us) + v506 * (v_all(constants[58]) * cov_us_anisotropy);
+            const vd v622 = kept->v622;
+            const vd v625 = kept->v625;
+            const vd v626 = kept->v626;
+            const vd v630 = v629 + v622 * (v_all(constants[58]) * mean_anisotropy) + cov_us_k * (jet_k_dx * v625) + cov_us_epsilon * (jet_k_dx * v626);
+            out[48 * spacing] = v630; /* rate_cov_us_us */
+            const vd cov_us_ky = kept->cov_us_ky;
+            const vd cov_vs_kx = kept->cov_vs_kx;
+            const vd v634 = jet_psi * cov_us_ky + jet_psi * cov_vs_kx - mean_us * cov_vs_rate_along - mean_vs * cov_us_rate_along;
+            const vd cov_us_vs = y[49];
+            const vd v635 = v634 - cov_us_vs * v627 + v506 * (v_all(constants[2]) * cov_vs_anisotropy + v_all(constants[3]) * cov_us_anisotropy);
+            const vd v633 = kept->v633;
+            const vd v636 = v635 + v528 * v622 + v518 * v633 + cov_vs_k * v544 + cov_us_k * v549;
+            const vd v637 = v636 + cov_vs_epsilon * v545 + cov_us_epsilon * v550 - cov_vs_anisotropy * v546 - cov_us_anisotropy * v551;
+            const vd cov_us_kz = kept->cov_us_kz;
+            const vd cov_ws_kx = kept->cov_ws_kx;
+            const vd v641 = jet_psi * cov_us_kz + jet_psi * cov_ws_kx - mean_us * cov_ws_rate_along - mean_ws * cov_us_rate_along;
+            const vd cov_us_ws = y[50];
+            const vd v642 = v641 - cov_us_ws * v627 + v506 * (v_all(constants[2]) * cov_ws_anisotropy + v_all(constants[4]) * cov_us_anisotropy);
+            const vd v640 = kept->v640;
+            const vd v643 = v642 + v536 * v622 + v518 * v640 + cov_ws_k * v544 + cov_us_k * v554;
+            const vd v644 = v643 + cov_ws_epsilon * v545 + cov_us_epsilon * v555 - cov_ws_anisotropy * v546 - cov_us_anisotropy * v556;
+            const vd cov_vs_vs = y[51];
+            const vd v646 = v623 + v_all(constants[63]) * mean_anisotropy - cov_vs_vs * v627 - cov_vs_rate_along * (2.0 * mean_vs);
+            const vd cov_vs_ky = kept->cov_vs_ky;
+            const vd v647 = v646 + v624 * cov_vs_ky - cov_vs_anisotropy * (v_all(constants[50]) * mean_vs) + v506 * (v_all(constants[62]) * cov_vs_anisotropy);
+            const vd v648 = v647 + v633 * (v_all(constants[62]) * mean_anisotropy) + cov_vs_k * (jet_k_dy * v625) + cov_vs_epsilon * (jet_k_dy * v626);
+            out[51 * spacing] = v648; /* rate_cov_vs_vs */
+            const vd cov_vs_kz = kept->cov_vs_kz;
+            const vd cov_ws_ky = kept->cov_ws_ky;
+            const vd v651 = jet_psi * cov_vs_kz + jet_psi * cov_ws_ky - mean_vs * cov_ws_rate_along - mean_ws * cov_vs_rate_along;
+            const vd cov_vs_ws = y[52];
+            const vd v652 = v651 - cov_vs_ws * v627 + v506 * (v_all(constants[3]) * cov_ws_anisotropy + v_all(constants[4]) * cov_vs_anisotropy);
+            const vd v653 = v652 + v536 * v633 + v528 * v640 + cov_ws_k * v549 + cov_vs_k * v554;
+            const vd v654 = v653 + cov_ws_epsilon * v550 + cov_vs_epsilon * v555 - cov_ws_anisotropy * v551 - cov_vs_anisotropy * v556;
+            const vd cov_ws_ws = y[53];
+            const vd v656 = v623 + v_all(constants[66]) * mean_anisotropy - cov_ws_ws * v627 - cov_ws_rate_along * (2.0 * mean_ws);
+            const vd cov_ws_kz = kept->cov_ws_kz;
+            const vd v657 = v656 + v624 * cov_ws_kz - cov_ws_anisotropy * (v_all(constants[50]) * mean_ws) + v506 * (v_all(constants[65]) * cov_ws_anisotropy);
+            const vd v658 = v657 + v640 * (v_all(constants[65]) * mean_anisotropy) + cov_ws_k * (jet_k_dz * v625) + cov_ws_epsilon * (jet_k_dz * v626);
+            out[53 * spacing] = v658; /* rate_cov_ws_ws */
+            const vd mean_up = y[3];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd mean_vp = y[4];
+            out[1 * spacing] = mean_vp; /* rate_mean_y */
+            const vd mean_wp = y[5];
+            out[2 * spacing] = mean_wp; /* rate_mean_z */
+            const vd cov_ax_q = kept->cov_ax_q;
+            out[3 * spacing] = v_all(constants[2]) + (mean_ax * v325 + cov_ax_q * v324); /* rate_mean_up */
+            const vd cov_ay_q = kept->cov_ay_q;
+            out[4 * spacing] = v_all(constants[3]) + (mean_ay * v325 + cov_ay_q * v324); /* rate_mean_vp */
+            const vd cov_az_q = kept->cov_az_q;
+            out[5 * spacing] = v_all(constants[4]) + (mean_az * v325 + cov_az_q * v324); /* rate_mean_wp */
+            out[6 * spacing] = v520 - v_all(constants[39]) * cov_us_anisotropy - mean_us * v521 + v506 * v518; /* rate_mean_us */
+            out[7 * spacing] = v529 - v_all(constants[39]) * cov_vs_anisotropy - mean_vs * v521 + v506 * v528; /* rate_mean_vs */
+            out[8 * spacing] = v537 - v_all(constants[39]) * cov_ws_anisotropy - mean_ws * v521 + v506 * v536; /* rate_mean_ws */
+            const vd cov_x_up = y[12];
+            out[9 * spacing] = v_all(constants[54]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_x_vp = y[13];
+            const vd cov_y_up = y[20];
+            out[10 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+            const vd cov_x_wp = y[14];
+            const vd cov_z_up = y[27];
+            out[11 * spacing] = cov_x_wp + cov_z_up; /* rate_cov_x_z */
+            const vd cov_up_up = y[33];
+            const vd cov_x_ax = kept->cov_x_ax;
+            out[12 * spacing] = cov_up_up + (cov_x_ax * v323 + cov_x_q * v538); /* rate_cov_x_up */
+            const vd cov_up_vp = y[34];
+            const vd cov_x_ay = kept->cov_x_ay;
+            out[13 * spacing] = cov_up_vp + (cov_x_ay * v323 + cov_x_q * v539); /* rate_cov_x_vp */
+            const vd cov_up_wp = y[35];
+            const vd cov_x_az = kept->cov_x_az;
+            out[14 * spacing] = cov_up_wp + (cov_x_az * v323 + cov_x_q * v540); /* rate_cov_x_wp */
+            out[15 * spacing] = cov_up_us + v548; /* rate_cov_x_us */
+            out[16 * spacing] = cov_up_vs + v553; /* rate_cov_x_vs */
+            out[17 * spacing] = cov_up_ws + v558; /* rate_cov_x_ws */
+            const vd cov_y_vp = y[21];
+            out[18 * spacing] = v_all(constants[55]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+            const vd cov_y_wp = y[22];
+            const vd cov_z_vp = y[28];
+            out[19 * spacing] = cov_y_wp + cov_z_vp; /* rate_cov_y_z */
+            const vd cov_y_ax = kept->cov_y_ax;
+            out[20 * spacing] = cov_up_vp + (cov_y_ax * v323 + cov_y_q * v538); /* rate_cov_y_up */
+            const vd cov_vp_vp = y[39];
+            const vd cov_y_ay = kept->cov_y_ay;
+            out[21 * spacing] = cov_vp_vp + (cov_y_ay * v323 + cov_y_q * v539); /* rate_cov_y_vp */
+            const vd cov_vp_wp = y[40];
+            const vd cov_y_az = kept->cov_y_az;
+            out[22 * spacing] = cov_vp_wp + (cov_y_az * v323 + cov_y_q * v540); /* rate_cov_y_wp */
+            out[23 * spacing] = cov_vp_us + v563; /* rate_cov_y_us */
+            out[24 * spacing] = cov_vp_vs + v565; /* rate_cov_y_vs */
+            out[25 * spacing] = cov_vp_ws + v567; /* rate_cov_y_ws */
+            const vd cov_z_wp = y[29];
+            out[26 * spacing] = v_all(constants[56]) + 2.0 * cov_z_wp; /* rate_cov_z_z */
+            const vd cov_z_ax = kept->cov_z_ax;
+            out[27 * spacing] = cov_up_wp + (cov_z_ax * v323 + cov_z_q * v538); /* rate_cov_z_up */
+            const vd cov_z_ay = kept->cov_z_ay;
+            out[28 * spacing] = cov_vp_wp + (cov_z_ay * v323 + cov_z_q * v539); /* rate_cov_z_vp */
+            const vd cov_wp_wp = y[44];
+            const vd cov_z_az = kept->cov_z_az;
+            out[29 * spacing] = cov_wp_wp + (cov_z_az * v323 + cov_z_q * v540); /* rate_cov_z_wp */
+            out[30 * spacing] = cov_wp_us + v572; /* rate_cov_z_us */
+            out[31 * spacing] = cov_wp_vs + v574; /* rate_cov_z_vs */
+            out[32 * spacing] = cov_wp_ws + v576; /* rate_cov_z_ws */
+            const vd cov_up_ax = kept->cov_up_ax;
+            out[33 * spacing] = cov_up_ax * v577 + cov_up_q * (mean_ax * v578); /* rate_cov_up_up */
+            out[36 * spacing] = v587 + v545 * cov_up_epsilon - v546 * cov_up_anisotropy + cov_us_q * v538; /* rate_cov_up_us */
+            out[37 * spacing] = v590 + v550 * cov_up_epsilon - v551 * cov_up_anisotropy + cov_vs_q * v538; /* rate_cov_up_vs */
+            out[38 * spacing] = v593 + v555 * cov_up_epsilon - v556 * cov_up_anisotropy + cov_ws_q * v538; /* rate_cov_up_ws */
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            out[39 * spacing] = cov_vp_ay * v577 + cov_vp_q * (mean_ay * v578); /* rate_cov_vp_vp */
+            out[41 * spacing] = v601 + v545 * cov_vp_epsilon - v546 * cov_vp_anisotropy + cov_us_q * v539; /* rate_cov_vp_us */
+            out[42 * spacing] = v604 + v550 * cov_vp_epsilon - v551 * cov_vp_anisotropy + cov_vs_q * v539; /* rate_cov_vp_vs */
+            out[43 * spacing] = v607 + v555 * cov_vp_epsilon - v556 * cov_vp_anisotropy + cov_ws_q * v539; /* rate_cov_vp_ws */
+            const vd cov_wp_az = kept->cov_wp_az;
+            out[44 * spacing] = cov_wp_az * v577 + cov_wp_q * (mean_az * v578); /* rate_cov_wp_wp */
+            out[45 * spacing] = v614 + v545 * cov_wp_epsilon - v546 * cov_wp_anisotropy + cov_us_q * v540; /* rate_cov_wp_us */
+            out[46 * spacing] = v617 + v550 * cov_wp_epsilon - v551 * cov_wp_anisotropy + cov_vs_q * v540; /* rate_cov_wp_vs */
+            out[47 * spacing] = v620 + v555 * cov_wp_epsilon - v556 * cov_wp_anisotropy + cov_ws_q * v540; /* rate_cov_wp_ws */
+            out[49 * spacing] = v637 - v_all(constants[60]) * mean_anisotropy; /* rate_cov_us_vs */
+            out[50 * spacing] = v644 - v_all(constants[61]) * mean_anisotropy; /* rate_cov_us_ws */
+            out[52 * spacing] = v654 - v_all(constants[64]) * mean_anisotropy; /* rate_cov_vs_ws */
+        }
     }
 }
 
@@ -1291,195 +1960,300 @@ void FOR_THIS_ISA(points_3d_turbulence_prepare)(const double *parameters, double
     constants[23] = c44[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_3d_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v8 = {0};
-    vd v9 = {0};
-    vd v18 = {0};
-    vd v21 = {0};
-    vd v22 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v25 = {0};
-    vd v27 = {0};
-    vd v30 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v31 = {0};
-    vd v34 = {0};
-    vd v35 = {0};
-    vd v36 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v57 = {0};
-    vd v58 = {0};
-    vd v59 = {0};
-    vd v64 = {0};
-    vd v65 = {0};
-    vd v66 = {0};
-    vd v67 = {0};
-    vd v68 = {0};
-    vd v69 = {0};
-    vd v70 = {0};
-    vd v72 = {0};
-    vd v73 = {0};
-    vd v74 = {0};
-    const vd p_up = y[3];
-    const vd p_vp = y[4];
-    const vd p_wp = y[5];
-    const vd p_us = y[6];
-    const vd p_vs = y[7];
-    const vd p_ws = y[8];
-    const vd jet_k = jets[30];
-    const vmask v7 = v_lt(v_all(1e-40), jet_k);
-    if (v_any(v7)) {
-        v8 = v_sqrt(jet_k);
-        v9 = 0.816496580927726 * v8;
-    }
-    const vd jet_sigma = v_where(v7, v9, v_all(0.0));
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
-    const vd jet_v = jets[10];
-    const vd p_ay = jet_v + (p_vs * jet_sigma - p_vp);
-    const vd jet_w = jets[20];
-    const vd p_az = jet_w + (p_ws * jet_sigma - p_wp);
-    const vd p_q = v_max(p_az * p_az + (p_ax * p_ax + p_ay * p_ay), v_all(1e-60));
-    const vmask v19 = v_lt(p_q, v_all(constants[7]));
-    if (!v_every(v19)) {
-        v18 = v_sqrt(p_q);
-        v21 = v_log(p_q);
-    }
-    const vmask v20 = v_eq(v_all(constants[1]), v_all(4.0));
-    if (!v_every(v19)) {
-        if (v_any(v20)) {
-            v22 = v_exp(0.25 * v21);
-            v23 = v_exp(-(2.335 * v21));
-            v24 = v_exp(-(v_all(constants[10]) * v23));
-            v25 = (1.0 + v_all(constants[8]) * v18 + v_all(constants[9]) * v22) * (1.0 + v24);
-        }
-    }
-    const vmask v26 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v19)) {
-        if (!v_every(v20)) {
-            v27 = v_exp(0.3435 * v21);
-            v30 = 1.0 + v_all(constants[13]) * v27;
-            if (v_any(v26)) {
-                v28 = v_exp(-(0.58 * v21));
-                v29 = v_reciprocal(1.0 + v_all(constants[11]) * v28);
-                v31 = v30 + 0.041666666666666664 * v29 * (v_all(constants[12]) * v18);
-            }
-        }
-    }
-    const vmask v32 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v33 = v_lt(p_q, v_all(constants[14]));
-    if (!v_every(v19)) {
-        if (!v_every(v20)) {
-            if (!v_every(v26)) {
-                if (v_any(v32)) {
-                    v34 = v_exp(0.3333333333333333 * v21);
-                    v35 = 1.0 + v_all(constants[15]) * v34;
-                    if (!v_every(v33)) {
-                        v36 = 3.0303030303030303 * (v_all(constants[16]) * v18 - v35);
-                        v37 = v_min(v_max(v36, v_all(-1.0)), v_all(1.0));
-                        v38 = 1.0 - v37 * v37;
-                        v39 = v36 * (0.5 + v37 * (0.5 + 0.25 * v38)) + 0.1875 * (v38 * v38);
-                        v40 = v35 + 0.33 * v39;
-                    }
-                    v41 = v_where(v33, v35, v40);
-                }
-            }
-        }
-    }
-    const vmask v42 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v19)) {
-        if (!v_every(v20)) {
-            if (!v_every(v26)) {
-                if (!v_every(v32)) {
-                    if (v_any(v42)) {
-                        if (!v_every(v33)) {
-                            v43 = 2.941176470588235 * (v_all(constants[17]) * v18 - v30);
-                            v44 = v_min(v_max(v43, v_all(-1.0)), v_all(1.0));
-                            v45 = 1.0 - v44 * v44;
-                            v46 = v43 * (0.5 + v44 * (0.5 + 0.25 * v45)) + 0.1875 * (v45 * v45);
-                            v47 = v30 + 0.34 * v46;
-                        }
-                        v48 = v_where(v33, v30, v47);
-                    }
-                    v49 = v_where(v42, v48, v_all(1.0));
-                }
-                v50 = v_where(v32, v41, v49);
-            }
-            v51 = v_where(v26, v31, v50);
-        }
-        v52 = v_where(v20, v25, v51);
-    }
-    const vd jet_f1 = v_where(v19, v_all(1.0), v52);
-    const vd v54 = v_all(constants[6]) * jet_f1;
-    const vd jet_epsilon = jets[40];
-    const vmask v56 = v_eq(v_all(constants[5]), v_all(0.0));
-    if (v_any(v7)) {
-        if (v_any(v56)) {
-            v57 = v_reciprocal(jet_k);
-        }
-        v58 = v_where(v7, v_min(v_all(constants[18]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v56, v57, v_all(0.09))), v_all(constants[19])), v_all(0.0));
-        v59 = v_reciprocal((1.0 + v_all(constants[0]) * v58) * (3.0 * jet_sigma));
-        v64 = v_reciprocal(jet_f1);
-        v65 = v_all(constants[20]) * v64;
-        v66 = v65 * v65;
-        v67 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[22]) * v66);
-        v68 = v66 * v67;
-        v69 = v_sqrt(1.0 + v_all(constants[21]) * v68);
-        v70 = v58 * v69;
-        v72 = v_sqrt(1.0 + v_all(constants[23]) * v68);
-        v73 = v_reciprocal(v69 + v72);
-        v74 = v73 * (v68 * (3.0 * v58));
-    }
-    const vd jet_psi = v_where(v7, v59, v_all(0.0));
-    const vd jet_kx = jets[31];
-    const vd jet_ky = jets[32];
-    const vd jet_kz = jets[33];
-    const vd jet_rate_along = v_where(v7, v70, v_all(0.0));
-    const vd jet_anisotropy = v_where(v7, v74, v_all(0.0));
-    const vd v76 = v_all(constants[2]) * p_us + v_all(constants[3]) * p_vs + v_all(constants[4]) * p_ws;
-    const vd v77 = jet_rate_along + v_all(constants[21]) * jet_anisotropy;
-    out[0 * spacing] = p_up; /* rate_x */
-    out[1 * spacing] = p_vp; /* rate_y */
-    out[2 * spacing] = p_wp; /* rate_z */
-    out[3 * spacing] = v_all(constants[2]) + p_ax * v54; /* rate_up */
-    out[4 * spacing] = v_all(constants[3]) + p_ay * v54; /* rate_vp */
-    out[5 * spacing] = v_all(constants[4]) + p_az * v54; /* rate_wp */
-    out[6 * spacing] = jet_psi * jet_kx - p_us * v77 + v76 * (v_all(constants[2]) * jet_anisotropy); /* rate_us */
-    out[7 * spacing] = jet_psi * jet_ky - p_vs * v77 + v76 * (v_all(constants[3]) * jet_anisotropy); /* rate_vs */
-    out[8 * spacing] = jet_psi * jet_kz - p_ws * v77 + v76 * (v_all(constants[4]) * jet_anisotropy); /* rate_ws */
-}
-
 void FOR_THIS_ISA(points_3d_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_3d_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 50,
-            (vd *)out + first * 9 * spacing,
-            constants, spacing
-        );
+    struct {
+        vmask v7;
+        vd jet_sigma;
+        vd p_ax;
+        vd p_ay;
+        vd p_az;
+        vd p_q;
+        vmask v19;
+        vd v21;
+        vmask v20;
+        vd v22;
+        vd v23;
+        vmask v26;
+        vd v27;
+        vd v28;
+        vmask v32;
+        vd v34;
+        vd v24;
+        vd v18;
+        vd v51;
+        vd v58;
+        vd jet_psi;
+        vd v76;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 9);
+            const vd jet_k = jets[30];
+            const vmask v7 = v_lt(v_all(1e-40), jet_k);
+            kept->v7 = v7;
+            vd v8 = {0};
+            vd v9 = {0};
+            if (v_any(v7)) {
+                v8 = v_sqrt(jet_k);
+                v9 = 0.816496580927726 * v8;
+            }
+            const vd jet_sigma = v_where(v7, v9, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd p_up = y[3];
+            const vd p_us = y[6];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
+            kept->p_ax = p_ax;
+            const vd p_vp = y[4];
+            const vd p_vs = y[7];
+            const vd jet_v = jets[10];
+            const vd p_ay = jet_v + (p_vs * jet_sigma - p_vp);
+            kept->p_ay = p_ay;
+            const vd p_wp = y[5];
+            const vd p_ws = y[8];
+            const vd jet_w = jets[20];
+            const vd p_az = jet_w + (p_ws * jet_sigma - p_wp);
+            kept->p_az = p_az;
+            const vd p_q = v_max(p_az * p_az + (p_ax * p_ax + p_ay * p_ay), v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v19 = v_lt(p_q, v_all(constants[7]));
+            kept->v19 = v19;
+            vd v21 = {0};
+            if (!v_every(v19)) {
+                v21 = v_log(p_q);
+            }
+            kept->v21 = v21;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 9);
+            const vmask v20 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v20 = v20;
+            const vmask v19 = kept->v19;
+            const vd v21 = kept->v21;
+            vd v22 = {0};
+            vd v23 = {0};
+            if (!v_every(v19)) {
+                if (v_any(v20)) {
+                    v22 = v_exp(0.25 * v21);
+                    v23 = v_exp(-(2.335 * v21));
+                }
+            }
+            kept->v22 = v22;
+            kept->v23 = v23;
+            const vmask v26 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v26 = v26;
+            vd v27 = {0};
+            vd v28 = {0};
+            if (!v_every(v19)) {
+                if (!v_every(v20)) {
+                    v27 = v_exp(0.3435 * v21);
+                    if (v_any(v26)) {
+                        v28 = v_exp(-(0.58 * v21));
+                    }
+                }
+            }
+            kept->v27 = v27;
+            kept->v28 = v28;
+            const vmask v32 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v32 = v32;
+            vd v34 = {0};
+            if (!v_every(v19)) {
+                if (!v_every(v20)) {
+                    if (!v_every(v26)) {
+                        if (v_any(v32)) {
+                            v34 = v_exp(0.3333333333333333 * v21);
+                        }
+                    }
+                }
+            }
+            kept->v34 = v34;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 9);
+            const vmask v19 = kept->v19;
+            const vmask v20 = kept->v20;
+            const vd v23 = kept->v23;
+            const vd p_q = kept->p_q;
+            const vd v27 = kept->v27;
+            const vmask v26 = kept->v26;
+            const vd v28 = kept->v28;
+            vd v24 = {0};
+            vd v18 = {0};
+            vd v30 = {0};
+            vd v29 = {0};
+            vd v31 = {0};
+            if (!v_every(v19)) {
+                if (v_any(v20)) {
+                    v24 = v_exp(-(v_all(constants[10]) * v23));
+                }
+                v18 = v_sqrt(p_q);
+                if (!v_every(v20)) {
+                    v30 = 1.0 + v_all(constants[13]) * v27;
+                    if (v_any(v26)) {
+                        v29 = v_reciprocal(1.0 + v_all(constants[11]) * v28);
+                        v31 = v30 + 0.041666666666666664 * v29 * (v_all(constants[12]) * v18);
+                    }
+                }
+            }
+            kept->v24 = v24;
+            kept->v18 = v18;
+            const vmask v33 = v_lt(p_q, v_all(constants[14]));
+            const vmask v32 = kept->v32;
+            const vd v34 = kept->v34;
+            vd v35 = {0};
+            vd v36 = {0};
+            vd v37 = {0};
+            vd v38 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            if (!v_every(v19)) {
+                if (!v_every(v20)) {
+                    if (!v_every(v26)) {
+                        if (v_any(v32)) {
+                            v35 = 1.0 + v_all(constants[15]) * v34;
+                            if (!v_every(v33)) {
+                                v36 = 3.0303030303030303 * (v_all(constants[16]) * v18 - v35);
+                                v37 = v_min(v_max(v36, v_all(-1.0)), v_all(1.0));
+                                v38 = 1.0 - v37 * v37;
+                                v39 = v36 * (0.5 + v37 * (0.5 + 0.25 * v38)) + 0.1875 * (v38 * v38);
+                                v40 = v35 + 0.33 * v39;
+                            }
+                            v41 = v_where(v33, v35, v40);
+                        }
+                    }
+                }
+            }
+            const vmask v42 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            vd v47 = {0};
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            vd v51 = {0};
+            if (!v_every(v19)) {
+                if (!v_every(v20)) {
+                    if (!v_every(v26)) {
+                        if (!v_every(v32)) {
+                            if (v_any(v42)) {
+                                if (!v_every(v33)) {
+                                    v43 = 2.941176470588235 * (v_all(constants[17]) * v18 - v30);
+                                    v44 = v_min(v_max(v43, v_all(-1.0)), v_all(1.0));
+                                    v45 = 1.0 - v44 * v44;
+                                    v46 = v43 * (0.5 + v44 * (0.5 + 0.25 * v45)) + 0.1875 * (v45 * v45);
+                                    v47 = v30 + 0.34 * v46;
+                                }
+                                v48 = v_where(v33, v30, v47);
+                            }
+                            v49 = v_where(v42, v48, v_all(1.0));
+                        }
+                        v50 = v_where(v32, v41, v49);
+                    }
+                    v51 = v_where(v26, v31, v50);
+                }
+            }
+            kept->v51 = v51;
+            const vmask v56 = v_eq(v_all(constants[5]), v_all(0.0));
+            const vd jet_k = jets[30];
+            const vmask v7 = kept->v7;
+            const vd jet_epsilon = jets[40];
+            const vd jet_sigma = kept->jet_sigma;
+            vd v57 = {0};
+            vd v58 = {0};
+            vd v59 = {0};
+            if (v_any(v7)) {
+                if (v_any(v56)) {
+                    v57 = v_reciprocal(jet_k);
+                }
+                v58 = v_where(v7, v_min(v_all(constants[18]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v56, v57, v_all(0.09))), v_all(constants[19])), v_all(0.0));
+                v59 = v_reciprocal((1.0 + v_all(constants[0]) * v58) * (3.0 * jet_sigma));
+            }
+            kept->v58 = v58;
+            const vd jet_psi = v_where(v7, v59, v_all(0.0));
+            kept->jet_psi = jet_psi;
+            const vd p_us = y[6];
+            const vd p_vs = y[7];
+            const vd p_ws = y[8];
+            const vd v76 = v_all(constants[2]) * p_us + v_all(constants[3]) * p_vs + v_all(constants[4]) * p_ws;
+            kept->v76 = v76;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 9);
+            const vd v18 = kept->v18;
+            const vmask v19 = kept->v19;
+            const vmask v20 = kept->v20;
+            const vd v22 = kept->v22;
+            const vd v24 = kept->v24;
+            const vd v51 = kept->v51;
+            vd v25 = {0};
+            vd v52 = {0};
+            if (!v_every(v19)) {
+                if (v_any(v20)) {
+                    v25 = (1.0 + v_all(constants[8]) * v18 + v_all(constants[9]) * v22) * (1.0 + v24);
+                }
+                v52 = v_where(v20, v25, v51);
+            }
+            const vd jet_f1 = v_where(v19, v_all(1.0), v52);
+            const vd v54 = v_all(constants[6]) * jet_f1;
+            const vmask v7 = kept->v7;
+            const vd jet_k = jets[30];
+            const vd v58 = kept->v58;
+            vd v64 = {0};
+            vd v65 = {0};
+            vd v66 = {0};
+            vd v67 = {0};
+            vd v68 = {0};
+            vd v69 = {0};
+            vd v70 = {0};
+            vd v72 = {0};
+            vd v73 = {0};
+            vd v74 = {0};
+            if (v_any(v7)) {
+                v64 = v_reciprocal(jet_f1);
+                v65 = v_all(constants[20]) * v64;
+                v66 = v65 * v65;
+                v67 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[22]) * v66);
+                v68 = v66 * v67;
+                v69 = v_sqrt(1.0 + v_all(constants[21]) * v68);
+                v70 = v58 * v69;
+                v72 = v_sqrt(1.0 + v_all(constants[23]) * v68);
+                v73 = v_reciprocal(v69 + v72);
+                v74 = v73 * (v68 * (3.0 * v58));
+            }
+            const vd jet_rate_along = v_where(v7, v70, v_all(0.0));
+            const vd jet_anisotropy = v_where(v7, v74, v_all(0.0));
+            const vd v77 = jet_rate_along + v_all(constants[21]) * jet_anisotropy;
+            const vd p_up = y[3];
+            out[0 * spacing] = p_up; /* rate_x */
+            const vd p_vp = y[4];
+            out[1 * spacing] = p_vp; /* rate_y */
+            const vd p_wp = y[5];
+            out[2 * spacing] = p_wp; /* rate_z */
+            const vd p_ax = kept->p_ax;
+            out[3 * spacing] = v_all(constants[2]) + p_ax * v54; /* rate_up */
+            const vd p_ay = kept->p_ay;
+            out[4 * spacing] = v_all(constants[3]) + p_ay * v54; /* rate_vp */
+            const vd p_az = kept->p_az;
+            out[5 * spacing] = v_all(constants[4]) + p_az * v54; /* rate_wp */
+            const vd p_us = y[6];
+            const vd jet_psi = kept->jet_psi;
+            const vd jet_kx = jets[31];
+            const vd v76 = kept->v76;
+            out[6 * spacing] = jet_psi * jet_kx - p_us * v77 + v76 * (v_all(constants[2]) * jet_anisotropy); /* rate_us */
+            const vd p_vs = y[7];
+            const vd jet_ky = jets[32];
+            out[7 * spacing] = jet_psi * jet_ky - p_vs * v77 + v76 * (v_all(constants[3]) * jet_anisotropy); /* rate_vs */
+            const vd p_ws = y[8];
+            const vd jet_kz = jets[33];
+            out[8 * spacing] = jet_psi * jet_kz - p_ws * v77 + v76 * (v_all(constants[4]) * jet_anisotropy); /* rate_ws */
+        }
     }
 }
 
@@ -1590,334 +2364,471 @@ void FOR_THIS_ISA(walk_3d_turbulence_prepare)(const double *parameters, double *
     constants[38] = c63[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_3d_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v8 = {0};
-    vd v9 = {0};
-    vd v19 = {0};
-    vd v22 = {0};
-    vd v60 = {0};
-    vd v63 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v25 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v28 = {0};
-    vd v78 = {0};
-    vd v79 = {0};
-    vd v30 = {0};
-    vd v33 = {0};
-    vd v61 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v34 = {0};
-    vd v73 = {0};
-    vd v74 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v68 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v54 = {0};
-    vd v55 = {0};
-    vd v59 = {0};
-    vd v64 = {0};
-    vd v82 = {0};
-    vd v84 = {0};
-    vd v98 = {0};
-    vd v100 = {0};
-    vd v62 = {0};
-    vd v83 = {0};
-    vd v99 = {0};
-    vd v65 = {0};
-    vd v85 = {0};
-    vd v101 = {0};
-    vd v66 = {0};
-    vd v86 = {0};
-    vd v102 = {0};
-    vd v67 = {0};
-    vd v87 = {0};
-    vd v103 = {0};
-    vd v69 = {0};
-    vd v88 = {0};
-    vd v104 = {0};
-    vd v70 = {0};
-    vd v89 = {0};
-    vd v105 = {0};
-    vd v71 = {0};
-    vd v90 = {0};
-    vd v106 = {0};
-    vd v72 = {0};
-    vd v91 = {0};
-    vd v107 = {0};
-    vd v75 = {0};
-    vd v76 = {0};
-    vd v92 = {0};
-    vd v93 = {0};
-    vd v108 = {0};
-    vd v109 = {0};
-    vd v77 = {0};
-    vd v94 = {0};
-    vd v110 = {0};
-    vd v80 = {0};
-    vd v95 = {0};
-    vd v111 = {0};
-    vd v81 = {0};
-    vd v96 = {0};
-    vd v112 = {0};
-    vd v116 = {0};
-    vd v117 = {0};
-    vd v118 = {0};
-    vd v119 = {0};
-    vd v120 = {0};
-    vd v121 = {0};
-    vd v122 = {0};
-    vd v123 = {0};
-    vd v124 = {0};
-    vd v125 = {0};
-    vd v126 = {0};
-    vd v128 = {0};
-    const vd p_up = y[3];
-    const vd p_vp = y[4];
-    const vd p_wp = y[5];
-    const vd p_us = y[6];
-    const vd p_vs = y[7];
-    const vd p_ws = y[8];
-    const vd jet_k = jets[30];
-    const vmask v7 = v_lt(v_all(1e-40), jet_k);
-    if (v_any(v7)) {
-        v8 = v_sqrt(jet_k);
-        v9 = 0.816496580927726 * v8;
-    }
-    const vd jet_sigma = v_where(v7, v9, v_all(0.0));
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
-    const vd jet_v = jets[10];
-    const vd p_ay = jet_v + (p_vs * jet_sigma - p_vp);
-    const vd jet_w = jets[20];
-    const vd p_az = jet_w + (p_ws * jet_sigma - p_wp);
-    const vd v17 = p_az * p_az + (p_ax * p_ax + p_ay * p_ay);
-    const vd p_q = v_max(v17, v_all(1e-60));
-    const vmask v20 = v_lt(p_q, v_all(constants[11]));
-    if (!v_every(v20)) {
-        v19 = v_sqrt(p_q);
-        v22 = v_log(p_q);
-        v60 = v_reciprocal(p_q);
-        v63 = v19 * v60;
-    }
-    const vmask v21 = v_eq(v_all(constants[1]), v_all(4.0));
-    if (!v_every(v20)) {
-        if (v_any(v21)) {
-            v23 = v_exp(0.25 * v22);
-            v24 = 1.0 + v_all(constants[12]) * v19 + v_all(constants[13]) * v23;
-            v25 = v_exp(-(2.335 * v22));
-            v26 = v_exp(-(v_all(constants[14]) * v25));
-            v27 = 1.0 + v26;
-            v28 = v24 * v27;
-            v78 = v25 * v60;
-            v79 = v23 * v60;
-        }
-    }
-    const vmask v29 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v20)) {
-        if (!v_every(v21)) {
-            v30 = v_exp(0.3435 * v22);
-            v33 = 1.0 + v_all(constants[17]) * v30;
-            v61 = v30 * v60;
-            if (v_any(v29)) {
-                v31 = v_exp(-(0.58 * v22));
-                v32 = v_reciprocal(1.0 + v_all(constants[15]) * v31);
-                v34 = v33 + 0.041666666666666664 * v32 * (v_all(constants[16]) * v19);
-                v73 = v31 * v60;
-                v74 = v32 * v32;
-            }
-        }
-    }
-    const vmask v35 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v36 = v_lt(p_q, v_all(constants[18]));
-    if (!v_every(v20)) {
-        if (!v_every(v21)) {
-            if (!v_every(v29)) {
-                if (v_any(v35)) {
-                    v37 = v_exp(0.3333333333333333 * v22);
-                    v38 = 1.0 + v_all(constants[19]) * v37;
-                    v68 = v37 * v60;
-                    if (!v_every(v36)) {
-                        v39 = 3.0303030303030303 * (v_all(constants[20]) * v19 - v38);
-                        v40 = v_min(v_max(v39, v_all(-1.0)), v_all(1.0));
-                        v41 = 1.0 - v40 * v40;
-                        v42 = 0.5 + v40 * (0.5 + 0.25 * v41);
-                        v43 = v38 + 0.33 * (v39 * v42 + 0.1875 * (v41 * v41));
-                    }
-                    v44 = v_where(v36, v38, v43);
-                }
-            }
-        }
-    }
-    const vmask v45 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v20)) {
-        if (!v_every(v21)) {
-            if (!v_every(v29)) {
-                if (!v_every(v35)) {
-                    if (v_any(v45)) {
-                        if (!v_every(v36)) {
-                            v46 = 2.941176470588235 * (v_all(constants[21]) * v19 - v33);
-                            v47 = v_min(v_max(v46, v_all(-1.0)), v_all(1.0));
-                            v48 = 1.0 - v47 * v47;
-                            v49 = 0.5 + v47 * (0.5 + 0.25 * v48);
-                            v50 = v33 + 0.34 * (v46 * v49 + 0.1875 * (v48 * v48));
-                        }
-                        v51 = v_where(v36, v33, v50);
-                    }
-                    v52 = v_where(v45, v51, v_all(1.0));
-                }
-                v53 = v_where(v35, v44, v52);
-            }
-            v54 = v_where(v29, v34, v53);
-        }
-        v55 = v_where(v21, v28, v54);
-    }
-    const vd jet_f1 = v_where(v20, v_all(1.0), v55);
-    const vd v57 = v_all(constants[10]) * jet_f1;
-    const vmask v58 = v_lt(v17, v_all(1e-60));
-    if (!v_every(v20)) {
-        v59 = v_where(v58, v_all(0.0), -(2.0 * p_ax));
-        v64 = v59 * v63;
-        v82 = v_where(v58, v_all(0.0), -(2.0 * p_ay));
-        v84 = v63 * v82;
-        v98 = v_where(v58, v_all(0.0), -(2.0 * p_az));
-        v100 = v63 * v98;
-        if (!v_every(v21)) {
-            v62 = v_all(constants[22]) * (v59 * v61);
-            v83 = v_all(constants[22]) * (v61 * v82);
-            v99 = v_all(constants[22]) * (v61 * v98);
-            if (!v_every(v29)) {
-                if (!v_every(v35)) {
-                    if (v_any(v45)) {
-                        if (!v_every(v36)) {
-                            v65 = v62 + v49 * (v_all(constants[23]) * v64 - v62);
-                            v85 = v83 + v49 * (v_all(constants[23]) * v84 - v83);
-                            v101 = v99 + v49 * (v_all(constants[23]) * v100 - v99);
-                        }
-                        v66 = v_where(v36, v62, v65);
-                        v86 = v_where(v36, v83, v85);
-                        v102 = v_where(v36, v99, v101);
-                    }
-                    v67 = v_where(v45, v66, v_all(0.0));
-                    v87 = v_where(v45, v86, v_all(0.0));
-                    v103 = v_where(v45, v102, v_all(0.0));
-                }
-                if (v_any(v35)) {
-                    v69 = v_all(constants[24]) * (v59 * v68);
-                    v88 = v_all(constants[24]) * (v68 * v82);
-                    v104 = v_all(constants[24]) * (v68 * v98);
-                    if (!v_every(v36)) {
-                        v70 = v69 + v42 * (v_all(constants[25]) * v64 - v69);
-                        v89 = v88 + v42 * (v_all(constants[25]) * v84 - v88);
-                        v105 = v104 + v42 * (v_all(constants[25]) * v100 - v104);
-                    }
-                    v71 = v_where(v36, v69, v70);
-                    v90 = v_where(v36, v88, v89);
-                    v106 = v_where(v36, v104, v105);
-                }
-                v72 = v_where(v35, v71, v67);
-                v91 = v_where(v35, v90, v87);
-                v107 = v_where(v35, v106, v103);
-            }
-            if (v_any(v29)) {
-                v75 = v_all(constants[26]) * (v19 * (v59 * v73 * v74)) + v_all(constants[27]) * (v32 * v64);
-                v76 = v62 + v75;
-                v92 = v_all(constants[26]) * (v19 * (v74 * (v73 * v82))) + v_all(constants[27]) * (v32 * v84);
-                v93 = v83 + v92;
-                v108 = v_all(constants[26]) * (v19 * (v74 * (v73 * v98))) + v_all(constants[27]) * (v32 * v100);
-                v109 = v99 + v108;
-            }
-            v77 = v_where(v29, v76, v72);
-            v94 = v_where(v29, v93, v91);
-            v110 = v_where(v29, v109, v107);
-        }
-        if (v_any(v21)) {
-            v80 = v27 * (v_all(constants[29]) * (v59 * v79) + v_all(constants[30]) * v64) + v_all(constants[28]) * (v24 * (v26 * (v59 * v78)));
-            v95 = v27 * (v_all(constants[29]) * (v79 * v82) + v_all(constants[30]) * v84) + v_all(constants[28]) * (v24 * (v26 * (v78 * v82)));
-            v111 = v27 * (v_all(constants[29]) * (v79 * v98) + v_all(constants[30]) * v100) + v_all(constants[28]) * (v24 * (v26 * (v78 * v98)));
-        }
-        v81 = v_where(v21, v80, v77);
-        v96 = v_where(v21, v95, v94);
-        v112 = v_where(v21, v111, v110);
-    }
-    const vd v97 = v_all(constants[10]) * (p_ax * v_where(v20, v_all(0.0), v81)) - v57 + (v_all(constants[10]) * (p_ay * v_where(v20, v_all(0.0), v96)) - v57);
-    const vd v113 = -(0.3333333333333333 * (v97 + (v_all(constants[10]) * (p_az * v_where(v20, v_all(0.0), v112)) - v57)));
-    const vd jet_epsilon = jets[40];
-    const vmask v115 = v_eq(v_all(constants[8]), v_all(0.0));
-    if (v_any(v7)) {
-        if (v_any(v115)) {
-            v116 = v_reciprocal(jet_k);
-        }
-        v117 = v_where(v7, v_min(v_all(constants[31]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v115, v116, v_all(0.09))), v_all(constants[32])), v_all(0.0));
-        v118 = v_reciprocal(jet_f1);
-        v119 = v_all(constants[33]) * v118;
-        v120 = v119 * v119;
-        v121 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[34]) * v120);
-        v122 = v120 * v121;
-        v123 = v_sqrt(1.0 + v_all(constants[35]) * v122);
-        v124 = v117 * v123;
-        v125 = v_sqrt(1.0 + v_all(constants[9]) * v122);
-        v126 = v117 * v125;
-        v128 = v_reciprocal((1.0 + v_all(constants[0]) * v117) * (3.0 * jet_sigma));
-    }
-    const vd jet_rate_along = v_where(v7, v126, v_all(0.0));
-    const vd jet_psi = v_where(v7, v128, v_all(0.0));
-    const vd jet_kx = jets[31];
-    const vd jet_ky = jets[32];
-    const vd jet_kz = jets[33];
-    out[0 * spacing] = v_all(constants[2]) + p_ax * v57; /* acceleration */
-    out[1 * spacing] = v_all(constants[3]) + p_ay * v57; /* acceleration */
-    out[2 * spacing] = v_all(constants[4]) + p_az * v57; /* acceleration */
-    out[3 * spacing] = v_max(v113, v_all(0.0)); /* relaxation */
-    out[4 * spacing] = jet_sigma; /* sigma */
-    out[5 * spacing] = v_where(v7, v124, v_all(0.0)); /* eddy rate */
-    out[6 * spacing] = jet_rate_along; /* eddy rate */
-    out[7 * spacing] = jet_psi * jet_kx; /* drift */
-    out[8 * spacing] = jet_psi * jet_ky; /* drift */
-    out[9 * spacing] = jet_psi * jet_kz; /* drift */
-    out[10 * spacing] = v_all(constants[36]); /* direction */
-    out[11 * spacing] = v_all(constants[37]); /* direction */
-    out[12 * spacing] = v_all(constants[38]); /* direction */
-    out[13 * spacing] = v_all(constants[5]); /* diffusivity */
-    out[14 * spacing] = v_all(constants[6]); /* diffusivity */
-    out[15 * spacing] = v_all(constants[7]); /* diffusivity */
-    out[16 * spacing] = v_all(0.0); /* divergence */
-    out[17 * spacing] = v_all(0.0); /* divergence */
-    out[18 * spacing] = v_all(0.0); /* divergence */
-}
-
 void FOR_THIS_ISA(walk_3d_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_3d_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 50,
-            (vd *)out + first * 19 * spacing,
-            constants, spacing
-        );
+    struct {
+        vmask v7;
+        vd jet_sigma;
+        vd p_ax;
+        vd p_ay;
+        vd p_az;
+        vd v17;
+        vd p_q;
+        vmask v20;
+        vd v22;
+        vmask v21;
+        vd v23;
+        vd v25;
+        vmask v29;
+        vd v30;
+        vd v31;
+        vmask v35;
+        vd v37;
+        vd v26;
+        vd v24;
+        vd v78;
+        vd v79;
+        vd v54;
+        vd v59;
+        vd v64;
+        vd v82;
+        vd v84;
+        vd v98;
+        vd v100;
+        vd v77;
+        vd v94;
+        vd v110;
+        vd v117;
+        vd jet_psi;
+    } group[7];
+    for (long first = 0; first < count; first += 7) {
+        const long end = first + 7 < count ? first + 7 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 19);
+            const vd jet_k = jets[30];
+            const vmask v7 = v_lt(v_all(1e-40), jet_k);
+            kept->v7 = v7;
+            vd v8 = {0};
+            vd v9 = {0};
+            if (v_any(v7)) {
+                v8 = v_sqrt(jet_k);
+                v9 = 0.816496580927726 * v8;
+            }
+            const vd jet_sigma = v_where(v7, v9, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd p_up = y[3];
+            const vd p_us = y[6];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
+            kept->p_ax = p_ax;
+            const vd p_vp = y[4];
+            const vd p_vs = y[7];
+            const vd jet_v = jets[10];
+            const vd p_ay = jet_v + (p_vs * jet_sigma - p_vp);
+            kept->p_ay = p_ay;
+            const vd p_wp = y[5];
+            const vd p_ws = y[8];
+            const vd jet_w = jets[20];
+            const vd p_az = jet_w + (p_ws * jet_sigma - p_wp);
+            kept->p_az = p_az;
+            const vd v17 = p_az * p_az + (p_ax * p_ax + p_ay * p_ay);
+            kept->v17 = v17;
+            const vd p_q = v_max(v17, v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v20 = v_lt(p_q, v_all(constants[11]));
+            kept->v20 = v20;
+            vd v22 = {0};
+            if (!v_every(v20)) {
+                v22 = v_log(p_q);
+            }
+            kept->v22 = v22;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 19);
+            const vmask v21 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v21 = v21;
+            const vmask v20 = kept->v20;
+            const vd v22 = kept->v22;
+            vd v23 = {0};
+            vd v25 = {0};
+            if (!v_every(v20)) {
+                if (v_any(v21)) {
+                    v23 = v_exp(0.25 * v22);
+                    v25 = v_exp(-(2.335 * v22));
+                }
+            }
+            kept->v23 = v23;
+            kept->v25 = v25;
+            const vmask v29 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v29 = v29;
+            vd v30 = {0};
+            vd v31 = {0};
+            if (!v_every(v20)) {
+                if (!v_every(v21)) {
+                    v30 = v_exp(0.3435 * v22);
+                    if (v_any(v29)) {
+                        v31 = v_exp(-(0.58 * v22));
+                    }
+                }
+            }
+            kept->v30 = v30;
+            kept->v31 = v31;
+            const vmask v35 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v35 = v35;
+            vd v37 = {0};
+            if (!v_every(v20)) {
+                if (!v_every(v21)) {
+                    if (!v_every(v29)) {
+                        if (v_any(v35)) {
+                            v37 = v_exp(0.3333333333333333 * v22);
+                        }
+                    }
+                }
+            }
+            kept->v37 = v37;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 19);
+            const vmask v20 = kept->v20;
+            const vmask v21 = kept->v21;
+            const vd v25 = kept->v25;
+            const vd p_q = kept->p_q;
+            const vd v23 = kept->v23;
+            const vd v30 = kept->v30;
+            const vmask v29 = kept->v29;
+            const vd v31 = kept->v31;
+            vd v26 = {0};
+            vd v19 = {0};
+            vd v60 = {0};
+            vd v63 = {0};
+            vd v24 = {0};
+            vd v78 = {0};
+            vd v79 = {0};
+            vd v33 = {0};
+            vd v61 = {0};
+            vd v32 = {0};
+            vd v34 = {0};
+            vd v73 = {0};
+            vd v74 = {0};
+            if (!v_every(v20)) {
+                if (v_any(v21)) {
+                    v26 = v_exp(-(v_all(constants[14]) * v25));
+                }
+                v19 = v_sqrt(p_q);
+                v60 = v_reciprocal(p_q);
+                v63 = v19 * v60;
+                if (v_any(v21)) {
+                    v24 = 1.0 + v_all(constants[12]) * v19 + v_all(constants[13]) * v23;
+                    v78 = v25 * v60;
+                    v79 = v23 * v60;
+                }
+                if (!v_every(v21)) {
+                    v33 = 1.0 + v_all(constants[17]) * v30;
+                    v61 = v30 * v60;
+                    if (v_any(v29)) {
+                        v32 = v_reciprocal(1.0 + v_all(constants[15]) * v31);
+                        v34 = v33 + 0.041666666666666664 * v32 * (v_all(constants[16]) * v19);
+                        v73 = v31 * v60;
+                        v74 = v32 * v32;
+                    }
+                }
+            }
+            kept->v26 = v26;
+            kept->v24 = v24;
+            kept->v78 = v78;
+            kept->v79 = v79;
+            const vmask v36 = v_lt(p_q, v_all(constants[18]));
+            const vmask v35 = kept->v35;
+            const vd v37 = kept->v37;
+            vd v38 = {0};
+            vd v68 = {0};
+            vd v39 = {0};
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            if (!v_every(v20)) {
+                if (!v_every(v21)) {
+                    if (!v_every(v29)) {
+                        if (v_any(v35)) {
+                            v38 = 1.0 + v_all(constants[19]) * v37;
+                            v68 = v37 * v60;
+                            if (!v_every(v36)) {
+                                v39 = 3.0303030303030303 * (v_all(constants[20]) * v19 - v38);
+                                v40 = v_min(v_max(v39, v_all(-1.0)), v_all(1.0));
+                                v41 = 1.0 - v40 * v40;
+                                v42 = 0.5 + v40 * (0.5 + 0.25 * v41);
+                                v43 = v38 + 0.33 * (v39 * v42 + 0.1875 * (v41 * v41));
+                            }
+                            v44 = v_where(v36, v38, v43);
+                        }
+                    }
+                }
+            }
+            const vmask v45 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v46 = {0};
+            vd v47 = {0};
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            vd v51 = {0};
+            vd v52 = {0};
+            vd v53 = {0};
+            vd v54 = {0};
+            if (!v_every(v20)) {
+                if (!v_every(v21)) {
+                    if (!v_every(v29)) {
+                        if (!v_every(v35)) {
+                            if (v_any(v45)) {
+                                if (!v_every(v36)) {
+                                    v46 = 2.941176470588235 * (v_all(constants[21]) * v19 - v33);
+                                    v47 = v_min(v_max(v46, v_all(-1.0)), v_all(1.0));
+                                    v48 = 1.0 - v47 * v47;
+                                    v49 = 0.5 + v47 * (0.5 + 0.25 * v48);
+                                    v50 = v33 + 0.34 * (v46 * v49 + 0.1875 * (v48 * v48));
+                                }
+                                v51 = v_where(v36, v33, v50);
+                            }
+                            v52 = v_where(v45, v51, v_all(1.0));
+                        }
+                        v53 = v_where(v35, v44, v52);
+                    }
+                    v54 = v_where(v29, v34, v53);
+                }
+            }
+            kept->v54 = v54;
+            const vd v17 = kept->v17;
+            const vmask v58 = v_lt(v17, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd p_az = kept->p_az;
+            vd v59 = {0};
+            vd v64 = {0};
+            vd v82 = {0};
+            vd v84 = {0};
+            vd v98 = {0};
+            vd v100 = {0};
+            vd v62 = {0};
+            vd v83 = {0};
+            vd v99 = {0};
+            vd v65 = {0};
+            vd v85 = {0};
+            vd v101 = {0};
+            vd v66 = {0};
+            vd v86 = {0};
+            vd v102 = {0};
+            vd v67 = {0};
+            vd v87 = {0};
+            vd v103 = {0};
+            vd v69 = {0};
+            vd v88 = {0};
+            vd v104 = {0};
+            vd v70 = {0};
+            vd v89 = {0};
+            vd v105 = {0};
+            vd v71 = {0};
+            vd v90 = {0};
+            vd v106 = {0};
+            vd v72 = {0};
+            vd v91 = {0};
+            vd v107 = {0};
+            vd v75 = {0};
+            vd v76 = {0};
+            vd v92 = {0};
+            vd v93 = {0};
+            vd v108 = {0};
+            vd v109 = {0};
+            vd v77 = {0};
+            vd v94 = {0};
+            vd v110 = {0};
+            if (!v_every(v20)) {
+                v59 = v_where(v58, v_all(0.0), -(2.0 * p_ax));
+                v64 = v59 * v63;
+                v82 = v_where(v58, v_all(0.0), -(2.0 * p_ay));
+                v84 = v63 * v82;
+                v98 = v_where(v58, v_all(0.0), -(2.0 * p_az));
+                v100 = v63 * v98;
+                if (!v_every(v21)) {
+                    v62 = v_all(constants[22]) * (v59 * v61);
+                    v83 = v_all(constants[22]) * (v61 * v82);
+                    v99 = v_all(constants[22]) * (v61 * v98);
+                    if (!v_every(v29)) {
+                        if (!v_every(v35)) {
+                            if (v_any(v45)) {
+                                if (!v_every(v36)) {
+                                    v65 = v62 + v49 * (v_all(constants[23]) * v64 - v62);
+                                    v85 = v83 + v49 * (v_all(constants[23]) * v84 - v83);
+                                    v101 = v99 + v49 * (v_all(constants[23]) * v100 - v99);
+                                }
+                                v66 = v_where(v36, v62, v65);
+                                v86 = v_where(v36, v83, v85);
+                                v102 = v_where(v36, v99, v101);
+                            }
+                            v67 = v_where(v45, v66, v_all(0.0));
+                            v87 = v_where(v45, v86, v_all(0.0));
+                            v103 = v_where(v45, v102, v_all(0.0));
+                        }
+                        if (v_any(v35)) {
+                            v69 = v_all(constants[24]) * (v59 * v68);
+                            v88 = v_all(constants[24]) * (v68 * v82);
+                            v104 = v_all(constants[24]) * (v68 * v98);
+                            if (!v_every(v36)) {
+                                v70 = v69 + v42 * (v_all(constants[25]) * v64 - v69);
+                                v89 = v88 + v42 * (v_all(constants[25]) * v84 - v88);
+                                v105 = v104 + v42 * (v_all(constants[25]) * v100 - v104);
+                            }
+                            v71 = v_where(v36, v69, v70);
+                            v90 = v_where(v36, v88, v89);
+                            v106 = v_where(v36, v104, v105);
+                        }
+                        v72 = v_where(v35, v71, v67);
+                        v91 = v_where(v35, v90, v87);
+                        v107 = v_where(v35, v106, v103);
+                    }
+                    if (v_any(v29)) {
+                        v75 = v_all(constants[26]) * (v19 * (v59 * v73 * v74)) + v_all(constants[27]) * (v32 * v64);
+                        v76 = v62 + v75;
+                        v92 = v_all(constants[26]) * (v19 * (v74 * (v73 * v82))) + v_all(constants[27]) * (v32 * v84);
+                        v93 = v83 + v92;
+                        v108 = v_all(constants[26]) * (v19 * (v74 * (v73 * v98))) + v_all(constants[27]) * (v32 * v100);
+                        v109 = v99 + v108;
+                    }
+                    v77 = v_where(v29, v76, v72);
+                    v94 = v_where(v29, v93, v91);
+                    v110 = v_where(v29, v109, v107);
+                }
+            }
+            kept->v59 = v59;
+            kept->v64 = v64;
+            kept->v82 = v82;
+            kept->v84 = v84;
+            kept->v98 = v98;
+            kept->v100 = v100;
+            kept->v77 = v77;
+            kept->v94 = v94;
+            kept->v110 = v110;
+            const vmask v115 = v_eq(v_all(constants[8]), v_all(0.0));
+            const vd jet_k = jets[30];
+            const vmask v7 = kept->v7;
+            const vd jet_epsilon = jets[40];
+            const vd jet_sigma = kept->jet_sigma;
+            vd v116 = {0};
+            vd v117 = {0};
+            vd v128 = {0};
+            if (v_any(v7)) {
+                if (v_any(v115)) {
+                    v116 = v_reciprocal(jet_k);
+                }
+                v117 = v_where(v7, v_min(v_all(constants[31]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v115, v116, v_all(0.09))), v_all(constants[32])), v_all(0.0));
+                v128 = v_reciprocal((1.0 + v_all(constants[0]) * v117) * (3.0 * jet_sigma));
+            }
+            kept->v117 = v117;
+            const vd jet_psi = v_where(v7, v128, v_all(0.0));
+            kept->jet_psi = jet_psi;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(50, 19);
+            const vmask v20 = kept->v20;
+            const vmask v21 = kept->v21;
+            const vd v26 = kept->v26;
+            const vd v24 = kept->v24;
+            const vd v54 = kept->v54;
+            vd v27 = {0};
+            vd v28 = {0};
+            vd v55 = {0};
+            if (!v_every(v20)) {
+                if (v_any(v21)) {
+                    v27 = 1.0 + v26;
+                    v28 = v24 * v27;
+                }
+                v55 = v_where(v21, v28, v54);
+            }
+            const vd jet_f1 = v_where(v20, v_all(1.0), v55);
+            const vd v57 = v_all(constants[10]) * jet_f1;
+            const vd v59 = kept->v59;
+            const vd v64 = kept->v64;
+            const vd v78 = kept->v78;
+            const vd v79 = kept->v79;
+            const vd v82 = kept->v82;
+            const vd v84 = kept->v84;
+            const vd v98 = kept->v98;
+            const vd v100 = kept->v100;
+            const vd v77 = kept->v77;
+            const vd v94 = kept->v94;
+            const vd v110 = kept->v110;
+            vd v80 = {0};
+            vd v95 = {0};
+            vd v111 = {0};
+            vd v81 = {0};
+            vd v96 = {0};
+            vd v112 = {0};
+            if (!v_every(v20)) {
+                if (v_any(v21)) {
+                    v80 = v27 * (v_all(constants[29]) * (v59 * v79) + v_all(constants[30]) * v64) + v_all(constants[28]) * (v24 * (v26 * (v59 * v78)));
+                    v95 = v27 * (v_all(constants[29]) * (v79 * v82) + v_all(constants[30]) * v84) + v_all(constants[28]) * (v24 * (v26 * (v78 * v82)));
+                    v111 = v27 * (v_all(constants[29]) * (v79 * v98) + v_all(constants[30]) * v100) + v_all(constants[28]) * (v24 * (v26 * (v78 * v98)));
+                }
+                v81 = v_where(v21, v80, v77);
+                v96 = v_where(v21, v95, v94);
+                v112 = v_where(v21, v111, v110);
+            }
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd v97 = v_all(constants[10]) * (p_ax * v_where(v20, v_all(0.0), v81)) - v57 + (v_all(constants[10]) * (p_ay * v_where(v20, v_all(0.0), v96)) - v57);
+            const vd p_az = kept->p_az;
+            const vd v113 = -(0.3333333333333333 * (v97 + (v_all(constants[10]) * (p_az * v_where(v20, v_all(0.0), v112)) - v57)));
+            const vmask v7 = kept->v7;
+            const vd jet_k = jets[30];
+            const vd v117 = kept->v117;
+            vd v118 = {0};
+            vd v119 = {0};
+            vd v120 = {0};
+            vd v121 = {0};
+            vd v122 = {0};
+            vd v123 = {0};
+            vd v124 = {0};
+            vd v125 = {0};
+            vd v126 = {0};
+            if (v_any(v7)) {
+                v118 = v_reciprocal(jet_f1);
+                v119 = v_all(constants[33]) * v118;
+                v120 = v119 * v119;
+                v121 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[34]) * v120);
+                v122 = v120 * v121;
+                v123 = v_sqrt(1.0 + v_all(constants[35]) * v122);
+                v124 = v117 * v123;
+                v125 = v_sqrt(1.0 + v_all(constants[9]) * v122);
+                v126 = v117 * v125;
+            }
+            const vd jet_rate_along = v_where(v7, v126, v_all(0.0));
+            out[6 * spacing] = jet_rate_along; /* eddy rate */
+            out[0 * spacing] = v_all(constants[2]) + p_ax * v57; /* acceleration */
+            out[1 * spacing] = v_all(constants[3]) + p_ay * v57; /* acceleration */
+            out[2 * spacing] = v_all(constants[4]) + p_az * v57; /* acceleration */
+            out[3 * spacing] = v_max(v113, v_all(0.0)); /* relaxation */
+            const vd jet_sigma = kept->jet_sigma;
+            out[4 * spacing] = jet_sigma; /* sigma */
+            out[5 * spacing] = v_where(v7, v124, v_all(0.0)); /* eddy rate */
+            const vd jet_psi = kept->jet_psi;
+            const vd jet_kx = jets[31];
+            out[7 * spacing] = jet_psi * jet_kx; /* drift */
+            const vd jet_ky = jets[32];
+            out[8 * spacing] = jet_psi * jet_ky; /* drift */
+            const vd jet_kz = jets[33];
+            out[9 * spacing] = jet_psi * jet_kz; /* drift */
+            out[10 * spacing] = v_all(constants[36]); /* direction */
+            out[11 * spacing] = v_all(constants[37]); /* direction */
+            out[12 * spacing] = v_all(constants[38]); /* direction */
+            out[13 * spacing] = v_all(constants[5]); /* diffusivity */
+            out[14 * spacing] = v_all(constants[6]); /* diffusivity */
+            out[15 * spacing] = v_all(constants[7]); /* diffusivity */
+            out[16 * spacing] = v_all(0.0); /* divergence */
+            out[17 * spacing] = v_all(0.0); /* divergence */
+            out[18 * spacing] = v_all(0.0); /* divergence */
+        }
     }
 }
 
@@ -2123,1358 +3034,2221 @@ void FOR_THIS_ISA(smooth_3d_heat_turbulence_prepare)(const double *parameters, d
     constants[78] = c118[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void smooth_3d_heat_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v84 = {0};
-    vd v85 = {0};
-    vd v88 = {0};
-    vd v90 = {0};
-    vd v92 = {0};
-    vd v200 = {0};
-    vd v201 = {0};
-    vd v202 = {0};
-    vd v216 = {0};
-    vd v217 = {0};
-    vd v218 = {0};
-    vd v219 = {0};
-    vd v220 = {0};
-    vd v222 = {0};
-    vd v225 = {0};
-    vd v223 = {0};
-    vd v224 = {0};
-    vd v226 = {0};
-    vd v229 = {0};
-    vd v230 = {0};
-    vd v231 = {0};
-    vd v232 = {0};
-    vd v233 = {0};
-    vd v234 = {0};
-    vd v235 = {0};
-    vd v236 = {0};
-    vd v238 = {0};
-    vd v239 = {0};
-    vd v240 = {0};
-    vd v241 = {0};
-    vd v242 = {0};
-    vd v243 = {0};
-    vd v244 = {0};
-    vd v245 = {0};
-    vd v246 = {0};
-    vd v247 = {0};
-    vd v249 = {0};
-    vd v250 = {0};
-    vd v251 = {0};
-    vd v330 = {0};
-    vd v253 = {0};
-    vd v254 = {0};
-    vd v255 = {0};
-    vd v256 = {0};
-    vd v257 = {0};
-    vd v320 = {0};
-    vd v329 = {0};
-    vd v259 = {0};
-    vd v260 = {0};
-    vd v261 = {0};
-    vd v262 = {0};
-    vd v331 = {0};
-    vd v332 = {0};
-    vd v263 = {0};
-    vd v333 = {0};
-    vd v269 = {0};
-    vd v272 = {0};
-    vd v291 = {0};
-    vd v340 = {0};
-    vd v357 = {0};
-    vd v270 = {0};
-    vd v271 = {0};
-    vd v339 = {0};
-    vd v273 = {0};
-    vd v274 = {0};
-    vd v341 = {0};
-    vd v342 = {0};
-    vd v275 = {0};
-    vd v343 = {0};
-    vd v276 = {0};
-    vd v344 = {0};
-    vd v277 = {0};
-    vd v278 = {0};
-    vd v345 = {0};
-    vd v279 = {0};
-    vd v280 = {0};
-    vd v346 = {0};
-    vd v347 = {0};
-    vd v281 = {0};
-    vd v348 = {0};
-    vd v282 = {0};
-    vd v349 = {0};
-    vd v283 = {0};
-    vd v284 = {0};
-    vd v285 = {0};
-    vd v286 = {0};
-    vd v350 = {0};
-    vd v351 = {0};
-    vd v352 = {0};
-    vd v353 = {0};
-    vd v287 = {0};
-    vd v354 = {0};
-    vd v288 = {0};
-    vd v289 = {0};
-    vd v290 = {0};
-    vd v292 = {0};
-    vd v293 = {0};
-    vd v356 = {0};
-    vd v294 = {0};
-    vd v295 = {0};
-    vd v321 = {0};
-    vd v322 = {0};
-    vd v323 = {0};
-    vd v324 = {0};
-    vd v355 = {0};
-    vd v358 = {0};
-    vd v359 = {0};
-    vd v325 = {0};
-    vd v360 = {0};
-    vd v326 = {0};
-    vd v361 = {0};
-    vd v396 = {0};
-    vd v399 = {0};
-    vd v412 = {0};
-    vd v400 = {0};
-    vd v413 = {0};
-    vd v440 = {0};
-    vd v529 = {0};
-    vd v530 = {0};
-    vd v533 = {0};
-    vd v660 = {0};
-    vd v447 = {0};
-    vd v448 = {0};
-    vd v450 = {0};
-    vd v451 = {0};
-    vd v465 = {0};
-    vd v466 = {0};
-    vd v467 = {0};
-    vd v468 = {0};
-    vd v469 = {0};
-    vd v493 = {0};
-    vd v507 = {0};
-    vd v547 = {0};
-    vd v559 = {0};
-    vd v560 = {0};
-    vd v567 = {0};
-    vd v583 = {0};
-    vd v590 = {0};
-    vd v591 = {0};
-    vd v592 = {0};
-    vd v593 = {0};
-    vd v452 = {0};
-    vd v453 = {0};
-    vd v454 = {0};
-    vd v544 = {0};
-    vd v561 = {0};
-    vd v594 = {0};
-    vd v456 = {0};
-    vd v457 = {0};
-    vd v470 = {0};
-    vd v471 = {0};
-    vd v562 = {0};
-    vd v563 = {0};
-    vd v584 = {0};
-    vd v595 = {0};
-    vd v596 = {0};
-    vd v458 = {0};
-    vd v459 = {0};
-    vd v460 = {0};
-    vd v586 = {0};
-    vd v462 = {0};
-    vd v463 = {0};
-    vd v496 = {0};
-    vd v532 = {0};
-    vd v534 = {0};
-    vd v564 = {0};
-    vd v585 = {0};
-    vd v587 = {0};
-    vd v588 = {0};
-    vd v639 = {0};
-    vd v640 = {0};
-    vd v665 = {0};
-    vd v666 = {0};
-    vd v667 = {0};
-    vd v474 = {0};
-    vd v475 = {0};
-    vd v476 = {0};
-    vd v477 = {0};
-    vd v478 = {0};
-    vd v479 = {0};
-    vd v512 = {0};
-    vd v548 = {0};
-    vd v549 = {0};
-    vd v568 = {0};
-    vd v569 = {0};
-    vd v570 = {0};
-    vd v571 = {0};
-    vd v598 = {0};
-    vd v599 = {0};
-    vd v600 = {0};
-    vd v601 = {0};
-    vd v480 = {0};
-    vd v483 = {0};
-    vd v484 = {0};
-    vd v554 = {0};
-    vd v485 = {0};
-    vd v486 = {0};
-    vd v518 = {0};
-    vd v540 = {0};
-    vd v541 = {0};
-    vd v555 = {0};
-    vd v556 = {0};
-    vd v576 = {0};
-    vd v661 = {0};
-    vd v662 = {0};
-    vd v663 = {0};
-    vd v669 = {0};
-    vd v491 = {0};
-    vd v492 = {0};
-    vd v494 = {0};
-    vd v503 = {0};
-    vd v519 = {0};
-    vd v610 = {0};
-    vd v497 = {0};
-    vd v498 = {0};
-    vd v499 = {0};
-    vd v612 = {0};
-    vd v622 = {0};
-    vd v645 = {0};
-    vd v501 = {0};
-    vd v502 = {0};
-    vd v504 = {0};
-    vd v505 = {0};
-    vd v508 = {0};
-    vd v509 = {0};
-    vd v510 = {0};
-    vd v620 = {0};
-    vd v623 = {0};
-    vd v624 = {0};
-    vd v625 = {0};
-    vd v626 = {0};
-    vd v627 = {0};
-    vd v634 = {0};
-    vd v641 = {0};
-    vd v642 = {0};
-    vd v643 = {0};
-    vd v646 = {0};
-    vd v647 = {0};
-    vd v648 = {0};
-    vd v649 = {0};
-    vd v513 = {0};
-    vd v514 = {0};
-    vd v515 = {0};
-    vd v579 = {0};
-    vd v609 = {0};
-    vd v611 = {0};
-    vd v636 = {0};
-    vd v652 = {0};
-    vd v516 = {0};
-    vd v580 = {0};
-    vd v637 = {0};
-    vd v545 = {0};
-    vd v546 = {0};
-    vd v550 = {0};
-    vd v551 = {0};
-    vd v572 = {0};
-    vd v573 = {0};
-    vd v602 = {0};
-    vd v603 = {0};
-    vd v552 = {0};
-    vd v574 = {0};
-    vd v604 = {0};
-    vd v613 = {0};
-    vd v614 = {0};
-    vd v615 = {0};
-    vd v616 = {0};
-    vd v617 = {0};
-    vd v629 = {0};
-    vd v630 = {0};
-    vd v631 = {0};
-    vd v651 = {0};
-    vd v653 = {0};
-    vd v618 = {0};
-    vd v632 = {0};
-    vd v654 = {0};
-    const vd mean_up = y[3];
-    const vd mean_vp = y[4];
-    const vd mean_wp = y[5];
-    const vd mean_Tp = y[6];
-    const vd mean_us = y[7];
-    const vd mean_vs = y[8];
-    const vd mean_ws = y[9];
-    const vd cov_x_x = y[10];
-    const vd cov_x_y = y[11];
-    const vd cov_x_z = y[12];
-    const vd cov_x_up = y[13];
-    const vd cov_x_vp = y[14];
-    const vd cov_x_wp = y[15];
-    const vd cov_x_Tp = y[16];
-    const vd cov_x_us = y[17];
-    const vd cov_x_vs = y[18];
-    const vd cov_x_ws = y[19];
-    const vd cov_y_y = y[20];
-    const vd cov_y_z = y[21];
-    const vd cov_y_up = y[22];
-    const vd cov_y_vp = y[23];
-    const vd cov_y_wp = y[24];
-    const vd cov_y_Tp = y[25];
-    const vd cov_y_us = y[26];
-    const vd cov_y_vs = y[27];
-    const vd cov_y_ws = y[28];
-    const vd cov_z_z = y[29];
-    const vd cov_z_up = y[30];
-    const vd cov_z_vp = y[31];
-    const vd cov_z_wp = y[32];
-    const vd cov_z_Tp = y[33];
-    const vd cov_z_us = y[34];
-    const vd cov_z_vs = y[35];
-    const vd cov_z_ws = y[36];
-    const vd cov_up_up = y[37];
-    const vd cov_up_vp = y[38];
-    const vd cov_up_wp = y[39];
-    const vd cov_up_Tp = y[40];
-    const vd cov_up_us = y[41];
-    const vd cov_up_vs = y[42];
-    const vd cov_up_ws = y[43];
-    const vd cov_vp_vp = y[44];
-    const vd cov_vp_wp = y[45];
-    const vd cov_vp_Tp = y[46];
-    const vd cov_vp_us = y[47];
-    const vd cov_vp_vs = y[48];
-    const vd cov_vp_ws = y[49];
-    const vd cov_wp_wp = y[50];
-    const vd cov_wp_Tp = y[51];
-    const vd cov_wp_us = y[52];
-    const vd cov_wp_vs = y[53];
-    const vd cov_wp_ws = y[54];
-    const vd cov_Tp_Tp = y[55];
-    const vd cov_Tp_us = y[56];
-    const vd cov_Tp_vs = y[57];
-    const vd cov_Tp_ws = y[58];
-    const vd cov_us_us = y[59];
-    const vd cov_us_vs = y[60];
-    const vd cov_us_ws = y[61];
-    const vd cov_vs_vs = y[62];
-    const vd cov_vs_ws = y[63];
-    const vd cov_ws_ws = y[64];
-    const vd jet_k_dx_dy = jets[45];
-    const vd jet_k_dx_dz = jets[46];
-    const vd jet_k_dy_dz = jets[48];
-    const vd jet_k_dx_dx = jets[44];
-    const vd jet_k_dy_dy = jets[47];
-    const vd jet_k_dz_dz = jets[49];
-    const vd jet_k = jets[40];
-    const vd v69 = cov_x_y * jet_k_dx_dy;
-    const vd v70 = cov_x_z * jet_k_dx_dz;
-    const vd v71 = cov_y_z * jet_k_dy_dz;
-    const vd v72 = v69 + v70 + v71 + cov_x_x * (0.5 * jet_k_dx_dx) + cov_y_y * (0.5 * jet_k_dy_dy);
-    const vd v73 = v72 + cov_z_z * (0.5 * jet_k_dz_dz);
-    const vd jet_k_dx = jets[41];
-    const vd jet_k_dy = jets[42];
-    const vd jet_k_dz = jets[43];
-    const vd cov_x_k = cov_x_x * jet_k_dx + cov_x_y * jet_k_dy + cov_x_z * jet_k_dz;
-    const vd cov_y_k = cov_x_y * jet_k_dx + cov_y_y * jet_k_dy + cov_y_z * jet_k_dz;
-    const vd cov_z_k = cov_x_z * jet_k_dx + cov_y_z * jet_k_dy + cov_z_z * jet_k_dz;
-    const vd cov_k_k = jet_k_dx * cov_x_k + jet_k_dy * cov_y_k + jet_k_dz * cov_z_k;
-    const vd v81 = v_sqrt(v_max(cov_k_k, v_all(0.0)));
-    const vd mean_k = v_max(v_max(v_max(jet_k + v73, v81), v73), -v73);
-    const vmask v83 = v_lt(v_all(1e-40), mean_k);
-    if (v_any(v83)) {
-        v84 = v_sqrt(mean_k);
-        v85 = 0.816496580927726 * v84;
-    }
-    const vd jet_sigma = v_where(v83, v85, v_all(0.0));
-    const vd v87 = v_reciprocal(mean_k);
-    if (v_any(v83)) {
-        v88 = v84 * v87;
-    }
-    const vmask v89 = v_eq(mean_k, v_all(0.0));
-    if (v_any(v83)) {
-        v90 = 0.816496580927726 * v_where(v89, v_all(0.0), 0.5 * v88);
-        v92 = 0.816496580927726 * v_where(v89, v_all(0.0), 0.5 * v_where(v89, v_all(0.0), -(0.5 * (v87 * v88))));
-    }
-    const vd jet_sigma_dk = v_where(v83, v90, v_all(0.0));
-    const vd jet_sigma_dk_dk = v_where(v83, v92, v_all(0.0));
-    const vd mean_sigma = jet_sigma + cov_k_k * (0.5 * jet_sigma_dk_dk);
-    const vd jet_u_dx_dy = jets[5];
-    const vd jet_u_dx_dz = jets[6];
-    const vd jet_u_dy_dz = jets[8];
-    const vd jet_u_dx_dx = jets[4];
-    const vd jet_u_dy_dy = jets[7];
-    const vd jet_u_dz_dz = jets[9];
-    const vd jet_u = jets[0];
-    const vd v102 = 0.5 * cov_x_x;
-    const vd v103 = 0.5 * cov_y_y;
-    const vd v104 = 0.5 * cov_z_z;
-    const vd v105 = cov_x_y * jet_u_dx_dy + cov_x_z * jet_u_dx_dz + cov_y_z * jet_u_dy_dz + jet_u_dx_dx * v102;
-    const vd mean_u = jet_u + (v105 + jet_u_dy_dy * v103 + jet_u_dz_dz * v104);
-    const vd cov_us_k = cov_x_us * jet_k_dx + cov_y_us * jet_k_dy + cov_z_us * jet_k_dz;
-    const vd cov_us_sigma = jet_sigma_dk * cov_us_k;
-    const vd mean_ax = cov_us_sigma + (mean_u + (mean_us * mean_sigma - mean_up));
-    const vd jet_v_dx_dy = jets[15];
-    const vd jet_v_dx_dz = jets[16];
-    const vd jet_v_dy_dz = jets[18];
-    const vd jet_v_dx_dx = jets[14];
-    const vd jet_v_dy_dy = jets[17];
-    const vd jet_v_dz_dz = jets[19];
-    const vd jet_v = jets[10];
-    const vd v117 = cov_x_y * jet_v_dx_dy + cov_x_z * jet_v_dx_dz + cov_y_z * jet_v_dy_dz + v102 * jet_v_dx_dx;
-    const vd mean_v = jet_v + (v117 + v103 * jet_v_dy_dy + v104 * jet_v_dz_dz);
-    const vd cov_vs_k = cov_x_vs * jet_k_dx + cov_y_vs * jet_k_dy + cov_z_vs * jet_k_dz;
-    const vd cov_vs_sigma = jet_sigma_dk * cov_vs_k;
-    const vd mean_ay = cov_vs_sigma + (mean_v + (mean_vs * mean_sigma - mean_vp));
-    const vd jet_w_dx_dy = jets[25];
-    const vd jet_w_dx_dz = jets[26];
-    const vd jet_w_dy_dz = jets[28];
-    const vd jet_w_dx_dx = jets[24];
-    const vd jet_w_dy_dy = jets[27];
-    const vd jet_w_dz_dz = jets[29];
-    const vd jet_w = jets[20];
-    const vd v129 = cov_x_y * jet_w_dx_dy + cov_x_z * jet_w_dx_dz + cov_y_z * jet_w_dy_dz + v102 * jet_w_dx_dx;
-    const vd mean_w = jet_w + (v129 + v103 * jet_w_dy_dy + v104 * jet_w_dz_dz);
-    const vd cov_ws_k = cov_x_ws * jet_k_dx + cov_y_ws * jet_k_dy + cov_z_ws * jet_k_dz;
-    const vd cov_ws_sigma = jet_sigma_dk * cov_ws_k;
-    const vd mean_az = cov_ws_sigma + (mean_w + (mean_ws * mean_sigma - mean_wp));
-    const vd cov_up_k = cov_x_up * jet_k_dx + cov_y_up * jet_k_dy + cov_z_up * jet_k_dz;
-    const vd cov_up_sigma = jet_sigma_dk * cov_up_k;
-    const vd jet_u_dx = jets[1];
-    const vd jet_u_dy = jets[2];
-    const vd jet_u_dz = jets[3];
-    const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy + cov_z_up * jet_u_dz;
-    const vd cov_up_ax = cov_up_u + (cov_up_us * mean_sigma - cov_up_up + mean_us * cov_up_sigma);
-    const vd cov_us_u = cov_x_us * jet_u_dx + cov_y_us * jet_u_dy + cov_z_us * jet_u_dz;
-    const vd cov_us_ax = cov_us_u + (cov_us_us * mean_sigma - cov_up_us + mean_us * cov_us_sigma);
-    const vd cov_x_sigma = cov_x_k * jet_sigma_dk;
-    const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy + cov_x_z * jet_u_dz;
-    const vd cov_x_ax = cov_x_u + (cov_x_us * mean_sigma - cov_x_up + mean_us * cov_x_sigma);
-    const vd cov_y_sigma = cov_y_k * jet_sigma_dk;
-    const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy + cov_y_z * jet_u_dz;
-    const vd cov_y_ax = cov_y_u + (cov_y_us * mean_sigma - cov_y_up + mean_us * cov_y_sigma);
-    const vd cov_z_sigma = cov_z_k * jet_sigma_dk;
-    const vd cov_z_u = cov_x_z * jet_u_dx + cov_y_z * jet_u_dy + cov_z_z * jet_u_dz;
-    const vd cov_z_ax = cov_z_u + (cov_z_us * mean_sigma - cov_z_up + mean_us * cov_z_sigma);
-    const vd cov_k_ax = jet_k_dx * cov_x_ax + jet_k_dy * cov_y_ax + jet_k_dz * cov_z_ax;
-    const vd cov_sigma_ax = jet_sigma_dk * cov_k_ax;
-    const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax + jet_u_dz * cov_z_ax;
-    const vd cov_ax_ax = cov_u_ax + (mean_sigma * cov_us_ax - cov_up_ax + mean_us * cov_sigma_ax);
-    const vd cov_vp_k = cov_x_vp * jet_k_dx + cov_y_vp * jet_k_dy + cov_z_vp * jet_k_dz;
-    const vd cov_vp_sigma = jet_sigma_dk * cov_vp_k;
-    const vd jet_v_dx = jets[11];
-    const vd jet_v_dy = jets[12];
-    const vd jet_v_dz = jets[13];
-    const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy + cov_z_vp * jet_v_dz;
-    const vd cov_vp_ay = cov_vp_v + (cov_vp_vs * mean_sigma - cov_vp_vp + mean_vs * cov_vp_sigma);
-    const vd cov_vs_v = cov_x_vs * jet_v_dx + cov_y_vs * jet_v_dy + cov_z_vs * jet_v_dz;
-    const vd cov_vs_ay = cov_vs_v + (cov_vs_vs * mean_sigma - cov_vp_vs + mean_vs * cov_vs_sigma);
-    const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy + cov_x_z * jet_v_dz;
-    const vd cov_x_ay = cov_x_v + (cov_x_vs * mean_sigma - cov_x_vp + mean_vs * cov_x_sigma);
-    const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy + cov_y_z * jet_v_dz;
-    const vd cov_y_ay = cov_y_v + (cov_y_vs * mean_sigma - cov_y_vp + mean_vs * cov_y_sigma);
-    const vd cov_z_v = cov_x_z * jet_v_dx + cov_y_z * jet_v_dy + cov_z_z * jet_v_dz;
-    const vd cov_z_ay = cov_z_v + (cov_z_vs * mean_sigma - cov_z_vp + mean_vs * cov_z_sigma);
-    const vd cov_k_ay = jet_k_dx * cov_x_ay + jet_k_dy * cov_y_ay + jet_k_dz * cov_z_ay;
-    const vd cov_sigma_ay = jet_sigma_dk * cov_k_ay;
-    const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay + jet_v_dz * cov_z_ay;
-    const vd cov_ay_ay = cov_v_ay + (mean_sigma * cov_vs_ay - cov_vp_ay + mean_vs * cov_sigma_ay);
-    const vd cov_wp_k = cov_x_wp * jet_k_dx + cov_y_wp * jet_k_dy + cov_z_wp * jet_k_dz;
-    const vd cov_wp_sigma = jet_sigma_dk * cov_wp_k;
-    const vd jet_w_dx = jets[21];
-    const vd jet_w_dy = jets[22];
-    const vd jet_w_dz = jets[23];
-    const vd cov_wp_w = cov_x_wp * jet_w_dx + cov_y_wp * jet_w_dy + cov_z_wp * jet_w_dz;
-    const vd cov_wp_az = cov_wp_w + (cov_wp_ws * mean_sigma - cov_wp_wp + mean_ws * cov_wp_sigma);
-    const vd cov_ws_w = cov_x_ws * jet_w_dx + cov_y_ws * jet_w_dy + cov_z_ws * jet_w_dz;
-    const vd cov_ws_az = cov_ws_w + (cov_ws_ws * mean_sigma - cov_wp_ws + mean_ws * cov_ws_sigma);
-    const vd cov_x_w = cov_x_x * jet_w_dx + cov_x_y * jet_w_dy + cov_x_z * jet_w_dz;
-    const vd cov_x_az = cov_x_w + (cov_x_ws * mean_sigma - cov_x_wp + mean_ws * cov_x_sigma);
-    const vd cov_y_w = cov_x_y * jet_w_dx + cov_y_y * jet_w_dy + cov_y_z * jet_w_dz;
-    const vd cov_y_az = cov_y_w + (cov_y_ws * mean_sigma - cov_y_wp + mean_ws * cov_y_sigma);
-    const vd cov_z_w = cov_x_z * jet_w_dx + cov_y_z * jet_w_dy + cov_z_z * jet_w_dz;
-    const vd cov_z_az = cov_z_w + (cov_z_ws * mean_sigma - cov_z_wp + mean_ws * cov_z_sigma);
-    const vd cov_k_az = jet_k_dx * cov_x_az + jet_k_dy * cov_y_az + jet_k_dz * cov_z_az;
-    const vd cov_sigma_az = jet_sigma_dk * cov_k_az;
-    const vd cov_w_az = jet_w_dx * cov_x_az + jet_w_dy * cov_y_az + jet_w_dz * cov_z_az;
-    const vd cov_az_az = cov_w_az + (mean_sigma * cov_ws_az - cov_wp_az + mean_ws * cov_sigma_az);
-    const vd v194 = v_max(cov_az_az + (cov_ax_ax + cov_ay_ay), v_all(0.0));
-    const vd v195 = mean_az * mean_az + (mean_ax * mean_ax + mean_ay * mean_ay);
-    const vd mean_q = v_max(v194 + v195, v_all(1e-60));
-    const vd v197 = v_sqrt(mean_q);
-    const vmask v198 = v_lt(mean_q, v_all(constants[9]));
-    const vmask v199 = v_eq(v_all(constants[1]), v_all(4.0));
-    if (!v_every(v198)) {
-        v200 = v_log(mean_q);
-        v201 = v_exp(0.25 * v200);
-        if (v_any(v199)) {
-            v202 = 1.0 + v_all(constants[10]) * v197 + v_all(constants[11]) * v201;
-        }
-    }
-    const vd jet_T_dx_dy = jets[35];
-    const vd jet_T_dx_dz = jets[36];
-    const vd jet_T_dy_dz = jets[38];
-    const vd jet_T_dx_dx = jets[34];
-    const vd jet_T_dy_dy = jets[37];
-    const vd jet_T_dz_dz = jets[39];
-    const vd jet_T = jets[30];
-    const vd v210 = cov_x_y * jet_T_dx_dy + cov_x_z * jet_T_dx_dz + cov_y_z * jet_T_dy_dz + cov_x_x * (0.5 * jet_T_dx_dx);
-    const vd mean_T = jet_T + (v210 + cov_y_y * (0.5 * jet_T_dy_dy) + cov_z_z * (0.5 * jet_T_dz_dz));
-    const vd v212 = v_all(constants[12]) + v_all(constants[3]) * mean_T;
-    const vd v213 = v_sqrt(v212);
-    const vd v214 = v_reciprocal(v213);
-    const vd v215 = v197 * v214;
-    if (!v_every(v198)) {
-        if (v_any(v199)) {
-            v216 = v_log(v215);
-            v217 = v_exp(-(4.67 * v216));
-            v218 = v_exp(-(0.43 * v217));
-            v219 = 1.0 + v218;
-            v220 = v202 * v219;
-        }
-    }
-    const vmask v221 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v198)) {
-        if (!v_every(v199)) {
-            v222 = v_exp(0.3435 * v200);
-            v225 = 1.0 + v_all(constants[15]) * v222;
-            if (v_any(v221)) {
-                v223 = v_exp(-(0.58 * v200));
-                v224 = v_reciprocal(1.0 + v_all(constants[13]) * v223);
-                v226 = v225 + 0.041666666666666664 * v224 * (v_all(constants[14]) * v197);
-            }
-        }
-    }
-    const vmask v227 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v228 = v_lt(mean_q, v_all(constants[16]));
-    if (!v_every(v198)) {
-        if (!v_every(v199)) {
-            if (!v_every(v221)) {
-                if (v_any(v227)) {
-                    v229 = v_exp(0.3333333333333333 * v200);
-                    v230 = 1.0 + v_all(constants[17]) * v229;
-                    if (!v_every(v228)) {
-                        v231 = 3.0303030303030303 * (v_all(constants[18]) * v197 - v230);
-                        v232 = v_min(v_max(v231, v_all(-1.0)), v_all(1.0));
-                        v233 = 1.0 - v232 * v232;
-                        v234 = 0.5 + v232 * (0.5 + 0.25 * v233);
-                        v235 = v230 + 0.33 * (v231 * v234 + 0.1875 * (v233 * v233));
-                    }
-                    v236 = v_where(v228, v230, v235);
-                }
-            }
-        }
-    }
-    const vmask v237 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v198)) {
-        if (!v_every(v199)) {
-            if (!v_every(v221)) {
-                if (!v_every(v227)) {
-                    if (v_any(v237)) {
-                        if (!v_every(v228)) {
-                            v238 = 2.941176470588235 * (v_all(constants[19]) * v197 - v225);
-                            v239 = v_min(v_max(v238, v_all(-1.0)), v_all(1.0));
-                            v240 = 1.0 - v239 * v239;
-                            v241 = 0.5 + v239 * (0.5 + 0.25 * v240);
-                            v242 = v225 + 0.34 * (v238 * v241 + 0.1875 * (v240 * v240));
-                        }
-                        v243 = v_where(v228, v225, v242);
-                    }
-                    v244 = v_where(v237, v243, v_all(1.0));
-                }
-                v245 = v_where(v227, v236, v244);
-            }
-            v246 = v_where(v221, v226, v245);
-        }
-        v247 = v_where(v199, v220, v246);
-    }
-    const vd jet_f1 = v_where(v198, v_all(1.0), v247);
-    const vmask v252 = v_eq(v212, v_all(0.0));
-    if (!v_every(v198)) {
-        if (v_any(v199)) {
-            if (!v_every(v252)) {
-                v249 = v_reciprocal(v212);
-                v250 = v214 * v249;
-                v251 = -(0.5 * v250);
-                v330 = -(v_all(constants[31]) * v_where(v252, v_all(0.0), -(1.5 * (v249 * v250))));
-            }
-            v253 = v_where(v252, v_all(0.0), v251);
-            v254 = v197 * v253;
-        }
-    }
-    const vmask v258 = v_eq(v215, v_all(0.0));
-    if (!v_every(v198)) {
-        if (v_any(v199)) {
-            if (!v_every(v258)) {
-                v255 = v_reciprocal(v215);
-                v256 = v217 * v255;
-                v257 = -(4.67 * v256);
-                v320 = v_where(v258, v_all(0.0), -(5.67 * (v255 * v256)));
-                v329 = -(v_all(constants[30]) * (v254 * v320));
-            }
-            v259 = v_where(v258, v_all(0.0), v257);
-            v260 = v254 * v259;
-            v261 = v218 * v260;
-            v262 = -(v_all(constants[20]) * (v202 * v261));
-            v331 = v218 * (v259 * (v197 * v_where(v252, v_all(0.0), v330)) + v254 * v_where(v258, v_all(0.0), v329));
-            v332 = -(v_all(constants[20]) * (v202 * (v331 - v_all(constants[20]) * (v260 * v261))));
-        }
-        v263 = v_where(v199, v262, v_all(0.0));
-        v333 = v_where(v199, v332, v_all(0.0));
-    }
-    const vd jet_f1_dT = v_where(v198, v_all(0.0), v263);
-    const vd jet_T_dx = jets[31];
-    const vd jet_T_dy = jets[32];
-    const vd jet_T_dz = jets[33];
-    const vd cov_T_ax = cov_x_ax * jet_T_dx + cov_y_ax * jet_T_dy + cov_z_ax * jet_T_dz;
-    const vmask v296 = v_le(mean_q, v_all(1e-60));
-    if (!v_every(v296)) {
-        if (!v_every(v198)) {
-            v269 = v_reciprocal(mean_q);
-            v272 = v197 * v269;
-            v291 = v201 * v269;
-            v340 = v269 * v272;
-            v357 = v269 * v291;
-            if (!v_every(v199)) {
-                v270 = v222 * v269;
-                v271 = v_all(constants[21]) * v270;
-                v339 = v_all(constants[33]) * (v269 * v270);
-                if (!v_every(v221)) {
-                    if (!v_every(v227)) {
-                        if (v_any(v237)) {
-                            if (!v_every(v228)) {
-                                v273 = v_all(constants[22]) * v272 - v271;
-                                v274 = v271 + v241 * v273;
-                                v341 = v241 * (v339 - v_all(constants[34]) * v340) + 2.941176470588235 * (v273 * (0.75 * v240 * v273));
-                                v342 = v341 - v339;
-                            }
-                            v275 = v_where(v228, v271, v274);
-                            v343 = v_where(v228, -v339, v342);
-                        }
-                        v276 = v_where(v237, v275, v_all(0.0));
-                        v344 = v_where(v237, v343, v_all(0.0));
-                    }
-                    if (v_any(v227)) {
-                        v277 = v229 * v269;
-                        v278 = v_all(constants[23]) * v277;
-                        v345 = v_all(constants[35]) * (v269 * v277);
-                        if (!v_every(v228)) {
-                            v279 = v_all(constants[24]) * v272 - v278;
-                            v280 = v278 + v234 * v279;
-                            v346 = v234 * (v345 - v_all(constants[36]) * v340) + 3.0303030303030303 * (v279 * (0.75 * v233 * v279));
-                            v347 = v346 - v345;
-                        }
-                        v281 = v_where(v228, v278, v280);
-                        v348 = v_where(v228, -v345, v347);
-                    }
-                    v282 = v_where(v227, v281, v276);
-                    v349 = v_where(v227, v348, v344);
-                }
-                if (v_any(v221)) {
-                    v283 = v223 * v269;
-                    v284 = v224 * v224;
-                    v285 = v283 * v284;
-                    v286 = v271 + (v_all(constants[26]) * (v197 * v285) + v_all(constants[27]) * (v224 * v272));
-                    v350 = v272 * v285;
-                    v351 = v_all(constants[37]) * (v283 * (v283 * (v224 * v284))) - 1.58 * (v284 * (v269 * v283));
-                    v352 = v_all(constants[27]) * (v_all(constants[25]) * v350 - 0.5 * (v224 * v340)) + v_all(constants[26]) * (0.5 * v350 + v197 * v351);
-                    v353 = v352 - v339;
-                }
-                v287 = v_where(v221, v286, v282);
-                v354 = v_where(v221, v353, v349);
-            }
-            if (v_any(v199)) {
-                v288 = v214 * v272;
-                v289 = v259 * v288;
-                v290 = v218 * v289;
-                v292 = v_all(constants[28]) * v291 + v_all(constants[29]) * v272;
-                v293 = v219 * v292 - 0.215 * (v202 * v290);
-                v356 = v290 * v292;
-            }
-            v294 = v_where(v199, v293, v287);
-        }
-        v295 = v_where(v198, v_all(0.0), v294);
-    }
-    const vd jet_f1_dq = v_where(v296, v_all(0.0), v295);
-    const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy + cov_z_up * jet_v_dz;
-    const vd cov_up_ay = cov_up_v + (cov_up_vs * mean_sigma - cov_up_vp + mean_vs * cov_up_sigma);
-    const vd cov_up_w = cov_x_up * jet_w_dx + cov_y_up * jet_w_dy + cov_z_up * jet_w_dz;
-    const vd cov_up_az = cov_up_w + (cov_up_ws * mean_sigma - cov_up_wp + mean_ws * cov_up_sigma);
-    const vd v302 = 2.0 * mean_ax;
-    const vd v303 = 2.0 * mean_ay;
-    const vd v304 = 2.0 * mean_az;
-    const vd cov_up_q = cov_up_ax * v302 + cov_up_ay * v303 + cov_up_az * v304;
-    const vd cov_us_v = cov_x_us * jet_v_dx + cov_y_us * jet_v_dy + cov_z_us * jet_v_dz;
-    const vd v307 = cov_us_vs * mean_sigma;
-    const vd cov_us_ay = cov_us_v + (v307 - cov_vp_us + mean_vs * cov_us_sigma);
-    const vd cov_us_w = cov_x_us * jet_w_dx + cov_y_us * jet_w_dy + cov_z_us * jet_w_dz;
-    const vd v310 = cov_us_ws * mean_sigma;
-    const vd cov_us_az = cov_us_w + (v310 - cov_wp_us + mean_ws * cov_us_sigma);
-    const vd cov_us_q = cov_us_ax * v302 + v303 * cov_us_ay + v304 * cov_us_az;
-    const vd cov_x_q = cov_x_ax * v302 + cov_x_ay * v303 + cov_x_az * v304;
-    const vd cov_y_q = cov_y_ax * v302 + cov_y_ay * v303 + cov_y_az * v304;
-    const vd cov_z_q = cov_z_ax * v302 + cov_z_ay * v303 + cov_z_az * v304;
-    const vd cov_k_q = jet_k_dx * cov_x_q + jet_k_dy * cov_y_q + jet_k_dz * cov_z_q;
-    const vd cov_sigma_q = jet_sigma_dk * cov_k_q;
-    const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q + jet_u_dz * cov_z_q;
-    const vd cov_ax_q = cov_u_q + (mean_sigma * cov_us_q - cov_up_q + mean_us * cov_sigma_q);
-    if (!v_every(v296)) {
-        if (!v_every(v198)) {
-            if (v_any(v199)) {
-                if (!v_every(v258)) {
-                    v321 = -(2.335 * (v288 * v320));
-                }
-                v322 = v_where(v258, v_all(0.0), v321);
-                v323 = v218 * (0.5 * (v259 * (v253 * v272)) + v254 * v322) - 0.215 * (v260 * v290);
-                v324 = -(v_all(constants[20]) * (v261 * v292 + v202 * v323));
-                v355 = v218 * (v288 * v322 - 0.5 * (v259 * (v214 * v340))) - 0.215 * (v289 * v290);
-                v358 = 0.215 * (v356 + v202 * v355) + (0.215 * v356 + v219 * (v_all(constants[38]) * v340 + v_all(constants[39]) * v357));
-                v359 = -v358;
-            }
-            v325 = v_where(v199, v324, v_all(0.0));
-            v360 = v_where(v199, v359, v354);
-        }
-        v326 = v_where(v198, v_all(0.0), v325);
-        v361 = v_where(v198, v_all(0.0), v360);
-    }
-    const vd jet_f1_dT_dq = v_where(v296, v_all(0.0), v326);
-    const vd cov_T_q = jet_T_dx * cov_x_q + jet_T_dy * cov_y_q + jet_T_dz * cov_z_q;
-    const vd jet_f1_dT_dT = v_where(v198, v_all(0.0), v333);
-    const vd cov_x_T = cov_x_x * jet_T_dx + cov_x_y * jet_T_dy + cov_x_z * jet_T_dz;
-    const vd cov_y_T = cov_x_y * jet_T_dx + cov_y_y * jet_T_dy + cov_y_z * jet_T_dz;
-    const vd cov_z_T = cov_x_z * jet_T_dx + cov_y_z * jet_T_dy + cov_z_z * jet_T_dz;
-    const vd cov_T_T = jet_T_dx * cov_x_T + jet_T_dy * cov_y_T + jet_T_dz * cov_z_T;
-    const vd jet_f1_dq_dq = v_where(v296, v_all(0.0), v361);
-    const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy + cov_z_vp * jet_u_dz;
-    const vd cov_vp_ax = cov_vp_u + (cov_vp_us * mean_sigma - cov_up_vp + mean_us * cov_vp_sigma);
-    const vd cov_vp_w = cov_x_vp * jet_w_dx + cov_y_vp * jet_w_dy + cov_z_vp * jet_w_dz;
-    const vd cov_vp_az = cov_vp_w + (cov_vp_ws * mean_sigma - cov_vp_wp + mean_ws * cov_vp_sigma);
-    const vd cov_vp_q = v302 * cov_vp_ax + cov_vp_ay * v303 + v304 * cov_vp_az;
-    const vd cov_vs_u = cov_x_vs * jet_u_dx + cov_y_vs * jet_u_dy + cov_z_vs * jet_u_dz;
-    const vd cov_vs_ax = cov_vs_u + (v307 - cov_up_vs + mean_us * cov_vs_sigma);
-    const vd cov_vs_w = cov_x_vs * jet_w_dx + cov_y_vs * jet_w_dy + cov_z_vs * jet_w_dz;
-    const vd v371 = cov_vs_ws * mean_sigma;
-    const vd cov_vs_az = cov_vs_w + (v371 - cov_wp_vs + mean_ws * cov_vs_sigma);
-    const vd cov_vs_q = v302 * cov_vs_ax + cov_vs_ay * v303 + v304 * cov_vs_az;
-    const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q + jet_v_dz * cov_z_q;
-    const vd cov_ay_q = cov_v_q + (mean_sigma * cov_vs_q - cov_vp_q + mean_vs * cov_sigma_q);
-    const vd cov_wp_u = cov_x_wp * jet_u_dx + cov_y_wp * jet_u_dy + cov_z_wp * jet_u_dz;
-    const vd cov_wp_ax = cov_wp_u + (cov_wp_us * mean_sigma - cov_up_wp + mean_us * cov_wp_sigma);
-    const vd cov_wp_v = cov_x_wp * jet_v_dx + cov_y_wp * jet_v_dy + cov_z_wp * jet_v_dz;
-    const vd cov_wp_ay = cov_wp_v + (cov_wp_vs * mean_sigma - cov_vp_wp + mean_vs * cov_wp_sigma);
-    const vd cov_wp_q = v302 * cov_wp_ax + v303 * cov_wp_ay + cov_wp_az * v304;
-    const vd cov_ws_u = cov_x_ws * jet_u_dx + cov_y_ws * jet_u_dy + cov_z_ws * jet_u_dz;
-    const vd cov_ws_ax = cov_ws_u + (v310 - cov_up_ws + mean_us * cov_ws_sigma);
-    const vd cov_ws_v = cov_x_ws * jet_v_dx + cov_y_ws * jet_v_dy + cov_z_ws * jet_v_dz;
-    const vd cov_ws_ay = cov_ws_v + (v371 - cov_vp_ws + mean_vs * cov_ws_sigma);
-    const vd cov_ws_q = v302 * cov_ws_ax + v303 * cov_ws_ay + cov_ws_az * v304;
-    const vd cov_w_q = jet_w_dx * cov_x_q + jet_w_dy * cov_y_q + jet_w_dz * cov_z_q;
-    const vd cov_az_q = cov_w_q + (mean_sigma * cov_ws_q - cov_wp_q + mean_ws * cov_sigma_q);
-    const vd cov_q_q = v_min(v_max(v302 * cov_ax_q + v303 * cov_ay_q + v304 * cov_az_q, v_all(0.0)), v195 * (4.0 * v194));
-    const vd v389 = v_all(constants[8]) * jet_f1;
-    const vd v390 = v_all(constants[8]) * jet_f1_dT;
-    const vd v391 = v_all(constants[8]) * jet_f1_dq;
-    const vd v392 = cov_q_q * (v_all(constants[32]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[32]) * jet_f1_dT_dT) + (v389 + cov_T_q * (v_all(constants[8]) * jet_f1_dT_dq)));
-    const vd cov_T_ay = cov_x_ay * jet_T_dx + cov_y_ay * jet_T_dy + cov_z_ay * jet_T_dz;
-    const vd cov_T_az = cov_x_az * jet_T_dx + cov_y_az * jet_T_dy + cov_z_az * jet_T_dz;
-    const vmask v395 = v_eq(v_all(constants[2]), v_all(1.0));
-    if (!v_every(v198)) {
-        v396 = v_where(v395, 1.0 + v_all(constants[40]) * v201, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v198, v_all(1.0), v396);
-    const vd mean_b = mean_T - mean_Tp;
-    if (!v_every(v296)) {
-        if (!v_every(v198)) {
-            v399 = v_where(v395, v_all(constants[42]) * v291, v_all(0.0));
-            v412 = v_where(v395, -(v_all(constants[43]) * v357), v_all(0.0));
-        }
-        v400 = v_where(v198, v_all(0.0), v399);
-        v413 = v_where(v198, v_all(0.0), v412);
-    }
-    const vd jet_f2_dq = v_where(v296, v_all(0.0), v400);
-    const vd cov_Tp_k = cov_x_Tp * jet_k_dx + cov_y_Tp * jet_k_dy + cov_z_Tp * jet_k_dz;
-    const vd cov_Tp_sigma = jet_sigma_dk * cov_Tp_k;
-    const vd cov_Tp_u = cov_x_Tp * jet_u_dx + cov_y_Tp * jet_u_dy + cov_z_Tp * jet_u_dz;
-    const vd cov_Tp_ax = cov_Tp_u + (cov_Tp_us * mean_sigma - cov_up_Tp + mean_us * cov_Tp_sigma);
-    const vd cov_Tp_v = cov_x_Tp * jet_v_dx + cov_y_Tp * jet_v_dy + cov_z_Tp * jet_v_dz;
-    const vd cov_Tp_ay = cov_Tp_v + (cov_Tp_vs * mean_sigma - cov_vp_Tp + mean_vs * cov_Tp_sigma);
-    const vd cov_Tp_w = cov_x_Tp * jet_w_dx + cov_y_Tp * jet_w_dy + cov_z_Tp * jet_w_dz;
-    const vd cov_Tp_az = cov_Tp_w + (cov_Tp_ws * mean_sigma - cov_wp_Tp + mean_ws * cov_Tp_sigma);
-    const vd cov_Tp_q = v302 * cov_Tp_ax + v303 * cov_Tp_ay + v304 * cov_Tp_az;
-    const vd cov_b_q = cov_T_q - cov_Tp_q;
-    const vd jet_f2_dq_dq = v_where(v296, v_all(0.0), v413);
-    const vd v415 = v_all(constants[41]) * jet_f2;
-    const vd v416 = v_all(constants[41]) * jet_f2_dq;
-    const vd v417 = mean_b * v415 + cov_b_q * v416 + cov_q_q * (mean_b * (v_all(constants[44]) * jet_f2_dq_dq));
-    const vd jet_epsilon_dx_dy = jets[55];
-    const vd jet_epsilon_dx_dz = jets[56];
-    const vd jet_epsilon_dy_dz = jets[58];
-    const vd jet_epsilon_dx_dx = jets[54];
-    const vd jet_epsilon_dy_dy = jets[57];
-    const vd jet_epsilon_dz_dz = jets[59];
-    const vd jet_epsilon = jets[50];
-    const vd v425 = cov_x_y * jet_epsilon_dx_dy + cov_x_z * jet_epsilon_dx_dz + cov_y_z * jet_epsilon_dy_dz + cov_x_x * (0.5 * jet_epsilon_dx_dx);
-    const vd v426 = v425 + cov_y_y * (0.5 * jet_epsilon_dy_dy) + cov_z_z * (0.5 * jet_epsilon_dz_dz);
-    const vd jet_epsilon_dx = jets[51];
-    const vd jet_epsilon_dy = jets[52];
-    const vd jet_epsilon_dz = jets[53];
-    const vd cov_x_epsilon = cov_x_x * jet_epsilon_dx + cov_x_y * jet_epsilon_dy + cov_x_z * jet_epsilon_dz;
-    const vd cov_y_epsilon = cov_x_y * jet_epsilon_dx + cov_y_y * jet_epsilon_dy + cov_y_z * jet_epsilon_dz;
-    const vd cov_z_epsilon = cov_x_z * jet_epsilon_dx + cov_y_z * jet_epsilon_dy + cov_z_z * jet_epsilon_dz;
-    const vd cov_epsilon_epsilon = jet_epsilon_dx * cov_x_epsilon + jet_epsilon_dy * cov_y_epsilon + jet_epsilon_dz * cov_z_epsilon;
-    const vd v434 = v_sqrt(v_max(cov_epsilon_epsilon, v_all(0.0)));
-    const vd mean_epsilon = v_max(v_max(v_max(jet_epsilon + v426, v434), v426), -v426);
-    const vd v436 = v_max(mean_epsilon, v_all(0.0));
-    const vmask v437 = v_eq(v_all(constants[7]), v_all(0.0));
-    const vd v438 = v_where(v437, v87, v_all(0.09));
-    const vd v439 = v_all(constants[45]) * (v436 * v438);
-    if (v_any(v83)) {
-        v440 = v_where(v83, v_min(v439, v_all(constants[46])), v_all(0.0));
-        v529 = 1.0 + v_all(constants[0]) * v440;
-        v530 = v_reciprocal(v529 * (3.0 * jet_sigma));
-        v533 = v530 * v530;
-        v660 = v530 * v533;
-    }
-    const vd v441 = v_reciprocal(jet_f1);
-    const vd v442 = v_all(constants[47]) * v441;
-    const vd v443 = v442 * v442;
-    const vd v444 = v_reciprocal(0.6666666666666666 * mean_k + v_all(constants[49]) * v443);
-    const vd v445 = v443 * v444;
-    const vd v446 = 1.0 + v_all(constants[48]) * v445;
-    if (v_any(v83)) {
-        v447 = v_sqrt(v446);
-        v448 = v440 * v447;
-        v450 = v444 * v444;
-        v451 = v443 * v450;
-        v465 = v441 * v441;
-        v466 = jet_f1_dT * v465;
-        v467 = v441 * v466;
-        v468 = v450 * v467;
-        v469 = v_all(constants[52]) * (v443 * v468) - v_all(constants[51]) * (v444 * v467);
-        v493 = v445 * (3.0 * v440);
-        v507 = v440 * v469;
-        v547 = v444 * v450;
-        v559 = v467 * v547;
-        v560 = v_all(constants[58]) * v468 - v_all(constants[59]) * (v443 * v559);
-        v567 = v441 * v465;
-        v583 = v443 * v547;
-        v590 = v441 * (jet_f1_dT_dT * v465 - 2.0 * (jet_f1_dT * (jet_f1_dT * v567))) - v466 * v466;
-        v591 = v467 * v468;
-        v592 = v443 * (v_all(constants[57]) * (v467 * v559) + v450 * v590) - v_all(constants[51]) * v591;
-        v593 = v_all(constants[52]) * v592 - v_all(constants[51]) * (v_all(constants[52]) * v591 + v444 * v590);
-    }
-    const vd jet_rate_along = v_where(v83, v448, v_all(0.0));
-    const vmask v455 = v_eq(v446, v_all(0.0));
-    if (v_any(v83)) {
-        if (!v_every(v455)) {
-            v452 = v_reciprocal(v446);
-            v453 = v447 * v452;
-            v454 = 0.5 * v453;
-            v544 = v_where(v455, v_all(0.0), -(0.5 * (v452 * v453)));
-            v561 = -(v_all(constants[60]) * (v451 * v544));
-            v594 = v_all(constants[56]) * (v469 * v544);
-        }
-        v456 = v_where(v455, v_all(0.0), v454);
-        v457 = v451 * v456;
-        v470 = v456 * v469;
-        v471 = v_all(constants[48]) * (v440 * v470);
-        v562 = v_where(v455, v_all(0.0), v561);
-        v563 = v469 * v562 + v456 * v560;
-        v584 = v451 * v562 - 1.3333333333333333 * (v456 * v583);
-        v595 = v469 * v_where(v455, v_all(0.0), v594) + v456 * v593;
-        v596 = v_all(constants[48]) * (v440 * v595);
-    }
-    const vmask v461 = v_lt(v_all(constants[46]), v439);
-    if (v_any(v83)) {
-        if (!v_every(v461)) {
-            v458 = v87 * v87;
-            v459 = v_where(v437, -v458, v_all(0.0));
-            v460 = v_all(constants[45]) * (v436 * v459);
-            v586 = v_all(constants[45]) * (v436 * v_where(v437, 2.0 * (v87 * v458), v_all(0.0)));
-        }
-        v462 = v_where(v83, v_where(v461, v_all(0.0), v460), v_all(0.0));
-        v463 = v447 * v462 - v_all(constants[50]) * (v440 * v457);
-        v496 = 3.0 * (v445 * v462) - 2.0 * (v440 * v451);
-        v532 = v_all(constants[55]) * (jet_sigma * v462) + 3.0 * (jet_sigma_dk * v529);
-        v534 = -(v532 * v533);
-        v564 = v_all(constants[48]) * (v462 * v470 + v440 * v563);
-        v585 = v457 * v462;
-        v587 = v_where(v83, v_where(v461, v_all(0.0), v586), v_all(0.0));
-        v588 = v447 * v587 - v_all(constants[50]) * v585 - v_all(constants[50]) * (v585 + v440 * v584);
-        v639 = v451 * v462;
-        v640 = 3.0 * (v445 * v587 - 0.6666666666666666 * v639) - 2.0 * (v639 - 1.3333333333333333 * (v440 * v583));
-        v665 = jet_sigma_dk * v462;
-        v666 = 3.0 * (jet_sigma_dk_dk * v529 + v_all(constants[0]) * v665) + v_all(constants[55]) * (v665 + jet_sigma * v587);
-        v667 = -(v533 * v666 - 2.0 * (v532 * (v532 * v660)));
-    }
-    const vd jet_rate_along_dk = v_where(v83, v463, v_all(0.0));
-    const vd jet_rate_along_dT = v_where(v83, v471, v_all(0.0));
-    const vd cov_us_T = cov_x_us * jet_T_dx + cov_y_us * jet_T_dy + cov_z_us * jet_T_dz;
-    if (!v_every(v296)) {
-        if (v_any(v83)) {
-            v474 = v295 * v465;
-            v475 = v441 * v474;
-            v476 = v450 * v475;
-            v477 = v_all(constants[52]) * (v443 * v476) - v_all(constants[51]) * (v444 * v475);
-            v478 = v456 * v477;
-            v479 = v_all(constants[48]) * (v440 * v478);
-            v512 = v440 * v477;
-            v548 = v475 * v547;
-            v549 = v_all(constants[57]) * (v443 * v548) - v_all(constants[51]) * v476;
-            v568 = v295 * v567;
-            v569 = v441 * (v326 * v465 - 2.0 * (jet_f1_dT * v568)) - v466 * v474;
-            v570 = v443 * (v_all(constants[57]) * (v467 * v548) + v450 * v569) - v_all(constants[51]) * (v468 * v475);
-            v571 = v_all(constants[52]) * v570 - v_all(constants[51]) * (v_all(constants[52]) * (v467 * v476) + v444 * v569);
-            v598 = v441 * (v361 * v465 - 2.0 * (v295 * v568)) - v474 * v474;
-            v599 = v475 * v476;
-            v600 = v443 * (v_all(constants[57]) * (v475 * v548) + v450 * v598) - v_all(constants[51]) * v599;
-            v601 = v_all(constants[52]) * v600 - v_all(constants[51]) * (v_all(constants[52]) * v599 + v444 * v598);
-        }
-        v480 = v_where(v83, v479, v_all(0.0));
-    }
-    const vd jet_rate_along_dq = v_where(v296, v_all(0.0), v480);
-    const vmask v482 = v_lt(mean_epsilon, v_all(0.0));
-    if (v_any(v83)) {
-        if (!v_every(v461)) {
-            v483 = v_where(v482, v_all(0.0), v_all(1.0));
-            v484 = v_all(constants[45]) * (v438 * v483);
-            v554 = v_all(constants[45]) * (v459 * v483);
-        }
-        v485 = v_where(v83, v_where(v461, v_all(0.0), v484), v_all(0.0));
-        v486 = v447 * v485;
-        v518 = v445 * v485;
-        v540 = jet_sigma * v485;
-        v541 = -(v_all(constants[55]) * (v533 * v540));
-        v555 = v_where(v83, v_where(v461, v_all(0.0), v554), v_all(0.0));
-        v556 = v447 * v555 - v_all(constants[50]) * (v457 * v485);
-        v576 = v_all(constants[48]) * (v470 * v485);
-        v661 = v540 * v660;
-        v662 = v533 * (v_all(constants[55]) * (jet_sigma_dk * v485) + v_all(constants[55]) * (jet_sigma * v555)) - v_all(constants[63]) * (v532 * v661);
-        v663 = -v662;
-        v669 = v_all(constants[64]) * (v540 * v661);
-    }
-    const vd jet_rate_along_depsilon = v_where(v83, v486, v_all(0.0));
-    const vd cov_us_epsilon = cov_x_us * jet_epsilon_dx + cov_y_us * jet_epsilon_dy + cov_z_us * jet_epsilon_dz;
-    const vd cov_us_rate_along = cov_us_k * jet_rate_along_dk + jet_rate_along_dT * cov_us_T + cov_us_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_us_epsilon;
-    const vd v490 = 1.0 + v_all(constants[53]) * v445;
-    if (v_any(v83)) {
-        v491 = v_sqrt(v490);
-        v492 = v_reciprocal(v447 + v491);
-        v494 = v492 * v493;
-        v503 = v492 * v492;
-        v519 = 3.0 * (v492 * v518);
-        v610 = v492 * v503;
-    }
-    const vd jet_anisotropy = v_where(v83, v494, v_all(0.0));
-    const vmask v500 = v_eq(v490, v_all(0.0));
-    if (v_any(v83)) {
-        if (!v_every(v500)) {
-            v497 = v_reciprocal(v490);
-            v498 = v491 * v497;
-            v499 = 0.5 * v498;
-            v612 = v_where(v500, v_all(0.0), -(0.5 * (v497 * v498)));
-            v622 = -(v_all(constants[62]) * (v451 * v612));
-            v645 = v_all(constants[61]) * (v469 * v612);
-        }
-        v501 = v_where(v500, v_all(0.0), v499);
-        v502 = v_all(constants[50]) * v457 + v_all(constants[54]) * (v451 * v501);
-        v504 = v502 * v503;
-        v505 = v493 * v504 + v492 * v496;
-        v508 = v_all(constants[48]) * v470 + v_all(constants[53]) * (v469 * v501);
-        v509 = v503 * v508;
-        v510 = 3.0 * (v492 * v507) - v493 * v509;
-        v620 = v492 * (3.0 * (v445 * v555) - 2.0 * (v451 * v485)) + 3.0 * (v504 * v518);
-        v623 = v_where(v500, v_all(0.0), v622);
-        v624 = v502 * v610;
-        v625 = v503 * (v_all(constants[53]) * (v501 * v560 + v469 * v623) + v_all(constants[48]) * v563);
-        v626 = 3.0 * (v504 * v507 + v492 * (v462 * v469 + v440 * v560));
-        v627 = v626 - (v496 * v509 + v493 * (2.0 * (v508 * v624) + v625));
-        v634 = 3.0 * (v492 * (v469 * v485)) - 3.0 * (v509 * v518);
-        v641 = v496 * v504;
-        v642 = v_all(constants[54]) * (v451 * v623 - 1.3333333333333333 * (v501 * v583)) + v_all(constants[50]) * v584;
-        v643 = v641 + v492 * v640 + (v641 + v493 * (v503 * v642 + 2.0 * (v502 * v624)));
-        v646 = v_all(constants[53]) * (v501 * v593 + v469 * v_where(v500, v_all(0.0), v645)) + v_all(constants[48]) * v595;
-        v647 = v507 * v509;
-        v648 = 3.0 * v647 + v493 * (v503 * v646 - 2.0 * (v508 * (v508 * v610)));
-        v649 = 3.0 * (v492 * (v440 * v593) - v647) - v648;
-    }
-    const vd jet_anisotropy_dk = v_where(v83, v505, v_all(0.0));
-    const vd jet_anisotropy_dT = v_where(v83, v510, v_all(0.0));
-    if (!v_every(v296)) {
-        if (v_any(v83)) {
-            v513 = v_all(constants[48]) * v478 + v_all(constants[53]) * (v477 * v501);
-            v514 = v503 * v513;
-            v515 = 3.0 * (v492 * v512) - v493 * v514;
-            v579 = v_all(constants[48]) * (v478 * v485);
-            v609 = v492 * (3.0 * (v462 * v477) - 2.0 * (v440 * v549)) - v496 * v514;
-            v611 = v513 * v610;
-            v636 = 3.0 * (v492 * (v477 * v485) - v514 * v518);
-            v652 = v512 * v514;
-        }
-        v516 = v_where(v83, v515, v_all(0.0));
-        v580 = v_where(v83, v579, v_all(0.0));
-        v637 = v_where(v83, v636, v_all(0.0));
-    }
-    const vd jet_anisotropy_dq = v_where(v296, v_all(0.0), v516);
-    const vd jet_anisotropy_depsilon = v_where(v83, v519, v_all(0.0));
-    const vd cov_us_anisotropy = cov_us_k * jet_anisotropy_dk + cov_us_T * jet_anisotropy_dT + cov_us_q * jet_anisotropy_dq + cov_us_epsilon * jet_anisotropy_depsilon;
-    const vd cov_vs_T = cov_x_vs * jet_T_dx + cov_y_vs * jet_T_dy + cov_z_vs * jet_T_dz;
-    const vd cov_vs_epsilon = cov_x_vs * jet_epsilon_dx + cov_y_vs * jet_epsilon_dy + cov_z_vs * jet_epsilon_dz;
-    const vd cov_vs_anisotropy = cov_vs_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_vs_T + cov_vs_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_vs_epsilon;
-    const vd cov_ws_T = cov_x_ws * jet_T_dx + cov_y_ws * jet_T_dy + cov_z_ws * jet_T_dz;
-    const vd cov_ws_epsilon = cov_x_ws * jet_epsilon_dx + cov_y_ws * jet_epsilon_dy + cov_z_ws * jet_epsilon_dz;
-    const vd cov_ws_anisotropy = cov_ws_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_ws_T + cov_ws_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_ws_epsilon;
-    const vd v528 = v_all(constants[4]) * cov_us_anisotropy + v_all(constants[5]) * cov_vs_anisotropy + v_all(constants[6]) * cov_ws_anisotropy;
-    const vd jet_psi = v_where(v83, v530, v_all(0.0));
-    const vd jet_psi_dk = v_where(v83, v534, v_all(0.0));
-    const vd cov_x_kx = v70 + (v69 + cov_x_x * jet_k_dx_dx);
-    const vd cov_y_kx = cov_x_y * jet_k_dx_dx + cov_y_y * jet_k_dx_dy + cov_y_z * jet_k_dx_dz;
-    const vd cov_z_kx = cov_x_z * jet_k_dx_dx + cov_y_z * jet_k_dx_dy + cov_z_z * jet_k_dx_dz;
-    const vd cov_k_kx = jet_k_dx * cov_x_kx + jet_k_dy * cov_y_kx + jet_k_dz * cov_z_kx;
-    const vd jet_psi_depsilon = v_where(v83, v541, v_all(0.0));
-    const vd cov_epsilon_kx = jet_epsilon_dx * cov_x_kx + jet_epsilon_dy * cov_y_kx + jet_epsilon_dz * cov_z_kx;
-    if (!v_every(v296)) {
-        if (v_any(v83)) {
-            if (!v_every(v455)) {
-                v545 = v_all(constants[56]) * (v477 * v544);
-            }
-            v546 = v_where(v455, v_all(0.0), v545);
-            v550 = v456 * v549 + v451 * v546;
-            v551 = v_all(constants[48]) * (v462 * v478) - v_all(constants[50]) * (v440 * v550);
-            v572 = v469 * v546 + v456 * v571;
-            v573 = v_all(constants[48]) * (v440 * v572);
-            v602 = v477 * v546 + v456 * v601;
-            v603 = v_all(constants[48]) * (v440 * v602);
-        }
-        v552 = v_where(v83, v551, v_all(0.0));
-        v574 = v_where(v83, v573, v_all(0.0));
-        v604 = v_where(v83, v603, v_all(0.0));
-    }
-    const vd jet_rate_along_dk_dq = v_where(v296, v_all(0.0), v552);
-    const vd jet_rate_along_dk_depsilon = v_where(v83, v556, v_all(0.0));
-    const vd cov_k_epsilon = jet_k_dx * cov_x_epsilon + jet_k_dy * cov_y_epsilon + jet_k_dz * cov_z_epsilon;
-    const vd jet_rate_along_dT_dk = v_where(v83, v564, v_all(0.0));
-    const vd cov_T_k = cov_x_k * jet_T_dx + cov_y_k * jet_T_dy + cov_z_k * jet_T_dz;
-    const vd jet_rate_along_dT_dq = v_where(v296, v_all(0.0), v574);
-    const vd jet_rate_along_dT_depsilon = v_where(v83, v576, v_all(0.0));
-    const vd cov_T_epsilon = jet_T_dx * cov_x_epsilon + jet_T_dy * cov_y_epsilon + jet_T_dz * cov_z_epsilon;
-    const vd jet_rate_along_depsilon_dq = v_where(v296, v_all(0.0), v580);
-    const vd cov_epsilon_q = cov_x_q * jet_epsilon_dx + cov_y_q * jet_epsilon_dy + cov_z_q * jet_epsilon_dz;
-    const vd jet_rate_along_dk_dk = v_where(v83, v588, v_all(0.0));
-    const vd jet_rate_along_dT_dT = v_where(v83, v596, v_all(0.0));
-    const vd jet_rate_along_dq_dq = v_where(v296, v_all(0.0), v604);
-    const vd v606 = cov_k_q * jet_rate_along_dk_dq + jet_rate_along_dk_depsilon * cov_k_epsilon + jet_rate_along_dT_dk * cov_T_k + cov_T_q * jet_rate_along_dT_dq;
-    const vd v607 = v606 + jet_rate_along_dT_depsilon * cov_T_epsilon + jet_rate_along_depsilon_dq * cov_epsilon_q + cov_k_k * (0.5 * jet_rate_along_dk_dk);
-    const vd mean_rate_along = jet_rate_along + (v607 + cov_T_T * (0.5 * jet_rate_along_dT_dT) + cov_q_q * (0.5 * jet_rate_along_dq_dq));
-    if (!v_every(v296)) {
-        if (v_any(v83)) {
-            if (!v_every(v500)) {
-                v613 = v_all(constants[61]) * (v477 * v612);
-            }
-            v614 = v_where(v500, v_all(0.0), v613);
-            v615 = v503 * (v_all(constants[54]) * (v501 * v549 + v451 * v614) + v_all(constants[50]) * v550);
-            v616 = 3.0 * (v504 * v512) + v493 * (v615 - 2.0 * (v502 * v611));
-            v617 = v609 + v616;
-            v629 = v503 * (v_all(constants[53]) * (v501 * v571 + v469 * v614) + v_all(constants[48]) * v572);
-            v630 = 3.0 * (v509 * v512) + v493 * (v629 - 2.0 * (v508 * v611));
-            v631 = 3.0 * (v492 * (v440 * v571) - v507 * v514) - v630;
-            v651 = v503 * (v_all(constants[53]) * (v501 * v601 + v477 * v614) + v_all(constants[48]) * v602);
-            v653 = 3.0 * (v492 * (v440 * v601) - v652) - (3.0 * v652 + v493 * (v651 - 2.0 * (v513 * v611)));
-        }
-        v618 = v_where(v83, v617, v_all(0.0));
-        v632 = v_where(v83, v631, v_all(0.0));
-        v654 = v_where(v83, v653, v_all(0.0));
-    }
-    const vd jet_anisotropy_dk_dq = v_where(v296, v_all(0.0), v618);
-    const vd jet_anisotropy_dk_depsilon = v_where(v83, v620, v_all(0.0));
-    const vd jet_anisotropy_dT_dk = v_where(v83, v627, v_all(0.0));
-    const vd jet_anisotropy_dT_dq = v_where(v296, v_all(0.0), v632);
-    const vd jet_anisotropy_dT_depsilon = v_where(v83, v634, v_all(0.0));
-    const vd jet_anisotropy_depsilon_dq = v_where(v296, v_all(0.0), v637);
-    const vd jet_anisotropy_dk_dk = v_where(v83, v643, v_all(0.0));
-    const vd jet_anisotropy_dT_dT = v_where(v83, v649, v_all(0.0));
-    const vd jet_anisotropy_dq_dq = v_where(v296, v_all(0.0), v654);
-    const vd v656 = cov_k_q * jet_anisotropy_dk_dq + cov_k_epsilon * jet_anisotropy_dk_depsilon + cov_T_k * jet_anisotropy_dT_dk + cov_T_q * jet_anisotropy_dT_dq;
-    const vd v657 = v656 + cov_T_epsilon * jet_anisotropy_dT_depsilon + cov_epsilon_q * jet_anisotropy_depsilon_dq + cov_k_k * (0.5 * jet_anisotropy_dk_dk);
-    const vd mean_anisotropy = jet_anisotropy + (v657 + cov_T_T * (0.5 * jet_anisotropy_dT_dT) + cov_q_q * (0.5 * jet_anisotropy_dq_dq));
-    const vd v659 = v_all(constants[4]) * mean_us + v_all(constants[5]) * mean_vs + v_all(constants[6]) * mean_ws;
-    const vd jet_psi_dk_depsilon = v_where(v83, v663, v_all(0.0));
-    const vd jet_psi_dk_dk = v_where(v83, v667, v_all(0.0));
-    const vd jet_psi_depsilon_depsilon = v_where(v83, v669, v_all(0.0));
-    const vd v671 = v_all(constants[4]) * mean_anisotropy;
-    const vd v672 = cov_epsilon_epsilon * (0.5 * jet_psi_depsilon_depsilon) + (cov_k_k * (0.5 * jet_psi_dk_dk) + (jet_psi + cov_k_epsilon * jet_psi_dk_depsilon));
-    const vd v673 = v_all(constants[4]) * v528 - cov_us_rate_along + jet_k_dx * v672 + jet_psi_dk * cov_k_kx + jet_psi_depsilon * cov_epsilon_kx;
-    const vd v674 = mean_rate_along + v_all(constants[48]) * mean_anisotropy;
-    const vd cov_vs_rate_along = cov_vs_k * jet_rate_along_dk + jet_rate_along_dT * cov_vs_T + cov_vs_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_vs_epsilon;
-    const vd cov_x_ky = cov_x_x * jet_k_dx_dy + cov_x_y * jet_k_dy_dy + cov_x_z * jet_k_dy_dz;
-    const vd cov_y_ky = v71 + (v69 + cov_y_y * jet_k_dy_dy);
-    const vd cov_z_ky = cov_x_z * jet_k_dx_dy + cov_y_z * jet_k_dy_dy + cov_z_z * jet_k_dy_dz;
-    const vd cov_k_ky = jet_k_dx * cov_x_ky + jet_k_dy * cov_y_ky + jet_k_dz * cov_z_ky;
-    const vd cov_epsilon_ky = jet_epsilon_dx * cov_x_ky + jet_epsilon_dy * cov_y_ky + jet_epsilon_dz * cov_z_ky;
-    const vd v681 = v_all(constants[5]) * mean_anisotropy;
-    const vd v682 = v_all(constants[5]) * v528 - cov_vs_rate_along + jet_k_dy * v672 + jet_psi_dk * cov_k_ky + jet_psi_depsilon * cov_epsilon_ky;
-    const vd cov_ws_rate_along = cov_ws_k * jet_rate_along_dk + jet_rate_along_dT * cov_ws_T + cov_ws_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_ws_epsilon;
-    const vd cov_x_kz = cov_x_x * jet_k_dx_dz + cov_x_y * jet_k_dy_dz + cov_x_z * jet_k_dz_dz;
-    const vd cov_y_kz = cov_x_y * jet_k_dx_dz + cov_y_y * jet_k_dy_dz + cov_y_z * jet_k_dz_dz;
-    const vd cov_z_kz = v70 + v71 + cov_z_z * jet_k_dz_dz;
-    const vd cov_k_kz = jet_k_dx * cov_x_kz + jet_k_dy * cov_y_kz + jet_k_dz * cov_z_kz;
-    const vd cov_epsilon_kz = jet_epsilon_dx * cov_x_kz + jet_epsilon_dy * cov_y_kz + jet_epsilon_dz * cov_z_kz;
-    const vd v689 = v_all(constants[6]) * mean_anisotropy;
-    const vd v690 = v_all(constants[6]) * v528 - cov_ws_rate_along + jet_k_dz * v672 + jet_psi_dk * cov_k_kz + jet_psi_depsilon * cov_epsilon_kz;
-    const vd v691 = mean_ax * v390;
-    const vd v692 = mean_ax * v391;
-    const vd v693 = mean_ay * v390;
-    const vd v694 = mean_ay * v391;
-    const vd v695 = mean_az * v390;
-    const vd v696 = mean_az * v391;
-    const vd cov_x_b = cov_x_T - cov_x_Tp;
-    const vd v698 = mean_b * v416;
-    const vd cov_x_rate_along = cov_x_k * jet_rate_along_dk + cov_x_T * jet_rate_along_dT + cov_x_q * jet_rate_along_dq + cov_x_epsilon * jet_rate_along_depsilon;
-    const vd cov_x_anisotropy = cov_x_k * jet_anisotropy_dk + cov_x_T * jet_anisotropy_dT + cov_x_q * jet_anisotropy_dq + cov_x_epsilon * jet_anisotropy_depsilon;
-    const vd v701 = v_all(constants[4]) * cov_x_us + v_all(constants[5]) * cov_x_vs + v_all(constants[6]) * cov_x_ws;
-    const vd v702 = jet_k_dx * jet_psi_dk;
-    const vd v703 = jet_k_dx * jet_psi_depsilon;
-    const vd v704 = v_all(constants[48]) * mean_us;
-    const vd v705 = jet_psi * cov_x_kx - cov_x_us * v674 - mean_us * cov_x_rate_along + v659 * (v_all(constants[4]) * cov_x_anisotropy);
-    const vd v706 = v705 + v671 * v701 + cov_x_k * v702 + cov_x_epsilon * v703 - cov_x_anisotropy * v704;
-    const vd v707 = jet_k_dy * jet_psi_dk;
-    const vd v708 = jet_k_dy * jet_psi_depsilon;
-    const vd v709 = v_all(constants[48]) * mean_vs;
-    const vd v710 = jet_psi * cov_x_ky - cov_x_vs * v674 - mean_vs * cov_x_rate_along + v659 * (v_all(constants[5]) * cov_x_anisotropy);
-    const vd v711 = v710 + v681 * v701 + cov_x_k * v707 + cov_x_epsilon * v708 - cov_x_anisotropy * v709;
-    const vd v712 = jet_k_dz * jet_psi_dk;
-    const vd v713 = jet_k_dz * jet_psi_depsilon;
-    const vd v714 = v_all(constants[48]) * mean_ws;
-    const vd v715 = jet_psi * cov_x_kz - cov_x_ws * v674 - mean_ws * cov_x_rate_along + v659 * (v_all(constants[6]) * cov_x_anisotropy);
-    const vd v716 = v715 + v689 * v701 + cov_x_k * v712 + cov_x_epsilon * v713 - cov_x_anisotropy * v714;
-    const vd cov_y_b = cov_y_T - cov_y_Tp;
-    const vd cov_y_rate_along = cov_y_k * jet_rate_along_dk + cov_y_T * jet_rate_along_dT + cov_y_q * jet_rate_along_dq + cov_y_epsilon * jet_rate_along_depsilon;
-    const vd cov_y_anisotropy = cov_y_k * jet_anisotropy_dk + cov_y_T * jet_anisotropy_dT + cov_y_q * jet_anisotropy_dq + cov_y_epsilon * jet_anisotropy_depsilon;
-    const vd v720 = v_all(constants[4]) * cov_y_us + v_all(constants[5]) * cov_y_vs + v_all(constants[6]) * cov_y_ws;
-    const vd v721 = jet_psi * cov_y_kx - cov_y_us * v674 - mean_us * cov_y_rate_along + v659 * (v_all(constants[4]) * cov_y_anisotropy);
-    const vd v722 = v721 + v671 * v720 + cov_y_k * v702 + cov_y_epsilon * v703 - v704 * cov_y_anisotropy;
-    const vd v723 = jet_psi * cov_y_ky - cov_y_vs * v674 - mean_vs * cov_y_rate_along + v659 * (v_all(constants[5]) * cov_y_anisotropy);
-    const vd v724 = v723 + v681 * v720 + cov_y_k * v707 + cov_y_epsilon * v708 - v709 * cov_y_anisotropy;
-    const vd v725 = jet_psi * cov_y_kz - cov_y_ws * v674 - mean_ws * cov_y_rate_along + v659 * (v_all(constants[6]) * cov_y_anisotropy);
-    const vd v726 = v725 + v689 * v720 + cov_y_k * v712 + cov_y_epsilon * v713 - v714 * cov_y_anisotropy;
-    const vd cov_z_b = cov_z_T - cov_z_Tp;
-    const vd cov_z_rate_along = cov_z_k * jet_rate_along_dk + cov_z_T * jet_rate_along_dT + cov_z_q * jet_rate_along_dq + cov_z_epsilon * jet_rate_along_depsilon;
-    const vd cov_z_anisotropy = cov_z_k * jet_anisotropy_dk + cov_z_T * jet_anisotropy_dT + cov_z_q * jet_anisotropy_dq + cov_z_epsilon * jet_anisotropy_depsilon;
-    const vd v730 = v_all(constants[4]) * cov_z_us + v_all(constants[5]) * cov_z_vs + v_all(constants[6]) * cov_z_ws;
-    const vd v731 = jet_psi * cov_z_kx - cov_z_us * v674 - mean_us * cov_z_rate_along + v659 * (v_all(constants[4]) * cov_z_anisotropy);
-    const vd v732 = v731 + v671 * v730 + cov_z_k * v702 + cov_z_epsilon * v703 - v704 * cov_z_anisotropy;
-    const vd v733 = jet_psi * cov_z_ky - cov_z_vs * v674 - mean_vs * cov_z_rate_along + v659 * (v_all(constants[5]) * cov_z_anisotropy);
-    const vd v734 = v733 + v681 * v730 + cov_z_k * v707 + cov_z_epsilon * v708 - v709 * cov_z_anisotropy;
-    const vd v735 = jet_psi * cov_z_kz - cov_z_ws * v674 - mean_ws * cov_z_rate_along + v659 * (v_all(constants[6]) * cov_z_anisotropy);
-    const vd v736 = v735 + v689 * v730 + cov_z_k * v712 + cov_z_epsilon * v713 - v714 * cov_z_anisotropy;
-    const vd cov_up_T = cov_x_up * jet_T_dx + cov_y_up * jet_T_dy + cov_z_up * jet_T_dz;
-    const vd v738 = v_all(constants[68]) * jet_f1;
-    const vd v739 = v_all(constants[68]) * jet_f1_dT;
-    const vd v740 = v_all(constants[68]) * jet_f1_dq;
-    const vd v741 = cov_up_ax * v738 + cov_up_T * (mean_ax * v739) + cov_up_q * (mean_ax * v740);
-    const vd cov_vp_T = cov_x_vp * jet_T_dx + cov_y_vp * jet_T_dy + cov_z_vp * jet_T_dz;
-    const vd v743 = cov_up_ay * v389 + cov_vp_ax * v389 + v691 * cov_vp_T + v693 * cov_up_T;
-    const vd cov_wp_T = cov_x_wp * jet_T_dx + cov_y_wp * jet_T_dy + cov_z_wp * jet_T_dz;
-    const vd v745 = cov_up_az * v389 + cov_wp_ax * v389 + v691 * cov_wp_T + v695 * cov_up_T;
-    const vd cov_up_b = cov_up_T - cov_up_Tp;
-    const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy + cov_z_Tp * jet_T_dz;
-    const vd v748 = v390 * cov_Tp_T + v391 * cov_Tp_q;
-    const vd v749 = v389 * cov_Tp_ax + v415 * cov_up_b + mean_ax * v748 + cov_up_q * v698;
-    const vd cov_up_kx = cov_x_up * jet_k_dx_dx + cov_y_up * jet_k_dx_dy + cov_z_up * jet_k_dx_dz;
-    const vd cov_up_epsilon = cov_x_up * jet_epsilon_dx + cov_y_up * jet_epsilon_dy + cov_z_up * jet_epsilon_dz;
-    const vd cov_up_rate_along = cov_up_k * jet_rate_along_dk + jet_rate_along_dT * cov_up_T + cov_up_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_up_epsilon;
-    const vd cov_up_anisotropy = cov_up_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_up_T + cov_up_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_up_epsilon;
-    const vd v754 = v_all(constants[4]) * cov_up_us + v_all(constants[5]) * cov_up_vs + v_all(constants[6]) * cov_up_ws;
-    const vd v755 = jet_psi * cov_up_kx - cov_up_us * v674 - mean_us * cov_up_rate_along + cov_us_ax * v389;
-    const vd v756 = v755 + v659 * (v_all(constants[4]) * cov_up_anisotropy) + v671 * v754 + cov_up_k * v702;
-    const vd v757 = v756 + v703 * cov_up_epsilon - v704 * cov_up_anisotropy + cov_us_T * v691 + cov_us_q * v692;
-    const vd cov_up_ky = cov_x_up * jet_k_dx_dy + cov_y_up * jet_k_dy_dy + cov_z_up * jet_k_dy_dz;
-    const vd v759 = jet_psi * cov_up_ky - cov_up_vs * v674 - mean_vs * cov_up_rate_along + cov_vs_ax * v389;
-    const vd v760 = v759 + v659 * (v_all(constants[5]) * cov_up_anisotropy) + v681 * v754 + cov_up_k * v707;
-    const vd v761 = v760 + v708 * cov_up_epsilon - v709 * cov_up_anisotropy + cov_vs_T * v691 + cov_vs_q * v692;
-    const vd cov_up_kz = cov_x_up * jet_k_dx_dz + cov_y_up * jet_k_dy_dz + cov_z_up * jet_k_dz_dz;
-    const vd v763 = jet_psi * cov_up_kz - cov_up_ws * v674 - mean_ws * cov_up_rate_along + cov_ws_ax * v389;
-    const vd v764 = v763 + v659 * (v_all(constants[6]) * cov_up_anisotropy) + v689 * v754 + cov_up_k * v712;
-    const vd v765 = v764 + v713 * cov_up_epsilon - v714 * cov_up_anisotropy + cov_ws_T * v691 + cov_ws_q * v692;
-    const vd v766 = cov_vp_ay * v738 + cov_vp_T * (mean_ay * v739) + cov_vp_q * (mean_ay * v740);
-    const vd v767 = cov_vp_az * v389 + cov_wp_ay * v389 + v693 * cov_wp_T + v695 * cov_vp_T;
-    const vd cov_vp_b = cov_vp_T - cov_vp_Tp;
-    const vd v769 = v389 * cov_Tp_ay + v415 * cov_vp_b + mean_ay * v748 + cov_vp_q * v698;
-    const vd cov_vp_kx = cov_x_vp * jet_k_dx_dx + cov_y_vp * jet_k_dx_dy + cov_z_vp * jet_k_dx_dz;
-    const vd cov_vp_epsilon = cov_x_vp * jet_epsilon_dx + cov_y_vp * jet_epsilon_dy + cov_z_vp * jet_epsilon_dz;
-    const vd cov_vp_rate_along = cov_vp_k * jet_rate_along_dk + jet_rate_along_dT * cov_vp_T + cov_vp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_vp_epsilon;
-    const vd cov_vp_anisotropy = cov_vp_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_vp_T + cov_vp_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_vp_epsilon;
-    const vd v774 = v_all(constants[4]) * cov_vp_us + v_all(constants[5]) * cov_vp_vs + v_all(constants[6]) * cov_vp_ws;
-    const vd v775 = jet_psi * cov_vp_kx - cov_vp_us * v674 - mean_us * cov_vp_rate_along + cov_us_ay * v389;
-    const vd v776 = v775 + v659 * (v_all(constants[4]) * cov_vp_anisotropy) + v671 * v774 + cov_vp_k * v702;
-    const vd v777 = v776 + v703 * cov_vp_epsilon - v704 * cov_vp_anisotropy + cov_us_T * v693 + cov_us_q * v694;
-    const vd cov_vp_ky = cov_x_vp * jet_k_dx_dy + cov_y_vp * jet_k_dy_dy + cov_z_vp * jet_k_dy_dz;
-    const vd v779 = jet_psi * cov_vp_ky - cov_vp_vs * v674 - mean_vs * cov_vp_rate_along + cov_vs_ay * v389;
-    const vd v780 = v779 + v659 * (v_all(constants[5]) * cov_vp_anisotropy) + v681 * v774 + cov_vp_k * v707;
-    const vd v781 = v780 + v708 * cov_vp_epsilon - v709 * cov_vp_anisotropy + cov_vs_T * v693 + cov_vs_q * v694;
-    const vd cov_vp_kz = cov_x_vp * jet_k_dx_dz + cov_y_vp * jet_k_dy_dz + cov_z_vp * jet_k_dz_dz;
-    const vd v783 = jet_psi * cov_vp_kz - cov_vp_ws * v674 - mean_ws * cov_vp_rate_along + cov_ws_ay * v389;
-    const vd v784 = v783 + v659 * (v_all(constants[6]) * cov_vp_anisotropy) + v689 * v774 + cov_vp_k * v712;
-    const vd v785 = v784 + v713 * cov_vp_epsilon - v714 * cov_vp_anisotropy + cov_ws_T * v693 + cov_ws_q * v694;
-    const vd v786 = cov_wp_az * v738 + cov_wp_T * (mean_az * v739) + cov_wp_q * (mean_az * v740);
-    const vd cov_wp_b = cov_wp_T - cov_wp_Tp;
-    const vd v788 = v389 * cov_Tp_az + v415 * cov_wp_b + mean_az * v748 + cov_wp_q * v698;
-    const vd cov_wp_kx = cov_x_wp * jet_k_dx_dx + cov_y_wp * jet_k_dx_dy + cov_z_wp * jet_k_dx_dz;
-    const vd cov_wp_epsilon = cov_x_wp * jet_epsilon_dx + cov_y_wp * jet_epsilon_dy + cov_z_wp * jet_epsilon_dz;
-    const vd cov_wp_rate_along = cov_wp_k * jet_rate_along_dk + jet_rate_along_dT * cov_wp_T + cov_wp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_wp_epsilon;
-    const vd cov_wp_anisotropy = cov_wp_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_wp_T + cov_wp_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_wp_epsilon;
-    const vd v793 = v_all(constants[4]) * cov_wp_us + v_all(constants[5]) * cov_wp_vs + v_all(constants[6]) * cov_wp_ws;
-    const vd v794 = jet_psi * cov_wp_kx - cov_wp_us * v674 - mean_us * cov_wp_rate_along + cov_us_az * v389;
-    const vd v795 = v794 + v659 * (v_all(constants[4]) * cov_wp_anisotropy) + v671 * v793 + cov_wp_k * v702;
-    const vd v796 = v795 + v703 * cov_wp_epsilon - v704 * cov_wp_anisotropy + cov_us_T * v695 + cov_us_q * v696;
-    const vd cov_wp_ky = cov_x_wp * jet_k_dx_dy + cov_y_wp * jet_k_dy_dy + cov_z_wp * jet_k_dy_dz;
-    const vd v798 = jet_psi * cov_wp_ky - cov_wp_vs * v674 - mean_vs * cov_wp_rate_along + cov_vs_az * v389;
-    const vd v799 = v798 + v659 * (v_all(constants[5]) * cov_wp_anisotropy) + v681 * v793 + cov_wp_k * v707;
-    const vd v800 = v799 + v708 * cov_wp_epsilon - v709 * cov_wp_anisotropy + cov_vs_T * v695 + cov_vs_q * v696;
-    const vd cov_wp_kz = cov_x_wp * jet_k_dx_dz + cov_y_wp * jet_k_dy_dz + cov_z_wp * jet_k_dz_dz;
-    const vd v802 = jet_psi * cov_wp_kz - cov_wp_ws * v674 - mean_ws * cov_wp_rate_along + cov_ws_az * v389;
-    const vd v803 = v802 + v659 * (v_all(constants[6]) * cov_wp_anisotropy) + v689 * v793 + cov_wp_k * v712;
-    const vd v804 = v803 + v713 * cov_wp_epsilon - v714 * cov_wp_anisotropy + cov_ws_T * v695 + cov_ws_q * v696;
-    const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
-    const vd cov_Tp_kx = cov_x_Tp * jet_k_dx_dx + cov_y_Tp * jet_k_dx_dy + cov_z_Tp * jet_k_dx_dz;
-    const vd cov_Tp_epsilon = cov_x_Tp * jet_epsilon_dx + cov_y_Tp * jet_epsilon_dy + cov_z_Tp * jet_epsilon_dz;
-    const vd cov_Tp_rate_along = cov_Tp_k * jet_rate_along_dk + jet_rate_along_dT * cov_Tp_T + cov_Tp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_Tp_epsilon;
-    const vd cov_Tp_anisotropy = cov_Tp_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_Tp_T + cov_Tp_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_Tp_epsilon;
-    const vd v810 = v_all(constants[4]) * cov_Tp_us + v_all(constants[5]) * cov_Tp_vs + v_all(constants[6]) * cov_Tp_ws;
-    const vd cov_us_b = cov_us_T - cov_Tp_us;
-    const vd v812 = cov_Tp_rate_along + v_all(constants[48]) * cov_Tp_anisotropy;
-    const vd v813 = jet_psi * cov_Tp_kx - cov_Tp_us * v674 - mean_us * v812 + v659 * (v_all(constants[4]) * cov_Tp_anisotropy);
-    const vd v814 = cov_Tp_k * jet_psi_dk + jet_psi_depsilon * cov_Tp_epsilon;
-    const vd v815 = v813 + v671 * v810 + jet_k_dx * v814 + v415 * cov_us_b + cov_us_q * v698;
-    const vd cov_Tp_ky = cov_x_Tp * jet_k_dx_dy + cov_y_Tp * jet_k_dy_dy + cov_z_Tp * jet_k_dy_dz;
-    const vd cov_vs_b = cov_vs_T - cov_Tp_vs;
-    const vd v818 = jet_psi * cov_Tp_ky - cov_Tp_vs * v674 - mean_vs * v812 + v659 * (v_all(constants[5]) * cov_Tp_anisotropy);
-    const vd v819 = v818 + v681 * v810 + jet_k_dy * v814 + v415 * cov_vs_b + cov_vs_q * v698;
-    const vd cov_Tp_kz = cov_x_Tp * jet_k_dx_dz + cov_y_Tp * jet_k_dy_dz + cov_z_Tp * jet_k_dz_dz;
-    const vd cov_ws_b = cov_ws_T - cov_Tp_ws;
-    const vd v822 = jet_psi * cov_Tp_kz - cov_Tp_ws * v674 - mean_ws * v812 + v659 * (v_all(constants[6]) * cov_Tp_anisotropy);
-    const vd v823 = v822 + v689 * v810 + jet_k_dz * v814 + v415 * cov_ws_b + cov_ws_q * v698;
-    const vd cov_us_kx = cov_x_us * jet_k_dx_dx + cov_y_us * jet_k_dx_dy + cov_z_us * jet_k_dx_dz;
-    const vd v825 = v_all(constants[4]) * cov_us_us + v_all(constants[5]) * cov_us_vs + v_all(constants[6]) * cov_us_ws;
-    const vd v826 = 2.0 * mean_rate_along;
-    const vd v827 = 2.0 * jet_psi;
-    const vd v828 = 2.0 * jet_psi_dk;
-    const vd v829 = 2.0 * jet_psi_depsilon;
-    const vd v830 = v826 + v_all(constants[61]) * mean_anisotropy;
-    const vd v831 = v826 + v_all(constants[71]) * mean_anisotropy - cov_us_us * v830 - cov_us_rate_along * (2.0 * mean_us);
-    const vd v832 = v831 + cov_us_kx * v827 - cov_us_anisotropy * (v_all(constants[61]) * mean_us) + v659 * (v_all(constants[70]) * cov_us_anisotropy);
-    const vd v833 = v832 + v825 * (v_all(constants[70]) * mean_anisotropy) + cov_us_k * (jet_k_dx * v828) + cov_us_epsilon * (jet_k_dx * v829);
-    const vd cov_us_ky = cov_x_us * jet_k_dx_dy + cov_y_us * jet_k_dy_dy + cov_z_us * jet_k_dy_dz;
-    const vd cov_vs_kx = cov_x_vs * jet_k_dx_dx + cov_y_vs * jet_k_dx_dy + cov_z_vs * jet_k_dx_dz;
-    const vd v836 = v_all(constants[4]) * cov_us_vs + v_all(constants[5]) * cov_vs_vs + v_all(constants[6]) * cov_vs_ws;
-    const vd v837 = jet_psi * cov_us_ky + jet_psi * cov_vs_kx - mean_us * cov_vs_rate_along - mean_vs * cov_us_rate_along;
-    const vd v838 = v837 - cov_us_vs * v830 + v659 * (v_all(constants[4]) * cov_vs_anisotropy + v_all(constants[5]) * cov_us_anisotropy);
-    const vd v839 = v838 + v681 * v825 + v671 * v836 + cov_vs_k * v702 + cov_us_k * v707;
-    const vd v840 = v839 + cov_vs_epsilon * v703 + cov_us_epsilon * v708 - cov_vs_anisotropy * v704 - cov_us_anisotropy * v709;
-    const vd cov_us_kz = cov_x_us * jet_k_dx_dz + cov_y_us * jet_k_dy_dz + cov_z_us * jet_k_dz_dz;
-    const vd cov_ws_kx = cov_x_ws * jet_k_dx_dx + cov_y_ws * jet_k_dx_dy + cov_z_ws * jet_k_dx_dz;
-    const vd v843 = v_all(constants[4]) * cov_us_ws + v_all(constants[5]) * cov_vs_ws + v_all(constants[6]) * cov_ws_ws;
-    const vd v844 = jet_psi * cov_us_kz + jet_psi * cov_ws_kx - mean_us * cov_ws_rate_along - mean_ws * cov_us_rate_along;
-    const vd v845 = v844 - cov_us_ws * v830 + v659 * (v_all(constants[4]) * cov_ws_anisotropy + v_all(constants[6]) * cov_us_anisotropy);
-    const vd v846 = v845 + v689 * v825 + v671 * v843 + cov_ws_k * v702 + cov_us_k * v712;
-    const vd v847 = v846 + cov_ws_epsilon * v703 + cov_us_epsilon * v713 - cov_ws_anisotropy * v704 - cov_us_anisotropy * v714;
-    const vd cov_vs_ky = cov_x_vs * jet_k_dx_dy + cov_y_vs * jet_k_dy_dy + cov_z_vs * jet_k_dy_dz;
-    const vd v849 = v826 + v_all(constants[75]) * mean_anisotropy - cov_vs_vs * v830 - cov_vs_rate_along * (2.0 * mean_vs);
-    const vd v850 = v849 + v827 * cov_vs_ky - cov_vs_anisotropy * (v_all(constants[61]) * mean_vs) + v659 * (v_all(constants[74]) * cov_vs_anisotropy);
-    const vd v851 = v850 + v836 * (v_all(constants[74]) * mean_anisotropy) + cov_vs_k * (jet_k_dy * v828) + cov_vs_epsilon * (jet_k_dy * v829);
-    const vd cov_vs_kz = cov_x_vs * jet_k_dx_dz + cov_y_vs * jet_k_dy_dz + cov_z_vs * jet_k_dz_dz;
-    const vd cov_ws_ky = cov_x_ws * jet_k_dx_dy + cov_y_ws * jet_k_dy_dy + cov_z_ws * jet_k_dy_dz;
-    const vd v854 = jet_psi * cov_vs_kz + jet_psi * cov_ws_ky - mean_vs * cov_ws_rate_along - mean_ws * cov_vs_rate_along;
-    const vd v855 = v854 - cov_vs_ws * v830 + v659 * (v_all(constants[5]) * cov_ws_anisotropy + v_all(constants[6]) * cov_vs_anisotropy);
-    const vd v856 = v855 + v689 * v836 + v681 * v843 + cov_ws_k * v707 + cov_vs_k * v712;
-    const vd v857 = v856 + cov_ws_epsilon * v708 + cov_vs_epsilon * v713 - cov_ws_anisotropy * v709 - cov_vs_anisotropy * v714;
-    const vd cov_ws_kz = cov_x_ws * jet_k_dx_dz + cov_y_ws * jet_k_dy_dz + cov_z_ws * jet_k_dz_dz;
-    const vd v859 = v826 + v_all(constants[78]) * mean_anisotropy - cov_ws_ws * v830 - cov_ws_rate_along * (2.0 * mean_ws);
-    const vd v860 = v859 + v827 * cov_ws_kz - cov_ws_anisotropy * (v_all(constants[61]) * mean_ws) + v659 * (v_all(constants[77]) * cov_ws_anisotropy);
-    const vd v861 = v860 + v843 * (v_all(constants[77]) * mean_anisotropy) + cov_ws_k * (jet_k_dz * v828) + cov_ws_epsilon * (jet_k_dz * v829);
-    out[0 * spacing] = mean_up; /* rate_mean_x */
-    out[1 * spacing] = mean_vp; /* rate_mean_y */
-    out[2 * spacing] = mean_wp; /* rate_mean_z */
-    out[3 * spacing] = v_all(constants[4]) + (mean_ax * v392 + cov_T_ax * v390 + cov_ax_q * v391); /* rate_mean_up */
-    out[4 * spacing] = v_all(constants[5]) + (mean_ay * v392 + v390 * cov_T_ay + cov_ay_q * v391); /* rate_mean_vp */
-    out[5 * spacing] = v_all(constants[6]) + (mean_az * v392 + v390 * cov_T_az + cov_az_q * v391); /* rate_mean_wp */
-    out[6 * spacing] = v417; /* rate_mean_Tp */
-    out[7 * spacing] = v673 - v_all(constants[48]) * cov_us_anisotropy - mean_us * v674 + v659 * v671; /* rate_mean_us */
-    out[8 * spacing] = v682 - v_all(constants[48]) * cov_vs_anisotropy - mean_vs * v674 + v659 * v681; /* rate_mean_vs */
-    out[9 * spacing] = v690 - v_all(constants[48]) * cov_ws_anisotropy - mean_ws * v674 + v659 * v689; /* rate_mean_ws */
-    out[10 * spacing] = v_all(constants[65]) + 2.0 * cov_x_up; /* rate_cov_x_x */
-    out[11 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
-    out[12 * spacing] = cov_x_wp + cov_z_up; /* rate_cov_x_z */
-    out[13 * spacing] = cov_up_up + (cov_x_ax * v389 + cov_x_T * v691 + cov_x_q * v692); /* rate_cov_x_up */
-    out[14 * spacing] = cov_up_vp + (cov_x_ay * v389 + cov_x_T * v693 + cov_x_q * v694); /* rate_cov_x_vp */
-    out[15 * spacing] = cov_up_wp + (cov_x_az * v389 + cov_x_T * v695 + cov_x_q * v696); /* rate_cov_x_wp */
-    out[16 * spacing] = cov_up_Tp + (v415 * cov_x_b + cov_x_q * v698); /* rate_cov_x_Tp */
-    out[17 * spacing] = cov_up_us + v706; /* rate_cov_x_us */
-    out[18 * spacing] = cov_up_vs + v711; /* rate_cov_x_vs */
-    out[19 * spacing] = cov_up_ws + v716; /* rate_cov_x_ws */
-    out[20 * spacing] = v_all(constants[66]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
-    out[21 * spacing] = cov_y_wp + cov_z_vp; /* rate_cov_y_z */
-    out[22 * spacing] = cov_up_vp + (cov_y_ax * v389 + cov_y_T * v691 + cov_y_q * v692); /* rate_cov_y_up */
-    out[23 * spacing] = cov_vp_vp + (cov_y_ay * v389 + cov_y_T * v693 + cov_y_q * v694); /* rate_cov_y_vp */
-    out[24 * spacing] = cov_vp_wp + (cov_y_az * v389 + cov_y_T * v695 + cov_y_q * v696); /* rate_cov_y_wp */
-    out[25 * spacing] = cov_vp_Tp + (v415 * cov_y_b + cov_y_q * v698); /* rate_cov_y_Tp */
-    out[26 * spacing] = cov_vp_us + v722; /* rate_cov_y_us */
-    out[27 * spacing] = cov_vp_vs + v724; /* rate_cov_y_vs */
-    out[28 * spacing] = cov_vp_ws + v726; /* rate_cov_y_ws */
-    out[29 * spacing] = v_all(constants[67]) + 2.0 * cov_z_wp; /* rate_cov_z_z */
-    out[30 * spacing] = cov_up_wp + (cov_z_ax * v389 + cov_z_T * v691 + cov_z_q * v692); /* rate_cov_z_up */
-    out[31 * spacing] = cov_vp_wp + (cov_z_ay * v389 + cov_z_T * v693 + cov_z_q * v694); /* rate_cov_z_vp */
-    out[32 * spacing] = cov_wp_wp + (cov_z_az * v389 + cov_z_T * v695 + cov_z_q * v696); /* rate_cov_z_wp */
-    out[33 * spacing] = cov_wp_Tp + (v415 * cov_z_b + cov_z_q * v698); /* rate_cov_z_Tp */
-    out[34 * spacing] = cov_wp_us + v732; /* rate_cov_z_us */
-    out[35 * spacing] = cov_wp_vs + v734; /* rate_cov_z_vs */
-    out[36 * spacing] = cov_wp_ws + v736; /* rate_cov_z_ws */
-    out[37 * spacing] = v741; /* rate_cov_up_up */
-    out[38 * spacing] = v743 + cov_vp_q * v692 + cov_up_q * v694; /* rate_cov_up_vp */
-    out[39 * spacing] = v745 + cov_wp_q * v692 + cov_up_q * v696; /* rate_cov_up_wp */
-    out[40 * spacing] = v749; /* rate_cov_up_Tp */
-    out[41 * spacing] = v757; /* rate_cov_up_us */
-    out[42 * spacing] = v761; /* rate_cov_up_vs */
-    out[43 * spacing] = v765; /* rate_cov_up_ws */
-    out[44 * spacing] = v766; /* rate_cov_vp_vp */
-    out[45 * spacing] = v767 + cov_wp_q * v694 + cov_vp_q * v696; /* rate_cov_vp_wp */
-    out[46 * spacing] = v769; /* rate_cov_vp_Tp */
-    out[47 * spacing] = v777; /* rate_cov_vp_us */
-    out[48 * spacing] = v781; /* rate_cov_vp_vs */
-    out[49 * spacing] = v785; /* rate_cov_vp_ws */
-    out[50 * spacing] = v786; /* rate_cov_wp_wp */
-    out[51 * spacing] = v788; /* rate_cov_wp_Tp */
-    out[52 * spacing] = v796; /* rate_cov_wp_us */
-    out[53 * spacing] = v800; /* rate_cov_wp_vs */
-    out[54 * spacing] = v804; /* rate_cov_wp_ws */
-    out[55 * spacing] = cov_Tp_b * (v_all(constants[69]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[69]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
-    out[56 * spacing] = v815; /* rate_cov_Tp_us */
-    out[57 * spacing] = v819; /* rate_cov_Tp_vs */
-    out[58 * spacing] = v823; /* rate_cov_Tp_ws */
-    out[59 * spacing] = v833; /* rate_cov_us_us */
-    out[60 * spacing] = v840 - v_all(constants[72]) * mean_anisotropy; /* rate_cov_us_vs */
-    out[61 * spacing] = v847 - v_all(constants[73]) * mean_anisotropy; /* rate_cov_us_ws */
-    out[62 * spacing] = v851; /* rate_cov_vs_vs */
-    out[63 * spacing] = v857 - v_all(constants[76]) * mean_anisotropy; /* rate_cov_vs_ws */
-    out[64 * spacing] = v861; /* rate_cov_ws_ws */
-}
-
 void FOR_THIS_ISA(smooth_3d_heat_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
+    struct {
+        vd v69;
+        vd v70;
+        vd v71;
+        vd cov_x_k;
+        vd cov_y_k;
+        vd cov_z_k;
+        vd cov_k_k;
+        vd mean_k;
+        vmask v83;
+        vd jet_sigma;
+        vd v87;
+        vd jet_sigma_dk;
+        vd jet_sigma_dk_dk;
+        vd mean_sigma;
+        vd cov_us_k;
+        vd cov_us_sigma;
+        vd mean_ax;
+        vd cov_vs_k;
+        vd cov_vs_sigma;
+        vd mean_ay;
+        vd cov_ws_k;
+        vd cov_ws_sigma;
+        vd mean_az;
+        vd cov_up_k;
+        vd cov_up_sigma;
+        vd cov_up_ax;
+        vd cov_us_ax;
+        vd cov_x_ax;
+        vd cov_y_ax;
+        vd cov_z_ax;
+        vd cov_vp_k;
+        vd cov_vp_sigma;
+        vd cov_vp_ay;
+        vd cov_vs_ay;
+        vd cov_x_ay;
+        vd cov_y_ay;
+        vd cov_z_ay;
+        vd cov_wp_k;
+        vd cov_wp_sigma;
+        vd cov_wp_az;
+        vd cov_ws_az;
+        vd cov_x_az;
+        vd cov_y_az;
+        vd cov_z_az;
+        vd v194;
+        vd v195;
+        vd mean_q;
+        vd v197;
+        vmask v198;
+        vmask v199;
+        vd v200;
+        vd mean_T;
+        vd v212;
+        vd v214;
+        vd v215;
+        vd v216;
+        vd v201;
+        vd v217;
+        vmask v221;
+        vd v222;
+        vd v223;
+        vmask v227;
+        vd v229;
+        vd v218;
+        vd v202;
+        vd v246;
+        vmask v252;
+        vd v330;
+        vd v253;
+        vd v254;
+        vmask v258;
+        vd v329;
+        vd v259;
+        vd v260;
+        vd cov_T_ax;
+        vmask v296;
+        vd v272;
+        vd v340;
+        vd v357;
+        vd v287;
+        vd v354;
+        vd v288;
+        vd v289;
+        vd v292;
+        vd cov_up_ay;
+        vd cov_up_az;
+        vd cov_up_q;
+        vd cov_us_ay;
+        vd cov_us_az;
+        vd cov_us_q;
+        vd cov_x_q;
+        vd cov_y_q;
+        vd cov_z_q;
+        vd cov_k_q;
+        vd cov_ax_q;
+        vd v322;
+        vd cov_T_q;
+        vd cov_x_T;
+        vd cov_y_T;
+        vd cov_z_T;
+        vd cov_T_T;
+        vd cov_vp_ax;
+        vd cov_vp_az;
+        vd cov_vp_q;
+        vd cov_vs_ax;
+        vd cov_vs_az;
+        vd cov_vs_q;
+        vd cov_ay_q;
+        vd cov_wp_ax;
+        vd cov_wp_ay;
+        vd cov_wp_q;
+        vd cov_ws_ax;
+        vd cov_ws_ay;
+        vd cov_ws_q;
+        vd cov_az_q;
+        vd cov_q_q;
+        vd cov_T_ay;
+        vd cov_T_az;
+        vd jet_f2;
+        vd mean_b;
+        vd jet_f2_dq;
+        vd cov_Tp_k;
+        vd cov_Tp_ax;
+        vd cov_Tp_ay;
+        vd cov_Tp_az;
+        vd cov_Tp_q;
+        vd v415;
+        vd v417;
+        vd cov_x_epsilon;
+        vd cov_y_epsilon;
+        vd cov_z_epsilon;
+        vd v440;
+        vd v462;
+        vd v587;
+        vd cov_us_T;
+        vd v485;
+        vd v555;
+        vd cov_us_epsilon;
+        vd cov_vs_T;
+        vd cov_vs_epsilon;
+        vd cov_ws_T;
+        vd cov_ws_epsilon;
+        vd jet_psi;
+        vd jet_psi_dk;
+        vd cov_x_kx;
+        vd cov_y_kx;
+        vd cov_z_kx;
+        vd cov_k_kx;
+        vd jet_psi_depsilon;
+        vd cov_epsilon_kx;
+        vd cov_k_epsilon;
+        vd cov_T_k;
+        vd cov_T_epsilon;
+        vd cov_epsilon_q;
+        vd v659;
+        vd v672;
+        vd cov_x_ky;
+        vd cov_y_ky;
+        vd cov_z_ky;
+        vd cov_k_ky;
+        vd cov_epsilon_ky;
+        vd cov_x_kz;
+        vd cov_y_kz;
+        vd cov_z_kz;
+        vd cov_k_kz;
+        vd cov_epsilon_kz;
+        vd cov_x_b;
+        vd v698;
+        vd v701;
+        vd v702;
+        vd v703;
+        vd v704;
+        vd v707;
+        vd v708;
+        vd v709;
+        vd v712;
+        vd v713;
+        vd v714;
+        vd cov_y_b;
+        vd v720;
+        vd cov_z_b;
+        vd v730;
+        vd cov_up_T;
+        vd cov_vp_T;
+        vd cov_wp_T;
+        vd cov_up_b;
+        vd cov_Tp_T;
+        vd cov_up_kx;
+        vd cov_up_epsilon;
+        vd v754;
+        vd cov_up_ky;
+        vd cov_up_kz;
+        vd cov_vp_b;
+        vd cov_vp_kx;
+        vd cov_vp_epsilon;
+        vd v774;
+        vd cov_vp_ky;
+        vd cov_vp_kz;
+        vd cov_wp_b;
+        vd cov_wp_kx;
+        vd cov_wp_epsilon;
+        vd v793;
+        vd cov_wp_ky;
+        vd cov_wp_kz;
+        vd cov_Tp_b;
+        vd cov_Tp_kx;
+        vd cov_Tp_epsilon;
+        vd v810;
+        vd cov_us_b;
+        vd v814;
+        vd cov_Tp_ky;
+        vd cov_vs_b;
+        vd cov_Tp_kz;
+        vd cov_ws_b;
+        vd cov_us_kx;
+        vd v825;
+        vd v827;
+        vd v828;
+        vd v829;
+        vd cov_us_ky;
+        vd cov_vs_kx;
+        vd v836;
+        vd cov_us_kz;
+        vd cov_ws_kx;
+        vd v843;
+        vd cov_vs_ky;
+        vd cov_vs_kz;
+        vd cov_ws_ky;
+        vd cov_ws_kz;
+    } group[1];
     for (long first = 0; first < count; first += 1) {
-        smooth_3d_heat_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 60,
-            (vd *)out + first * 65 * spacing,
-            constants, spacing
-        );
+        const long end = first + 1 < count ? first + 1 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(60, 65);
+            const vd cov_x_y = y[11];
+            const vd jet_k_dx_dy = jets[45];
+            const vd v69 = cov_x_y * jet_k_dx_dy;
+            kept->v69 = v69;
+            const vd cov_x_z = y[12];
+            const vd jet_k_dx_dz = jets[46];
+            const vd v70 = cov_x_z * jet_k_dx_dz;
+            kept->v70 = v70;
+            const vd cov_y_z = y[21];
+            const vd jet_k_dy_dz = jets[48];
+            const vd v71 = cov_y_z * jet_k_dy_dz;
+            kept->v71 = v71;
+            const vd cov_x_x = y[10];
+            const vd cov_y_y = y[20];
+            const vd jet_k_dx_dx = jets[44];
+            const vd jet_k_dy_dy = jets[47];
+            const vd v72 = v69 + v70 + v71 + cov_x_x * (0.5 * jet_k_dx_dx) + cov_y_y * (0.5 * jet_k_dy_dy);
+            const vd cov_z_z = y[29];
+            const vd jet_k_dz_dz = jets[49];
+            const vd v73 = v72 + cov_z_z * (0.5 * jet_k_dz_dz);
+            const vd jet_k_dx = jets[41];
+            const vd jet_k_dy = jets[42];
+            const vd jet_k_dz = jets[43];
+            const vd cov_x_k = cov_x_x * jet_k_dx + cov_x_y * jet_k_dy + cov_x_z * jet_k_dz;
+            kept->cov_x_k = cov_x_k;
+            const vd cov_y_k = cov_x_y * jet_k_dx + cov_y_y * jet_k_dy + cov_y_z * jet_k_dz;
+            kept->cov_y_k = cov_y_k;
+            const vd cov_z_k = cov_x_z * jet_k_dx + cov_y_z * jet_k_dy + cov_z_z * jet_k_dz;
+            kept->cov_z_k = cov_z_k;
+            const vd cov_k_k = jet_k_dx * cov_x_k + jet_k_dy * cov_y_k + jet_k_dz * cov_z_k;
+            kept->cov_k_k = cov_k_k;
+            const vd v81 = v_sqrt(v_max(cov_k_k, v_all(0.0)));
+            const vd jet_k = jets[40];
+            const vd mean_k = v_max(v_max(v_max(jet_k + v73, v81), v73), -v73);
+            kept->mean_k = mean_k;
+            const vmask v83 = v_lt(v_all(1e-40), mean_k);
+            kept->v83 = v83;
+            vd v84 = {0};
+            vd v85 = {0};
+            if (v_any(v83)) {
+                v84 = v_sqrt(mean_k);
+                v85 = 0.816496580927726 * v84;
+            }
+            const vd jet_sigma = v_where(v83, v85, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd v87 = v_reciprocal(mean_k);
+            kept->v87 = v87;
+            vd v88 = {0};
+            if (v_any(v83)) {
+                v88 = v84 * v87;
+            }
+            const vmask v89 = v_eq(mean_k, v_all(0.0));
+            vd v90 = {0};
+            vd v92 = {0};
+            if (v_any(v83)) {
+                v90 = 0.816496580927726 * v_where(v89, v_all(0.0), 0.5 * v88);
+                v92 = 0.816496580927726 * v_where(v89, v_all(0.0), 0.5 * v_where(v89, v_all(0.0), -(0.5 * (v87 * v88))));
+            }
+            const vd jet_sigma_dk = v_where(v83, v90, v_all(0.0));
+            kept->jet_sigma_dk = jet_sigma_dk;
+            const vd jet_sigma_dk_dk = v_where(v83, v92, v_all(0.0));
+            kept->jet_sigma_dk_dk = jet_sigma_dk_dk;
+            const vd mean_sigma = jet_sigma + cov_k_k * (0.5 * jet_sigma_dk_dk);
+            kept->mean_sigma = mean_sigma;
+            const vd v102 = 0.5 * cov_x_x;
+            const vd v103 = 0.5 * cov_y_y;
+            const vd v104 = 0.5 * cov_z_z;
+            const vd jet_u_dx_dy = jets[5];
+            const vd jet_u_dx_dz = jets[6];
+            const vd jet_u_dy_dz = jets[8];
+            const vd jet_u_dx_dx = jets[4];
+            const vd v105 = cov_x_y * jet_u_dx_dy + cov_x_z * jet_u_dx_dz + cov_y_z * jet_u_dy_dz + jet_u_dx_dx * v102;
+            const vd jet_u_dy_dy = jets[7];
+            const vd jet_u_dz_dz = jets[9];
+            const vd jet_u = jets[0];
+            const vd mean_u = jet_u + (v105 + jet_u_dy_dy * v103 + jet_u_dz_dz * v104);
+            const vd cov_x_us = y[17];
+            const vd cov_y_us = y[26];
+            const vd cov_z_us = y[34];
+            const vd cov_us_k = cov_x_us * jet_k_dx + cov_y_us * jet_k_dy + cov_z_us * jet_k_dz;
+            kept->cov_us_k = cov_us_k;
+            const vd cov_us_sigma = jet_sigma_dk * cov_us_k;
+            kept->cov_us_sigma = cov_us_sigma;
+            const vd mean_up = y[3];
+            const vd mean_us = y[7];
+            const vd mean_ax = cov_us_sigma + (mean_u + (mean_us * mean_sigma - mean_up));
+            kept->mean_ax = mean_ax;
+            const vd jet_v_dx_dy = jets[15];
+            const vd jet_v_dx_dz = jets[16];
+            const vd jet_v_dy_dz = jets[18];
+            const vd jet_v_dx_dx = jets[14];
+            const vd v117 = cov_x_y * jet_v_dx_dy + cov_x_z * jet_v_dx_dz + cov_y_z * jet_v_dy_dz + v102 * jet_v_dx_dx;
+            const vd jet_v_dy_dy = jets[17];
+            const vd jet_v_dz_dz = jets[19];
+            const vd jet_v = jets[10];
+            const vd mean_v = jet_v + (v117 + v103 * jet_v_dy_dy + v104 * jet_v_dz_dz);
+            const vd cov_x_vs = y[18];
+            const vd cov_y_vs = y[27];
+            const vd cov_z_vs = y[35];
+            const vd cov_vs_k = cov_x_vs * jet_k_dx + cov_y_vs * jet_k_dy + cov_z_vs * jet_k_dz;
+            kept->cov_vs_k = cov_vs_k;
+            const vd cov_vs_sigma = jet_sigma_dk * cov_vs_k;
+            kept->cov_vs_sigma = cov_vs_sigma;
+            const vd mean_vp = y[4];
+            const vd mean_vs = y[8];
+            const vd mean_ay = cov_vs_sigma + (mean_v + (mean_vs * mean_sigma - mean_vp));
+            kept->mean_ay = mean_ay;
+            const vd jet_w_dx_dy = jets[25];
+            const vd jet_w_dx_dz = jets[26];
+            const vd jet_w_dy_dz = jets[28];
+            const vd jet_w_dx_dx = jets[24];
+            const vd v129 = cov_x_y * jet_w_dx_dy + cov_x_z * jet_w_dx_dz + cov_y_z * jet_w_dy_dz + v102 * jet_w_dx_dx;
+            const vd jet_w_dy_dy = jets[27];
+            const vd jet_w_dz_dz = jets[29];
+            const vd jet_w = jets[20];
+            const vd mean_w = jet_w + (v129 + v103 * jet_w_dy_dy + v104 * jet_w_dz_dz);
+            const vd cov_x_ws = y[19];
+            const vd cov_y_ws = y[28];
+            const vd cov_z_ws = y[36];
+            const vd cov_ws_k = cov_x_ws * jet_k_dx + cov_y_ws * jet_k_dy + cov_z_ws * jet_k_dz;
+            kept->cov_ws_k = cov_ws_k;
+            const vd cov_ws_sigma = jet_sigma_dk * cov_ws_k;
+            kept->cov_ws_sigma = cov_ws_sigma;
+            const vd mean_wp = y[5];
+            const vd mean_ws = y[9];
+            const vd mean_az = cov_ws_sigma + (mean_w + (mean_ws * mean_sigma - mean_wp));
+            kept->mean_az = mean_az;
+            const vd cov_x_up = y[13];
+            const vd cov_y_up = y[22];
+            const vd cov_z_up = y[30];
+            const vd cov_up_k = cov_x_up * jet_k_dx + cov_y_up * jet_k_dy + cov_z_up * jet_k_dz;
+            kept->cov_up_k = cov_up_k;
+            const vd cov_up_sigma = jet_sigma_dk * cov_up_k;
+            kept->cov_up_sigma = cov_up_sigma;
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd jet_u_dz = jets[3];
+            const vd cov_up_u = cov_x_up * jet_u_dx + cov_y_up * jet_u_dy + cov_z_up * jet_u_dz;
+            const vd cov_up_up = y[37];
+            const vd cov_up_us = y[41];
+            const vd cov_up_ax = cov_up_u + (cov_up_us * mean_sigma - cov_up_up + mean_us * cov_up_sigma);
+            kept->cov_up_ax = cov_up_ax;
+            const vd cov_us_u = cov_x_us * jet_u_dx + cov_y_us * jet_u_dy + cov_z_us * jet_u_dz;
+            const vd cov_us_us = y[59];
+            const vd cov_us_ax = cov_us_u + (cov_us_us * mean_sigma - cov_up_us + mean_us * cov_us_sigma);
+            kept->cov_us_ax = cov_us_ax;
+            const vd cov_x_sigma = cov_x_k * jet_sigma_dk;
+            const vd cov_x_u = cov_x_x * jet_u_dx + cov_x_y * jet_u_dy + cov_x_z * jet_u_dz;
+            const vd cov_x_ax = cov_x_u + (cov_x_us * mean_sigma - cov_x_up + mean_us * cov_x_sigma);
+            kept->cov_x_ax = cov_x_ax;
+            const vd cov_y_sigma = cov_y_k * jet_sigma_dk;
+            const vd cov_y_u = cov_x_y * jet_u_dx + cov_y_y * jet_u_dy + cov_y_z * jet_u_dz;
+            const vd cov_y_ax = cov_y_u + (cov_y_us * mean_sigma - cov_y_up + mean_us * cov_y_sigma);
+            kept->cov_y_ax = cov_y_ax;
+            const vd cov_z_sigma = cov_z_k * jet_sigma_dk;
+            const vd cov_z_u = cov_x_z * jet_u_dx + cov_y_z * jet_u_dy + cov_z_z * jet_u_dz;
+            const vd cov_z_ax = cov_z_u + (cov_z_us * mean_sigma - cov_z_up + mean_us * cov_z_sigma);
+            kept->cov_z_ax = cov_z_ax;
+            const vd cov_k_ax = jet_k_dx * cov_x_ax + jet_k_dy * cov_y_ax + jet_k_dz * cov_z_ax;
+            const vd cov_sigma_ax = jet_sigma_dk * cov_k_ax;
+            const vd cov_u_ax = jet_u_dx * cov_x_ax + jet_u_dy * cov_y_ax + jet_u_dz * cov_z_ax;
+            const vd cov_ax_ax = cov_u_ax + (mean_sigma * cov_us_ax - cov_up_ax + mean_us * cov_sigma_ax);
+            const vd cov_x_vp = y[14];
+            const vd cov_y_vp = y[23];
+            const vd cov_z_vp = y[31];
+            const vd cov_vp_k = cov_x_vp * jet_k_dx + cov_y_vp * jet_k_dy + cov_z_vp * jet_k_dz;
+            kept->cov_vp_k = cov_vp_k;
+            const vd cov_vp_sigma = jet_sigma_dk * cov_vp_k;
+            kept->cov_vp_sigma = cov_vp_sigma;
+            const vd jet_v_dx = jets[11];
+            const vd jet_v_dy = jets[12];
+            const vd jet_v_dz = jets[13];
+            const vd cov_vp_v = cov_x_vp * jet_v_dx + cov_y_vp * jet_v_dy + cov_z_vp * jet_v_dz;
+            const vd cov_vp_vp = y[44];
+            const vd cov_vp_vs = y[48];
+            const vd cov_vp_ay = cov_vp_v + (cov_vp_vs * mean_sigma - cov_vp_vp + mean_vs * cov_vp_sigma);
+            kept->cov_vp_ay = cov_vp_ay;
+            const vd cov_vs_v = cov_x_vs * jet_v_dx + cov_y_vs * jet_v_dy + cov_z_vs * jet_v_dz;
+            const vd cov_vs_vs = y[62];
+            const vd cov_vs_ay = cov_vs_v + (cov_vs_vs * mean_sigma - cov_vp_vs + mean_vs * cov_vs_sigma);
+            kept->cov_vs_ay = cov_vs_ay;
+            const vd cov_x_v = cov_x_x * jet_v_dx + cov_x_y * jet_v_dy + cov_x_z * jet_v_dz;
+            const vd cov_x_ay = cov_x_v + (cov_x_vs * mean_sigma - cov_x_vp + mean_vs * cov_x_sigma);
+            kept->cov_x_ay = cov_x_ay;
+            const vd cov_y_v = cov_x_y * jet_v_dx + cov_y_y * jet_v_dy + cov_y_z * jet_v_dz;
+            const vd cov_y_ay = cov_y_v + (cov_y_vs * mean_sigma - cov_y_vp + mean_vs * cov_y_sigma);
+            kept->cov_y_ay = cov_y_ay;
+            const vd cov_z_v = cov_x_z * jet_v_dx + cov_y_z * jet_v_dy + cov_z_z * jet_v_dz;
+            const vd cov_z_ay = cov_z_v + (cov_z_vs * mean_sigma - cov_z_vp + mean_vs * cov_z_sigma);
+            kept->cov_z_ay = cov_z_ay;
+            const vd cov_k_ay = jet_k_dx * cov_x_ay + jet_k_dy * cov_y_ay + jet_k_dz * cov_z_ay;
+            const vd cov_sigma_ay = jet_sigma_dk * cov_k_ay;
+            const vd cov_v_ay = jet_v_dx * cov_x_ay + jet_v_dy * cov_y_ay + jet_v_dz * cov_z_ay;
+            const vd cov_ay_ay = cov_v_ay + (mean_sigma * cov_vs_ay - cov_vp_ay + mean_vs * cov_sigma_ay);
+            const vd cov_x_wp = y[15];
+            const vd cov_y_wp = y[24];
+            const vd cov_z_wp = y[32];
+            const vd cov_wp_k = cov_x_wp * jet_k_dx + cov_y_wp * jet_k_dy + cov_z_wp * jet_k_dz;
+            kept->cov_wp_k = cov_wp_k;
+            const vd cov_wp_sigma = jet_sigma_dk * cov_wp_k;
+            kept->cov_wp_sigma = cov_wp_sigma;
+            const vd jet_w_dx = jets[21];
+            const vd jet_w_dy = jets[22];
+            const vd jet_w_dz = jets[23];
+            const vd cov_wp_w = cov_x_wp * jet_w_dx + cov_y_wp * jet_w_dy + cov_z_wp * jet_w_dz;
+            const vd cov_wp_wp = y[50];
+            const vd cov_wp_ws = y[54];
+            const vd cov_wp_az = cov_wp_w + (cov_wp_ws * mean_sigma - cov_wp_wp + mean_ws * cov_wp_sigma);
+            kept->cov_wp_az = cov_wp_az;
+            const vd cov_ws_w = cov_x_ws * jet_w_dx + cov_y_ws * jet_w_dy + cov_z_ws * jet_w_dz;
+            const vd cov_ws_ws = y[64];
+            const vd cov_ws_az = cov_ws_w + (cov_ws_ws * mean_sigma - cov_wp_ws + mean_ws * cov_ws_sigma);
+            kept->cov_ws_az = cov_ws_az;
+            const vd cov_x_w = cov_x_x * jet_w_dx + cov_x_y * jet_w_dy + cov_x_z * jet_w_dz;
+            const vd cov_x_az = cov_x_w + (cov_x_ws * mean_sigma - cov_x_wp + mean_ws * cov_x_sigma);
+            kept->cov_x_az = cov_x_az;
+            const vd cov_y_w = cov_x_y * jet_w_dx + cov_y_y * jet_w_dy + cov_y_z * jet_w_dz;
+            const vd cov_y_az = cov_y_w + (cov_y_ws * mean_sigma - cov_y_wp + mean_ws * cov_y_sigma);
+            kept->cov_y_az = cov_y_az;
+            const vd cov_z_w = cov_x_z * jet_w_dx + cov_y_z * jet_w_dy + cov_z_z * jet_w_dz;
+            const vd cov_z_az = cov_z_w + (cov_z_ws * mean_sigma - cov_z_wp + mean_ws * cov_z_sigma);
+            kept->cov_z_az = cov_z_az;
+            const vd cov_k_az = jet_k_dx * cov_x_az + jet_k_dy * cov_y_az + jet_k_dz * cov_z_az;
+            const vd cov_sigma_az = jet_sigma_dk * cov_k_az;
+            const vd cov_w_az = jet_w_dx * cov_x_az + jet_w_dy * cov_y_az + jet_w_dz * cov_z_az;
+            const vd cov_az_az = cov_w_az + (mean_sigma * cov_ws_az - cov_wp_az + mean_ws * cov_sigma_az);
+            const vd v194 = v_max(cov_az_az + (cov_ax_ax + cov_ay_ay), v_all(0.0));
+            kept->v194 = v194;
+            const vd v195 = mean_az * mean_az + (mean_ax * mean_ax + mean_ay * mean_ay);
+            kept->v195 = v195;
+            const vd mean_q = v_max(v194 + v195, v_all(1e-60));
+            kept->mean_q = mean_q;
+            const vd v197 = v_sqrt(mean_q);
+            kept->v197 = v197;
+            const vmask v198 = v_lt(mean_q, v_all(constants[9]));
+            kept->v198 = v198;
+            const vmask v199 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v199 = v199;
+            vd v200 = {0};
+            if (!v_every(v198)) {
+                v200 = v_log(mean_q);
+            }
+            kept->v200 = v200;
+            const vd jet_T_dx_dy = jets[35];
+            const vd jet_T_dx_dz = jets[36];
+            const vd jet_T_dy_dz = jets[38];
+            const vd jet_T_dx_dx = jets[34];
+            const vd v210 = cov_x_y * jet_T_dx_dy + cov_x_z * jet_T_dx_dz + cov_y_z * jet_T_dy_dz + cov_x_x * (0.5 * jet_T_dx_dx);
+            const vd jet_T_dy_dy = jets[37];
+            const vd jet_T_dz_dz = jets[39];
+            const vd jet_T = jets[30];
+            const vd mean_T = jet_T + (v210 + cov_y_y * (0.5 * jet_T_dy_dy) + cov_z_z * (0.5 * jet_T_dz_dz));
+            kept->mean_T = mean_T;
+            const vd v212 = v_all(constants[12]) + v_all(constants[3]) * mean_T;
+            kept->v212 = v212;
+            const vd v213 = v_sqrt(v212);
+            const vd v214 = v_reciprocal(v213);
+            kept->v214 = v214;
+            const vd v215 = v197 * v214;
+            kept->v215 = v215;
+            vd v216 = {0};
+            if (!v_every(v198)) {
+                if (v_any(v199)) {
+                    v216 = v_log(v215);
+                }
+            }
+            kept->v216 = v216;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(60, 65);
+            const vmask v198 = kept->v198;
+            const vd v200 = kept->v200;
+            const vmask v199 = kept->v199;
+            const vd v216 = kept->v216;
+            vd v201 = {0};
+            vd v217 = {0};
+            if (!v_every(v198)) {
+                v201 = v_exp(0.25 * v200);
+                if (v_any(v199)) {
+                    v217 = v_exp(-(4.67 * v216));
+                }
+            }
+            kept->v201 = v201;
+            kept->v217 = v217;
+            const vmask v221 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v221 = v221;
+            vd v222 = {0};
+            vd v223 = {0};
+            if (!v_every(v198)) {
+                if (!v_every(v199)) {
+                    v222 = v_exp(0.3435 * v200);
+                    if (v_any(v221)) {
+                        v223 = v_exp(-(0.58 * v200));
+                    }
+                }
+            }
+            kept->v222 = v222;
+            kept->v223 = v223;
+            const vmask v227 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v227 = v227;
+            vd v229 = {0};
+            if (!v_every(v198)) {
+                if (!v_every(v199)) {
+                    if (!v_every(v221)) {
+                        if (v_any(v227)) {
+                            v229 = v_exp(0.3333333333333333 * v200);
+                        }
+                    }
+                }
+            }
+            kept->v229 = v229;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(60, 65);
+            const vmask v198 = kept->v198;
+            const vmask v199 = kept->v199;
+            const vd v217 = kept->v217;
+            const vd v197 = kept->v197;
+            const vd v201 = kept->v201;
+            const vd v222 = kept->v222;
+            const vmask v221 = kept->v221;
+            const vd v223 = kept->v223;
+            vd v218 = {0};
+            vd v202 = {0};
+            vd v225 = {0};
+            vd v224 = {0};
+            vd v226 = {0};
+            if (!v_every(v198)) {
+                if (v_any(v199)) {
+                    v218 = v_exp(-(0.43 * v217));
+                    v202 = 1.0 + v_all(constants[10]) * v197 + v_all(constants[11]) * v201;
+                }
+                if (!v_every(v199)) {
+                    v225 = 1.0 + v_all(constants[15]) * v222;
+                    if (v_any(v221)) {
+                        v224 = v_reciprocal(1.0 + v_all(constants[13]) * v223);
+                        v226 = v225 + 0.041666666666666664 * v224 * (v_all(constants[14]) * v197);
+                    }
+                }
+            }
+            kept->v218 = v218;
+            kept->v202 = v202;
+            const vd mean_q = kept->mean_q;
+            const vmask v228 = v_lt(mean_q, v_all(constants[16]));
+            const vmask v227 = kept->v227;
+            const vd v229 = kept->v229;
+            vd v230 = {0};
+            vd v231 = {0};
+            vd v232 = {0};
+            vd v233 = {0};
+            vd v234 = {0};
+            vd v235 = {0};
+            vd v236 = {0};
+            if (!v_every(v198)) {
+                if (!v_every(v199)) {
+                    if (!v_every(v221)) {
+                        if (v_any(v227)) {
+                            v230 = 1.0 + v_all(constants[17]) * v229;
+                            if (!v_every(v228)) {
+                                v231 = 3.0303030303030303 * (v_all(constants[18]) * v197 - v230);
+                                v232 = v_min(v_max(v231, v_all(-1.0)), v_all(1.0));
+                                v233 = 1.0 - v232 * v232;
+                                v234 = 0.5 + v232 * (0.5 + 0.25 * v233);
+                                v235 = v230 + 0.33 * (v231 * v234 + 0.1875 * (v233 * v233));
+                            }
+                            v236 = v_where(v228, v230, v235);
+                        }
+                    }
+                }
+            }
+            const vmask v237 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v238 = {0};
+            vd v239 = {0};
+            vd v240 = {0};
+            vd v241 = {0};
+            vd v242 = {0};
+            vd v243 = {0};
+            vd v244 = {0};
+            vd v245 = {0};
+            vd v246 = {0};
+            if (!v_every(v198)) {
+                if (!v_every(v199)) {
+                    if (!v_every(v221)) {
+                        if (!v_every(v227)) {
+                            if (v_any(v237)) {
+                                if (!v_every(v228)) {
+                                    v238 = 2.941176470588235 * (v_all(constants[19]) * v197 - v225);
+                                    v239 = v_min(v_max(v238, v_all(-1.0)), v_all(1.0));
+                                    v240 = 1.0 - v239 * v239;
+                                    v241 = 0.5 + v239 * (0.5 + 0.25 * v240);
+                                    v242 = v225 + 0.34 * (v238 * v241 + 0.1875 * (v240 * v240));
+                                }
+                                v243 = v_where(v228, v225, v242);
+                            }
+                            v244 = v_where(v237, v243, v_all(1.0));
+                        }
+                        v245 = v_where(v227, v236, v244);
+                    }
+                    v246 = v_where(v221, v226, v245);
+                }
+            }
+            kept->v246 = v246;
+            const vd v212 = kept->v212;
+            const vmask v252 = v_eq(v212, v_all(0.0));
+            kept->v252 = v252;
+            const vd v214 = kept->v214;
+            vd v249 = {0};
+            vd v250 = {0};
+            vd v251 = {0};
+            vd v330 = {0};
+            vd v253 = {0};
+            vd v254 = {0};
+            if (!v_every(v198)) {
+                if (v_any(v199)) {
+                    if (!v_every(v252)) {
+                        v249 = v_reciprocal(v212);
+                        v250 = v214 * v249;
+                        v251 = -(0.5 * v250);
+                        v330 = -(v_all(constants[31]) * v_where(v252, v_all(0.0), -(1.5 * (v249 * v250))));
+                    }
+                    v253 = v_where(v252, v_all(0.0), v251);
+                    v254 = v197 * v253;
+                }
+            }
+            kept->v330 = v330;
+            kept->v253 = v253;
+            kept->v254 = v254;
+            const vd v215 = kept->v215;
+            const vmask v258 = v_eq(v215, v_all(0.0));
+            kept->v258 = v258;
+            vd v255 = {0};
+            vd v256 = {0};
+            vd v257 = {0};
+            vd v320 = {0};
+            vd v329 = {0};
+            vd v259 = {0};
+            vd v260 = {0};
+            if (!v_every(v198)) {
+                if (v_any(v199)) {
+                    if (!v_every(v258)) {
+                        v255 = v_reciprocal(v215);
+                        v256 = v217 * v255;
+                        v257 = -(4.67 * v256);
+                        v320 = v_where(v258, v_all(0.0), -(5.67 * (v255 * v256)));
+                        v329 = -(v_all(constants[30]) * (v254 * v320));
+                    }
+                    v259 = v_where(v258, v_all(0.0), v257);
+                    v260 = v254 * v259;
+                }
+            }
+            kept->v329 = v329;
+            kept->v259 = v259;
+            kept->v260 = v260;
+            const vd cov_x_ax = kept->cov_x_ax;
+            const vd cov_y_ax = kept->cov_y_ax;
+            const vd cov_z_ax = kept->cov_z_ax;
+            const vd jet_T_dx = jets[31];
+            const vd jet_T_dy = jets[32];
+            const vd jet_T_dz = jets[33];
+            const vd cov_T_ax = cov_x_ax * jet_T_dx + cov_y_ax * jet_T_dy + cov_z_ax * jet_T_dz;
+            kept->cov_T_ax = cov_T_ax;
+            const vmask v296 = v_le(mean_q, v_all(1e-60));
+            kept->v296 = v296;
+            vd v269 = {0};
+            vd v272 = {0};
+            vd v291 = {0};
+            vd v340 = {0};
+            vd v357 = {0};
+            vd v270 = {0};
+            vd v271 = {0};
+            vd v339 = {0};
+            vd v273 = {0};
+            vd v274 = {0};
+            vd v341 = {0};
+            vd v342 = {0};
+            vd v275 = {0};
+            vd v343 = {0};
+            vd v276 = {0};
+            vd v344 = {0};
+            vd v277 = {0};
+            vd v278 = {0};
+            vd v345 = {0};
+            vd v279 = {0};
+            vd v280 = {0};
+            vd v346 = {0};
+            vd v347 = {0};
+            vd v281 = {0};
+            vd v348 = {0};
+            vd v282 = {0};
+            vd v349 = {0};
+            vd v283 = {0};
+            vd v284 = {0};
+            vd v285 = {0};
+            vd v286 = {0};
+            vd v350 = {0};
+            vd v351 = {0};
+            vd v352 = {0};
+            vd v353 = {0};
+            vd v287 = {0};
+            vd v354 = {0};
+            vd v288 = {0};
+            vd v289 = {0};
+            vd v292 = {0};
+            if (!v_every(v296)) {
+                if (!v_every(v198)) {
+                    v269 = v_reciprocal(mean_q);
+                    v272 = v197 * v269;
+                    v291 = v201 * v269;
+                    v340 = v269 * v272;
+                    v357 = v269 * v291;
+                    if (!v_every(v199)) {
+                        v270 = v222 * v269;
+                        v271 = v_all(constants[21]) * v270;
+                        v339 = v_all(constants[33]) * (v269 * v270);
+                        if (!v_every(v221)) {
+                            if (!v_every(v227)) {
+                                if (v_any(v237)) {
+                                    if (!v_every(v228)) {
+                                        v273 = v_all(constants[22]) * v272 - v271;
+                                        v274 = v271 + v241 * v273;
+                                        v341 = v241 * (v339 - v_all(constants[34]) * v340) + 2.941176470588235 * (v273 * (0.75 * v240 * v273));
+                                        v342 = v341 - v339;
+                                    }
+                                    v275 = v_where(v228, v271, v274);
+                                    v343 = v_where(v228, -v339, v342);
+                                }
+                                v276 = v_where(v237, v275, v_all(0.0));
+                                v344 = v_where(v237, v343, v_all(0.0));
+                            }
+                            if (v_any(v227)) {
+                                v277 = v229 * v269;
+                                v278 = v_all(constants[23]) * v277;
+                                v345 = v_all(constants[35]) * (v269 * v277);
+                                if (!v_every(v228)) {
+                                    v279 = v_all(constants[24]) * v272 - v278;
+                                    v280 = v278 + v234 * v279;
+                                    v346 = v234 * (v345 - v_all(constants[36]) * v340) + 3.0303030303030303 * (v279 * (0.75 * v233 * v279));
+                                    v347 = v346 - v345;
+                                }
+                                v281 = v_where(v228, v278, v280);
+                                v348 = v_where(v228, -v345, v347);
+                            }
+                            v282 = v_where(v227, v281, v276);
+                            v349 = v_where(v227, v348, v344);
+                        }
+                        if (v_any(v221)) {
+                            v283 = v223 * v269;
+                            v284 = v224 * v224;
+                            v285 = v283 * v284;
+                            v286 = v271 + (v_all(constants[26]) * (v197 * v285) + v_all(constants[27]) * (v224 * v272));
+                            v350 = v272 * v285;
+                            v351 = v_all(constants[37]) * (v283 * (v283 * (v224 * v284))) - 1.58 * (v284 * (v269 * v283));
+                            v352 = v_all(constants[27]) * (v_all(constants[25]) * v350 - 0.5 * (v224 * v340)) + v_all(constants[26]) * (0.5 * v350 + v197 * v351);
+                            v353 = v352 - v339;
+                        }
+                        v287 = v_where(v221, v286, v282);
+                        v354 = v_where(v221, v353, v349);
+                    }
+                    if (v_any(v199)) {
+                        v288 = v214 * v272;
+                        v289 = v259 * v288;
+                        v292 = v_all(constants[28]) * v291 + v_all(constants[29]) * v272;
+                    }
+                }
+            }
+            kept->v272 = v272;
+            kept->v340 = v340;
+            kept->v357 = v357;
+            kept->v287 = v287;
+            kept->v354 = v354;
+            kept->v288 = v288;
+            kept->v289 = v289;
+            kept->v292 = v292;
+            const vd cov_x_up = y[13];
+            const vd cov_y_up = y[22];
+            const vd cov_z_up = y[30];
+            const vd jet_v_dx = jets[11];
+            const vd jet_v_dy = jets[12];
+            const vd jet_v_dz = jets[13];
+            const vd cov_up_v = cov_x_up * jet_v_dx + cov_y_up * jet_v_dy + cov_z_up * jet_v_dz;
+            const vd mean_vs = y[8];
+            const vd cov_up_vp = y[38];
+            const vd cov_up_vs = y[42];
+            const vd mean_sigma = kept->mean_sigma;
+            const vd cov_up_sigma = kept->cov_up_sigma;
+            const vd cov_up_ay = cov_up_v + (cov_up_vs * mean_sigma - cov_up_vp + mean_vs * cov_up_sigma);
+            kept->cov_up_ay = cov_up_ay;
+            const vd jet_w_dx = jets[21];
+            const vd jet_w_dy = jets[22];
+            const vd jet_w_dz = jets[23];
+            const vd cov_up_w = cov_x_up * jet_w_dx + cov_y_up * jet_w_dy + cov_z_up * jet_w_dz;
+            const vd mean_ws = y[9];
+            const vd cov_up_wp = y[39];
+            const vd cov_up_ws = y[43];
+            const vd cov_up_az = cov_up_w + (cov_up_ws * mean_sigma - cov_up_wp + mean_ws * cov_up_sigma);
+            kept->cov_up_az = cov_up_az;
+            const vd mean_ax = kept->mean_ax;
+            const vd v302 = 2.0 * mean_ax;
+            const vd mean_ay = kept->mean_ay;
+            const vd v303 = 2.0 * mean_ay;
+            const vd mean_az = kept->mean_az;
+            const vd v304 = 2.0 * mean_az;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = cov_up_ax * v302 + cov_up_ay * v303 + cov_up_az * v304;
+            kept->cov_up_q = cov_up_q;
+            const vd cov_x_us = y[17];
+            const vd cov_y_us = y[26];
+            const vd cov_z_us = y[34];
+            const vd cov_us_v = cov_x_us * jet_v_dx + cov_y_us * jet_v_dy + cov_z_us * jet_v_dz;
+            const vd cov_us_vs = y[60];
+            const vd v307 = cov_us_vs * mean_sigma;
+            const vd cov_vp_us = y[47];
+            const vd cov_us_sigma = kept->cov_us_sigma;
+            const vd cov_us_ay = cov_us_v + (v307 - cov_vp_us + mean_vs * cov_us_sigma);
+            kept->cov_us_ay = cov_us_ay;
+            const vd cov_us_w = cov_x_us * jet_w_dx + cov_y_us * jet_w_dy + cov_z_us * jet_w_dz;
+            const vd cov_us_ws = y[61];
+            const vd v310 = cov_us_ws * mean_sigma;
+            const vd cov_wp_us = y[52];
+            const vd cov_us_az = cov_us_w + (v310 - cov_wp_us + mean_ws * cov_us_sigma);
+            kept->cov_us_az = cov_us_az;
+            const vd cov_us_ax = kept->cov_us_ax;
+            const vd cov_us_q = cov_us_ax * v302 + v303 * cov_us_ay + v304 * cov_us_az;
+            kept->cov_us_q = cov_us_q;
+            const vd cov_x_ay = kept->cov_x_ay;
+            const vd cov_x_az = kept->cov_x_az;
+            const vd cov_x_q = cov_x_ax * v302 + cov_x_ay * v303 + cov_x_az * v304;
+            kept->cov_x_q = cov_x_q;
+            const vd cov_y_ay = kept->cov_y_ay;
+            const vd cov_y_az = kept->cov_y_az;
+            const vd cov_y_q = cov_y_ax * v302 + cov_y_ay * v303 + cov_y_az * v304;
+            kept->cov_y_q = cov_y_q;
+            const vd cov_z_ay = kept->cov_z_ay;
+            const vd cov_z_az = kept->cov_z_az;
+            const vd cov_z_q = cov_z_ax * v302 + cov_z_ay * v303 + cov_z_az * v304;
+            kept->cov_z_q = cov_z_q;
+            const vd jet_k_dx = jets[41];
+            const vd jet_k_dy = jets[42];
+            const vd jet_k_dz = jets[43];
+            const vd cov_k_q = jet_k_dx * cov_x_q + jet_k_dy * cov_y_q + jet_k_dz * cov_z_q;
+            kept->cov_k_q = cov_k_q;
+            const vd jet_sigma_dk = kept->jet_sigma_dk;
+            const vd cov_sigma_q = jet_sigma_dk * cov_k_q;
+            const vd jet_u_dx = jets[1];
+            const vd jet_u_dy = jets[2];
+            const vd jet_u_dz = jets[3];
+            const vd cov_u_q = jet_u_dx * cov_x_q + jet_u_dy * cov_y_q + jet_u_dz * cov_z_q;
+            const vd mean_us = y[7];
+            const vd cov_ax_q = cov_u_q + (mean_sigma * cov_us_q - cov_up_q + mean_us * cov_sigma_q);
+            kept->cov_ax_q = cov_ax_q;
+            vd v321 = {0};
+            vd v322 = {0};
+            if (!v_every(v296)) {
+                if (!v_every(v198)) {
+                    if (v_any(v199)) {
+                        if (!v_every(v258)) {
+                            v321 = -(2.335 * (v288 * v320));
+                        }
+                        v322 = v_where(v258, v_all(0.0), v321);
+                    }
+                }
+            }
+            kept->v322 = v322;
+            const vd cov_T_q = jet_T_dx * cov_x_q + jet_T_dy * cov_y_q + jet_T_dz * cov_z_q;
+            kept->cov_T_q = cov_T_q;
+            const vd cov_x_x = y[10];
+            const vd cov_x_y = y[11];
+            const vd cov_x_z = y[12];
+            const vd cov_x_T = cov_x_x * jet_T_dx + cov_x_y * jet_T_dy + cov_x_z * jet_T_dz;
+            kept->cov_x_T = cov_x_T;
+            const vd cov_y_y = y[20];
+            const vd cov_y_z = y[21];
+            const vd cov_y_T = cov_x_y * jet_T_dx + cov_y_y * jet_T_dy + cov_y_z * jet_T_dz;
+            kept->cov_y_T = cov_y_T;
+            const vd cov_z_z = y[29];
+            const vd cov_z_T = cov_x_z * jet_T_dx + cov_y_z * jet_T_dy + cov_z_z * jet_T_dz;
+            kept->cov_z_T = cov_z_T;
+            const vd cov_T_T = jet_T_dx * cov_x_T + jet_T_dy * cov_y_T + jet_T_dz * cov_z_T;
+            kept->cov_T_T = cov_T_T;
+            const vd cov_x_vp = y[14];
+            const vd cov_y_vp = y[23];
+            const vd cov_z_vp = y[31];
+            const vd cov_vp_u = cov_x_vp * jet_u_dx + cov_y_vp * jet_u_dy + cov_z_vp * jet_u_dz;
+            const vd cov_vp_sigma = kept->cov_vp_sigma;
+            const vd cov_vp_ax = cov_vp_u + (cov_vp_us * mean_sigma - cov_up_vp + mean_us * cov_vp_sigma);
+            kept->cov_vp_ax = cov_vp_ax;
+            const vd cov_vp_w = cov_x_vp * jet_w_dx + cov_y_vp * jet_w_dy + cov_z_vp * jet_w_dz;
+            const vd cov_vp_wp = y[45];
+            const vd cov_vp_ws = y[49];
+            const vd cov_vp_az = cov_vp_w + (cov_vp_ws * mean_sigma - cov_vp_wp + mean_ws * cov_vp_sigma);
+            kept->cov_vp_az = cov_vp_az;
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = v302 * cov_vp_ax + cov_vp_ay * v303 + v304 * cov_vp_az;
+            kept->cov_vp_q = cov_vp_q;
+            const vd cov_x_vs = y[18];
+            const vd cov_y_vs = y[27];
+            const vd cov_z_vs = y[35];
+            const vd cov_vs_u = cov_x_vs * jet_u_dx + cov_y_vs * jet_u_dy + cov_z_vs * jet_u_dz;
+            const vd cov_vs_sigma = kept->cov_vs_sigma;
+            const vd cov_vs_ax = cov_vs_u + (v307 - cov_up_vs + mean_us * cov_vs_sigma);
+            kept->cov_vs_ax = cov_vs_ax;
+            const vd cov_vs_w = cov_x_vs * jet_w_dx + cov_y_vs * jet_w_dy + cov_z_vs * jet_w_dz;
+            const vd cov_vs_ws = y[63];
+            const vd v371 = cov_vs_ws * mean_sigma;
+            const vd cov_wp_vs = y[53];
+            const vd cov_vs_az = cov_vs_w + (v371 - cov_wp_vs + mean_ws * cov_vs_sigma);
+            kept->cov_vs_az = cov_vs_az;
+            const vd cov_vs_ay = kept->cov_vs_ay;
+            const vd cov_vs_q = v302 * cov_vs_ax + cov_vs_ay * v303 + v304 * cov_vs_az;
+            kept->cov_vs_q = cov_vs_q;
+            const vd cov_v_q = jet_v_dx * cov_x_q + jet_v_dy * cov_y_q + jet_v_dz * cov_z_q;
+            const vd cov_ay_q = cov_v_q + (mean_sigma * cov_vs_q - cov_vp_q + mean_vs * cov_sigma_q);
+            kept->cov_ay_q = cov_ay_q;
+            const vd cov_x_wp = y[15];
+            const vd cov_y_wp = y[24];
+            const vd cov_z_wp = y[32];
+            const vd cov_wp_u = cov_x_wp * jet_u_dx + cov_y_wp * jet_u_dy + cov_z_wp * jet_u_dz;
+            const vd cov_wp_sigma = kept->cov_wp_sigma;
+            const vd cov_wp_ax = cov_wp_u + (cov_wp_us * mean_sigma - cov_up_wp + mean_us * cov_wp_sigma);
+            kept->cov_wp_ax = cov_wp_ax;
+            const vd cov_wp_v = cov_x_wp * jet_v_dx + cov_y_wp * jet_v_dy + cov_z_wp * jet_v_dz;
+            const vd cov_wp_ay = cov_wp_v + (cov_wp_vs * mean_sigma - cov_vp_wp + mean_vs * cov_wp_sigma);
+            kept->cov_wp_ay = cov_wp_ay;
+            const vd cov_wp_az = kept->cov_wp_az;
+            const vd cov_wp_q = v302 * cov_wp_ax + v303 * cov_wp_ay + cov_wp_az * v304;
+            kept->cov_wp_q = cov_wp_q;
+            const vd cov_x_ws = y[19];
+            const vd cov_y_ws = y[28];
+            const vd cov_z_ws = y[36];
+            const vd cov_ws_u = cov_x_ws * jet_u_dx + cov_y_ws * jet_u_dy + cov_z_ws * jet_u_dz;
+            const vd cov_ws_sigma = kept->cov_ws_sigma;
+            const vd cov_ws_ax = cov_ws_u + (v310 - cov_up_ws + mean_us * cov_ws_sigma);
+            kept->cov_ws_ax = cov_ws_ax;
+            const vd cov_ws_v = cov_x_ws * jet_v_dx + cov_y_ws * jet_v_dy + cov_z_ws * jet_v_dz;
+            const vd cov_ws_ay = cov_ws_v + (v371 - cov_vp_ws + mean_vs * cov_ws_sigma);
+            kept->cov_ws_ay = cov_ws_ay;
+            const vd cov_ws_az = kept->cov_ws_az;
+            const vd cov_ws_q = v302 * cov_ws_ax + v303 * cov_ws_ay + cov_ws_az * v304;
+            kept->cov_ws_q = cov_ws_q;
+            const vd cov_w_q = jet_w_dx * cov_x_q + jet_w_dy * cov_y_q + jet_w_dz * cov_z_q;
+            const vd cov_az_q = cov_w_q + (mean_sigma * cov_ws_q - cov_wp_q + mean_ws * cov_sigma_q);
+            kept->cov_az_q = cov_az_q;
+            const vd v194 = kept->v194;
+            const vd v195 = kept->v195;
+            const vd cov_q_q = v_min(v_max(v302 * cov_ax_q + v303 * cov_ay_q + v304 * cov_az_q, v_all(0.0)), v195 * (4.0 * v194));
+            kept->cov_q_q = cov_q_q;
+            const vd cov_T_ay = cov_x_ay * jet_T_dx + cov_y_ay * jet_T_dy + cov_z_ay * jet_T_dz;
+            kept->cov_T_ay = cov_T_ay;
+            const vd cov_T_az = cov_x_az * jet_T_dx + cov_y_az * jet_T_dy + cov_z_az * jet_T_dz;
+            kept->cov_T_az = cov_T_az;
+            const vmask v395 = v_eq(v_all(constants[2]), v_all(1.0));
+            vd v396 = {0};
+            if (!v_every(v198)) {
+                v396 = v_where(v395, 1.0 + v_all(constants[40]) * v201, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v198, v_all(1.0), v396);
+            kept->jet_f2 = jet_f2;
+            const vd mean_Tp = y[6];
+            const vd mean_T = kept->mean_T;
+            const vd mean_b = mean_T - mean_Tp;
+            kept->mean_b = mean_b;
+            vd v399 = {0};
+            vd v412 = {0};
+            vd v400 = {0};
+            vd v413 = {0};
+            if (!v_every(v296)) {
+                if (!v_every(v198)) {
+                    v399 = v_where(v395, v_all(constants[42]) * v291, v_all(0.0));
+                    v412 = v_where(v395, -(v_all(constants[43]) * v357), v_all(0.0));
+                }
+                v400 = v_where(v198, v_all(0.0), v399);
+                v413 = v_where(v198, v_all(0.0), v412);
+            }
+            const vd jet_f2_dq = v_where(v296, v_all(0.0), v400);
+            kept->jet_f2_dq = jet_f2_dq;
+            const vd cov_x_Tp = y[16];
+            const vd cov_y_Tp = y[25];
+            const vd cov_z_Tp = y[33];
+            const vd cov_Tp_k = cov_x_Tp * jet_k_dx + cov_y_Tp * jet_k_dy + cov_z_Tp * jet_k_dz;
+            kept->cov_Tp_k = cov_Tp_k;
+            const vd cov_Tp_sigma = jet_sigma_dk * cov_Tp_k;
+            const vd cov_Tp_u = cov_x_Tp * jet_u_dx + cov_y_Tp * jet_u_dy + cov_z_Tp * jet_u_dz;
+            const vd cov_up_Tp = y[40];
+            const vd cov_Tp_us = y[56];
+            const vd cov_Tp_ax = cov_Tp_u + (cov_Tp_us * mean_sigma - cov_up_Tp + mean_us * cov_Tp_sigma);
+            kept->cov_Tp_ax = cov_Tp_ax;
+            const vd cov_Tp_v = cov_x_Tp * jet_v_dx + cov_y_Tp * jet_v_dy + cov_z_Tp * jet_v_dz;
+            const vd cov_vp_Tp = y[46];
+            const vd cov_Tp_vs = y[57];
+            const vd cov_Tp_ay = cov_Tp_v + (cov_Tp_vs * mean_sigma - cov_vp_Tp + mean_vs * cov_Tp_sigma);
+            kept->cov_Tp_ay = cov_Tp_ay;
+            const vd cov_Tp_w = cov_x_Tp * jet_w_dx + cov_y_Tp * jet_w_dy + cov_z_Tp * jet_w_dz;
+            const vd cov_wp_Tp = y[51];
+            const vd cov_Tp_ws = y[58];
+            const vd cov_Tp_az = cov_Tp_w + (cov_Tp_ws * mean_sigma - cov_wp_Tp + mean_ws * cov_Tp_sigma);
+            kept->cov_Tp_az = cov_Tp_az;
+            const vd cov_Tp_q = v302 * cov_Tp_ax + v303 * cov_Tp_ay + v304 * cov_Tp_az;
+            kept->cov_Tp_q = cov_Tp_q;
+            const vd cov_b_q = cov_T_q - cov_Tp_q;
+            const vd jet_f2_dq_dq = v_where(v296, v_all(0.0), v413);
+            const vd v415 = v_all(constants[41]) * jet_f2;
+            kept->v415 = v415;
+            const vd v416 = v_all(constants[41]) * jet_f2_dq;
+            const vd v417 = mean_b * v415 + cov_b_q * v416 + cov_q_q * (mean_b * (v_all(constants[44]) * jet_f2_dq_dq));
+            kept->v417 = v417;
+            const vd jet_epsilon_dx_dy = jets[55];
+            const vd jet_epsilon_dx_dz = jets[56];
+            const vd jet_epsilon_dy_dz = jets[58];
+            const vd jet_epsilon_dx_dx = jets[54];
+            const vd v425 = cov_x_y * jet_epsilon_dx_dy + cov_x_z * jet_epsilon_dx_dz + cov_y_z * jet_epsilon_dy_dz + cov_x_x * (0.5 * jet_epsilon_dx_dx);
+            const vd jet_epsilon_dy_dy = jets[57];
+            const vd jet_epsilon_dz_dz = jets[59];
+            const vd v426 = v425 + cov_y_y * (0.5 * jet_epsilon_dy_dy) + cov_z_z * (0.5 * jet_epsilon_dz_dz);
+            const vd jet_epsilon_dx = jets[51];
+            const vd jet_epsilon_dy = jets[52];
+            const vd jet_epsilon_dz = jets[53];
+            const vd cov_x_epsilon = cov_x_x * jet_epsilon_dx + cov_x_y * jet_epsilon_dy + cov_x_z * jet_epsilon_dz;
+            kept->cov_x_epsilon = cov_x_epsilon;
+            const vd cov_y_epsilon = cov_x_y * jet_epsilon_dx + cov_y_y * jet_epsilon_dy + cov_y_z * jet_epsilon_dz;
+            kept->cov_y_epsilon = cov_y_epsilon;
+            const vd cov_z_epsilon = cov_x_z * jet_epsilon_dx + cov_y_z * jet_epsilon_dy + cov_z_z * jet_epsilon_dz;
+            kept->cov_z_epsilon = cov_z_epsilon;
+            const vd cov_epsilon_epsilon = jet_epsilon_dx * cov_x_epsilon + jet_epsilon_dy * cov_y_epsilon + jet_epsilon_dz * cov_z_epsilon;
+            const vd v434 = v_sqrt(v_max(cov_epsilon_epsilon, v_all(0.0)));
+            const vd jet_epsilon = jets[50];
+            const vd mean_epsilon = v_max(v_max(v_max(jet_epsilon + v426, v434), v426), -v426);
+            const vd v436 = v_max(mean_epsilon, v_all(0.0));
+            const vmask v437 = v_eq(v_all(constants[7]), v_all(0.0));
+            const vd v87 = kept->v87;
+            const vd v438 = v_where(v437, v87, v_all(0.09));
+            const vd v439 = v_all(constants[45]) * (v436 * v438);
+            const vmask v83 = kept->v83;
+            const vd jet_sigma = kept->jet_sigma;
+            vd v440 = {0};
+            vd v529 = {0};
+            vd v530 = {0};
+            vd v533 = {0};
+            vd v660 = {0};
+            if (v_any(v83)) {
+                v440 = v_where(v83, v_min(v439, v_all(constants[46])), v_all(0.0));
+                v529 = 1.0 + v_all(constants[0]) * v440;
+                v530 = v_reciprocal(v529 * (3.0 * jet_sigma));
+                v533 = v530 * v530;
+                v660 = v530 * v533;
+            }
+            kept->v440 = v440;
+            const vmask v461 = v_lt(v_all(constants[46]), v439);
+            const vd jet_sigma_dk_dk = kept->jet_sigma_dk_dk;
+            vd v458 = {0};
+            vd v459 = {0};
+            vd v460 = {0};
+            vd v586 = {0};
+            vd v462 = {0};
+            vd v532 = {0};
+            vd v534 = {0};
+            vd v587 = {0};
+            vd v665 = {0};
+            vd v666 = {0};
+            vd v667 = {0};
+            if (v_any(v83)) {
+                if (!v_every(v461)) {
+                    v458 = v87 * v87;
+                    v459 = v_where(v437, -v458, v_all(0.0));
+                    v460 = v_all(constants[45]) * (v436 * v459);
+                    v586 = v_all(constants[45]) * (v436 * v_where(v437, 2.0 * (v87 * v458), v_all(0.0)));
+                }
+                v462 = v_where(v83, v_where(v461, v_all(0.0), v460), v_all(0.0));
+                v532 = v_all(constants[55]) * (jet_sigma * v462) + 3.0 * (jet_sigma_dk * v529);
+                v534 = -(v532 * v533);
+                v587 = v_where(v83, v_where(v461, v_all(0.0), v586), v_all(0.0));
+                v665 = jet_sigma_dk * v462;
+                v666 = 3.0 * (jet_sigma_dk_dk * v529 + v_all(constants[0]) * v665) + v_all(constants[55]) * (v665 + jet_sigma * v587);
+                v667 = -(v533 * v666 - 2.0 * (v532 * (v532 * v660)));
+            }
+            kept->v462 = v462;
+            kept->v587 = v587;
+            const vd cov_us_T = cov_x_us * jet_T_dx + cov_y_us * jet_T_dy + cov_z_us * jet_T_dz;
+            kept->cov_us_T = cov_us_T;
+            const vmask v482 = v_lt(mean_epsilon, v_all(0.0));
+            vd v483 = {0};
+            vd v484 = {0};
+            vd v554 = {0};
+            vd v485 = {0};
+            vd v540 = {0};
+            vd v541 = {0};
+            vd v555 = {0};
+            vd v661 = {0};
+            vd v662 = {0};
+            vd v663 = {0};
+            vd v669 = {0};
+            if (v_any(v83)) {
+                if (!v_every(v461)) {
+                    v483 = v_where(v482, v_all(0.0), v_all(1.0));
+                    v484 = v_all(constants[45]) * (v438 * v483);
+                    v554 = v_all(constants[45]) * (v459 * v483);
+                }
+                v485 = v_where(v83, v_where(v461, v_all(0.0), v484), v_all(0.0));
+                v540 = jet_sigma * v485;
+                v541 = -(v_all(constants[55]) * (v533 * v540));
+                v555 = v_where(v83, v_where(v461, v_all(0.0), v554), v_all(0.0));
+                v661 = v540 * v660;
+                v662 = v533 * (v_all(constants[55]) * (jet_sigma_dk * v485) + v_all(constants[55]) * (jet_sigma * v555)) - v_all(constants[63]) * (v532 * v661);
+                v663 = -v662;
+                v669 = v_all(constants[64]) * (v540 * v661);
+            }
+            kept->v485 = v485;
+            kept->v555 = v555;
+            const vd cov_us_epsilon = cov_x_us * jet_epsilon_dx + cov_y_us * jet_epsilon_dy + cov_z_us * jet_epsilon_dz;
+            kept->cov_us_epsilon = cov_us_epsilon;
+            const vd cov_vs_T = cov_x_vs * jet_T_dx + cov_y_vs * jet_T_dy + cov_z_vs * jet_T_dz;
+            kept->cov_vs_T = cov_vs_T;
+            const vd cov_vs_epsilon = cov_x_vs * jet_epsilon_dx + cov_y_vs * jet_epsilon_dy + cov_z_vs * jet_epsilon_dz;
+            kept->cov_vs_epsilon = cov_vs_epsilon;
+            const vd cov_ws_T = cov_x_ws * jet_T_dx + cov_y_ws * jet_T_dy + cov_z_ws * jet_T_dz;
+            kept->cov_ws_T = cov_ws_T;
+            const vd cov_ws_epsilon = cov_x_ws * jet_epsilon_dx + cov_y_ws * jet_epsilon_dy + cov_z_ws * jet_epsilon_dz;
+            kept->cov_ws_epsilon = cov_ws_epsilon;
+            const vd jet_psi = v_where(v83, v530, v_all(0.0));
+            kept->jet_psi = jet_psi;
+            const vd jet_psi_dk = v_where(v83, v534, v_all(0.0));
+            kept->jet_psi_dk = jet_psi_dk;
+            const vd jet_k_dx_dx = jets[44];
+            const vd v69 = kept->v69;
+            const vd v70 = kept->v70;
+            const vd cov_x_kx = v70 + (v69 + cov_x_x * jet_k_dx_dx);
+            kept->cov_x_kx = cov_x_kx;
+            const vd jet_k_dx_dy = jets[45];
+            const vd jet_k_dx_dz = jets[46];
+            const vd cov_y_kx = cov_x_y * jet_k_dx_dx + cov_y_y * jet_k_dx_dy + cov_y_z * jet_k_dx_dz;
+            kept->cov_y_kx = cov_y_kx;
+            const vd cov_z_kx = cov_x_z * jet_k_dx_dx + cov_y_z * jet_k_dx_dy + cov_z_z * jet_k_dx_dz;
+            kept->cov_z_kx = cov_z_kx;
+            const vd cov_k_kx = jet_k_dx * cov_x_kx + jet_k_dy * cov_y_kx + jet_k_dz * cov_z_kx;
+            kept->cov_k_kx = cov_k_kx;
+            const vd jet_psi_depsilon = v_where(v83, v541, v_all(0.0));
+            kept->jet_psi_depsilon = jet_psi_depsilon;
+            const vd cov_epsilon_kx = jet_epsilon_dx * cov_x_kx + jet_epsilon_dy * cov_y_kx + jet_epsilon_dz * cov_z_kx;
+            kept->cov_epsilon_kx = cov_epsilon_kx;
+            const vd cov_k_epsilon = jet_k_dx * cov_x_epsilon + jet_k_dy * cov_y_epsilon + jet_k_dz * cov_z_epsilon;
+            kept->cov_k_epsilon = cov_k_epsilon;
+            const vd cov_x_k = kept->cov_x_k;
+            const vd cov_y_k = kept->cov_y_k;
+            const vd cov_z_k = kept->cov_z_k;
+            const vd cov_T_k = cov_x_k * jet_T_dx + cov_y_k * jet_T_dy + cov_z_k * jet_T_dz;
+            kept->cov_T_k = cov_T_k;
+            const vd cov_T_epsilon = jet_T_dx * cov_x_epsilon + jet_T_dy * cov_y_epsilon + jet_T_dz * cov_z_epsilon;
+            kept->cov_T_epsilon = cov_T_epsilon;
+            const vd cov_epsilon_q = cov_x_q * jet_epsilon_dx + cov_y_q * jet_epsilon_dy + cov_z_q * jet_epsilon_dz;
+            kept->cov_epsilon_q = cov_epsilon_q;
+            const vd v659 = v_all(constants[4]) * mean_us + v_all(constants[5]) * mean_vs + v_all(constants[6]) * mean_ws;
+            kept->v659 = v659;
+            const vd jet_psi_dk_depsilon = v_where(v83, v663, v_all(0.0));
+            const vd jet_psi_dk_dk = v_where(v83, v667, v_all(0.0));
+            const vd jet_psi_depsilon_depsilon = v_where(v83, v669, v_all(0.0));
+            const vd cov_k_k = kept->cov_k_k;
+            const vd v672 = cov_epsilon_epsilon * (0.5 * jet_psi_depsilon_depsilon) + (cov_k_k * (0.5 * jet_psi_dk_dk) + (jet_psi + cov_k_epsilon * jet_psi_dk_depsilon));
+            kept->v672 = v672;
+            const vd jet_k_dy_dz = jets[48];
+            const vd jet_k_dy_dy = jets[47];
+            const vd cov_x_ky = cov_x_x * jet_k_dx_dy + cov_x_y * jet_k_dy_dy + cov_x_z * jet_k_dy_dz;
+            kept->cov_x_ky = cov_x_ky;
+            const vd v71 = kept->v71;
+            const vd cov_y_ky = v71 + (v69 + cov_y_y * jet_k_dy_dy);
+            kept->cov_y_ky = cov_y_ky;
+            const vd cov_z_ky = cov_x_z * jet_k_dx_dy + cov_y_z * jet_k_dy_dy + cov_z_z * jet_k_dy_dz;
+            kept->cov_z_ky = cov_z_ky;
+            const vd cov_k_ky = jet_k_dx * cov_x_ky + jet_k_dy * cov_y_ky + jet_k_dz * cov_z_ky;
+            kept->cov_k_ky = cov_k_ky;
+            const vd cov_epsilon_ky = jet_epsilon_dx * cov_x_ky + jet_epsilon_dy * cov_y_ky + jet_epsilon_dz * cov_z_ky;
+            kept->cov_epsilon_ky = cov_epsilon_ky;
+            const vd jet_k_dz_dz = jets[49];
+            const vd cov_x_kz = cov_x_x * jet_k_dx_dz + cov_x_y * jet_k_dy_dz + cov_x_z * jet_k_dz_dz;
+            kept->cov_x_kz = cov_x_kz;
+            const vd cov_y_kz = cov_x_y * jet_k_dx_dz + cov_y_y * jet_k_dy_dz + cov_y_z * jet_k_dz_dz;
+            kept->cov_y_kz = cov_y_kz;
+            const vd cov_z_kz = v70 + v71 + cov_z_z * jet_k_dz_dz;
+            kept->cov_z_kz = cov_z_kz;
+            const vd cov_k_kz = jet_k_dx * cov_x_kz + jet_k_dy * cov_y_kz + jet_k_dz * cov_z_kz;
+            kept->cov_k_kz = cov_k_kz;
+            const vd cov_epsilon_kz = jet_epsilon_dx * cov_x_kz + jet_epsilon_dy * cov_y_kz + jet_epsilon_dz * cov_z_kz;
+            kept->cov_epsilon_kz = cov_epsilon_kz;
+            const vd cov_x_b = cov_x_T - cov_x_Tp;
+            kept->cov_x_b = cov_x_b;
+            const vd v698 = mean_b * v416;
+            kept->v698 = v698;
+            const vd v701 = v_all(constants[4]) * cov_x_us + v_all(constants[5]) * cov_x_vs + v_all(constants[6]) * cov_x_ws;
+            kept->v701 = v701;
+            const vd v702 = jet_k_dx * jet_psi_dk;
+            kept->v702 = v702;
+            const vd v703 = jet_k_dx * jet_psi_depsilon;
+            kept->v703 = v703;
+            const vd v704 = v_all(constants[48]) * mean_us;
+            kept->v704 = v704;
+            const vd v707 = jet_k_dy * jet_psi_dk;
+            kept->v707 = v707;
+            const vd v708 = jet_k_dy * jet_psi_depsilon;
+            kept->v708 = v708;
+            const vd v709 = v_all(constants[48]) * mean_vs;
+            kept->v709 = v709;
+            const vd v712 = jet_k_dz * jet_psi_dk;
+            kept->v712 = v712;
+            const vd v713 = jet_k_dz * jet_psi_depsilon;
+            kept->v713 = v713;
+            const vd v714 = v_all(constants[48]) * mean_ws;
+            kept->v714 = v714;
+            const vd cov_y_b = cov_y_T - cov_y_Tp;
+            kept->cov_y_b = cov_y_b;
+            const vd v720 = v_all(constants[4]) * cov_y_us + v_all(constants[5]) * cov_y_vs + v_all(constants[6]) * cov_y_ws;
+            kept->v720 = v720;
+            const vd cov_z_b = cov_z_T - cov_z_Tp;
+            kept->cov_z_b = cov_z_b;
+            const vd v730 = v_all(constants[4]) * cov_z_us + v_all(constants[5]) * cov_z_vs + v_all(constants[6]) * cov_z_ws;
+            kept->v730 = v730;
+            const vd cov_up_T = cov_x_up * jet_T_dx + cov_y_up * jet_T_dy + cov_z_up * jet_T_dz;
+            kept->cov_up_T = cov_up_T;
+            const vd cov_vp_T = cov_x_vp * jet_T_dx + cov_y_vp * jet_T_dy + cov_z_vp * jet_T_dz;
+            kept->cov_vp_T = cov_vp_T;
+            const vd cov_wp_T = cov_x_wp * jet_T_dx + cov_y_wp * jet_T_dy + cov_z_wp * jet_T_dz;
+            kept->cov_wp_T = cov_wp_T;
+            const vd cov_up_b = cov_up_T - cov_up_Tp;
+            kept->cov_up_b = cov_up_b;
+            const vd cov_Tp_T = cov_x_Tp * jet_T_dx + cov_y_Tp * jet_T_dy + cov_z_Tp * jet_T_dz;
+            kept->cov_Tp_T = cov_Tp_T;
+            const vd cov_up_kx = cov_x_up * jet_k_dx_dx + cov_y_up * jet_k_dx_dy + cov_z_up * jet_k_dx_dz;
+            kept->cov_up_kx = cov_up_kx;
+            const vd cov_up_epsilon = cov_x_up * jet_epsilon_dx + cov_y_up * jet_epsilon_dy + cov_z_up * jet_epsilon_dz;
+            kept->cov_up_epsilon = cov_up_epsilon;
+            const vd cov_up_us = y[41];
+            const vd v754 = v_all(constants[4]) * cov_up_us + v_all(constants[5]) * cov_up_vs + v_all(constants[6]) * cov_up_ws;
+            kept->v754 = v754;
+            const vd cov_up_ky = cov_x_up * jet_k_dx_dy + cov_y_up * jet_k_dy_dy + cov_z_up * jet_k_dy_dz;
+            kept->cov_up_ky = cov_up_ky;
+            const vd cov_up_kz = cov_x_up * jet_k_dx_dz + cov_y_up * jet_k_dy_dz + cov_z_up * jet_k_dz_dz;
+            kept->cov_up_kz = cov_up_kz;
+            const vd cov_vp_b = cov_vp_T - cov_vp_Tp;
+            kept->cov_vp_b = cov_vp_b;
+            const vd cov_vp_kx = cov_x_vp * jet_k_dx_dx + cov_y_vp * jet_k_dx_dy + cov_z_vp * jet_k_dx_dz;
+            kept->cov_vp_kx = cov_vp_kx;
+            const vd cov_vp_epsilon = cov_x_vp * jet_epsilon_dx + cov_y_vp * jet_epsilon_dy + cov_z_vp * jet_epsilon_dz;
+            kept->cov_vp_epsilon = cov_vp_epsilon;
+            const vd cov_vp_vs = y[48];
+            const vd v774 = v_all(constants[4]) * cov_vp_us + v_all(constants[5]) * cov_vp_vs + v_all(constants[6]) * cov_vp_ws;
+            kept->v774 = v774;
+            const vd cov_vp_ky = cov_x_vp * jet_k_dx_dy + cov_y_vp * jet_k_dy_dy + cov_z_vp * jet_k_dy_dz;
+            kept->cov_vp_ky = cov_vp_ky;
+            const vd cov_vp_kz = cov_x_vp * jet_k_dx_dz + cov_y_vp * jet_k_dy_dz + cov_z_vp * jet_k_dz_dz;
+            kept->cov_vp_kz = cov_vp_kz;
+            const vd cov_wp_b = cov_wp_T - cov_wp_Tp;
+            kept->cov_wp_b = cov_wp_b;
+            const vd cov_wp_kx = cov_x_wp * jet_k_dx_dx + cov_y_wp * jet_k_dx_dy + cov_z_wp * jet_k_dx_dz;
+            kept->cov_wp_kx = cov_wp_kx;
+            const vd cov_wp_epsilon = cov_x_wp * jet_epsilon_dx + cov_y_wp * jet_epsilon_dy + cov_z_wp * jet_epsilon_dz;
+            kept->cov_wp_epsilon = cov_wp_epsilon;
+            const vd cov_wp_ws = y[54];
+            const vd v793 = v_all(constants[4]) * cov_wp_us + v_all(constants[5]) * cov_wp_vs + v_all(constants[6]) * cov_wp_ws;
+            kept->v793 = v793;
+            const vd cov_wp_ky = cov_x_wp * jet_k_dx_dy + cov_y_wp * jet_k_dy_dy + cov_z_wp * jet_k_dy_dz;
+            kept->cov_wp_ky = cov_wp_ky;
+            const vd cov_wp_kz = cov_x_wp * jet_k_dx_dz + cov_y_wp * jet_k_dy_dz + cov_z_wp * jet_k_dz_dz;
+            kept->cov_wp_kz = cov_wp_kz;
+            const vd cov_Tp_Tp = y[55];
+            const vd cov_Tp_b = cov_Tp_T - cov_Tp_Tp;
+            kept->cov_Tp_b = cov_Tp_b;
+            const vd cov_Tp_kx = cov_x_Tp * jet_k_dx_dx + cov_y_Tp * jet_k_dx_dy + cov_z_Tp * jet_k_dx_dz;
+            kept->cov_Tp_kx = cov_Tp_kx;
+            const vd cov_Tp_epsilon = cov_x_Tp * jet_epsilon_dx + cov_y_Tp * jet_epsilon_dy + cov_z_Tp * jet_epsilon_dz;
+            kept->cov_Tp_epsilon = cov_Tp_epsilon;
+            const vd v810 = v_all(constants[4]) * cov_Tp_us + v_all(constants[5]) * cov_Tp_vs + v_all(constants[6]) * cov_Tp_ws;
+            kept->v810 = v810;
+            const vd cov_us_b = cov_us_T - cov_Tp_us;
+            kept->cov_us_b = cov_us_b;
+            const vd v814 = cov_Tp_k * jet_psi_dk + jet_psi_depsilon * cov_Tp_epsilon;
+            kept->v814 = v814;
+            const vd cov_Tp_ky = cov_x_Tp * jet_k_dx_dy + cov_y_Tp * jet_k_dy_dy + cov_z_Tp * jet_k_dy_dz;
+            kept->cov_Tp_ky = cov_Tp_ky;
+            const vd cov_vs_b = cov_vs_T - cov_Tp_vs;
+            kept->cov_vs_b = cov_vs_b;
+            const vd cov_Tp_kz = cov_x_Tp * jet_k_dx_dz + cov_y_Tp * jet_k_dy_dz + cov_z_Tp * jet_k_dz_dz;
+            kept->cov_Tp_kz = cov_Tp_kz;
+            const vd cov_ws_b = cov_ws_T - cov_Tp_ws;
+            kept->cov_ws_b = cov_ws_b;
+            const vd cov_us_kx = cov_x_us * jet_k_dx_dx + cov_y_us * jet_k_dx_dy + cov_z_us * jet_k_dx_dz;
+            kept->cov_us_kx = cov_us_kx;
+            const vd cov_us_us = y[59];
+            const vd v825 = v_all(constants[4]) * cov_us_us + v_all(constants[5]) * cov_us_vs + v_all(constants[6]) * cov_us_ws;
+            kept->v825 = v825;
+            const vd v827 = 2.0 * jet_psi;
+            kept->v827 = v827;
+            const vd v828 = 2.0 * jet_psi_dk;
+            kept->v828 = v828;
+            const vd v829 = 2.0 * jet_psi_depsilon;
+            kept->v829 = v829;
+            const vd cov_us_ky = cov_x_us * jet_k_dx_dy + cov_y_us * jet_k_dy_dy + cov_z_us * jet_k_dy_dz;
+            kept->cov_us_ky = cov_us_ky;
+            const vd cov_vs_kx = cov_x_vs * jet_k_dx_dx + cov_y_vs * jet_k_dx_dy + cov_z_vs * jet_k_dx_dz;
+            kept->cov_vs_kx = cov_vs_kx;
+            const vd cov_vs_vs = y[62];
+            const vd v836 = v_all(constants[4]) * cov_us_vs + v_all(constants[5]) * cov_vs_vs + v_all(constants[6]) * cov_vs_ws;
+            kept->v836 = v836;
+            const vd cov_us_kz = cov_x_us * jet_k_dx_dz + cov_y_us * jet_k_dy_dz + cov_z_us * jet_k_dz_dz;
+            kept->cov_us_kz = cov_us_kz;
+            const vd cov_ws_kx = cov_x_ws * jet_k_dx_dx + cov_y_ws * jet_k_dx_dy + cov_z_ws * jet_k_dx_dz;
+            kept->cov_ws_kx = cov_ws_kx;
+            const vd cov_ws_ws = y[64];
+            const vd v843 = v_all(constants[4]) * cov_us_ws + v_all(constants[5]) * cov_vs_ws + v_all(constants[6]) * cov_ws_ws;
+            kept->v843 = v843;
+            const vd cov_vs_ky = cov_x_vs * jet_k_dx_dy + cov_y_vs * jet_k_dy_dy + cov_z_vs * jet_k_dy_dz;
+            kept->cov_vs_ky = cov_vs_ky;
+            const vd cov_vs_kz = cov_x_vs * jet_k_dx_dz + cov_y_vs * jet_k_dy_dz + cov_z_vs * jet_k_dz_dz;
+            kept->cov_vs_kz = cov_vs_kz;
+            const vd cov_ws_ky = cov_x_ws * jet_k_dx_dy + cov_y_ws * jet_k_dy_dy + cov_z_ws * jet_k_dy_dz;
+            kept->cov_ws_ky = cov_ws_ky;
+            const vd cov_ws_kz = cov_x_ws * jet_k_dx_dz + cov_y_ws * jet_k_dy_dz + cov_z_ws * jet_k_dz_dz;
+            kept->cov_ws_kz = cov_ws_kz;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(60, 65);
+            const vmask v198 = kept->v198;
+            const vmask v199 = kept->v199;
+            const vd v218 = kept->v218;
+            const vd v202 = kept->v202;
+            const vd v246 = kept->v246;
+            vd v219 = {0};
+            vd v220 = {0};
+            vd v247 = {0};
+            if (!v_every(v198)) {
+                if (v_any(v199)) {
+                    v219 = 1.0 + v218;
+                    v220 = v202 * v219;
+                }
+                v247 = v_where(v199, v220, v246);
+            }
+            const vd jet_f1 = v_where(v198, v_all(1.0), v247);
+            const vd v260 = kept->v260;
+            const vd v197 = kept->v197;
+            const vmask v252 = kept->v252;
+            const vd v254 = kept->v254;
+            const vmask v258 = kept->v258;
+            const vd v259 = kept->v259;
+            const vd v329 = kept->v329;
+            const vd v330 = kept->v330;
+            vd v261 = {0};
+            vd v262 = {0};
+            vd v331 = {0};
+            vd v332 = {0};
+            vd v263 = {0};
+            vd v333 = {0};
+            if (!v_every(v198)) {
+                if (v_any(v199)) {
+                    v261 = v218 * v260;
+                    v262 = -(v_all(constants[20]) * (v202 * v261));
+                    v331 = v218 * (v259 * (v197 * v_where(v252, v_all(0.0), v330)) + v254 * v_where(v258, v_all(0.0), v329));
+                    v332 = -(v_all(constants[20]) * (v202 * (v331 - v_all(constants[20]) * (v260 * v261))));
+                }
+                v263 = v_where(v199, v262, v_all(0.0));
+                v333 = v_where(v199, v332, v_all(0.0));
+            }
+            const vd jet_f1_dT = v_where(v198, v_all(0.0), v263);
+            const vd v289 = kept->v289;
+            const vmask v296 = kept->v296;
+            const vd v292 = kept->v292;
+            const vd v287 = kept->v287;
+            vd v290 = {0};
+            vd v293 = {0};
+            vd v356 = {0};
+            vd v294 = {0};
+            vd v295 = {0};
+            if (!v_every(v296)) {
+                if (!v_every(v198)) {
+                    if (v_any(v199)) {
+                        v290 = v218 * v289;
+                        v293 = v219 * v292 - 0.215 * (v202 * v290);
+                        v356 = v290 * v292;
+                    }
+                    v294 = v_where(v199, v293, v287);
+                }
+                v295 = v_where(v198, v_all(0.0), v294);
+            }
+            const vd jet_f1_dq = v_where(v296, v_all(0.0), v295);
+            const vd v253 = kept->v253;
+            const vd v272 = kept->v272;
+            const vd v322 = kept->v322;
+            const vd v214 = kept->v214;
+            const vd v288 = kept->v288;
+            const vd v340 = kept->v340;
+            const vd v357 = kept->v357;
+            const vd v354 = kept->v354;
+            vd v323 = {0};
+            vd v324 = {0};
+            vd v355 = {0};
+            vd v358 = {0};
+            vd v359 = {0};
+            vd v325 = {0};
+            vd v360 = {0};
+            vd v326 = {0};
+            vd v361 = {0};
+            if (!v_every(v296)) {
+                if (!v_every(v198)) {
+                    if (v_any(v199)) {
+                        v323 = v218 * (0.5 * (v259 * (v253 * v272)) + v254 * v322) - 0.215 * (v260 * v290);
+                        v324 = -(v_all(constants[20]) * (v261 * v292 + v202 * v323));
+                        v355 = v218 * (v288 * v322 - 0.5 * (v259 * (v214 * v340))) - 0.215 * (v289 * v290);
+                        v358 = 0.215 * (v356 + v202 * v355) + (0.215 * v356 + v219 * (v_all(constants[38]) * v340 + v_all(constants[39]) * v357));
+                        v359 = -v358;
+                    }
+                    v325 = v_where(v199, v324, v_all(0.0));
+                    v360 = v_where(v199, v359, v354);
+                }
+                v326 = v_where(v198, v_all(0.0), v325);
+                v361 = v_where(v198, v_all(0.0), v360);
+            }
+            const vd jet_f1_dT_dq = v_where(v296, v_all(0.0), v326);
+            const vd jet_f1_dT_dT = v_where(v198, v_all(0.0), v333);
+            const vd jet_f1_dq_dq = v_where(v296, v_all(0.0), v361);
+            const vd v389 = v_all(constants[8]) * jet_f1;
+            const vd v390 = v_all(constants[8]) * jet_f1_dT;
+            const vd v391 = v_all(constants[8]) * jet_f1_dq;
+            const vd cov_T_q = kept->cov_T_q;
+            const vd cov_T_T = kept->cov_T_T;
+            const vd cov_q_q = kept->cov_q_q;
+            const vd v392 = cov_q_q * (v_all(constants[32]) * jet_f1_dq_dq) + (cov_T_T * (v_all(constants[32]) * jet_f1_dT_dT) + (v389 + cov_T_q * (v_all(constants[8]) * jet_f1_dT_dq)));
+            const vd v441 = v_reciprocal(jet_f1);
+            const vd v442 = v_all(constants[47]) * v441;
+            const vd v443 = v442 * v442;
+            const vd mean_k = kept->mean_k;
+            const vd v444 = v_reciprocal(0.6666666666666666 * mean_k + v_all(constants[49]) * v443);
+            const vd v445 = v443 * v444;
+            const vd v446 = 1.0 + v_all(constants[48]) * v445;
+            const vmask v83 = kept->v83;
+            const vd v440 = kept->v440;
+            vd v447 = {0};
+            vd v448 = {0};
+            vd v450 = {0};
+            vd v451 = {0};
+            vd v465 = {0};
+            vd v466 = {0};
+            vd v467 = {0};
+            vd v468 = {0};
+            vd v469 = {0};
+            vd v493 = {0};
+            vd v507 = {0};
+            vd v547 = {0};
+            vd v559 = {0};
+            vd v560 = {0};
+            vd v567 = {0};
+            vd v583 = {0};
+            vd v590 = {0};
+            vd v591 = {0};
+            vd v592 = {0};
+            vd v593 = {0};
+            if (v_any(v83)) {
+                v447 = v_sqrt(v446);
+                v448 = v440 * v447;
+                v450 = v444 * v444;
+                v451 = v443 * v450;
+                v465 = v441 * v441;
+                v466 = jet_f1_dT * v465;
+                v467 = v441 * v466;
+                v468 = v450 * v467;
+                v469 = v_all(constants[52]) * (v443 * v468) - v_all(constants[51]) * (v444 * v467);
+                v493 = v445 * (3.0 * v440);
+                v507 = v440 * v469;
+                v547 = v444 * v450;
+                v559 = v467 * v547;
+                v560 = v_all(constants[58]) * v468 - v_all(constants[59]) * (v443 * v559);
+                v567 = v441 * v465;
+                v583 = v443 * v547;
+                v590 = v441 * (jet_f1_dT_dT * v465 - 2.0 * (jet_f1_dT * (jet_f1_dT * v567))) - v466 * v466;
+                v591 = v467 * v468;
+                v592 = v443 * (v_all(constants[57]) * (v467 * v559) + v450 * v590) - v_all(constants[51]) * v591;
+                v593 = v_all(constants[52]) * v592 - v_all(constants[51]) * (v_all(constants[52]) * v591 + v444 * v590);
+            }
+            const vd jet_rate_along = v_where(v83, v448, v_all(0.0));
+            const vmask v455 = v_eq(v446, v_all(0.0));
+            const vd v462 = kept->v462;
+            const vd v587 = kept->v587;
+            vd v452 = {0};
+            vd v453 = {0};
+            vd v454 = {0};
+            vd v544 = {0};
+            vd v561 = {0};
+            vd v594 = {0};
+            vd v456 = {0};
+            vd v457 = {0};
+            vd v470 = {0};
+            vd v471 = {0};
+            vd v562 = {0};
+            vd v563 = {0};
+            vd v584 = {0};
+            vd v595 = {0};
+            vd v596 = {0};
+            vd v463 = {0};
+            vd v496 = {0};
+            vd v564 = {0};
+            vd v585 = {0};
+            vd v588 = {0};
+            vd v639 = {0};
+            vd v640 = {0};
+            if (v_any(v83)) {
+                if (!v_every(v455)) {
+                    v452 = v_reciprocal(v446);
+                    v453 = v447 * v452;
+                    v454 = 0.5 * v453;
+                    v544 = v_where(v455, v_all(0.0), -(0.5 * (v452 * v453)));
+                    v561 = -(v_all(constants[60]) * (v451 * v544));
+                    v594 = v_all(constants[56]) * (v469 * v544);
+                }
+                v456 = v_where(v455, v_all(0.0), v454);
+                v457 = v451 * v456;
+                v470 = v456 * v469;
+                v471 = v_all(constants[48]) * (v440 * v470);
+                v562 = v_where(v455, v_all(0.0), v561);
+                v563 = v469 * v562 + v456 * v560;
+                v584 = v451 * v562 - 1.3333333333333333 * (v456 * v583);
+                v595 = v469 * v_where(v455, v_all(0.0), v594) + v456 * v593;
+                v596 = v_all(constants[48]) * (v440 * v595);
+                v463 = v447 * v462 - v_all(constants[50]) * (v440 * v457);
+                v496 = 3.0 * (v445 * v462) - 2.0 * (v440 * v451);
+                v564 = v_all(constants[48]) * (v462 * v470 + v440 * v563);
+                v585 = v457 * v462;
+                v588 = v447 * v587 - v_all(constants[50]) * v585 - v_all(constants[50]) * (v585 + v440 * v584);
+                v639 = v451 * v462;
+                v640 = 3.0 * (v445 * v587 - 0.6666666666666666 * v639) - 2.0 * (v639 - 1.3333333333333333 * (v440 * v583));
+            }
+            const vd jet_rate_along_dk = v_where(v83, v463, v_all(0.0));
+            const vd jet_rate_along_dT = v_where(v83, v471, v_all(0.0));
+            vd v474 = {0};
+            vd v475 = {0};
+            vd v476 = {0};
+            vd v477 = {0};
+            vd v478 = {0};
+            vd v479 = {0};
+            vd v512 = {0};
+            vd v548 = {0};
+            vd v549 = {0};
+            vd v568 = {0};
+            vd v569 = {0};
+            vd v570 = {0};
+            vd v571 = {0};
+            vd v598 = {0};
+            vd v599 = {0};
+            vd v600 = {0};
+            vd v601 = {0};
+            vd v480 = {0};
+            if (!v_every(v296)) {
+                if (v_any(v83)) {
+                    v474 = v295 * v465;
+                    v475 = v441 * v474;
+                    v476 = v450 * v475;
+                    v477 = v_all(constants[52]) * (v443 * v476) - v_all(constants[51]) * (v444 * v475);
+                    v478 = v456 * v477;
+                    v479 = v_all(constants[48]) * (v440 * v478);
+                    v512 = v440 * v477;
+                    v548 = v475 * v547;
+                    v549 = v_all(constants[57]) * (v443 * v548) - v_all(constants[51]) * v476;
+                    v568 = v295 * v567;
+                    v569 = v441 * (v326 * v465 - 2.0 * (jet_f1_dT * v568)) - v466 * v474;
+                    v570 = v443 * (v_all(constants[57]) * (v467 * v548) + v450 * v569) - v_all(constants[51]) * (v468 * v475);
+                    v571 = v_all(constants[52]) * v570 - v_all(constants[51]) * (v_all(constants[52]) * (v467 * v476) + v444 * v569);
+                    v598 = v441 * (v361 * v465 - 2.0 * (v295 * v568)) - v474 * v474;
+                    v599 = v475 * v476;
+                    v600 = v443 * (v_all(constants[57]) * (v475 * v548) + v450 * v598) - v_all(constants[51]) * v599;
+                    v601 = v_all(constants[52]) * v600 - v_all(constants[51]) * (v_all(constants[52]) * v599 + v444 * v598);
+                }
+                v480 = v_where(v83, v479, v_all(0.0));
+            }
+            const vd jet_rate_along_dq = v_where(v296, v_all(0.0), v480);
+            const vd v485 = kept->v485;
+            const vd v555 = kept->v555;
+            vd v486 = {0};
+            vd v518 = {0};
+            vd v556 = {0};
+            vd v576 = {0};
+            if (v_any(v83)) {
+                v486 = v447 * v485;
+                v518 = v445 * v485;
+                v556 = v447 * v555 - v_all(constants[50]) * (v457 * v485);
+                v576 = v_all(constants[48]) * (v470 * v485);
+            }
+            const vd jet_rate_along_depsilon = v_where(v83, v486, v_all(0.0));
+            const vd cov_us_k = kept->cov_us_k;
+            const vd cov_us_q = kept->cov_us_q;
+            const vd cov_us_T = kept->cov_us_T;
+            const vd cov_us_epsilon = kept->cov_us_epsilon;
+            const vd cov_us_rate_along = cov_us_k * jet_rate_along_dk + jet_rate_along_dT * cov_us_T + cov_us_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_us_epsilon;
+            const vd v490 = 1.0 + v_all(constants[53]) * v445;
+            vd v491 = {0};
+            vd v492 = {0};
+            vd v494 = {0};
+            vd v503 = {0};
+            vd v519 = {0};
+            vd v610 = {0};
+            if (v_any(v83)) {
+                v491 = v_sqrt(v490);
+                v492 = v_reciprocal(v447 + v491);
+                v494 = v492 * v493;
+                v503 = v492 * v492;
+                v519 = 3.0 * (v492 * v518);
+                v610 = v492 * v503;
+            }
+            const vd jet_anisotropy = v_where(v83, v494, v_all(0.0));
+            const vmask v500 = v_eq(v490, v_all(0.0));
+            vd v497 = {0};
+            vd v498 = {0};
+            vd v499 = {0};
+            vd v612 = {0};
+            vd v622 = {0};
+            vd v645 = {0};
+            vd v501 = {0};
+            vd v502 = {0};
+            vd v504 = {0};
+            vd v505 = {0};
+            vd v508 = {0};
+            vd v509 = {0};
+            vd v510 = {0};
+            vd v620 = {0};
+            vd v623 = {0};
+            vd v624 = {0};
+            vd v625 = {0};
+            vd v626 = {0};
+            vd v627 = {0};
+            vd v634 = {0};
+            vd v641 = {0};
+            vd v642 = {0};
+            vd v643 = {0};
+            vd v646 = {0};
+            vd v647 = {0};
+            vd v648 = {0};
+            vd v649 = {0};
+            if (v_any(v83)) {
+                if (!v_every(v500)) {
+                    v497 = v_reciprocal(v490);
+                    v498 = v491 * v497;
+                    v499 = 0.5 * v498;
+                    v612 = v_where(v500, v_all(0.0), -(0.5 * (v497 * v498)));
+                    v622 = -(v_all(constants[62]) * (v451 * v612));
+                    v645 = v_all(constants[61]) * (v469 * v612);
+                }
+                v501 = v_where(v500, v_all(0.0), v499);
+                v502 = v_all(constants[50]) * v457 + v_all(constants[54]) * (v451 * v501);
+                v504 = v502 * v503;
+                v505 = v493 * v504 + v492 * v496;
+                v508 = v_all(constants[48]) * v470 + v_all(constants[53]) * (v469 * v501);
+                v509 = v503 * v508;
+                v510 = 3.0 * (v492 * v507) - v493 * v509;
+                v620 = v492 * (3.0 * (v445 * v555) - 2.0 * (v451 * v485)) + 3.0 * (v504 * v518);
+                v623 = v_where(v500, v_all(0.0), v622);
+                v624 = v502 * v610;
+                v625 = v503 * (v_all(constants[53]) * (v501 * v560 + v469 * v623) + v_all(constants[48]) * v563);
+                v626 = 3.0 * (v504 * v507 + v492 * (v462 * v469 + v440 * v560));
+                v627 = v626 - (v496 * v509 + v493 * (2.0 * (v508 * v624) + v625));
+                v634 = 3.0 * (v492 * (v469 * v485)) - 3.0 * (v509 * v518);
+                v641 = v496 * v504;
+                v642 = v_all(constants[54]) * (v451 * v623 - 1.3333333333333333 * (v501 * v583)) + v_all(constants[50]) * v584;
+                v643 = v641 + v492 * v640 + (v641 + v493 * (v503 * v642 + 2.0 * (v502 * v624)));
+                v646 = v_all(constants[53]) * (v501 * v593 + v469 * v_where(v500, v_all(0.0), v645)) + v_all(constants[48]) * v595;
+                v647 = v507 * v509;
+                v648 = 3.0 * v647 + v493 * (v503 * v646 - 2.0 * (v508 * (v508 * v610)));
+                v649 = 3.0 * (v492 * (v440 * v593) - v647) - v648;
+            }
+            const vd jet_anisotropy_dk = v_where(v83, v505, v_all(0.0));
+            const vd jet_anisotropy_dT = v_where(v83, v510, v_all(0.0));
+            vd v513 = {0};
+            vd v514 = {0};
+            vd v515 = {0};
+            vd v579 = {0};
+            vd v609 = {0};
+            vd v611 = {0};
+            vd v636 = {0};
+            vd v652 = {0};
+            vd v516 = {0};
+            vd v580 = {0};
+            vd v637 = {0};
+            if (!v_every(v296)) {
+                if (v_any(v83)) {
+                    v513 = v_all(constants[48]) * v478 + v_all(constants[53]) * (v477 * v501);
+                    v514 = v503 * v513;
+                    v515 = 3.0 * (v492 * v512) - v493 * v514;
+                    v579 = v_all(constants[48]) * (v478 * v485);
+                    v609 = v492 * (3.0 * (v462 * v477) - 2.0 * (v440 * v549)) - v496 * v514;
+                    v611 = v513 * v610;
+                    v636 = 3.0 * (v492 * (v477 * v485) - v514 * v518);
+                    v652 = v512 * v514;
+                }
+                v516 = v_where(v83, v515, v_all(0.0));
+                v580 = v_where(v83, v579, v_all(0.0));
+                v637 = v_where(v83, v636, v_all(0.0));
+            }
+            const vd jet_anisotropy_dq = v_where(v296, v_all(0.0), v516);
+            const vd jet_anisotropy_depsilon = v_where(v83, v519, v_all(0.0));
+            const vd cov_us_anisotropy = cov_us_k * jet_anisotropy_dk + cov_us_T * jet_anisotropy_dT + cov_us_q * jet_anisotropy_dq + cov_us_epsilon * jet_anisotropy_depsilon;
+            const vd cov_vs_k = kept->cov_vs_k;
+            const vd cov_vs_q = kept->cov_vs_q;
+            const vd cov_vs_T = kept->cov_vs_T;
+            const vd cov_vs_epsilon = kept->cov_vs_epsilon;
+            const vd cov_vs_anisotropy = cov_vs_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_vs_T + cov_vs_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_vs_epsilon;
+            const vd cov_ws_k = kept->cov_ws_k;
+            const vd cov_ws_q = kept->cov_ws_q;
+            const vd cov_ws_T = kept->cov_ws_T;
+            const vd cov_ws_epsilon = kept->cov_ws_epsilon;
+            const vd cov_ws_anisotropy = cov_ws_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_ws_T + cov_ws_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_ws_epsilon;
+            const vd v528 = v_all(constants[4]) * cov_us_anisotropy + v_all(constants[5]) * cov_vs_anisotropy + v_all(constants[6]) * cov_ws_anisotropy;
+            vd v545 = {0};
+            vd v546 = {0};
+            vd v550 = {0};
+            vd v551 = {0};
+            vd v572 = {0};
+            vd v573 = {0};
+            vd v602 = {0};
+            vd v603 = {0};
+            vd v552 = {0};
+            vd v574 = {0};
+            vd v604 = {0};
+            if (!v_every(v296)) {
+                if (v_any(v83)) {
+                    if (!v_every(v455)) {
+                        v545 = v_all(constants[56]) * (v477 * v544);
+                    }
+                    v546 = v_where(v455, v_all(0.0), v545);
+                    v550 = v456 * v549 + v451 * v546;
+                    v551 = v_all(constants[48]) * (v462 * v478) - v_all(constants[50]) * (v440 * v550);
+                    v572 = v469 * v546 + v456 * v571;
+                    v573 = v_all(constants[48]) * (v440 * v572);
+                    v602 = v477 * v546 + v456 * v601;
+                    v603 = v_all(constants[48]) * (v440 * v602);
+                }
+                v552 = v_where(v83, v551, v_all(0.0));
+                v574 = v_where(v83, v573, v_all(0.0));
+                v604 = v_where(v83, v603, v_all(0.0));
+            }
+            const vd jet_rate_along_dk_dq = v_where(v296, v_all(0.0), v552);
+            const vd jet_rate_along_dk_depsilon = v_where(v83, v556, v_all(0.0));
+            const vd jet_rate_along_dT_dk = v_where(v83, v564, v_all(0.0));
+            const vd jet_rate_along_dT_dq = v_where(v296, v_all(0.0), v574);
+            const vd jet_rate_along_dT_depsilon = v_where(v83, v576, v_all(0.0));
+            const vd jet_rate_along_depsilon_dq = v_where(v296, v_all(0.0), v580);
+            const vd jet_rate_along_dk_dk = v_where(v83, v588, v_all(0.0));
+            const vd jet_rate_along_dT_dT = v_where(v83, v596, v_all(0.0));
+            const vd jet_rate_along_dq_dq = v_where(v296, v_all(0.0), v604);
+            const vd cov_k_q = kept->cov_k_q;
+            const vd cov_k_epsilon = kept->cov_k_epsilon;
+            const vd cov_T_k = kept->cov_T_k;
+            const vd v606 = cov_k_q * jet_rate_along_dk_dq + jet_rate_along_dk_depsilon * cov_k_epsilon + jet_rate_along_dT_dk * cov_T_k + cov_T_q * jet_rate_along_dT_dq;
+            const vd cov_k_k = kept->cov_k_k;
+            const vd cov_T_epsilon = kept->cov_T_epsilon;
+            const vd cov_epsilon_q = kept->cov_epsilon_q;
+            const vd v607 = v606 + jet_rate_along_dT_depsilon * cov_T_epsilon + jet_rate_along_depsilon_dq * cov_epsilon_q + cov_k_k * (0.5 * jet_rate_along_dk_dk);
+            const vd mean_rate_along = jet_rate_along + (v607 + cov_T_T * (0.5 * jet_rate_along_dT_dT) + cov_q_q * (0.5 * jet_rate_along_dq_dq));
+            vd v613 = {0};
+            vd v614 = {0};
+            vd v615 = {0};
+            vd v616 = {0};
+            vd v617 = {0};
+            vd v629 = {0};
+            vd v630 = {0};
+            vd v631 = {0};
+            vd v651 = {0};
+            vd v653 = {0};
+            vd v618 = {0};
+            vd v632 = {0};
+            vd v654 = {0};
+            if (!v_every(v296)) {
+                if (v_any(v83)) {
+                    if (!v_every(v500)) {
+                        v613 = v_all(constants[61]) * (v477 * v612);
+                    }
+                    v614 = v_where(v500, v_all(0.0), v613);
+                    v615 = v503 * (v_all(constants[54]) * (v501 * v549 + v451 * v614) + v_all(constants[50]) * v550);
+                    v616 = 3.0 * (v504 * v512) + v493 * (v615 - 2.0 * (v502 * v611));
+                    v617 = v609 + v616;
+                    v629 = v503 * (v_all(constants[53]) * (v501 * v571 + v469 * v614) + v_all(constants[48]) * v572);
+                    v630 = 3.0 * (v509 * v512) + v493 * (v629 - 2.0 * (v508 * v611));
+                    v631 = 3.0 * (v492 * (v440 * v571) - v507 * v514) - v630;
+                    v651 = v503 * (v_all(constants[53]) * (v501 * v601 + v477 * v614) + v_all(constants[48]) * v602);
+                    v653 = 3.0 * (v492 * (v440 * v601) - v652) - (3.0 * v652 + v493 * (v651 - 2.0 * (v513 * v611)));
+                }
+                v618 = v_where(v83, v617, v_all(0.0));
+                v632 = v_where(v83, v631, v_all(0.0));
+                v654 = v_where(v83, v653, v_all(0.0));
+            }
+            const vd jet_anisotropy_dk_dq = v_where(v296, v_all(0.0), v618);
+            const vd jet_anisotropy_dk_depsilon = v_where(v83, v620, v_all(0.0));
+            const vd jet_anisotropy_dT_dk = v_where(v83, v627, v_all(0.0));
+            const vd jet_anisotropy_dT_dq = v_where(v296, v_all(0.0), v632);
+            const vd jet_anisotropy_dT_depsilon = v_where(v83, v634, v_all(0.0));
+            const vd jet_anisotropy_depsilon_dq = v_where(v296, v_all(0.0), v637);
+            const vd jet_anisotropy_dk_dk = v_where(v83, v643, v_all(0.0));
+            const vd jet_anisotropy_dT_dT = v_where(v83, v649, v_all(0.0));
+            const vd jet_anisotropy_dq_dq = v_where(v296, v_all(0.0), v654);
+            const vd v656 = cov_k_q * jet_anisotropy_dk_dq + cov_k_epsilon * jet_anisotropy_dk_depsilon + cov_T_k * jet_anisotropy_dT_dk + cov_T_q * jet_anisotropy_dT_dq;
+            const vd v657 = v656 + cov_T_epsilon * jet_anisotropy_dT_depsilon + cov_epsilon_q * jet_anisotropy_depsilon_dq + cov_k_k * (0.5 * jet_anisotropy_dk_dk);
+            const vd mean_anisotropy = jet_anisotropy + (v657 + cov_T_T * (0.5 * jet_anisotropy_dT_dT) + cov_q_q * (0.5 * jet_anisotropy_dq_dq));
+            const vd v671 = v_all(constants[4]) * mean_anisotropy;
+            const vd jet_k_dx = jets[41];
+            const vd jet_psi_dk = kept->jet_psi_dk;
+            const vd cov_k_kx = kept->cov_k_kx;
+            const vd jet_psi_depsilon = kept->jet_psi_depsilon;
+            const vd cov_epsilon_kx = kept->cov_epsilon_kx;
+            const vd v672 = kept->v672;
+            const vd v673 = v_all(constants[4]) * v528 - cov_us_rate_along + jet_k_dx * v672 + jet_psi_dk * cov_k_kx + jet_psi_depsilon * cov_epsilon_kx;
+            const vd v674 = mean_rate_along + v_all(constants[48]) * mean_anisotropy;
+            const vd cov_vs_rate_along = cov_vs_k * jet_rate_along_dk + jet_rate_along_dT * cov_vs_T + cov_vs_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_vs_epsilon;
+            const vd v681 = v_all(constants[5]) * mean_anisotropy;
+            const vd jet_k_dy = jets[42];
+            const vd cov_k_ky = kept->cov_k_ky;
+            const vd cov_epsilon_ky = kept->cov_epsilon_ky;
+            const vd v682 = v_all(constants[5]) * v528 - cov_vs_rate_along + jet_k_dy * v672 + jet_psi_dk * cov_k_ky + jet_psi_depsilon * cov_epsilon_ky;
+            const vd cov_ws_rate_along = cov_ws_k * jet_rate_along_dk + jet_rate_along_dT * cov_ws_T + cov_ws_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_ws_epsilon;
+            const vd v689 = v_all(constants[6]) * mean_anisotropy;
+            const vd jet_k_dz = jets[43];
+            const vd cov_k_kz = kept->cov_k_kz;
+            const vd cov_epsilon_kz = kept->cov_epsilon_kz;
+            const vd v690 = v_all(constants[6]) * v528 - cov_ws_rate_along + jet_k_dz * v672 + jet_psi_dk * cov_k_kz + jet_psi_depsilon * cov_epsilon_kz;
+            const vd mean_ax = kept->mean_ax;
+            const vd v691 = mean_ax * v390;
+            const vd v692 = mean_ax * v391;
+            const vd mean_ay = kept->mean_ay;
+            const vd v693 = mean_ay * v390;
+            const vd v694 = mean_ay * v391;
+            const vd mean_az = kept->mean_az;
+            const vd v695 = mean_az * v390;
+            const vd v696 = mean_az * v391;
+            const vd cov_x_k = kept->cov_x_k;
+            const vd cov_x_q = kept->cov_x_q;
+            const vd cov_x_T = kept->cov_x_T;
+            const vd cov_x_epsilon = kept->cov_x_epsilon;
+            const vd cov_x_rate_along = cov_x_k * jet_rate_along_dk + cov_x_T * jet_rate_along_dT + cov_x_q * jet_rate_along_dq + cov_x_epsilon * jet_rate_along_depsilon;
+            const vd cov_x_anisotropy = cov_x_k * jet_anisotropy_dk + cov_x_T * jet_anisotropy_dT + cov_x_q * jet_anisotropy_dq + cov_x_epsilon * jet_anisotropy_depsilon;
+            const vd mean_us = y[7];
+            const vd cov_x_us = y[17];
+            const vd jet_psi = kept->jet_psi;
+            const vd cov_x_kx = kept->cov_x_kx;
+            const vd v659 = kept->v659;
+            const vd v705 = jet_psi * cov_x_kx - cov_x_us * v674 - mean_us * cov_x_rate_along + v659 * (v_all(constants[4]) * cov_x_anisotropy);
+            const vd v701 = kept->v701;
+            const vd v702 = kept->v702;
+            const vd v703 = kept->v703;
+            const vd v704 = kept->v704;
+            const vd v706 = v705 + v671 * v701 + cov_x_k * v702 + cov_x_epsilon * v703 - cov_x_anisotropy * v704;
+            const vd mean_vs = y[8];
+            const vd cov_x_vs = y[18];
+            const vd cov_x_ky = kept->cov_x_ky;
+            const vd v710 = jet_psi * cov_x_ky - cov_x_vs * v674 - mean_vs * cov_x_rate_along + v659 * (v_all(constants[5]) * cov_x_anisotropy);
+            const vd v707 = kept->v707;
+            const vd v708 = kept->v708;
+            const vd v709 = kept->v709;
+            const vd v711 = v710 + v681 * v701 + cov_x_k * v707 + cov_x_epsilon * v708 - cov_x_anisotropy * v709;
+            const vd mean_ws = y[9];
+            const vd cov_x_ws = y[19];
+            const vd cov_x_kz = kept->cov_x_kz;
+            const vd v715 = jet_psi * cov_x_kz - cov_x_ws * v674 - mean_ws * cov_x_rate_along + v659 * (v_all(constants[6]) * cov_x_anisotropy);
+            const vd v712 = kept->v712;
+            const vd v713 = kept->v713;
+            const vd v714 = kept->v714;
+            const vd v716 = v715 + v689 * v701 + cov_x_k * v712 + cov_x_epsilon * v713 - cov_x_anisotropy * v714;
+            const vd cov_y_k = kept->cov_y_k;
+            const vd cov_y_q = kept->cov_y_q;
+            const vd cov_y_T = kept->cov_y_T;
+            const vd cov_y_epsilon = kept->cov_y_epsilon;
+            const vd cov_y_rate_along = cov_y_k * jet_rate_along_dk + cov_y_T * jet_rate_along_dT + cov_y_q * jet_rate_along_dq + cov_y_epsilon * jet_rate_along_depsilon;
+            const vd cov_y_anisotropy = cov_y_k * jet_anisotropy_dk + cov_y_T * jet_anisotropy_dT + cov_y_q * jet_anisotropy_dq + cov_y_epsilon * jet_anisotropy_depsilon;
+            const vd cov_y_us = y[26];
+            const vd cov_y_kx = kept->cov_y_kx;
+            const vd v721 = jet_psi * cov_y_kx - cov_y_us * v674 - mean_us * cov_y_rate_along + v659 * (v_all(constants[4]) * cov_y_anisotropy);
+            const vd v720 = kept->v720;
+            const vd v722 = v721 + v671 * v720 + cov_y_k * v702 + cov_y_epsilon * v703 - v704 * cov_y_anisotropy;
+            const vd cov_y_vs = y[27];
+            const vd cov_y_ky = kept->cov_y_ky;
+            const vd v723 = jet_psi * cov_y_ky - cov_y_vs * v674 - mean_vs * cov_y_rate_along + v659 * (v_all(constants[5]) * cov_y_anisotropy);
+            const vd v724 = v723 + v681 * v720 + cov_y_k * v707 + cov_y_epsilon * v708 - v709 * cov_y_anisotropy;
+            const vd cov_y_ws = y[28];
+            const vd cov_y_kz = kept->cov_y_kz;
+            const vd v725 = jet_psi * cov_y_kz - cov_y_ws * v674 - mean_ws * cov_y_rate_along + v659 * (v_all(constants[6]) * cov_y_anisotropy);
+            const vd v726 = v725 + v689 * v720 + cov_y_k * v712 + cov_y_epsilon * v713 - v714 * cov_y_anisotropy;
+            const vd cov_z_k = kept->cov_z_k;
+            const vd cov_z_q = kept->cov_z_q;
+            const vd cov_z_T = kept->cov_z_T;
+            const vd cov_z_epsilon = kept->cov_z_epsilon;
+            const vd cov_z_rate_along = cov_z_k * jet_rate_along_dk + cov_z_T * jet_rate_along_dT + cov_z_q * jet_rate_along_dq + cov_z_epsilon * jet_rate_along_depsilon;
+            const vd cov_z_anisotropy = cov_z_k * jet_anisotropy_dk + cov_z_T * jet_anisotropy_dT + cov_z_q * jet_anisotropy_dq + cov_z_epsilon * jet_anisotropy_depsilon;
+            const vd cov_z_us = y[34];
+            const vd cov_z_kx = kept->cov_z_kx;
+            const vd v731 = jet_psi * cov_z_kx - cov_z_us * v674 - mean_us * cov_z_rate_along + v659 * (v_all(constants[4]) * cov_z_anisotropy);
+            const vd v730 = kept->v730;
+            const vd v732 = v731 + v671 * v730 + cov_z_k * v702 + cov_z_epsilon * v703 - v704 * cov_z_anisotropy;
+            const vd cov_z_vs = y[35];
+            const vd cov_z_ky = kept->cov_z_ky;
+            const vd v733 = jet_psi * cov_z_ky - cov_z_vs * v674 - mean_vs * cov_z_rate_along + v659 * (v_all(constants[5]) * cov_z_anisotropy);
+            const vd v734 = v733 + v681 * v730 + cov_z_k * v707 + cov_z_epsilon * v708 - v709 * cov_z_anisotropy;
+            const vd cov_z_ws = y[36];
+            const vd cov_z_kz = kept->cov_z_kz;
+            const vd v735 = jet_psi * cov_z_kz - cov_z_ws * v674 - mean_ws * cov_z_rate_along + v659 * (v_all(constants[6]) * cov_z_anisotropy);
+            const vd v736 = v735 + v689 * v730 + cov_z_k * v712 + cov_z_epsilon * v713 - v714 * cov_z_anisotropy;
+            const vd v738 = v_all(constants[68]) * jet_f1;
+            const vd v739 = v_all(constants[68]) * jet_f1_dT;
+            const vd v740 = v_all(constants[68]) * jet_f1_dq;
+            const vd cov_up_ax = kept->cov_up_ax;
+            const vd cov_up_q = kept->cov_up_q;
+            const vd cov_up_T = kept->cov_up_T;
+            const vd v741 = cov_up_ax * v738 + cov_up_T * (mean_ax * v739) + cov_up_q * (mean_ax * v740);
+            out[37 * spacing] = v741; /* rate_cov_up_up */
+            const vd cov_up_ay = kept->cov_up_ay;
+            const vd cov_vp_ax = kept->cov_vp_ax;
+            const vd cov_vp_T = kept->cov_vp_T;
+            const vd v743 = cov_up_ay * v389 + cov_vp_ax * v389 + v691 * cov_vp_T + v693 * cov_up_T;
+            const vd cov_up_az = kept->cov_up_az;
+            const vd cov_wp_ax = kept->cov_wp_ax;
+            const vd cov_wp_T = kept->cov_wp_T;
+            const vd v745 = cov_up_az * v389 + cov_wp_ax * v389 + v691 * cov_wp_T + v695 * cov_up_T;
+            const vd cov_Tp_q = kept->cov_Tp_q;
+            const vd cov_Tp_T = kept->cov_Tp_T;
+            const vd v748 = v390 * cov_Tp_T + v391 * cov_Tp_q;
+            const vd cov_Tp_ax = kept->cov_Tp_ax;
+            const vd v415 = kept->v415;
+            const vd v698 = kept->v698;
+            const vd cov_up_b = kept->cov_up_b;
+            const vd v749 = v389 * cov_Tp_ax + v415 * cov_up_b + mean_ax * v748 + cov_up_q * v698;
+            out[40 * spacing] = v749; /* rate_cov_up_Tp */
+            const vd cov_up_k = kept->cov_up_k;
+            const vd cov_up_epsilon = kept->cov_up_epsilon;
+            const vd cov_up_rate_along = cov_up_k * jet_rate_along_dk + jet_rate_along_dT * cov_up_T + cov_up_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_up_epsilon;
+            const vd cov_up_anisotropy = cov_up_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_up_T + cov_up_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_up_epsilon;
+            const vd cov_up_us = y[41];
+            const vd cov_us_ax = kept->cov_us_ax;
+            const vd cov_up_kx = kept->cov_up_kx;
+            const vd v755 = jet_psi * cov_up_kx - cov_up_us * v674 - mean_us * cov_up_rate_along + cov_us_ax * v389;
+            const vd v754 = kept->v754;
+            const vd v756 = v755 + v659 * (v_all(constants[4]) * cov_up_anisotropy) + v671 * v754 + cov_up_k * v702;
+            const vd v757 = v756 + v703 * cov_up_epsilon - v704 * cov_up_anisotropy + cov_us_T * v691 + cov_us_q * v692;
+            out[41 * spacing] = v757; /* rate_cov_up_us */
+            const vd cov_up_vs = y[42];
+            const vd cov_vs_ax = kept->cov_vs_ax;
+            const vd cov_up_ky = kept->cov_up_ky;
+            const vd v759 = jet_psi * cov_up_ky - cov_up_vs * v674 - mean_vs * cov_up_rate_along + cov_vs_ax * v389;
+            const vd v760 = v759 + v659 * (v_all(constants[5]) * cov_up_anisotropy) + v681 * v754 + cov_up_k * v707;
+            const vd v761 = v760 + v708 * cov_up_epsilon - v709 * cov_up_anisotropy + cov_vs_T * v691 + cov_vs_q * v692;
+            out[42 * spacing] = v761; /* rate_cov_up_vs */
+            const vd cov_up_ws = y[43];
+            const vd cov_ws_ax = kept->cov_ws_ax;
+            const vd cov_up_kz = kept->cov_up_kz;
+            const vd v763 = jet_psi * cov_up_kz - cov_up_ws * v674 - mean_ws * cov_up_rate_along + cov_ws_ax * v389;
+            const vd v764 = v763 + v659 * (v_all(constants[6]) * cov_up_anisotropy) + v689 * v754 + cov_up_k * v712;
+            const vd v765 = v764 + v713 * cov_up_epsilon - v714 * cov_up_anisotropy + cov_ws_T * v691 + cov_ws_q * v692;
+            out[43 * spacing] = v765; /* rate_cov_up_ws */
+            const vd cov_vp_ay = kept->cov_vp_ay;
+            const vd cov_vp_q = kept->cov_vp_q;
+            const vd v766 = cov_vp_ay * v738 + cov_vp_T * (mean_ay * v739) + cov_vp_q * (mean_ay * v740);
+            out[44 * spacing] = v766; /* rate_cov_vp_vp */
+            const vd cov_vp_az = kept->cov_vp_az;
+            const vd cov_wp_ay = kept->cov_wp_ay;
+            const vd v767 = cov_vp_az * v389 + cov_wp_ay * v389 + v693 * cov_wp_T + v695 * cov_vp_T;
+            const vd cov_Tp_ay = kept->cov_Tp_ay;
+            const vd cov_vp_b = kept->cov_vp_b;
+            const vd v769 = v389 * cov_Tp_ay + v415 * cov_vp_b + mean_ay * v748 + cov_vp_q * v698;
+            out[46 * spacing] = v769; /* rate_cov_vp_Tp */
+            const vd cov_vp_k = kept->cov_vp_k;
+            const vd cov_vp_epsilon = kept->cov_vp_epsilon;
+            const vd cov_vp_rate_along = cov_vp_k * jet_rate_along_dk + jet_rate_along_dT * cov_vp_T + cov_vp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_vp_epsilon;
+            const vd cov_vp_anisotropy = cov_vp_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_vp_T + cov_vp_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_vp_epsilon;
+            const vd cov_vp_us = y[47];
+            const vd cov_us_ay = kept->cov_us_ay;
+            const vd cov_vp_kx = kept->cov_vp_kx;
+            const vd v775 = jet_psi * cov_vp_kx - cov_vp_us * v674 - mean_us * cov_vp_rate_along + cov_us_ay * v389;
+            const vd v774 = kept->v774;
+            const vd v776 = v775 + v659 * (v_all(constants[4]) * cov_vp_anisotropy) + v671 * v774 + cov_vp_k * v702;
+            const vd v777 = v776 + v703 * cov_vp_epsilon - v704 * cov_vp_anisotropy + cov_us_T * v693 + cov_us_q * v694;
+            out[47 * spacing] = v777; /* rate_cov_vp_us */
+            const vd cov_vp_vs = y[48];
+            const vd cov_vs_ay = kept->cov_vs_ay;
+            const vd cov_vp_ky = kept->cov_vp_ky;
+            const vd v779 = jet_psi * cov_vp_ky - cov_vp_vs * v674 - mean_vs * cov_vp_rate_along + cov_vs_ay * v389;
+            const vd v780 = v779 + v659 * (v_all(constants[5]) * cov_vp_anisotropy) + v681 * v774 + cov_vp_k * v707;
+            const vd v781 = v780 + v708 * cov_vp_epsilon - v709 * cov_vp_anisotropy + cov_vs_T * v693 + cov_vs_q * v694;
+            out[48 * spacing] = v781; /* rate_cov_vp_vs */
+            const vd cov_vp_ws = y[49];
+            const vd cov_ws_ay = kept->cov_ws_ay;
+            const vd cov_vp_kz = kept->cov_vp_kz;
+            const vd v783 = jet_psi * cov_vp_kz - cov_vp_ws * v674 - mean_ws * cov_vp_rate_along + cov_ws_ay * v389;
+            const vd v784 = v783 + v659 * (v_all(constants[6]) * cov_vp_anisotropy) + v689 * v774 + cov_vp_k * v712;
+            const vd v785 = v784 + v713 * cov_vp_epsilon - v714 * cov_vp_anisotropy + cov_ws_T * v693 + cov_ws_q * v694;
+            out[49 * spacing] = v785; /* rate_cov_vp_ws */
+            const vd cov_wp_az = kept->cov_wp_az;
+            const vd cov_wp_q = kept->cov_wp_q;
+            const vd v786 = cov_wp_az * v738 + cov_wp_T * (mean_az * v739) + cov_wp_q * (mean_az * v740);
+            out[50 * spacing] = v786; /* rate_cov_wp_wp */
+            const vd cov_Tp_az = kept->cov_Tp_az;
+            const vd cov_wp_b = kept->cov_wp_b;
+            const vd v788 = v389 * cov_Tp_az + v415 * cov_wp_b + mean_az * v748 + cov_wp_q * v698;
+            out[51 * spacing] = v788; /* rate_cov_wp_Tp */
+            const vd cov_wp_k = kept->cov_wp_k;
+            const vd cov_wp_epsilon = kept->cov_wp_epsilon;
+            const vd cov_wp_rate_along = cov_wp_k * jet_rate_along_dk + jet_rate_along_dT * cov_wp_T + cov_wp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_wp_epsilon;
+            const vd cov_wp_anisotropy = cov_wp_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_wp_T + cov_wp_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_wp_epsilon;
+            const vd cov_wp_us = y[52];
+            const vd cov_us_az = kept->cov_us_az;
+            const vd cov_wp_kx = kept->cov_wp_kx;
+            const vd v794 = jet_psi * cov_wp_kx - cov_wp_us * v674 - mean_us * cov_wp_rate_along + cov_us_az * v389;
+            const vd v793 = kept->v793;
+            const vd v795 = v794 + v659 * (v_all(constants[4]) * cov_wp_anisotropy) + v671 * v793 + cov_wp_k * v702;
+            const vd v796 = v795 + v703 * cov_wp_epsilon - v704 * cov_wp_anisotropy + cov_us_T * v695 + cov_us_q * v696;
+            out[52 * spacing] = v796; /* rate_cov_wp_us */
+            const vd cov_wp_vs = y[53];
+            const vd cov_vs_az = kept->cov_vs_az;
+            const vd cov_wp_ky = kept->cov_wp_ky;
+            const vd v798 = jet_psi * cov_wp_ky - cov_wp_vs * v674 - mean_vs * cov_wp_rate_along + cov_vs_az * v389;
+            const vd v799 = v798 + v659 * (v_all(constants[5]) * cov_wp_anisotropy) + v681 * v793 + cov_wp_k * v707;
+            const vd v800 = v799 + v708 * cov_wp_epsilon - v709 * cov_wp_anisotropy + cov_vs_T * v695 + cov_vs_q * v696;
+            out[53 * spacing] = v800; /* rate_cov_wp_vs */
+            const vd cov_wp_ws = y[54];
+            const vd cov_ws_az = kept->cov_ws_az;
+            const vd cov_wp_kz = kept->cov_wp_kz;
+            const vd v802 = jet_psi * cov_wp_kz - cov_wp_ws * v674 - mean_ws * cov_wp_rate_along + cov_ws_az * v389;
+            const vd v803 = v802 + v659 * (v_all(constants[6]) * cov_wp_anisotropy) + v689 * v793 + cov_wp_k * v712;
+            const vd v804 = v803 + v713 * cov_wp_epsilon - v714 * cov_wp_anisotropy + cov_ws_T * v695 + cov_ws_q * v696;
+            out[54 * spacing] = v804; /* rate_cov_wp_ws */
+            const vd cov_Tp_k = kept->cov_Tp_k;
+            const vd cov_Tp_epsilon = kept->cov_Tp_epsilon;
+            const vd cov_Tp_rate_along = cov_Tp_k * jet_rate_along_dk + jet_rate_along_dT * cov_Tp_T + cov_Tp_q * jet_rate_along_dq + jet_rate_along_depsilon * cov_Tp_epsilon;
+            const vd cov_Tp_anisotropy = cov_Tp_k * jet_anisotropy_dk + jet_anisotropy_dT * cov_Tp_T + cov_Tp_q * jet_anisotropy_dq + jet_anisotropy_depsilon * cov_Tp_epsilon;
+            const vd v812 = cov_Tp_rate_along + v_all(constants[48]) * cov_Tp_anisotropy;
+            const vd cov_Tp_us = y[56];
+            const vd cov_Tp_kx = kept->cov_Tp_kx;
+            const vd v813 = jet_psi * cov_Tp_kx - cov_Tp_us * v674 - mean_us * v812 + v659 * (v_all(constants[4]) * cov_Tp_anisotropy);
+            const vd v810 = kept->v810;
+            const vd cov_us_b = kept->cov_us_b;
+            const vd v814 = kept->v814;
+            const vd v815 = v813 + v671 * v810 + jet_k_dx * v814 + v415 * cov_us_b + cov_us_q * v698;
+            out[56 * spacing] = v815; /* rate_cov_Tp_us */
+            const vd cov_Tp_vs = y[57];
+            const vd cov_Tp_ky = kept->cov_Tp_ky;
+            const vd v818 = jet_psi * cov_Tp_ky - cov_Tp_vs * v674 - mean_vs * v812 + v659 * (v_all(constants[5]) * cov_Tp_anisotropy);
+            const vd cov_vs_b = kept->cov_vs_b;
+            const vd v819 = v818 + v681 * v810 + jet_k_dy * v814 + v415 * cov_vs_b + cov_vs_q * v698;
+            out[57 * spacing] = v819; /* rate_cov_Tp_vs */
+            const vd cov_Tp_ws = y[58];
+            const vd cov_Tp_kz = kept->cov_Tp_kz;
+            const vd v822 = jet_psi * cov_Tp_kz - cov_Tp_ws * v674 - mean_ws * v812 + v659 * (v_all(constants[6]) * cov_Tp_anisotropy);
+            const vd cov_ws_b = kept->cov_ws_b;
+            const vd v823 = v822 + v689 * v810 + jet_k_dz * v814 + v415 * cov_ws_b + cov_ws_q * v698;
+            out[58 * spacing] = v823; /* rate_cov_Tp_ws */
+            const vd v826 = 2.0 * mean_rate_along;
+            const vd v830 = v826 + v_all(constants[61]) * mean_anisotropy;
+            const vd cov_us_us = y[59];
+            const vd v831 = v826 + v_all(constants[71]) * mean_anisotropy - cov_us_us * v830 - cov_us_rate_along * (2.0 * mean_us);
+            const vd cov_us_kx = kept->cov_us_kx;
+            const vd v827 = kept->v827;
+            const vd v832 = v831 + cov_us_kx * v827 - cov_us_anisotropy * (v_all(constants[61]) * mean_us) + v659 * (v_all(constants[70]) * cov_us_anisotropy);
+            const vd v825 = kept->v825;
+            const vd v828 = kept->v828;
+            const vd v829 = kept->v829;
+            const vd v833 = v832 + v825 * (v_all(constants[70]) * mean_anisotropy) + cov_us_k * (jet_k_dx * v828) + cov_us_epsilon * (jet_k_dx * v829);
+            out[59 * spacing] = v833; /* rate_cov_us_us */
+            const vd cov_us_ky = kept->cov_us_ky;
+            const vd cov_vs_kx = kept->cov_vs_kx;
+            const vd v837 = jet_psi * cov_us_ky + jet_psi * cov_vs_kx - mean_us * cov_vs_rate_along - mean_vs * cov_us_rate_along;
+            const vd cov_us_vs = y[60];
+            const vd v838 = v837 - cov_us_vs * v830 + v659 * (v_all(constants[4]) * cov_vs_anisotropy + v_all(constants[5]) * cov_us_anisotropy);
+            const vd v836 = kept->v836;
+            const vd v839 = v838 + v681 * v825 + v671 * v836 + cov_vs_k * v702 + cov_us_k * v707;
+            const vd v840 = v839 + cov_vs_epsilon * v703 + cov_us_epsilon * v708 - cov_vs_anisotropy * v704 - cov_us_anisotropy * v709;
+            const vd cov_us_kz = kept->cov_us_kz;
+            const vd cov_ws_kx = kept->cov_ws_kx;
+            const vd v844 = jet_psi * cov_us_kz + jet_psi * cov_ws_kx - mean_us * cov_ws_rate_along - mean_ws * cov_us_rate_along;
+            const vd cov_us_ws = y[61];
+            const vd v845 = v844 - cov_us_ws * v830 + v659 * (v_all(constants[4]) * cov_ws_anisotropy + v_all(constants[6]) * cov_us_anisotropy);
+            const vd v843 = kept->v843;
+            const vd v846 = v845 + v689 * v825 + v671 * v843 + cov_ws_k * v702 + cov_us_k * v712;
+            const vd v847 = v846 + cov_ws_epsilon * v703 + cov_us_epsilon * v713 - cov_ws_anisotropy * v704 - cov_us_anisotropy * v714;
+            const vd cov_vs_vs = y[62];
+            const vd v849 = v826 + v_all(constants[75]) * mean_anisotropy - cov_vs_vs * v830 - cov_vs_rate_along * (2.0 * mean_vs);
+            const vd cov_vs_ky = kept->cov_vs_ky;
+            const vd v850 = v849 + v827 * cov_vs_ky - cov_vs_anisotropy * (v_all(constants[61]) * mean_vs) + v659 * (v_all(constants[74]) * cov_vs_anisotropy);
+            const vd v851 = v850 + v836 * (v_all(constants[74]) * mean_anisotropy) + cov_vs_k * (jet_k_dy * v828) + cov_vs_epsilon * (jet_k_dy * v829);
+            out[62 * spacing] = v851; /* rate_cov_vs_vs */
+            const vd cov_vs_kz = kept->cov_vs_kz;
+            const vd cov_ws_ky = kept->cov_ws_ky;
+            const vd v854 = jet_psi * cov_vs_kz + jet_psi * cov_ws_ky - mean_vs * cov_ws_rate_along - mean_ws * cov_vs_rate_along;
+            const vd cov_vs_ws = y[63];
+            const vd v855 = v854 - cov_vs_ws * v830 + v659 * (v_all(constants[5]) * cov_ws_anisotropy + v_all(constants[6]) * cov_vs_anisotropy);
+            const vd v856 = v855 + v689 * v836 + v681 * v843 + cov_ws_k * v707 + cov_vs_k * v712;
+            const vd v857 = v856 + cov_ws_epsilon * v708 + cov_vs_epsilon * v713 - cov_ws_anisotropy * v709 - cov_vs_anisotropy * v714;
+            const vd cov_ws_ws = y[64];
+            const vd v859 = v826 + v_all(constants[78]) * mean_anisotropy - cov_ws_ws * v830 - cov_ws_rate_along * (2.0 * mean_ws);
+            const vd cov_ws_kz = kept->cov_ws_kz;
+            const vd v860 = v859 + v827 * cov_ws_kz - cov_ws_anisotropy * (v_all(constants[61]) * mean_ws) + v659 * (v_all(constants[77]) * cov_ws_anisotropy);
+            const vd v861 = v860 + v843 * (v_all(constants[77]) * mean_anisotropy) + cov_ws_k * (jet_k_dz * v828) + cov_ws_epsilon * (jet_k_dz * v829);
+            out[64 * spacing] = v861; /* rate_cov_ws_ws */
+            const vd mean_up = y[3];
+            out[0 * spacing] = mean_up; /* rate_mean_x */
+            const vd mean_vp = y[4];
+            out[1 * spacing] = mean_vp; /* rate_mean_y */
+            const vd mean_wp = y[5];
+            out[2 * spacing] = mean_wp; /* rate_mean_z */
+            const vd cov_T_ax = kept->cov_T_ax;
+            const vd cov_ax_q = kept->cov_ax_q;
+            out[3 * spacing] = v_all(constants[4]) + (mean_ax * v392 + cov_T_ax * v390 + cov_ax_q * v391); /* rate_mean_up */
+            const vd cov_ay_q = kept->cov_ay_q;
+            const vd cov_T_ay = kept->cov_T_ay;
+            out[4 * spacing] = v_all(constants[5]) + (mean_ay * v392 + v390 * cov_T_ay + cov_ay_q * v391); /* rate_mean_vp */
+            const vd cov_az_q = kept->cov_az_q;
+            const vd cov_T_az = kept->cov_T_az;
+            out[5 * spacing] = v_all(constants[6]) + (mean_az * v392 + v390 * cov_T_az + cov_az_q * v391); /* rate_mean_wp */
+            const vd v417 = kept->v417;
+            out[6 * spacing] = v417; /* rate_mean_Tp */
+            out[7 * spacing] = v673 - v_all(constants[48]) * cov_us_anisotropy - mean_us * v674 + v659 * v671; /* rate_mean_us */
+            out[8 * spacing] = v682 - v_all(constants[48]) * cov_vs_anisotropy - mean_vs * v674 + v659 * v681; /* rate_mean_vs */
+            out[9 * spacing] = v690 - v_all(constants[48]) * cov_ws_anisotropy - mean_ws * v674 + v659 * v689; /* rate_mean_ws */
+            const vd cov_x_up = y[13];
+            out[10 * spacing] = v_all(constants[65]) + 2.0 * cov_x_up; /* rate_cov_x_x */
+            const vd cov_x_vp = y[14];
+            const vd cov_y_up = y[22];
+            out[11 * spacing] = cov_x_vp + cov_y_up; /* rate_cov_x_y */
+            const vd cov_x_wp = y[15];
+            const vd cov_z_up = y[30];
+            out[12 * spacing] = cov_x_wp + cov_z_up; /* rate_cov_x_z */
+            const vd cov_up_up = y[37];
+            const vd cov_x_ax = kept->cov_x_ax;
+            out[13 * spacing] = cov_up_up + (cov_x_ax * v389 + cov_x_T * v691 + cov_x_q * v692); /* rate_cov_x_up */
+            const vd cov_up_vp = y[38];
+            const vd cov_x_ay = kept->cov_x_ay;
+            out[14 * spacing] = cov_up_vp + (cov_x_ay * v389 + cov_x_T * v693 + cov_x_q * v694); /* rate_cov_x_vp */
+            const vd cov_up_wp = y[39];
+            const vd cov_x_az = kept->cov_x_az;
+            out[15 * spacing] = cov_up_wp + (cov_x_az * v389 + cov_x_T * v695 + cov_x_q * v696); /* rate_cov_x_wp */
+            const vd cov_up_Tp = y[40];
+            const vd cov_x_b = kept->cov_x_b;
+            out[16 * spacing] = cov_up_Tp + (v415 * cov_x_b + cov_x_q * v698); /* rate_cov_x_Tp */
+            out[17 * spacing] = cov_up_us + v706; /* rate_cov_x_us */
+            out[18 * spacing] = cov_up_vs + v711; /* rate_cov_x_vs */
+            out[19 * spacing] = cov_up_ws + v716; /* rate_cov_x_ws */
+            const vd cov_y_vp = y[23];
+            out[20 * spacing] = v_all(constants[66]) + 2.0 * cov_y_vp; /* rate_cov_y_y */
+            const vd cov_y_wp = y[24];
+            const vd cov_z_vp = y[31];
+            out[21 * spacing] = cov_y_wp + cov_z_vp; /* rate_cov_y_z */
+            const vd cov_y_ax = kept->cov_y_ax;
+            out[22 * spacing] = cov_up_vp + (cov_y_ax * v389 + cov_y_T * v691 + cov_y_q * v692); /* rate_cov_y_up */
+            const vd cov_vp_vp = y[44];
+            const vd cov_y_ay = kept->cov_y_ay;
+            out[23 * spacing] = cov_vp_vp + (cov_y_ay * v389 + cov_y_T * v693 + cov_y_q * v694); /* rate_cov_y_vp */
+            const vd cov_vp_wp = y[45];
+            const vd cov_y_az = kept->cov_y_az;
+            out[24 * spacing] = cov_vp_wp + (cov_y_az * v389 + cov_y_T * v695 + cov_y_q * v696); /* rate_cov_y_wp */
+            const vd cov_vp_Tp = y[46];
+            const vd cov_y_b = kept->cov_y_b;
+            out[25 * spacing] = cov_vp_Tp + (v415 * cov_y_b + cov_y_q * v698); /* rate_cov_y_Tp */
+            out[26 * spacing] = cov_vp_us + v722; /* rate_cov_y_us */
+            out[27 * spacing] = cov_vp_vs + v724; /* rate_cov_y_vs */
+            out[28 * spacing] = cov_vp_ws + v726; /* rate_cov_y_ws */
+            const vd cov_z_wp = y[32];
+            out[29 * spacing] = v_all(constants[67]) + 2.0 * cov_z_wp; /* rate_cov_z_z */
+            const vd cov_z_ax = kept->cov_z_ax;
+            out[30 * spacing] = cov_up_wp + (cov_z_ax * v389 + cov_z_T * v691 + cov_z_q * v692); /* rate_cov_z_up */
+            const vd cov_z_ay = kept->cov_z_ay;
+            out[31 * spacing] = cov_vp_wp + (cov_z_ay * v389 + cov_z_T * v693 + cov_z_q * v694); /* rate_cov_z_vp */
+            const vd cov_wp_wp = y[50];
+            const vd cov_z_az = kept->cov_z_az;
+            out[32 * spacing] = cov_wp_wp + (cov_z_az * v389 + cov_z_T * v695 + cov_z_q * v696); /* rate_cov_z_wp */
+            const vd cov_wp_Tp = y[51];
+            const vd cov_z_b = kept->cov_z_b;
+            out[33 * spacing] = cov_wp_Tp + (v415 * cov_z_b + cov_z_q * v698); /* rate_cov_z_Tp */
+            out[34 * spacing] = cov_wp_us + v732; /* rate_cov_z_us */
+            out[35 * spacing] = cov_wp_vs + v734; /* rate_cov_z_vs */
+            out[36 * spacing] = cov_wp_ws + v736; /* rate_cov_z_ws */
+            out[38 * spacing] = v743 + cov_vp_q * v692 + cov_up_q * v694; /* rate_cov_up_vp */
+            out[39 * spacing] = v745 + cov_wp_q * v692 + cov_up_q * v696; /* rate_cov_up_wp */
+            out[45 * spacing] = v767 + cov_wp_q * v694 + cov_vp_q * v696; /* rate_cov_vp_wp */
+            const vd jet_f2 = kept->jet_f2;
+            const vd mean_b = kept->mean_b;
+            const vd jet_f2_dq = kept->jet_f2_dq;
+            const vd cov_Tp_b = kept->cov_Tp_b;
+            out[55 * spacing] = cov_Tp_b * (v_all(constants[69]) * jet_f2) + cov_Tp_q * (mean_b * (v_all(constants[69]) * jet_f2_dq)); /* rate_cov_Tp_Tp */
+            out[60 * spacing] = v840 - v_all(constants[72]) * mean_anisotropy; /* rate_cov_us_vs */
+            out[61 * spacing] = v847 - v_all(constants[73]) * mean_anisotropy; /* rate_cov_us_ws */
+            out[63 * spacing] = v857 - v_all(constants[76]) * mean_anisotropy; /* rate_cov_vs_ws */
+        }
     }
 }
 
@@ -3566,211 +5340,333 @@ void FOR_THIS_ISA(points_3d_heat_turbulence_prepare)(const double *parameters, d
     constants[27] = c55[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void points_3d_heat_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v9 = {0};
-    vd v10 = {0};
-    vd v19 = {0};
-    vd v22 = {0};
-    vd v23 = {0};
-    vd v25 = {0};
-    vd v26 = {0};
-    vd v27 = {0};
-    vd v28 = {0};
-    vd v29 = {0};
-    vd v30 = {0};
-    vd v32 = {0};
-    vd v35 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v36 = {0};
-    vd v39 = {0};
-    vd v40 = {0};
-    vd v41 = {0};
-    vd v42 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v51 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v54 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v57 = {0};
-    vd v62 = {0};
-    vd v66 = {0};
-    vd v67 = {0};
-    vd v68 = {0};
-    vd v73 = {0};
-    vd v74 = {0};
-    vd v75 = {0};
-    vd v76 = {0};
-    vd v77 = {0};
-    vd v78 = {0};
-    vd v79 = {0};
-    vd v81 = {0};
-    vd v82 = {0};
-    vd v83 = {0};
-    const vd p_up = y[3];
-    const vd p_vp = y[4];
-    const vd p_wp = y[5];
-    const vd p_Tp = y[6];
-    const vd p_us = y[7];
-    const vd p_vs = y[8];
-    const vd p_ws = y[9];
-    const vd jet_k = jets[40];
-    const vmask v8 = v_lt(v_all(1e-40), jet_k);
-    if (v_any(v8)) {
-        v9 = v_sqrt(jet_k);
-        v10 = 0.816496580927726 * v9;
-    }
-    const vd jet_sigma = v_where(v8, v10, v_all(0.0));
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
-    const vd jet_v = jets[10];
-    const vd p_ay = jet_v + (p_vs * jet_sigma - p_vp);
-    const vd jet_w = jets[20];
-    const vd p_az = jet_w + (p_ws * jet_sigma - p_wp);
-    const vd p_q = v_max(p_az * p_az + (p_ax * p_ax + p_ay * p_ay), v_all(1e-60));
-    const vmask v20 = v_lt(p_q, v_all(constants[9]));
-    if (!v_every(v20)) {
-        v19 = v_sqrt(p_q);
-        v22 = v_log(p_q);
-        v23 = v_exp(0.25 * v22);
-    }
-    const vmask v21 = v_eq(v_all(constants[1]), v_all(4.0));
-    const vd jet_T = jets[30];
-    if (!v_every(v20)) {
-        if (v_any(v21)) {
-            v25 = v_sqrt(v_all(constants[12]) + v_all(constants[3]) * jet_T);
-            v26 = v_reciprocal(v25);
-            v27 = v_log(v19 * v26);
-            v28 = v_exp(-(4.67 * v27));
-            v29 = v_exp(-(0.43 * v28));
-            v30 = (1.0 + v_all(constants[10]) * v19 + v_all(constants[11]) * v23) * (1.0 + v29);
-        }
-    }
-    const vmask v31 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v20)) {
-        if (!v_every(v21)) {
-            v32 = v_exp(0.3435 * v22);
-            v35 = 1.0 + v_all(constants[15]) * v32;
-            if (v_any(v31)) {
-                v33 = v_exp(-(0.58 * v22));
-                v34 = v_reciprocal(1.0 + v_all(constants[13]) * v33);
-                v36 = v35 + 0.041666666666666664 * v34 * (v_all(constants[14]) * v19);
-            }
-        }
-    }
-    const vmask v37 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v38 = v_lt(p_q, v_all(constants[16]));
-    if (!v_every(v20)) {
-        if (!v_every(v21)) {
-            if (!v_every(v31)) {
-                if (v_any(v37)) {
-                    v39 = v_exp(0.3333333333333333 * v22);
-                    v40 = 1.0 + v_all(constants[17]) * v39;
-                    if (!v_every(v38)) {
-                        v41 = 3.0303030303030303 * (v_all(constants[18]) * v19 - v40);
-                        v42 = v_min(v_max(v41, v_all(-1.0)), v_all(1.0));
-                        v43 = 1.0 - v42 * v42;
-                        v44 = v41 * (0.5 + v42 * (0.5 + 0.25 * v43)) + 0.1875 * (v43 * v43);
-                        v45 = v40 + 0.33 * v44;
-                    }
-                    v46 = v_where(v38, v40, v45);
-                }
-            }
-        }
-    }
-    const vmask v47 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v20)) {
-        if (!v_every(v21)) {
-            if (!v_every(v31)) {
-                if (!v_every(v37)) {
-                    if (v_any(v47)) {
-                        if (!v_every(v38)) {
-                            v48 = 2.941176470588235 * (v_all(constants[19]) * v19 - v35);
-                            v49 = v_min(v_max(v48, v_all(-1.0)), v_all(1.0));
-                            v50 = 1.0 - v49 * v49;
-                            v51 = v48 * (0.5 + v49 * (0.5 + 0.25 * v50)) + 0.1875 * (v50 * v50);
-                            v52 = v35 + 0.34 * v51;
-                        }
-                        v53 = v_where(v38, v35, v52);
-                    }
-                    v54 = v_where(v47, v53, v_all(1.0));
-                }
-                v55 = v_where(v37, v46, v54);
-            }
-            v56 = v_where(v31, v36, v55);
-        }
-        v57 = v_where(v21, v30, v56);
-    }
-    const vd jet_f1 = v_where(v20, v_all(1.0), v57);
-    const vd v59 = v_all(constants[8]) * jet_f1;
-    const vd p_b = jet_T - p_Tp;
-    const vmask v61 = v_eq(v_all(constants[2]), v_all(1.0));
-    if (!v_every(v20)) {
-        v62 = v_where(v61, 1.0 + v_all(constants[20]) * v23, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v20, v_all(1.0), v62);
-    const vd jet_epsilon = jets[50];
-    const vmask v65 = v_eq(v_all(constants[7]), v_all(0.0));
-    if (v_any(v8)) {
-        if (v_any(v65)) {
-            v66 = v_reciprocal(jet_k);
-        }
-        v67 = v_where(v8, v_min(v_all(constants[22]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v65, v66, v_all(0.09))), v_all(constants[23])), v_all(0.0));
-        v68 = v_reciprocal((1.0 + v_all(constants[0]) * v67) * (3.0 * jet_sigma));
-        v73 = v_reciprocal(jet_f1);
-        v74 = v_all(constants[24]) * v73;
-        v75 = v74 * v74;
-        v76 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[26]) * v75);
-        v77 = v75 * v76;
-        v78 = v_sqrt(1.0 + v_all(constants[25]) * v77);
-        v79 = v67 * v78;
-        v81 = v_sqrt(1.0 + v_all(constants[27]) * v77);
-        v82 = v_reciprocal(v78 + v81);
-        v83 = v82 * (v77 * (3.0 * v67));
-    }
-    const vd jet_psi = v_where(v8, v68, v_all(0.0));
-    const vd jet_kx = jets[41];
-    const vd jet_ky = jets[42];
-    const vd jet_kz = jets[43];
-    const vd jet_rate_along = v_where(v8, v79, v_all(0.0));
-    const vd jet_anisotropy = v_where(v8, v83, v_all(0.0));
-    const vd v85 = v_all(constants[4]) * p_us + v_all(constants[5]) * p_vs + v_all(constants[6]) * p_ws;
-    const vd v86 = jet_rate_along + v_all(constants[25]) * jet_anisotropy;
-    out[0 * spacing] = p_up; /* rate_x */
-    out[1 * spacing] = p_vp; /* rate_y */
-    out[2 * spacing] = p_wp; /* rate_z */
-    out[3 * spacing] = v_all(constants[4]) + p_ax * v59; /* rate_up */
-    out[4 * spacing] = v_all(constants[5]) + p_ay * v59; /* rate_vp */
-    out[5 * spacing] = v_all(constants[6]) + p_az * v59; /* rate_wp */
-    out[6 * spacing] = jet_f2 * (v_all(constants[21]) * p_b); /* rate_Tp */
-    out[7 * spacing] = jet_psi * jet_kx - p_us * v86 + v85 * (v_all(constants[4]) * jet_anisotropy); /* rate_us */
-    out[8 * spacing] = jet_psi * jet_ky - p_vs * v86 + v85 * (v_all(constants[5]) * jet_anisotropy); /* rate_vs */
-    out[9 * spacing] = jet_psi * jet_kz - p_ws * v86 + v85 * (v_all(constants[6]) * jet_anisotropy); /* rate_ws */
-}
-
 void FOR_THIS_ISA(points_3d_heat_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        points_3d_heat_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 60,
-            (vd *)out + first * 10 * spacing,
-            constants, spacing
-        );
+    struct {
+        vmask v8;
+        vd jet_sigma;
+        vd p_ax;
+        vd p_ay;
+        vd p_az;
+        vd p_q;
+        vmask v20;
+        vd v19;
+        vd v22;
+        vmask v21;
+        vd v27;
+        vd v23;
+        vd v28;
+        vmask v31;
+        vd v32;
+        vd v33;
+        vmask v37;
+        vd v39;
+        vd v29;
+        vd v56;
+        vd p_b;
+        vd jet_f2;
+        vd v67;
+        vd jet_psi;
+        vd v85;
+    } group[8];
+    for (long first = 0; first < count; first += 8) {
+        const long end = first + 8 < count ? first + 8 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(60, 10);
+            const vd jet_k = jets[40];
+            const vmask v8 = v_lt(v_all(1e-40), jet_k);
+            kept->v8 = v8;
+            vd v9 = {0};
+            vd v10 = {0};
+            if (v_any(v8)) {
+                v9 = v_sqrt(jet_k);
+                v10 = 0.816496580927726 * v9;
+            }
+            const vd jet_sigma = v_where(v8, v10, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd p_up = y[3];
+            const vd p_us = y[7];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
+            kept->p_ax = p_ax;
+            const vd p_vp = y[4];
+            const vd p_vs = y[8];
+            const vd jet_v = jets[10];
+            const vd p_ay = jet_v + (p_vs * jet_sigma - p_vp);
+            kept->p_ay = p_ay;
+            const vd p_wp = y[5];
+            const vd p_ws = y[9];
+            const vd jet_w = jets[20];
+            const vd p_az = jet_w + (p_ws * jet_sigma - p_wp);
+            kept->p_az = p_az;
+            const vd p_q = v_max(p_az * p_az + (p_ax * p_ax + p_ay * p_ay), v_all(1e-60));
+            kept->p_q = p_q;
+            const vmask v20 = v_lt(p_q, v_all(constants[9]));
+            kept->v20 = v20;
+            vd v19 = {0};
+            vd v22 = {0};
+            if (!v_every(v20)) {
+                v19 = v_sqrt(p_q);
+                v22 = v_log(p_q);
+            }
+            kept->v19 = v19;
+            kept->v22 = v22;
+            const vmask v21 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v21 = v21;
+            const vd jet_T = jets[30];
+            vd v25 = {0};
+            vd v26 = {0};
+            vd v27 = {0};
+            if (!v_every(v20)) {
+                if (v_any(v21)) {
+                    v25 = v_sqrt(v_all(constants[12]) + v_all(constants[3]) * jet_T);
+                    v26 = v_reciprocal(v25);
+                    v27 = v_log(v19 * v26);
+                }
+            }
+            kept->v27 = v27;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(60, 10);
+            const vmask v20 = kept->v20;
+            const vd v22 = kept->v22;
+            const vmask v21 = kept->v21;
+            const vd v27 = kept->v27;
+            vd v23 = {0};
+            vd v28 = {0};
+            if (!v_every(v20)) {
+                v23 = v_exp(0.25 * v22);
+                if (v_any(v21)) {
+                    v28 = v_exp(-(4.67 * v27));
+                }
+            }
+            kept->v23 = v23;
+            kept->v28 = v28;
+            const vmask v31 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v31 = v31;
+            vd v32 = {0};
+            vd v33 = {0};
+            if (!v_every(v20)) {
+                if (!v_every(v21)) {
+                    v32 = v_exp(0.3435 * v22);
+                    if (v_any(v31)) {
+                        v33 = v_exp(-(0.58 * v22));
+                    }
+                }
+            }
+            kept->v32 = v32;
+            kept->v33 = v33;
+            const vmask v37 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v37 = v37;
+            vd v39 = {0};
+            if (!v_every(v20)) {
+                if (!v_every(v21)) {
+                    if (!v_every(v31)) {
+                        if (v_any(v37)) {
+                            v39 = v_exp(0.3333333333333333 * v22);
+                        }
+                    }
+                }
+            }
+            kept->v39 = v39;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(60, 10);
+            const vmask v20 = kept->v20;
+            const vmask v21 = kept->v21;
+            const vd v28 = kept->v28;
+            const vd v32 = kept->v32;
+            const vmask v31 = kept->v31;
+            const vd v33 = kept->v33;
+            const vd v19 = kept->v19;
+            vd v29 = {0};
+            vd v35 = {0};
+            vd v34 = {0};
+            vd v36 = {0};
+            if (!v_every(v20)) {
+                if (v_any(v21)) {
+                    v29 = v_exp(-(0.43 * v28));
+                }
+                if (!v_every(v21)) {
+                    v35 = 1.0 + v_all(constants[15]) * v32;
+                    if (v_any(v31)) {
+                        v34 = v_reciprocal(1.0 + v_all(constants[13]) * v33);
+                        v36 = v35 + 0.041666666666666664 * v34 * (v_all(constants[14]) * v19);
+                    }
+                }
+            }
+            kept->v29 = v29;
+            const vd p_q = kept->p_q;
+            const vmask v38 = v_lt(p_q, v_all(constants[16]));
+            const vmask v37 = kept->v37;
+            const vd v39 = kept->v39;
+            vd v40 = {0};
+            vd v41 = {0};
+            vd v42 = {0};
+            vd v43 = {0};
+            vd v44 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            if (!v_every(v20)) {
+                if (!v_every(v21)) {
+                    if (!v_every(v31)) {
+                        if (v_any(v37)) {
+                            v40 = 1.0 + v_all(constants[17]) * v39;
+                            if (!v_every(v38)) {
+                                v41 = 3.0303030303030303 * (v_all(constants[18]) * v19 - v40);
+                                v42 = v_min(v_max(v41, v_all(-1.0)), v_all(1.0));
+                                v43 = 1.0 - v42 * v42;
+                                v44 = v41 * (0.5 + v42 * (0.5 + 0.25 * v43)) + 0.1875 * (v43 * v43);
+                                v45 = v40 + 0.33 * v44;
+                            }
+                            v46 = v_where(v38, v40, v45);
+                        }
+                    }
+                }
+            }
+            const vmask v47 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            vd v51 = {0};
+            vd v52 = {0};
+            vd v53 = {0};
+            vd v54 = {0};
+            vd v55 = {0};
+            vd v56 = {0};
+            if (!v_every(v20)) {
+                if (!v_every(v21)) {
+                    if (!v_every(v31)) {
+                        if (!v_every(v37)) {
+                            if (v_any(v47)) {
+                                if (!v_every(v38)) {
+                                    v48 = 2.941176470588235 * (v_all(constants[19]) * v19 - v35);
+                                    v49 = v_min(v_max(v48, v_all(-1.0)), v_all(1.0));
+                                    v50 = 1.0 - v49 * v49;
+                                    v51 = v48 * (0.5 + v49 * (0.5 + 0.25 * v50)) + 0.1875 * (v50 * v50);
+                                    v52 = v35 + 0.34 * v51;
+                                }
+                                v53 = v_where(v38, v35, v52);
+                            }
+                            v54 = v_where(v47, v53, v_all(1.0));
+                        }
+                        v55 = v_where(v37, v46, v54);
+                    }
+                    v56 = v_where(v31, v36, v55);
+                }
+            }
+            kept->v56 = v56;
+            const vd p_Tp = y[6];
+            const vd jet_T = jets[30];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v61 = v_eq(v_all(constants[2]), v_all(1.0));
+            const vd v23 = kept->v23;
+            vd v62 = {0};
+            if (!v_every(v20)) {
+                v62 = v_where(v61, 1.0 + v_all(constants[20]) * v23, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v20, v_all(1.0), v62);
+            kept->jet_f2 = jet_f2;
+            const vmask v65 = v_eq(v_all(constants[7]), v_all(0.0));
+            const vd jet_k = jets[40];
+            const vmask v8 = kept->v8;
+            const vd jet_epsilon = jets[50];
+            const vd jet_sigma = kept->jet_sigma;
+            vd v66 = {0};
+            vd v67 = {0};
+            vd v68 = {0};
+            if (v_any(v8)) {
+                if (v_any(v65)) {
+                    v66 = v_reciprocal(jet_k);
+                }
+                v67 = v_where(v8, v_min(v_all(constants[22]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v65, v66, v_all(0.09))), v_all(constants[23])), v_all(0.0));
+                v68 = v_reciprocal((1.0 + v_all(constants[0]) * v67) * (3.0 * jet_sigma));
+            }
+            kept->v67 = v67;
+            const vd jet_psi = v_where(v8, v68, v_all(0.0));
+            kept->jet_psi = jet_psi;
+            const vd p_us = y[7];
+            const vd p_vs = y[8];
+            const vd p_ws = y[9];
+            const vd v85 = v_all(constants[4]) * p_us + v_all(constants[5]) * p_vs + v_all(constants[6]) * p_ws;
+            kept->v85 = v85;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(60, 10);
+            const vd v19 = kept->v19;
+            const vmask v20 = kept->v20;
+            const vmask v21 = kept->v21;
+            const vd v23 = kept->v23;
+            const vd v29 = kept->v29;
+            const vd v56 = kept->v56;
+            vd v30 = {0};
+            vd v57 = {0};
+            if (!v_every(v20)) {
+                if (v_any(v21)) {
+                    v30 = (1.0 + v_all(constants[10]) * v19 + v_all(constants[11]) * v23) * (1.0 + v29);
+                }
+                v57 = v_where(v21, v30, v56);
+            }
+            const vd jet_f1 = v_where(v20, v_all(1.0), v57);
+            const vd v59 = v_all(constants[8]) * jet_f1;
+            const vmask v8 = kept->v8;
+            const vd jet_k = jets[40];
+            const vd v67 = kept->v67;
+            vd v73 = {0};
+            vd v74 = {0};
+            vd v75 = {0};
+            vd v76 = {0};
+            vd v77 = {0};
+            vd v78 = {0};
+            vd v79 = {0};
+            vd v81 = {0};
+            vd v82 = {0};
+            vd v83 = {0};
+            if (v_any(v8)) {
+                v73 = v_reciprocal(jet_f1);
+                v74 = v_all(constants[24]) * v73;
+                v75 = v74 * v74;
+                v76 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[26]) * v75);
+                v77 = v75 * v76;
+                v78 = v_sqrt(1.0 + v_all(constants[25]) * v77);
+                v79 = v67 * v78;
+                v81 = v_sqrt(1.0 + v_all(constants[27]) * v77);
+                v82 = v_reciprocal(v78 + v81);
+                v83 = v82 * (v77 * (3.0 * v67));
+            }
+            const vd jet_rate_along = v_where(v8, v79, v_all(0.0));
+            const vd jet_anisotropy = v_where(v8, v83, v_all(0.0));
+            const vd v86 = jet_rate_along + v_all(constants[25]) * jet_anisotropy;
+            const vd p_up = y[3];
+            out[0 * spacing] = p_up; /* rate_x */
+            const vd p_vp = y[4];
+            out[1 * spacing] = p_vp; /* rate_y */
+            const vd p_wp = y[5];
+            out[2 * spacing] = p_wp; /* rate_z */
+            const vd p_ax = kept->p_ax;
+            out[3 * spacing] = v_all(constants[4]) + p_ax * v59; /* rate_up */
+            const vd p_ay = kept->p_ay;
+            out[4 * spacing] = v_all(constants[5]) + p_ay * v59; /* rate_vp */
+            const vd p_az = kept->p_az;
+            out[5 * spacing] = v_all(constants[6]) + p_az * v59; /* rate_wp */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[6 * spacing] = jet_f2 * (v_all(constants[21]) * p_b); /* rate_Tp */
+            const vd p_us = y[7];
+            const vd jet_psi = kept->jet_psi;
+            const vd jet_kx = jets[41];
+            const vd v85 = kept->v85;
+            out[7 * spacing] = jet_psi * jet_kx - p_us * v86 + v85 * (v_all(constants[4]) * jet_anisotropy); /* rate_us */
+            const vd p_vs = y[8];
+            const vd jet_ky = jets[42];
+            out[8 * spacing] = jet_psi * jet_ky - p_vs * v86 + v85 * (v_all(constants[5]) * jet_anisotropy); /* rate_vs */
+            const vd p_ws = y[9];
+            const vd jet_kz = jets[43];
+            out[9 * spacing] = jet_psi * jet_kz - p_ws * v86 + v85 * (v_all(constants[6]) * jet_anisotropy); /* rate_ws */
+        }
     }
 }
 
@@ -3894,359 +5790,520 @@ void FOR_THIS_ISA(walk_3d_heat_turbulence_prepare)(const double *parameters, dou
     constants[41] = c73[0];
 }
 
-/* Apart from its loop, or every constant would be loaded and spilled in advance. */
-static __attribute__((noinline)) void walk_3d_heat_turbulence_vector(
-    const vd *t, const vd *restrict y, const vd *restrict jets, vd *out,
-    const double *restrict constants, long spacing
-) {
-(void)t, (void)y, (void)jets, (void)constants;
-    vd v9 = {0};
-    vd v10 = {0};
-    vd v23 = {0};
-    vd v24 = {0};
-    vd v66 = {0};
-    vd v69 = {0};
-    vd v25 = {0};
-    vd v88 = {0};
-    vd v30 = {0};
-    vd v31 = {0};
-    vd v32 = {0};
-    vd v33 = {0};
-    vd v34 = {0};
-    vd v36 = {0};
-    vd v39 = {0};
-    vd v67 = {0};
-    vd v37 = {0};
-    vd v38 = {0};
-    vd v40 = {0};
-    vd v79 = {0};
-    vd v80 = {0};
-    vd v43 = {0};
-    vd v44 = {0};
-    vd v74 = {0};
-    vd v45 = {0};
-    vd v46 = {0};
-    vd v47 = {0};
-    vd v48 = {0};
-    vd v49 = {0};
-    vd v50 = {0};
-    vd v52 = {0};
-    vd v53 = {0};
-    vd v54 = {0};
-    vd v55 = {0};
-    vd v56 = {0};
-    vd v57 = {0};
-    vd v58 = {0};
-    vd v59 = {0};
-    vd v60 = {0};
-    vd v61 = {0};
-    vd v65 = {0};
-    vd v70 = {0};
-    vd v91 = {0};
-    vd v93 = {0};
-    vd v107 = {0};
-    vd v109 = {0};
-    vd v68 = {0};
-    vd v92 = {0};
-    vd v108 = {0};
-    vd v71 = {0};
-    vd v94 = {0};
-    vd v110 = {0};
-    vd v72 = {0};
-    vd v95 = {0};
-    vd v111 = {0};
-    vd v73 = {0};
-    vd v96 = {0};
-    vd v112 = {0};
-    vd v75 = {0};
-    vd v97 = {0};
-    vd v113 = {0};
-    vd v76 = {0};
-    vd v98 = {0};
-    vd v114 = {0};
-    vd v77 = {0};
-    vd v99 = {0};
-    vd v115 = {0};
-    vd v78 = {0};
-    vd v100 = {0};
-    vd v116 = {0};
-    vd v81 = {0};
-    vd v82 = {0};
-    vd v101 = {0};
-    vd v102 = {0};
-    vd v117 = {0};
-    vd v118 = {0};
-    vd v83 = {0};
-    vd v103 = {0};
-    vd v119 = {0};
-    vd v84 = {0};
-    vd v85 = {0};
-    vd v87 = {0};
-    vd v89 = {0};
-    vd v104 = {0};
-    vd v120 = {0};
-    vd v90 = {0};
-    vd v105 = {0};
-    vd v121 = {0};
-    vd v125 = {0};
-    vd v126 = {0};
-    vd v127 = {0};
-    vd v128 = {0};
-    vd v129 = {0};
-    vd v130 = {0};
-    vd v131 = {0};
-    vd v132 = {0};
-    vd v133 = {0};
-    vd v134 = {0};
-    vd v135 = {0};
-    vd v137 = {0};
-    vd v144 = {0};
-    const vd p_up = y[3];
-    const vd p_vp = y[4];
-    const vd p_wp = y[5];
-    const vd p_Tp = y[6];
-    const vd p_us = y[7];
-    const vd p_vs = y[8];
-    const vd p_ws = y[9];
-    const vd jet_k = jets[40];
-    const vmask v8 = v_lt(v_all(1e-40), jet_k);
-    if (v_any(v8)) {
-        v9 = v_sqrt(jet_k);
-        v10 = 0.816496580927726 * v9;
-    }
-    const vd jet_sigma = v_where(v8, v10, v_all(0.0));
-    const vd jet_u = jets[0];
-    const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
-    const vd jet_v = jets[10];
-    const vd p_ay = jet_v + (p_vs * jet_sigma - p_vp);
-    const vd jet_w = jets[20];
-    const vd p_az = jet_w + (p_ws * jet_sigma - p_wp);
-    const vd v18 = p_az * p_az + (p_ax * p_ax + p_ay * p_ay);
-    const vd p_q = v_max(v18, v_all(1e-60));
-    const vd v20 = v_sqrt(p_q);
-    const vmask v21 = v_lt(p_q, v_all(constants[13]));
-    const vmask v22 = v_eq(v_all(constants[1]), v_all(4.0));
-    if (!v_every(v21)) {
-        v23 = v_log(p_q);
-        v24 = v_exp(0.25 * v23);
-        v66 = v_reciprocal(p_q);
-        v69 = v20 * v66;
-        if (v_any(v22)) {
-            v25 = 1.0 + v_all(constants[14]) * v20 + v_all(constants[15]) * v24;
-            v88 = v24 * v66;
-        }
-    }
-    const vd jet_T = jets[30];
-    const vd v27 = v_sqrt(v_all(constants[16]) + v_all(constants[3]) * jet_T);
-    const vd v28 = v_reciprocal(v27);
-    const vd v29 = v20 * v28;
-    if (!v_every(v21)) {
-        if (v_any(v22)) {
-            v30 = v_log(v29);
-            v31 = v_exp(-(4.67 * v30));
-            v32 = v_exp(-(0.43 * v31));
-            v33 = 1.0 + v32;
-            v34 = v25 * v33;
-        }
-    }
-    const vmask v35 = v_eq(v_all(constants[1]), v_all(3.0));
-    if (!v_every(v21)) {
-        if (!v_every(v22)) {
-            v36 = v_exp(0.3435 * v23);
-            v39 = 1.0 + v_all(constants[19]) * v36;
-            v67 = v36 * v66;
-            if (v_any(v35)) {
-                v37 = v_exp(-(0.58 * v23));
-                v38 = v_reciprocal(1.0 + v_all(constants[17]) * v37);
-                v40 = v39 + 0.041666666666666664 * v38 * (v_all(constants[18]) * v20);
-                v79 = v37 * v66;
-                v80 = v38 * v38;
-            }
-        }
-    }
-    const vmask v41 = v_eq(v_all(constants[1]), v_all(2.0));
-    const vmask v42 = v_lt(p_q, v_all(constants[20]));
-    if (!v_every(v21)) {
-        if (!v_every(v22)) {
-            if (!v_every(v35)) {
-                if (v_any(v41)) {
-                    v43 = v_exp(0.3333333333333333 * v23);
-                    v44 = 1.0 + v_all(constants[21]) * v43;
-                    v74 = v43 * v66;
-                    if (!v_every(v42)) {
-                        v45 = 3.0303030303030303 * (v_all(constants[22]) * v20 - v44);
-                        v46 = v_min(v_max(v45, v_all(-1.0)), v_all(1.0));
-                        v47 = 1.0 - v46 * v46;
-                        v48 = 0.5 + v46 * (0.5 + 0.25 * v47);
-                        v49 = v44 + 0.33 * (v45 * v48 + 0.1875 * (v47 * v47));
-                    }
-                    v50 = v_where(v42, v44, v49);
-                }
-            }
-        }
-    }
-    const vmask v51 = v_eq(v_all(constants[1]), v_all(1.0));
-    if (!v_every(v21)) {
-        if (!v_every(v22)) {
-            if (!v_every(v35)) {
-                if (!v_every(v41)) {
-                    if (v_any(v51)) {
-                        if (!v_every(v42)) {
-                            v52 = 2.941176470588235 * (v_all(constants[23]) * v20 - v39);
-                            v53 = v_min(v_max(v52, v_all(-1.0)), v_all(1.0));
-                            v54 = 1.0 - v53 * v53;
-                            v55 = 0.5 + v53 * (0.5 + 0.25 * v54);
-                            v56 = v39 + 0.34 * (v52 * v55 + 0.1875 * (v54 * v54));
-                        }
-                        v57 = v_where(v42, v39, v56);
-                    }
-                    v58 = v_where(v51, v57, v_all(1.0));
-                }
-                v59 = v_where(v41, v50, v58);
-            }
-            v60 = v_where(v35, v40, v59);
-        }
-        v61 = v_where(v22, v34, v60);
-    }
-    const vd jet_f1 = v_where(v21, v_all(1.0), v61);
-    const vd v63 = v_all(constants[12]) * jet_f1;
-    const vmask v64 = v_lt(v18, v_all(1e-60));
-    if (!v_every(v21)) {
-        v65 = v_where(v64, v_all(0.0), -(2.0 * p_ax));
-        v70 = v65 * v69;
-        v91 = v_where(v64, v_all(0.0), -(2.0 * p_ay));
-        v93 = v69 * v91;
-        v107 = v_where(v64, v_all(0.0), -(2.0 * p_az));
-        v109 = v69 * v107;
-        if (!v_every(v22)) {
-            v68 = v_all(constants[24]) * (v65 * v67);
-            v92 = v_all(constants[24]) * (v67 * v91);
-            v108 = v_all(constants[24]) * (v67 * v107);
-            if (!v_every(v35)) {
-                if (!v_every(v41)) {
-                    if (v_any(v51)) {
-                        if (!v_every(v42)) {
-                            v71 = v68 + v55 * (v_all(constants[25]) * v70 - v68);
-                            v94 = v92 + v55 * (v_all(constants[25]) * v93 - v92);
-                            v110 = v108 + v55 * (v_all(constants[25]) * v109 - v108);
-                        }
-                        v72 = v_where(v42, v68, v71);
-                        v95 = v_where(v42, v92, v94);
-                        v111 = v_where(v42, v108, v110);
-                    }
-                    v73 = v_where(v51, v72, v_all(0.0));
-                    v96 = v_where(v51, v95, v_all(0.0));
-                    v112 = v_where(v51, v111, v_all(0.0));
-                }
-                if (v_any(v41)) {
-                    v75 = v_all(constants[26]) * (v65 * v74);
-                    v97 = v_all(constants[26]) * (v74 * v91);
-                    v113 = v_all(constants[26]) * (v74 * v107);
-                    if (!v_every(v42)) {
-                        v76 = v75 + v48 * (v_all(constants[27]) * v70 - v75);
-                        v98 = v97 + v48 * (v_all(constants[27]) * v93 - v97);
-                        v114 = v113 + v48 * (v_all(constants[27]) * v109 - v113);
-                    }
-                    v77 = v_where(v42, v75, v76);
-                    v99 = v_where(v42, v97, v98);
-                    v115 = v_where(v42, v113, v114);
-                }
-                v78 = v_where(v41, v77, v73);
-                v100 = v_where(v41, v99, v96);
-                v116 = v_where(v41, v115, v112);
-            }
-            if (v_any(v35)) {
-                v81 = v_all(constants[28]) * (v20 * (v65 * v79 * v80)) + v_all(constants[29]) * (v38 * v70);
-                v82 = v68 + v81;
-                v101 = v_all(constants[28]) * (v20 * (v80 * (v79 * v91))) + v_all(constants[29]) * (v38 * v93);
-                v102 = v92 + v101;
-                v117 = v_all(constants[28]) * (v20 * (v80 * (v79 * v107))) + v_all(constants[29]) * (v38 * v109);
-                v118 = v108 + v117;
-            }
-            v83 = v_where(v35, v82, v78);
-            v103 = v_where(v35, v102, v100);
-            v119 = v_where(v35, v118, v116);
-        }
-    }
-    const vmask v86 = v_eq(v29, v_all(0.0));
-    if (!v_every(v21)) {
-        if (v_any(v22)) {
-            if (!v_every(v86)) {
-                v84 = v_reciprocal(v29);
-                v85 = -(4.67 * (v31 * v84));
-            }
-            v87 = v_where(v86, v_all(0.0), v85);
-            v89 = v33 * (v_all(constants[30]) * (v65 * v88) + v_all(constants[31]) * v70) - 0.215 * (v25 * (v32 * (v28 * v70 * v87)));
-            v104 = v33 * (v_all(constants[30]) * (v88 * v91) + v_all(constants[31]) * v93) - 0.215 * (v25 * (v32 * (v87 * (v28 * v93))));
-            v120 = v33 * (v_all(constants[30]) * (v88 * v107) + v_all(constants[31]) * v109) - 0.215 * (v25 * (v32 * (v87 * (v28 * v109))));
-        }
-        v90 = v_where(v22, v89, v83);
-        v105 = v_where(v22, v104, v103);
-        v121 = v_where(v22, v120, v119);
-    }
-    const vd v106 = v_all(constants[12]) * (p_ax * v_where(v21, v_all(0.0), v90)) - v63 + (v_all(constants[12]) * (p_ay * v_where(v21, v_all(0.0), v105)) - v63);
-    const vd v122 = -(0.3333333333333333 * (v106 + (v_all(constants[12]) * (p_az * v_where(v21, v_all(0.0), v121)) - v63)));
-    const vd jet_epsilon = jets[50];
-    const vmask v124 = v_eq(v_all(constants[10]), v_all(0.0));
-    if (v_any(v8)) {
-        if (v_any(v124)) {
-            v125 = v_reciprocal(jet_k);
-        }
-        v126 = v_where(v8, v_min(v_all(constants[32]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v124, v125, v_all(0.09))), v_all(constants[33])), v_all(0.0));
-        v127 = v_reciprocal(jet_f1);
-        v128 = v_all(constants[34]) * v127;
-        v129 = v128 * v128;
-        v130 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[35]) * v129);
-        v131 = v129 * v130;
-        v132 = v_sqrt(1.0 + v_all(constants[36]) * v131);
-        v133 = v126 * v132;
-        v134 = v_sqrt(1.0 + v_all(constants[11]) * v131);
-        v135 = v126 * v134;
-        v137 = v_reciprocal((1.0 + v_all(constants[0]) * v126) * (3.0 * jet_sigma));
-    }
-    const vd jet_rate_along = v_where(v8, v135, v_all(0.0));
-    const vd jet_psi = v_where(v8, v137, v_all(0.0));
-    const vd jet_kx = jets[41];
-    const vd jet_ky = jets[42];
-    const vd jet_kz = jets[43];
-    const vd p_b = jet_T - p_Tp;
-    const vmask v143 = v_eq(v_all(constants[2]), v_all(1.0));
-    if (!v_every(v21)) {
-        v144 = v_where(v143, 1.0 + v_all(constants[40]) * v24, v_all(1.0));
-    }
-    const vd jet_f2 = v_where(v21, v_all(1.0), v144);
-    out[0 * spacing] = v_all(constants[4]) + p_ax * v63; /* acceleration */
-    out[1 * spacing] = v_all(constants[5]) + p_ay * v63; /* acceleration */
-    out[2 * spacing] = v_all(constants[6]) + p_az * v63; /* acceleration */
-    out[3 * spacing] = v_max(v122, v_all(0.0)); /* relaxation */
-    out[4 * spacing] = jet_sigma; /* sigma */
-    out[5 * spacing] = v_where(v8, v133, v_all(0.0)); /* eddy rate */
-    out[6 * spacing] = jet_rate_along; /* eddy rate */
-    out[7 * spacing] = jet_psi * jet_kx; /* drift */
-    out[8 * spacing] = jet_psi * jet_ky; /* drift */
-    out[9 * spacing] = jet_psi * jet_kz; /* drift */
-    out[10 * spacing] = v_all(constants[37]); /* direction */
-    out[11 * spacing] = v_all(constants[38]); /* direction */
-    out[12 * spacing] = v_all(constants[39]); /* direction */
-    out[13 * spacing] = v_all(constants[7]); /* diffusivity */
-    out[14 * spacing] = v_all(constants[8]); /* diffusivity */
-    out[15 * spacing] = v_all(constants[9]); /* diffusivity */
-    out[16 * spacing] = v_all(0.0); /* divergence */
-    out[17 * spacing] = v_all(0.0); /* divergence */
-    out[18 * spacing] = v_all(0.0); /* divergence */
-    out[19 * spacing] = jet_f2 * (v_all(constants[41]) * p_b); /* further state */
-    out[20 * spacing] = v_max(v_all(constants[41]) * jet_f2, v_all(0.0)); /* further state */
-}
-
 void FOR_THIS_ISA(walk_3d_heat_turbulence)(
-    long count, const double *t, const double *y, long y_rows, const double *jets, const double *constants,
-    double *out, long spacing
+    long count, const double *times, const double *states, long y_rows, const double *all_jets,
+    const double *constants, double *results, long spacing
 ) {
-    for (long first = 0; first < count; first += 1) {
-        walk_3d_heat_turbulence_vector(
-            (const vd *)t + first, (const vd *)y + first * y_rows, (const vd *)jets + first * 60,
-            (vd *)out + first * 21 * spacing,
-            constants, spacing
-        );
+    struct {
+        vmask v8;
+        vd jet_sigma;
+        vd p_ax;
+        vd p_ay;
+        vd p_az;
+        vd v18;
+        vd p_q;
+        vd v20;
+        vmask v21;
+        vmask v22;
+        vd v23;
+        vd v28;
+        vd v29;
+        vd v30;
+        vd v24;
+        vd v31;
+        vmask v35;
+        vd v36;
+        vd v37;
+        vmask v41;
+        vd v43;
+        vd v32;
+        vd v25;
+        vd v88;
+        vd v60;
+        vd v65;
+        vd v70;
+        vd v91;
+        vd v93;
+        vd v107;
+        vd v109;
+        vd v83;
+        vd v103;
+        vd v119;
+        vd v87;
+        vd v126;
+        vd jet_psi;
+        vd p_b;
+        vd jet_f2;
+    } group[6];
+    for (long first = 0; first < count; first += 6) {
+        const long end = first + 6 < count ? first + 6 : count;
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(60, 21);
+            const vd jet_k = jets[40];
+            const vmask v8 = v_lt(v_all(1e-40), jet_k);
+            kept->v8 = v8;
+            vd v9 = {0};
+            vd v10 = {0};
+            if (v_any(v8)) {
+                v9 = v_sqrt(jet_k);
+                v10 = 0.816496580927726 * v9;
+            }
+            const vd jet_sigma = v_where(v8, v10, v_all(0.0));
+            kept->jet_sigma = jet_sigma;
+            const vd p_up = y[3];
+            const vd p_us = y[7];
+            const vd jet_u = jets[0];
+            const vd p_ax = jet_u + (p_us * jet_sigma - p_up);
+            kept->p_ax = p_ax;
+            const vd p_vp = y[4];
+            const vd p_vs = y[8];
+            const vd jet_v = jets[10];
+            const vd p_ay = jet_v + (p_vs * jet_sigma - p_vp);
+            kept->p_ay = p_ay;
+            const vd p_wp = y[5];
+            const vd p_ws = y[9];
+            const vd jet_w = jets[20];
+            const vd p_az = jet_w + (p_ws * jet_sigma - p_wp);
+            kept->p_az = p_az;
+            const vd v18 = p_az * p_az + (p_ax * p_ax + p_ay * p_ay);
+            kept->v18 = v18;
+            const vd p_q = v_max(v18, v_all(1e-60));
+            kept->p_q = p_q;
+            const vd v20 = v_sqrt(p_q);
+            kept->v20 = v20;
+            const vmask v21 = v_lt(p_q, v_all(constants[13]));
+            kept->v21 = v21;
+            const vmask v22 = v_eq(v_all(constants[1]), v_all(4.0));
+            kept->v22 = v22;
+            vd v23 = {0};
+            if (!v_every(v21)) {
+                v23 = v_log(p_q);
+            }
+            kept->v23 = v23;
+            const vd jet_T = jets[30];
+            const vd v27 = v_sqrt(v_all(constants[16]) + v_all(constants[3]) * jet_T);
+            const vd v28 = v_reciprocal(v27);
+            kept->v28 = v28;
+            const vd v29 = v20 * v28;
+            kept->v29 = v29;
+            vd v30 = {0};
+            if (!v_every(v21)) {
+                if (v_any(v22)) {
+                    v30 = v_log(v29);
+                }
+            }
+            kept->v30 = v30;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(60, 21);
+            const vmask v21 = kept->v21;
+            const vd v23 = kept->v23;
+            const vmask v22 = kept->v22;
+            const vd v30 = kept->v30;
+            vd v24 = {0};
+            vd v31 = {0};
+            if (!v_every(v21)) {
+                v24 = v_exp(0.25 * v23);
+                if (v_any(v22)) {
+                    v31 = v_exp(-(4.67 * v30));
+                }
+            }
+            kept->v24 = v24;
+            kept->v31 = v31;
+            const vmask v35 = v_eq(v_all(constants[1]), v_all(3.0));
+            kept->v35 = v35;
+            vd v36 = {0};
+            vd v37 = {0};
+            if (!v_every(v21)) {
+                if (!v_every(v22)) {
+                    v36 = v_exp(0.3435 * v23);
+                    if (v_any(v35)) {
+                        v37 = v_exp(-(0.58 * v23));
+                    }
+                }
+            }
+            kept->v36 = v36;
+            kept->v37 = v37;
+            const vmask v41 = v_eq(v_all(constants[1]), v_all(2.0));
+            kept->v41 = v41;
+            vd v43 = {0};
+            if (!v_every(v21)) {
+                if (!v_every(v22)) {
+                    if (!v_every(v35)) {
+                        if (v_any(v41)) {
+                            v43 = v_exp(0.3333333333333333 * v23);
+                        }
+                    }
+                }
+            }
+            kept->v43 = v43;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(60, 21);
+            const vmask v21 = kept->v21;
+            const vmask v22 = kept->v22;
+            const vd v31 = kept->v31;
+            const vd p_q = kept->p_q;
+            const vd v20 = kept->v20;
+            const vd v24 = kept->v24;
+            const vd v36 = kept->v36;
+            const vmask v35 = kept->v35;
+            const vd v37 = kept->v37;
+            vd v32 = {0};
+            vd v66 = {0};
+            vd v69 = {0};
+            vd v25 = {0};
+            vd v88 = {0};
+            vd v39 = {0};
+            vd v67 = {0};
+            vd v38 = {0};
+            vd v40 = {0};
+            vd v79 = {0};
+            vd v80 = {0};
+            if (!v_every(v21)) {
+                if (v_any(v22)) {
+                    v32 = v_exp(-(0.43 * v31));
+                }
+                v66 = v_reciprocal(p_q);
+                v69 = v20 * v66;
+                if (v_any(v22)) {
+                    v25 = 1.0 + v_all(constants[14]) * v20 + v_all(constants[15]) * v24;
+                    v88 = v24 * v66;
+                }
+                if (!v_every(v22)) {
+                    v39 = 1.0 + v_all(constants[19]) * v36;
+                    v67 = v36 * v66;
+                    if (v_any(v35)) {
+                        v38 = v_reciprocal(1.0 + v_all(constants[17]) * v37);
+                        v40 = v39 + 0.041666666666666664 * v38 * (v_all(constants[18]) * v20);
+                        v79 = v37 * v66;
+                        v80 = v38 * v38;
+                    }
+                }
+            }
+            kept->v32 = v32;
+            kept->v25 = v25;
+            kept->v88 = v88;
+            const vmask v42 = v_lt(p_q, v_all(constants[20]));
+            const vmask v41 = kept->v41;
+            const vd v43 = kept->v43;
+            vd v44 = {0};
+            vd v74 = {0};
+            vd v45 = {0};
+            vd v46 = {0};
+            vd v47 = {0};
+            vd v48 = {0};
+            vd v49 = {0};
+            vd v50 = {0};
+            if (!v_every(v21)) {
+                if (!v_every(v22)) {
+                    if (!v_every(v35)) {
+                        if (v_any(v41)) {
+                            v44 = 1.0 + v_all(constants[21]) * v43;
+                            v74 = v43 * v66;
+                            if (!v_every(v42)) {
+                                v45 = 3.0303030303030303 * (v_all(constants[22]) * v20 - v44);
+                                v46 = v_min(v_max(v45, v_all(-1.0)), v_all(1.0));
+                                v47 = 1.0 - v46 * v46;
+                                v48 = 0.5 + v46 * (0.5 + 0.25 * v47);
+                                v49 = v44 + 0.33 * (v45 * v48 + 0.1875 * (v47 * v47));
+                            }
+                            v50 = v_where(v42, v44, v49);
+                        }
+                    }
+                }
+            }
+            const vmask v51 = v_eq(v_all(constants[1]), v_all(1.0));
+            vd v52 = {0};
+            vd v53 = {0};
+            vd v54 = {0};
+            vd v55 = {0};
+            vd v56 = {0};
+            vd v57 = {0};
+            vd v58 = {0};
+            vd v59 = {0};
+            vd v60 = {0};
+            if (!v_every(v21)) {
+                if (!v_every(v22)) {
+                    if (!v_every(v35)) {
+                        if (!v_every(v41)) {
+                            if (v_any(v51)) {
+                                if (!v_every(v42)) {
+                                    v52 = 2.941176470588235 * (v_all(constants[23]) * v20 - v39);
+                                    v53 = v_min(v_max(v52, v_all(-1.0)), v_all(1.0));
+                                    v54 = 1.0 - v53 * v53;
+                                    v55 = 0.5 + v53 * (0.5 + 0.25 * v54);
+                                    v56 = v39 + 0.34 * (v52 * v55 + 0.1875 * (v54 * v54));
+                                }
+                                v57 = v_where(v42, v39, v56);
+                            }
+                            v58 = v_where(v51, v57, v_all(1.0));
+                        }
+                        v59 = v_where(v41, v50, v58);
+                    }
+                    v60 = v_where(v35, v40, v59);
+                }
+            }
+            kept->v60 = v60;
+            const vd v18 = kept->v18;
+            const vmask v64 = v_lt(v18, v_all(1e-60));
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd p_az = kept->p_az;
+            vd v65 = {0};
+            vd v70 = {0};
+            vd v91 = {0};
+            vd v93 = {0};
+            vd v107 = {0};
+            vd v109 = {0};
+            vd v68 = {0};
+            vd v92 = {0};
+            vd v108 = {0};
+            vd v71 = {0};
+            vd v94 = {0};
+            vd v110 = {0};
+            vd v72 = {0};
+            vd v95 = {0};
+            vd v111 = {0};
+            vd v73 = {0};
+            vd v96 = {0};
+            vd v112 = {0};
+            vd v75 = {0};
+            vd v97 = {0};
+            vd v113 = {0};
+            vd v76 = {0};
+            vd v98 = {0};
+            vd v114 = {0};
+            vd v77 = {0};
+            vd v99 = {0};
+            vd v115 = {0};
+            vd v78 = {0};
+            vd v100 = {0};
+            vd v116 = {0};
+            vd v81 = {0};
+            vd v82 = {0};
+            vd v101 = {0};
+            vd v102 = {0};
+            vd v117 = {0};
+            vd v118 = {0};
+            vd v83 = {0};
+            vd v103 = {0};
+            vd v119 = {0};
+            if (!v_every(v21)) {
+                v65 = v_where(v64, v_all(0.0), -(2.0 * p_ax));
+                v70 = v65 * v69;
+                v91 = v_where(v64, v_all(0.0), -(2.0 * p_ay));
+                v93 = v69 * v91;
+                v107 = v_where(v64, v_all(0.0), -(2.0 * p_az));
+                v109 = v69 * v107;
+                if (!v_every(v22)) {
+                    v68 = v_all(constants[24]) * (v65 * v67);
+                    v92 = v_all(constants[24]) * (v67 * v91);
+                    v108 = v_all(constants[24]) * (v67 * v107);
+                    if (!v_every(v35)) {
+                        if (!v_every(v41)) {
+                            if (v_any(v51)) {
+                                if (!v_every(v42)) {
+                                    v71 = v68 + v55 * (v_all(constants[25]) * v70 - v68);
+                                    v94 = v92 + v55 * (v_all(constants[25]) * v93 - v92);
+                                    v110 = v108 + v55 * (v_all(constants[25]) * v109 - v108);
+                                }
+                                v72 = v_where(v42, v68, v71);
+                                v95 = v_where(v42, v92, v94);
+                                v111 = v_where(v42, v108, v110);
+                            }
+                            v73 = v_where(v51, v72, v_all(0.0));
+                            v96 = v_where(v51, v95, v_all(0.0));
+                            v112 = v_where(v51, v111, v_all(0.0));
+                        }
+                        if (v_any(v41)) {
+                            v75 = v_all(constants[26]) * (v65 * v74);
+                            v97 = v_all(constants[26]) * (v74 * v91);
+                            v113 = v_all(constants[26]) * (v74 * v107);
+                            if (!v_every(v42)) {
+                                v76 = v75 + v48 * (v_all(constants[27]) * v70 - v75);
+                                v98 = v97 + v48 * (v_all(constants[27]) * v93 - v97);
+                                v114 = v113 + v48 * (v_all(constants[27]) * v109 - v113);
+                            }
+                            v77 = v_where(v42, v75, v76);
+                            v99 = v_where(v42, v97, v98);
+                            v115 = v_where(v42, v113, v114);
+                        }
+                        v78 = v_where(v41, v77, v73);
+                        v100 = v_where(v41, v99, v96);
+                        v116 = v_where(v41, v115, v112);
+                    }
+                    if (v_any(v35)) {
+                        v81 = v_all(constants[28]) * (v20 * (v65 * v79 * v80)) + v_all(constants[29]) * (v38 * v70);
+                        v82 = v68 + v81;
+                        v101 = v_all(constants[28]) * (v20 * (v80 * (v79 * v91))) + v_all(constants[29]) * (v38 * v93);
+                        v102 = v92 + v101;
+                        v117 = v_all(constants[28]) * (v20 * (v80 * (v79 * v107))) + v_all(constants[29]) * (v38 * v109);
+                        v118 = v108 + v117;
+                    }
+                    v83 = v_where(v35, v82, v78);
+                    v103 = v_where(v35, v102, v100);
+                    v119 = v_where(v35, v118, v116);
+                }
+            }
+            kept->v65 = v65;
+            kept->v70 = v70;
+            kept->v91 = v91;
+            kept->v93 = v93;
+            kept->v107 = v107;
+            kept->v109 = v109;
+            kept->v83 = v83;
+            kept->v103 = v103;
+            kept->v119 = v119;
+            const vd v29 = kept->v29;
+            const vmask v86 = v_eq(v29, v_all(0.0));
+            vd v84 = {0};
+            vd v85 = {0};
+            vd v87 = {0};
+            if (!v_every(v21)) {
+                if (v_any(v22)) {
+                    if (!v_every(v86)) {
+                        v84 = v_reciprocal(v29);
+                        v85 = -(4.67 * (v31 * v84));
+                    }
+                    v87 = v_where(v86, v_all(0.0), v85);
+                }
+            }
+            kept->v87 = v87;
+            const vmask v124 = v_eq(v_all(constants[10]), v_all(0.0));
+            const vd jet_k = jets[40];
+            const vmask v8 = kept->v8;
+            const vd jet_epsilon = jets[50];
+            const vd jet_sigma = kept->jet_sigma;
+            vd v125 = {0};
+            vd v126 = {0};
+            vd v137 = {0};
+            if (v_any(v8)) {
+                if (v_any(v124)) {
+                    v125 = v_reciprocal(jet_k);
+                }
+                v126 = v_where(v8, v_min(v_all(constants[32]) * (v_max(jet_epsilon, v_all(0.0)) * v_where(v124, v125, v_all(0.09))), v_all(constants[33])), v_all(0.0));
+                v137 = v_reciprocal((1.0 + v_all(constants[0]) * v126) * (3.0 * jet_sigma));
+            }
+            kept->v126 = v126;
+            const vd jet_psi = v_where(v8, v137, v_all(0.0));
+            kept->jet_psi = jet_psi;
+            const vd p_Tp = y[6];
+            const vd jet_T = jets[30];
+            const vd p_b = jet_T - p_Tp;
+            kept->p_b = p_b;
+            const vmask v143 = v_eq(v_all(constants[2]), v_all(1.0));
+            vd v144 = {0};
+            if (!v_every(v21)) {
+                v144 = v_where(v143, 1.0 + v_all(constants[40]) * v24, v_all(1.0));
+            }
+            const vd jet_f2 = v_where(v21, v_all(1.0), v144);
+            kept->jet_f2 = jet_f2;
+        }
+        for (long v = first; v < end; v++) {
+            VECTOR_OF_PASS(60, 21);
+            const vmask v21 = kept->v21;
+            const vmask v22 = kept->v22;
+            const vd v32 = kept->v32;
+            const vd v25 = kept->v25;
+            const vd v60 = kept->v60;
+            vd v33 = {0};
+            vd v34 = {0};
+            vd v61 = {0};
+            if (!v_every(v21)) {
+                if (v_any(v22)) {
+                    v33 = 1.0 + v32;
+                    v34 = v25 * v33;
+                }
+                v61 = v_where(v22, v34, v60);
+            }
+            const vd jet_f1 = v_where(v21, v_all(1.0), v61);
+            const vd v63 = v_all(constants[12]) * jet_f1;
+            const vd v28 = kept->v28;
+            const vd v65 = kept->v65;
+            const vd v70 = kept->v70;
+            const vd v87 = kept->v87;
+            const vd v88 = kept->v88;
+            const vd v91 = kept->v91;
+            const vd v93 = kept->v93;
+            const vd v107 = kept->v107;
+            const vd v109 = kept->v109;
+            const vd v83 = kept->v83;
+            const vd v103 = kept->v103;
+            const vd v119 = kept->v119;
+            vd v89 = {0};
+            vd v104 = {0};
+            vd v120 = {0};
+            vd v90 = {0};
+            vd v105 = {0};
+            vd v121 = {0};
+            if (!v_every(v21)) {
+                if (v_any(v22)) {
+                    v89 = v33 * (v_all(constants[30]) * (v65 * v88) + v_all(constants[31]) * v70) - 0.215 * (v25 * (v32 * (v28 * v70 * v87)));
+                    v104 = v33 * (v_all(constants[30]) * (v88 * v91) + v_all(constants[31]) * v93) - 0.215 * (v25 * (v32 * (v87 * (v28 * v93))));
+                    v120 = v33 * (v_all(constants[30]) * (v88 * v107) + v_all(constants[31]) * v109) - 0.215 * (v25 * (v32 * (v87 * (v28 * v109))));
+                }
+                v90 = v_where(v22, v89, v83);
+                v105 = v_where(v22, v104, v103);
+                v121 = v_where(v22, v120, v119);
+            }
+            const vd p_ax = kept->p_ax;
+            const vd p_ay = kept->p_ay;
+            const vd v106 = v_all(constants[12]) * (p_ax * v_where(v21, v_all(0.0), v90)) - v63 + (v_all(constants[12]) * (p_ay * v_where(v21, v_all(0.0), v105)) - v63);
+            const vd p_az = kept->p_az;
+            const vd v122 = -(0.3333333333333333 * (v106 + (v_all(constants[12]) * (p_az * v_where(v21, v_all(0.0), v121)) - v63)));
+            const vmask v8 = kept->v8;
+            const vd jet_k = jets[40];
+            const vd v126 = kept->v126;
+            vd v127 = {0};
+            vd v128 = {0};
+            vd v129 = {0};
+            vd v130 = {0};
+            vd v131 = {0};
+            vd v132 = {0};
+            vd v133 = {0};
+            vd v134 = {0};
+            vd v135 = {0};
+            if (v_any(v8)) {
+                v127 = v_reciprocal(jet_f1);
+                v128 = v_all(constants[34]) * v127;
+                v129 = v128 * v128;
+                v130 = v_reciprocal(0.6666666666666666 * jet_k + v_all(constants[35]) * v129);
+                v131 = v129 * v130;
+                v132 = v_sqrt(1.0 + v_all(constants[36]) * v131);
+                v133 = v126 * v132;
+                v134 = v_sqrt(1.0 + v_all(constants[11]) * v131);
+                v135 = v126 * v134;
+            }
+            const vd jet_rate_along = v_where(v8, v135, v_all(0.0));
+            out[6 * spacing] = jet_rate_along; /* eddy rate */
+            out[0 * spacing] = v_all(constants[4]) + p_ax * v63; /* acceleration */
+            out[1 * spacing] = v_all(constants[5]) + p_ay * v63; /* acceleration */
+            out[2 * spacing] = v_all(constants[6]) + p_az * v63; /* acceleration */
+            out[3 * spacing] = v_max(v122, v_all(0.0)); /* relaxation */
+            const vd jet_sigma = kept->jet_sigma;
+            out[4 * spacing] = jet_sigma; /* sigma */
+            out[5 * spacing] = v_where(v8, v133, v_all(0.0)); /* eddy rate */
+            const vd jet_psi = kept->jet_psi;
+            const vd jet_kx = jets[41];
+            out[7 * spacing] = jet_psi * jet_kx; /* drift */
+            const vd jet_ky = jets[42];
+            out[8 * spacing] = jet_psi * jet_ky; /* drift */
+            const vd jet_kz = jets[43];
+            out[9 * spacing] = jet_psi * jet_kz; /* drift */
+            out[10 * spacing] = v_all(constants[37]); /* direction */
+            out[11 * spacing] = v_all(constants[38]); /* direction */
+            out[12 * spacing] = v_all(constants[39]); /* direction */
+            out[13 * spacing] = v_all(constants[7]); /* diffusivity */
+            out[14 * spacing] = v_all(constants[8]); /* diffusivity */
+            out[15 * spacing] = v_all(constants[9]); /* diffusivity */
+            out[16 * spacing] = v_all(0.0); /* divergence */
+            out[17 * spacing] = v_all(0.0); /* divergence */
+            out[18 * spacing] = v_all(0.0); /* divergence */
+            const vd p_b = kept->p_b;
+            const vd jet_f2 = kept->jet_f2;
+            out[19 * spacing] = jet_f2 * (v_all(constants[41]) * p_b); /* further state */
+            out[20 * spacing] = v_max(v_all(constants[41]) * jet_f2, v_all(0.0)); /* further state */
+        }
     }
 }

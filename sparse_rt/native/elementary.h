@@ -21,6 +21,8 @@
 #define UNOPTIMISED __attribute__((noinline, optimize("O0")))
 #endif
 
+#define USUALLY(condition) __builtin_expect(condition, 1)
+
 /* Adding this rounds a number below 2^51 to an integer, which then sits in the low bits. */
 #define ROUNDER 0x1.8p52
 #define LN2_HEAD 0x1.62e42fefa2p-1
@@ -70,34 +72,38 @@ INLINE vd v_exp_remainder(vd r) {
 }
 
 HOT vd v_exp(vd x) {
+    const vd shifted = x * M_LOG2E + ROUNDER, n = shifted - ROUNDER;
+    const vd r = (x - n * LN2_HEAD) - n * LN2_TAIL, near_one = (1.0 + r) + r * r * v_exp_remainder(r);
+    if (USUALLY(v_every(v_lt(v_abs(x), v_all(708))))) return (vd)((vbits)near_one + ((vbits)shifted << 52));
     /* Underflow is slow on many processors, so what would vanish is not computed. */
-    const vmask vanishes = v_lt(x, v_all(-746));
-    x = v_where(vanishes, v_all(0), v_min(x, v_all(710)));
-    const vd n = v_round(x * M_LOG2E);
-    const vd r = (x - n * LN2_HEAD) - n * LN2_TAIL;
-    return v_where(vanishes, v_all(0), v_scale((1.0 + r) + r * r * v_exp_remainder(r), n));
+    const vmask vanishes = v_lt(x, v_all(-746)), overflows = v_lt(v_all(710), x);
+    const vd scaled = v_scale(near_one, v_where(vanishes | overflows, v_all(0), n));
+    return v_where(vanishes, v_all(0), v_where(overflows, v_all(INFINITY), scaled));
 }
 
 HOT vd v_log(vd x) {
+    const int ordinary = v_every(v_le(v_all(0x1p-1022), x) & v_lt(x, v_all(INFINITY)));
     /* x = m 2^e with m in [3/4, 3/2). */
 #if LANES == 8
     const vd m = _mm512_getmant_pd(x, _MM_MANT_NORM_p75_1p5, _MM_MANT_SIGN_zero);
     const vd e = _mm512_getexp_pd(x) + v_where(v_lt(m, v_all(1)), v_all(1), v_all(0));
 #else
-    const vmask tiny = v_lt(x, v_all(0x1p-1022));
-    const vbits bits = (vbits)(x * v_where(tiny, v_all(0x1p54), v_all(1)));
-    const vbits biased = (bits + 0x0008000000000000u) >> 52;
-    const vd m = (vd)(bits - ((biased - 1023) << 52));
-    const vd e = (vd)(biased | 0x4330000000000000u) - v_where(tiny, v_all(0x1p52 + 1023 + 54), v_all(0x1p52 + 1023));
+    vd normal = x, bias = v_all(0x1p52 + 1023);
+    if (!USUALLY(ordinary)) {
+        const vmask tiny = v_lt(x, v_all(0x1p-1022));
+        normal *= v_where(tiny, v_all(0x1p54), v_all(1)), bias += v_where(tiny, v_all(54), v_all(0));
+    }
+    const vbits bits = (vbits)normal + 0x0008000000000000u;
+    const vd m = (vd)((bits & 0x000fffffffffffffu) + 0x3fe8000000000000u);
+    const vd e = (vd)(bits >> 52 | 0x4330000000000000u) - bias;
 #endif
     const vd s = (m - 1.0) / (m + 1.0), z = s * s;
     const vd series = POLYNOMIAL(z, 0.6666666666666666, 0.40000000000007807, 0.28571428567336676, 0.2222222303822691,
                                  0.18181738421712204, 0.15388835999460426, 0.1321033443219967, 0.13604216246696962);
-    const vd result = (e * M_LN2 + 2.0 * s) + s * z * series;
-    const vmask ordinary = v_lt(v_all(0), x) & v_lt(x, v_all(INFINITY));
-    if (__builtin_expect(v_every(ordinary), 1)) return result;
+    const vd result = (e * M_LN2 + (s + s)) + s * z * series;
+    if (USUALLY(ordinary)) return result;
     const vd edge = v_where(v_eq(x, v_all(0)), v_all(-INFINITY), v_where(v_lt(x, v_all(0)), v_all(NAN), x));
-    return v_where(ordinary, result, edge);
+    return v_where(v_lt(v_all(0), x) & v_lt(x, v_all(INFINITY)), result, edge);
 }
 
 /* Beyond this, the three parts of pi/2 below no longer reduce an angle exactly. */
@@ -120,14 +126,15 @@ HOT vpair v_sincos(vd x) {
                                         2.7557316093198404e-06, -2.5051129896450185e-08, 1.5917988979397435e-10);
     const vd c = POLYNOMIAL(z, 1, -0.5, 0.041666666666666664, -0.0013888888888887389, 2.48015872987544e-05,
                             -2.755731726587808e-07, 2.087614504941318e-09, -1.138254464534925e-11);
-    const vbits quadrant = (vbits)shifted;
+    const vbits quadrant = (vbits)shifted, odd_sign = quadrant << 63, flip = quadrant << 62 & 0x8000000000000000u;
 #if LANES == 8
     const vmask odd = _mm512_test_epi64_mask((__m512i)quadrant, _mm512_set1_epi64(1));
+#elif LANES == 4
+    const vmask odd = odd_sign; /* the one bit that a blend reads */
 #else
     const vmask odd = -(quadrant & 1);
 #endif
-    const vbits flip = quadrant << 62 & 0x8000000000000000u;
-    vpair result = {(vd)((vbits)v_where(odd, c, s) ^ flip), (vd)((vbits)v_where(odd, -s, c) ^ flip)};
+    vpair result = {(vd)((vbits)v_where(odd, c, s) ^ flip), (vd)((vbits)v_where(odd, s, c) ^ (flip ^ odd_sign))};
     if (__builtin_expect(v_any(v_lt(v_all(LARGEST_ANGLE), v_abs(x))), 0))
         result = (vpair){v_sin_of_huge(x, result.sin), v_cos_of_huge(x, result.cos)};
     return result;
