@@ -2,17 +2,18 @@ PYTHON ?= python3
 VENV ?= .venv
 PIP = $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --prefer-binary --no-compile
 # pip would byte-compile on one core, the packages' own tests included, and take a minute over it.
-BYTECODE = $(VENV)/bin/python -m compileall -qq -j 0 -x /tests/ $(VENV)/lib codegen sparse_rt || true
+BYTECODE = nice $(VENV)/bin/python -m compileall -qq -j 0 -x '/(tests|Cython|setuptools)/' $(VENV)/lib codegen sparse_rt || true
+PROJECT = import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))
 PYTEST = SPARSE_RT_CACHE="$(CURDIR)/build/kernels" $(VENV)/bin/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
 NATIVE = $(shell find generated sparse_rt/native -name '*.[ch]' -o -name '*.pyx') sparse_rt/native/flags.py
 
 .PHONY: demo test test-slow test-lowest lint docs images bench validation generate sanitize clean
 
 demo: $(VENV)/built  ## Compare the paper's cases with point particles, then trace and draw a spray in a cross wind
-	@$(VENV)/bin/closed-sparse paper --summary
-	@printf '\n== A spray in a cross wind: examples/crosswind.toml ==\n\n'
 	@mkdir -p build
-	@$(VENV)/bin/closed-sparse run examples/crosswind.toml --plot build/crosswind.png
+	@$(VENV)/bin/closed-sparse run examples/crosswind.toml --plot build/crosswind.png > build/crosswind.txt 2>&1 & \
+	$(VENV)/bin/closed-sparse paper --summary; paper=$$?; wait $$!; spray=$$?; \
+	printf '\n== A spray in a cross wind: examples/crosswind.toml ==\n\n'; cat build/crosswind.txt; exit $$((paper | spray))
 
 test: $(VENV)/built $(VENV)/with-test  ## Run the tests
 	$(PYTEST) -m "not slow"
@@ -63,15 +64,17 @@ $(VENV)/made:
 	$(PYTHON) -m venv $(VENV)
 	touch $@
 
+# The build uses the environment's own NumPy and Cython, and bytecode fills the cores that it leaves idle.
 $(VENV)/built: $(VENV)/made pyproject.toml setup.py $(NATIVE)
 	@echo "Installing into $(VENV) and compiling, which takes a minute or two the first time."
-	$(PIP) --editable .
-	@$(BYTECODE)
+	@$(VENV)/bin/python -c '$(PROJECT); print(*p["build-system"]["requires"], *p["project"]["dependencies"], sep="\n")' > $@.txt
+	$(PIP) --requirement $@.txt
+	@($(BYTECODE)) & $(PIP) --no-build-isolation --no-deps --editable .; status=$$?; wait; exit $$status
 	touch $@
 
 # Installs an extra's packages without building the project again.
 $(VENV)/with-%: $(VENV)/made pyproject.toml
-	$(VENV)/bin/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	$(VENV)/bin/python -c '$(PROJECT); print(*p["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
 	$(PIP) --requirement $@.txt
 	@$(BYTECODE)
 	touch $@
@@ -79,6 +82,6 @@ $(VENV)/with-%: $(VENV)/made pyproject.toml
 # Each dependency at its lower bound, in a folder that goes before the others on the path. These have wheels up to Python 3.12.
 $(VENV)/lowest: $(VENV)/made pyproject.toml
 	rm -rf $@ $@.new
-	$(VENV)/bin/python -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))["project"]; print("\n".join(p["dependencies"] + p["optional-dependencies"]["vtk"]).replace(">=", "=="))' > $@.txt
+	$(VENV)/bin/python -c '$(PROJECT); p = p["project"]; print("\n".join(p["dependencies"] + p["optional-dependencies"]["vtk"]).replace(">=", "=="))' > $@.txt
 	$(PIP) --only-binary :all: --no-warn-conflicts --target $@.new --requirement $@.txt
 	mv $@.new $@
