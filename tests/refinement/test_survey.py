@@ -5,7 +5,7 @@ import pytest
 from benchmarks import survey
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", [2, 4, 5, 7, 8, *(pytest.param(k, marks=pytest.mark.slow) for k in (0, 1, 3, 6))])
 def test_the_first_cases_keep_their_word(seed):
     outcome = survey.judge(seed)
     assert not outcome.refined.warned and not outcome.breaks_promise and not outcome.is_silently_wrong

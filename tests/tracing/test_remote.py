@@ -192,6 +192,7 @@ def test_a_subclass_of_dasks_client(client):
         assert_same_bits(mine, gridded(), release())
 
 
+@pytest.mark.slow
 def test_run_survives_a_dask_worker_killed_in_its_course(client, monkeypatch):
     victims = list(client.run(os.getpid).values())[:1]
 
