@@ -1,5 +1,8 @@
 from typing import TypeAlias
 
+import numpy as np
+from numpy.typing import NDArray
+
 from sparse_rt._types import Floats, Integers
 
 _Paths: TypeAlias = tuple[Floats, Integers, Integers, Integers]
@@ -22,8 +25,8 @@ def farthest(values: Floats, weight: Floats, spans: Integers, scale: Floats, dir
 def quantiles(values: Floats, weight: Floats, levels: Floats) -> Integers:
     """The first particle, in order of `values` (P,), at which the weight reaches each of the ascending `levels`."""
 
-def sum_misfits(traced: Floats, centre: Floats, fitted: Floats, weights: Floats) -> Floats:
-    """Sums (3, N, T) from states and fitted offsets (S, n, T), by `weights` (S, 3), as in moments.h."""
+def sum_misfits(traced: Floats, centre: Floats, fitted: NDArray[np.float32], weights: Floats) -> Floats:
+    """Sums (3, N, T) from states (S, n, T) and fitted offsets (S, n T), by `weights` (S, 3), as in moments.h."""
 
 # Paths are their states (S, rows, T), the outputs from which they are released and have ended, and their fates.
 # `centre` (N, T) and `scale` (N + F, T) define their quantities, as in moments.h.

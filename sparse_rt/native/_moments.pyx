@@ -55,7 +55,7 @@ cdef extern from "moments.h" nogil:
     int sparse_calibrate(int, sparse_quantities *, sparse_paths *, sparse_paths *, sparse_samples *, sparse_estimates *)
     int64_t sparse_bisect(int, double *, int64_t, int64_t *, int64_t *, int64_t, int64_t *)
     int sparse_quantiles(int, double *, double *, int64_t, double *, int64_t, int64_t *)
-    void sparse_sum_misfits(int, double *, double *, double *, double *, int64_t, int64_t, int64_t, double *)
+    void sparse_sum_misfits(int, double *, double *, const float *, double *, int64_t, int64_t, int64_t, double *)
     void sparse_extents(int, const sparse_cells *, double *)
     void sparse_power_sums(int, const sparse_cells *, double *, double *, int64_t *, int64_t, int64_t, double *)
     void sparse_partition(int, const sparse_cells *, int64_t *, double *, double *, int64_t *)
@@ -124,12 +124,12 @@ def quantiles(values, weight, levels):
     return out
 
 
-def sum_misfits(traced, centre, fitted, weights):
+def sum_misfits(traced, centre, const float[:, ::1] fitted, weights):
     count, n, outputs = traced.shape
     out = np.empty((3, n * (n + 3) // 2, outputs))
     cdef int isa = current_isa()
     sparse_sum_misfits(
-        isa, floats(traced), floats(centre), floats(fitted), floats(weights), count, states(n), outputs, floats(out)
+        isa, floats(traced), floats(centre), &fitted[0, 0], floats(weights), count, states(n), outputs, floats(out)
     )
     return out
 

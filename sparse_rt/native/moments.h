@@ -104,7 +104,7 @@ typedef int sparse_quantiles_fn(const double *values, const double *weight, int6
 
 /* sums (3, N, outputs) over offsets from centre (n, outputs) and their products, each with its own of weights (count, 3):
    traced less fitted, the square of that, and traced alone. traced (count, n, outputs) is states, and fitted offsets. */
-typedef void sparse_sum_misfits_fn(const double *traced, const double *centre, const double *fitted,
+typedef void sparse_sum_misfits_fn(const double *traced, const double *centre, const float *fitted,
                                    const double *weights, int64_t count, int64_t n, int64_t outputs, double *sums);
 
 DECLARE_FOR_EACH_ISA(sparse_extents_fn, sparse_extents);

@@ -51,6 +51,8 @@ class Stepping(NamedTuple):
     """Whether the stepper estimates how far each cloud can be trusted."""
     walk: Walk | None = None
     """With this, points carry their noise, and take the walk's steps instead of the method's."""
+    low_order: bool = False
+    """Whether "auto" takes RK45 for its explicit steps at any tolerance."""
 
     def skipping(self, count: int) -> Self:
         """The options for the clouds from the `count`th on. A particle's noise depends on its number."""
@@ -72,7 +74,7 @@ def make_plan(
         degree = (
             min((each.degree for each in dynamics.outside if each.degree), default=None) if dynamics.outside else None
         )
-        method = "DOP853" if rtol < _HIGH_ORDER_FROM[degree] else "RK45"
+        method = "DOP853" if rtol < _HIGH_ORDER_FROM[degree] and not stepping.low_order else "RK45"
     limits = first_step or 0, max_step, max_steps
     plan = Plan(METHODS[method], auto, like_scipy, width, rtol, atol, *limits, *t_span, times, stepping.judged)
     if stepping.walk:

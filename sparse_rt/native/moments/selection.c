@@ -4,7 +4,7 @@
 #include "lanes.h"
 #include "moments.h"
 
-enum { FEW = 12, A_BUCKET = 4, MOST_BUCKETS = 1 << 15 };
+enum { FEW = 12, A_BUCKET = 4, BUCKETS_A_LEVEL = 32, MOST_BUCKETS = 1 << 15 };
 
 /* The particles `index` (all, if that is NULL), which have the weight `below` before them. */
 typedef struct {
@@ -41,11 +41,21 @@ static void pick_among_few(particles all, run among, const double *levels, int64
 static int pick(particles all, run among, const double *levels, int64_t wanted, int64_t *picked) {
     if (among.count <= FEW) return pick_among_few(all, among, levels, wanted, picked), 1;
     double low = all.values[member(among, 0)], high = low;
-    for (int64_t k = 1; k < among.count; k++) {
-        const double value = all.values[member(among, k)];
+    int64_t seen = 0;
+    if (!among.index) {
+        vd lows = v_all(low), highs = lows;
+        for (; seen + LANES <= among.count; seen += LANES) {
+            const vd values = *(const vd_unaligned *)(all.values + seen);
+            lows = v_min(lows, values), highs = v_max(highs, values);
+        }
+        EACH_LANE(l) low = lows[l] < low ? lows[l] : low, high = highs[l] > high ? highs[l] : high;
+    }
+    for (; seen < among.count; seen++) {
+        const double value = all.values[member(among, seen)];
         low = value < low ? value : low, high = value > high ? value : high;
     }
-    const int64_t buckets = among.count / A_BUCKET < MOST_BUCKETS ? among.count / A_BUCKET : MOST_BUCKETS;
+    const int64_t most = BUCKETS_A_LEVEL * wanted < MOST_BUCKETS ? BUCKETS_A_LEVEL * wanted : MOST_BUCKETS;
+    const int64_t buckets = among.count / A_BUCKET < most ? among.count / A_BUCKET : most;
     const double density = ((double)buckets - 0.5) / (high - low);
     if (!(density > 0 && density < 1e300)) return pick_in_order(all, among, levels, wanted, picked), 1;
 
@@ -58,7 +68,7 @@ static int pick(particles all, run among, const double *levels, int64_t wanted, 
             const int64_t p = member(among, k), b = (int64_t)((all.values[p] - low) * density);
             bucket[b].mass += all.weight[p], bucket[b].next++;
         }
-        /* Buckets without a level all write to the first place, which is not read. */
+        /* Buckets without a level keep the place 0, and are not dealt. */
         int64_t used = 1, count = 0;
         double below = among.below;
         for (int64_t b = 0, j = 0; b < buckets; below += bucket[b++].mass) {
@@ -69,7 +79,7 @@ static int pick(particles all, run among, const double *levels, int64_t wanted, 
         }
         for (int64_t k = 0; k < among.count; k++) {
             const int64_t p = member(among, k), b = (int64_t)((all.values[p] - low) * density), at = bucket[b].next;
-            dealt[at] = p, bucket[b].next = at + (at > 0);
+            if (at) dealt[at] = p, bucket[b].next = at + 1;
         }
         for (int64_t k = 0, j = 0; sound && k < count; j += parts[k++].wanted)
             sound = pick(all, parts[k].among, levels + j, parts[k].wanted, picked + j);

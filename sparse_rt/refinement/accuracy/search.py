@@ -47,7 +47,7 @@ _POINTS, _POINTS_A_CLOUD, _EVALUATIONS_A_POINT = 400_000, 8, 500
 _MOST_ROUNDS, _MOST_STARTS = 400, 4
 # No estimate is below this part of the request, since the search does not look for what is much smaller.
 _UNSEEN = 0.1
-_PILOTS, _REVIEWERS = 128, 256
+_PILOTS, _REVIEWERS = 64, 256
 # Fitting a sample costs about one evaluation of the rates for every so many of its quantities.
 _QUANTITIES_AN_EVALUATION = 5
 # Where the scouts would be half of a large set of particles, all are traced, and these few only set the steps.

@@ -26,6 +26,8 @@ _MOST_TIGHTENINGS = 10
 # The fewest steps in a flight: of any run; of one that takes under _EASY evaluations a point; of the check on the cap.
 _FEWEST_STEPS, _STEPS_IF_EASY, _FINEST_STEPS = 8, 32, 1024
 _EASY = 150
+# From this accuracy up, the fifth order takes fewer evaluations than the fewest steps of the eighth.
+_LOW_ORDER_FROM = 3e-3
 _FINELY_TRACED = 16
 # Neighbours take the same steps, so they all meet a gust or all leap it. A cap and a tolerance of so many times their
 # own move the steps, and try it anew.
@@ -78,9 +80,10 @@ def calibrate(trials: Trials, pilot: Batch, accuracy: float, *, may_loosen: bool
     scale = packed_scale(deviation, least)
     # A loose step may put a particle on the wrong side of a wall, or give a state a spread that is only noise.
     if may_loosen and not tight.status.any() and (judged | (largest_deviation(loose.joined, n) <= rounding)).all():
-        rtol = min(4 * accuracy * narrowest, _LOOSEST_RTOL)
+        quick = stepping._replace(low_order=stepping.method == "auto" and accuracy >= _LOW_ORDER_FROM)
+        rtol = min((1 / 8 if quick.low_order else 4) * accuracy * narrowest, _LOOSEST_RTOL)
         while rtol > 2 * stepping.rtol:
-            trials.stepping = stepping._replace(rtol=rtol, atol=np.where(judged, rtol * deviation, stepping.atol))
+            trials.stepping = quick._replace(rtol=rtol, atol=np.where(judged, rtol * deviation, stepping.atol))
             if (error := _error(trials.joined(pilot, trials.stepping), tight, scale)) <= SHARE * accuracy:
                 return Calibration(error, least)
             rtol /= min(max(error / (SHARE * accuracy), 2), 16)
@@ -143,7 +146,7 @@ def _cap_steps(trials: Trials, pilot: Batch, loose: Trajectories, accuracy: floa
 
     leapt = False
     if stepping.max_step > finest:
-        fine = paths(_capped(tighter(tighter(stepping)), finest))
+        fine = paths(_capped(tighter(tighter(stepping)), finest)._replace(low_order=True))
         allowed = SHARE * accuracy * largest_deviation(loose.joined, n)
         allowed += (
             30 * (stepping.atol + stepping.rtol * np.abs(fine).max(axis=(0, 1))) * (allowed == 0)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparse_rt._types import Floats, Integers
-from sparse_rt.clouds.packing import chunks, triangle
+from sparse_rt.clouds.packing import chunks, packed_size, triangle
 from sparse_rt.native import _moments
 from sparse_rt.refinement.accuracy.paths import Paths
 from sparse_rt.refinement.accuracy.populations.particles import STANDARD_ERRORS, ParticleSet
@@ -25,7 +25,7 @@ _RIDGE = 1e-10
 _MOST_LEVERAGE, _LEAST_SLACK = 2.0, 0.05
 # The part of the target that the last output may take, for a degree to be tried at all outputs.
 _OF_THE_LAST = 0.9
-_DOUBLES_AT_ONCE = 1 << 14
+_VALUES_AT_ONCE = 1 << 15
 
 
 class Sample(NamedTuple):
@@ -113,14 +113,18 @@ class Surrogate:
             return None
 
         centre, states = self._yardstick.centre[:n], self._paths.states
-        parts = list(chunks(len(root), max(_DOUBLES_AT_ONCE // centre.size, 64)))
-        coefficients, sums = np.zeros((len(basis), centre.size)), np.zeros((3, *self._yardstick.centre.shape))
+        # Single precision will do, since the misfits correct whatever polynomial is fitted.
+        parts = list(chunks(len(root), max(_VALUES_AT_ONCE // centre.size, 64)))
+        single, rooted = np.zeros((len(basis), centre.size), np.float32), root.astype(np.float32)
+        basis = basis.astype(np.float32)
         for part in parts:
-            coefficients += (basis[:, part] * root[part]) @ (states[part] - centre).reshape(-1, centre.size)
-        weights = np.stack([self._of_misfit, self._of_square, weight], axis=1)
+            offsets = (states[part] - centre).astype(np.float32).reshape(-1, centre.size)
+            single += (basis[:, part] * rooted[part]) @ offsets
+        weights, sums = np.stack([self._of_misfit, self._of_square, weight], axis=1), np.zeros((3, packed_size(n), 1))
         for part in parts:
-            fitted = (basis[:, part] / root[part]).T @ coefficients
-            sums += _moments.sum_misfits(states[part], centre, fitted, weights[part])
+            fitted = (basis[:, part] / rooted[part]).T @ single
+            sums = sums + _moments.sum_misfits(states[part], centre, fitted, weights[part])
+        coefficients = single.astype(np.float64)
 
         def products(gram: Floats, coefficients: Floats) -> Floats:
             by_output = coefficients.reshape(-1, *centre.shape).transpose(2, 0, 1)
