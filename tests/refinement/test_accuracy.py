@@ -195,7 +195,7 @@ def test_max_clouds_limits_the_result_and_not_its_accuracy(eddies, truth, holds)
 
 
 def test_a_request_out_of_reach_gives_the_best_result_and_a_warning(eddies, truth, worst_error, monkeypatch):
-    monkeypatch.setattr("sparse_rt.refinement.accuracy.search._POINTS", 25_000)
+    monkeypatch.setattr("sparse_rt.refinement.accuracy.budget._POINTS", 25_000)
     model, options = eddies(g=1), {"stop": "y", "t_eval": [0, 2]}
     with pytest.warns(UserWarning, match="not reached.*max_clouds=20"):
         result = trace(model, (0, 2), Clouds.from_distributions(UNIFORM), accuracy=1e-6, max_clouds=20, **options)

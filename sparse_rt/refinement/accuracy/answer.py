@@ -1,9 +1,9 @@
 """The outputs of a search: a fixed set of clouds, each gathered from neighbouring points that share their fate."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -29,6 +29,15 @@ class Deferred(NamedTuple):
     joined: Floats  # (T, N)
     gather: Callable[[Integers, Floats, Integers, int], Floats]  # from paths, weights, starts and an output, (G, N)
 
+    @classmethod
+    def of(cls, joined: Floats, history: Floats) -> Self:
+        """For the states (K, S, n) of points at the last K outputs."""
+
+        def gather(index: Integers, weight: Floats, starts: Integers, k: int) -> Floats:
+            return _moments.join(history[None, k - len(joined)], history.shape[2], weight, starts, index)[:, 0]
+
+        return cls(joined, gather)
+
 
 class Points(NamedTuple):
     """Weighted points that carry an answer."""
@@ -37,6 +46,19 @@ class Points(NamedTuple):
     index: Integers  # type: ignore[assignment]  # (S,) among the paths
     coordinates: Floats  # (S, d) in the release
     share: Floats  # (S,) of the whole weight
+    deferred: Deferred | None = None  # if they carry the whole release, and the paths may lack their states
+
+
+class Found(NamedTuple):
+    """Points and given clouds that carry a release."""
+
+    points: Points
+    clouds: Integers
+    total: Floats | None  # the sums of the moving release's quantities, unless that took too many points to be worth it
+    error: Floats | float  # of each quantity, or the worst
+    method: str
+    obstacle: str | None = None
+    scouts: Points | None = None  # beside a Gauss rule or a few given clouds, to show the distribution
 
 
 @dataclass(frozen=True)
@@ -53,34 +75,82 @@ class Tracks(Rows):
     stopped_by: Integers
 
 
-def given_tracks(paths: Paths, index: Integers, weight: Floats) -> Tracks:
+@dataclass(frozen=True)
+class Answer:
+    """The joined moments (T, N), the weights of the fates (T, F), and about `count` clouds at any output."""
+
+    joined: Floats
+    fates: Floats
+    count: int
+    batch_at: Callable[[int], Batch]
+
+    def __len__(self) -> int:
+        return self.count
+
+
+def wanted_clouds(accuracy: float) -> int:
+    """Finer requests get finer clouds, for what is made of them afterwards: a deposit, a picture, another run."""
+    return int(min(25 / accuracy**0.5, 4000))
+
+
+def answer_from(trials: Trials, found: Found, given: Batch, paths: Paths, accuracy: float, most: int) -> Answer:
+    """What was found, as at most so many clouds. `paths` are those of the `given` clouds."""
+    kept, whole = found.clouds, float(given.weight.sum())
+    wanted = max(wanted_clouds(accuracy), len(given) - len(kept))
+
+    @cache
+    def carriers() -> Answer:
+        tracks = _given_tracks(paths, kept, given.weight) if len(kept) else None
+        return _gathered(trials, found.points, whole - given.weight[kept].sum(), tracks, wanted, most)
+
+    if found.scouts is None:
+        return carriers()
+    # The clouds are of the scouts where a slight map gives them the moments, and are made only if they are asked for.
+    scattered = cache(partial(_gathered, trials, found.scouts, whole, None, wanted, most))
+    if deferred := found.points.deferred:
+        weight = whole * found.points.share
+        joined, fates = deferred.joined, _fates(trials, _tracks(found.points.paths, found.points.index, weight))
+    else:
+        joined, fates = carriers().joined, carriers().fates
+
+    def batch_at(k: int) -> Batch:
+        moved = conformed(scattered().batch_at(k), joined[k], trials.dynamics.size_states, 1e-3 * accuracy)
+        return carriers().batch_at(k) if moved is None or _leave_their_wall(trials, moved) else moved
+
+    return Answer(joined, fates, min(wanted, most), batch_at)
+
+
+def _given_tracks(paths: Paths, index: Integers, weight: Floats) -> Tracks:
     """These of the given clouds, as they were traced."""
-    packed = np.ascontiguousarray(paths.states[index].swapaxes(1, 2))
-    return Tracks(
-        packed, weight[index], paths.start[index], paths.released[index], paths.ended[index], *paths.fates(index)
-    )
+    return _tracks(paths, index, weight[index], np.ascontiguousarray(paths.states[index].swapaxes(1, 2)))
 
 
-def gathered_tracks(trials: Trials, points: Points, total: float, wanted: int, most: int) -> Tracks:
-    """About `wanted` clouds, and more where a wall curves, of points whose shares are of the weight `total`."""
-    groups = _groups(trials, points, total, wanted, most)
-    index, weight, starts = groups
-    packed = _moments.join(points.paths.states.transpose(2, 0, 1), trials.n, weight, starts, index)
-    return _tracks(points.paths, packed, *groups)
-
-
-def deferred_answer(
-    trials: Trials, points: Points, deferred: Deferred, total: float, wanted: int, most: int
-) -> "Answer":
-    """The answer of such clouds alone, where their moments are known."""
-    groups = _groups(trials, points, total, wanted, most)
-    tracks = _tracks(points.paths, np.empty((len(groups[2]) - 1, 0, 0)), *groups)
-    return Answer(trials, [tracks], most, None, (deferred.joined, partial(deferred.gather, *groups)))
+def _gathered(trials: Trials, points: Points, total: float, given: Tracks | None, wanted: int, most: int) -> Answer:
+    """Clouds of points that have the weight `total`, after the `given` ones."""
+    tracks, deferred = given, points.deferred
+    if len(points.index):
+        room = max(most - (len(given.weight) if given else 0), 1)
+        index, weight, starts = groups = _groups(trials, points, total / points.share.sum(), wanted, room)
+        tracks = _tracks_of_groups(points.paths, *groups)
+        if not deferred:
+            states = points.paths.states.transpose(2, 0, 1)
+            tracks = replace(tracks, packed=_moments.join(states, trials.n, weight, starts, index))
+        tracks = given.followed_by(tracks) if given else tracks
+    assert tracks
+    packed_at: Callable[[int], Floats]
+    if deferred:
+        joined, packed_at = deferred.joined, partial(deferred.gather, *groups)
+    else:
+        history, everyone = tracks.packed.swapaxes(0, 1), np.arange(len(tracks.weight))
+        joined = joined_if_released(history, trials.n, tracks.weight, tracks.released, everyone)
+        packed_at = history.__getitem__
+    batch_at = partial(_batch_at, trials.dynamics.names, tracks, packed_at, most)
+    return Answer(joined, _fates(trials, tracks), min(len(tracks.weight), most), batch_at)
 
 
 def _groups(trials: Trials, points: Points, total: float, wanted: int, most: int) -> tuple[Integers, Floats, Integers]:
     """The points' paths and weights, in the order of their groups, and where those start."""
-    paths, index, coordinates, share = points
+    paths, index, coordinates, share, _ = points
     dim, outputs = trials.dynamics.dim, len(trials.times)
     ended = paths.ended[index]
     kind = (paths.released[index] * (outputs + 1) + ended) * len(paths.columns) + paths.fate[index] * (ended < outputs)
@@ -98,11 +168,16 @@ def _groups(trials: Trials, points: Points, total: float, wanted: int, most: int
     return index[order], total * share[order], starts
 
 
-def _tracks(paths: Paths, packed: Floats, index: Integers, weight: Floats, starts: Integers) -> Tracks:
+def _tracks(paths: Paths, index: Integers, weight: Floats, packed: Floats | None = None) -> Tracks:
+    packed = np.empty((len(index), 0, 0)) if packed is None else packed
+    return Tracks(packed, weight, paths.start[index], paths.released[index], paths.ended[index], *paths.fates(index))
+
+
+def _tracks_of_groups(paths: Paths, index: Integers, weight: Floats, starts: Integers) -> Tracks:
     first, weights = index[starts[:-1]], np.add.reduceat(weight, starts[:-1])
     start = np.add.reduceat(weight * paths.start[index], starts[:-1]) / weights
     fates = group_fates(paths.fates(index), weight, starts)
-    return Tracks(packed, weights, start, paths.released[first], paths.ended[first], *fates)
+    return Tracks(np.empty((len(first), 0, 0)), weights, start, paths.released[first], paths.ended[first], *fates)
 
 
 def _astray(trials: Trials, points: Points, order: Integers, starts: Integers) -> Flags:
@@ -129,55 +204,23 @@ def joined_if_released(history: Floats, n: int, weight: Floats, released: Intege
     return joined
 
 
-class Answer:
-    """Clouds at every output, with their joined moments (T, N) and the weights of their fates (T, F).
+def _starts(tracks: Tracks) -> Floats | None:
+    return None if np.isnan(tracks.start).all() else tracks.start
 
-    `scattered` gives other tracks, which show the distributions better, with a tolerance for their moments. They are
-    made only once clouds are asked for. `deferred` has the joined moments, and gives the packed clouds at an output,
-    if the tracks do not hold them.
-    """
 
-    def __init__(
-        self,
-        trials: Trials,
-        parts: Sequence[Tracks],
-        most: int,
-        scattered: tuple[Callable[[], Tracks], float] | None,
-        deferred: tuple[Floats, Callable[[int], Floats]] | None = None,
-    ) -> None:
-        self._trials, self._scattered = trials, scattered and (cache(scattered[0]), scattered[1])
-        tracks = parts[0] if len(parts) == 1 else parts[0].followed_by(parts[1])
-        self._tracks, self._names, self._most = tracks, trials.dynamics.names, most
-        self._start = None if np.isnan(tracks.start).all() else tracks.start
-        n, times, (begin, end) = trials.n, trials.times, trials.t_span
-        history, everyone = tracks.packed.swapaxes(0, 1), np.arange(len(tracks.weight))
-        self._packed_at: Callable[[int], Floats]
-        self.joined, self._packed_at = deferred or (
-            joined_if_released(history, n, tracks.weight, tracks.released, everyone),
-            history.__getitem__,
-        )
-        fates = Fates(tracks.status, np.where(tracks.ended > 0, tracks.stop_time, np.nan), tracks.stopped_by)
-        final = Batch(np.zeros((len(everyone), n)), n, tracks.weight, fates, start=self._start)
-        self.fates = fate_history(trials.stepping.walls, final, times, 1.0 if begin <= end else -1.0)
+def _fates(trials: Trials, tracks: Tracks) -> Floats:
+    fates = Fates(tracks.status, np.where(tracks.ended > 0, tracks.stop_time, np.nan), tracks.stopped_by)
+    final = Batch(np.zeros((len(tracks.weight), trials.n)), trials.n, tracks.weight, fates, start=_starts(tracks))
+    begin, end = trials.t_span
+    return fate_history(trials.stepping.walls, final, trials.times, 1.0 if begin <= end else -1.0)
 
-    def __len__(self) -> int:
-        return min(len(self._tracks.weight), self._most)
 
-    def batch_at(self, k: int) -> Batch:
-        if self._scattered:
-            trials, (tracks, tolerance) = self._trials, self._scattered
-            clouds = self._at(tracks(), tracks().packed[:, k], k)
-            moved = conformed(clouds, self.joined[k], trials.dynamics.size_states, tolerance)
-            if moved is not None and not _leave_their_wall(trials, moved):
-                return moved
-        return self._at(self._tracks, self._packed_at(k), k)
-
-    def _at(self, tracks: Tracks, packed: Floats, k: int) -> Batch:
-        n, fates = len(self._names), None
-        ended, waiting = tracks.ended <= k, tracks.released > k
-        if ended.any() or waiting.any():
-            status = np.where(ended, tracks.status, np.where(waiting, Status.WAITING, Status.MOVING)).astype(np.int8)
-            stopped_by = np.where(ended, tracks.stopped_by, np.int32(-1))
-            fates = Fates(status, np.where(ended, tracks.stop_time, np.nan), stopped_by)
-        packed = repaired(np.ascontiguousarray(packed), n)
-        return at_most(Batch(packed, n, tracks.weight, fates, self._names, start=self._start), self._most)
+def _batch_at(names: tuple[str, ...], tracks: Tracks, packed_at: Callable[[int], Floats], most: int, k: int) -> Batch:
+    n, fates = len(names), None
+    ended, waiting = tracks.ended <= k, tracks.released > k
+    if ended.any() or waiting.any():
+        status = np.where(ended, tracks.status, np.where(waiting, Status.WAITING, Status.MOVING)).astype(np.int8)
+        stopped_by = np.where(ended, tracks.stopped_by, np.int32(-1))
+        fates = Fates(status, np.where(ended, tracks.stop_time, np.nan), stopped_by)
+    packed = repaired(np.ascontiguousarray(packed_at(k)), n)
+    return at_most(Batch(packed, n, tracks.weight, fates, names, start=_starts(tracks)), most)

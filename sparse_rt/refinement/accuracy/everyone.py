@@ -11,9 +11,9 @@ from sparse_rt.refinement.accuracy.strata import Strata
 from sparse_rt.refinement.accuracy.trials import Trials
 
 
-def trace_everyone(trials: Trials, strata: Strata, keep_from: int) -> tuple[Points, Deferred]:
-    """All the particles of the strata, which are then spent. They can be gathered from the output `keep_from` on."""
-    paths, n, outputs = strata.paths, trials.n, len(trials.times)
+def trace_everyone(trials: Trials, strata: Strata) -> Points:
+    """All the particles of the strata, which are then spent."""
+    paths, n, outputs, keep_from = strata.paths, trials.n, len(trials.times), trials.keep_from
     known, rest, first = np.flatnonzero(strata.drawn.weight > 0), strata.undrawn(), len(paths)
     share = strata.drawn.weight[known]
     joined = joined_if_released(paths.states.transpose(2, 0, 1), n, share, paths.released[known], known)
@@ -35,4 +35,4 @@ def trace_everyone(trials: Trials, strata: Strata, keep_from: int) -> tuple[Poin
 
     index = np.concatenate([known, np.arange(first, len(paths))])
     coordinates = np.concatenate([strata.drawn.coordinates[known], rest.coordinates])
-    return Points(paths, index, coordinates, np.concatenate([share, rest.weight])), Deferred(joined, gather)
+    return Points(paths, index, coordinates, np.concatenate([share, rest.weight]), Deferred(joined, gather))

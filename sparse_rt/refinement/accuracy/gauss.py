@@ -1,178 +1,202 @@
-"""Product Gauss rules of rising order, for independent distributions whose paths vary smoothly.
+"""A product Gauss rule, for independent distributions whose paths vary smoothly.
 
-A rule's error is estimated from the rule before it. Nodes can miss a small feature altogether, so the polynomial
-through them must also predict where the scouts ended.
+The decay of the coefficients of the polynomial through the nodes sets the order along each axis. That is only a guess,
+and nodes can miss a small feature altogether. So the scouts must agree with the rule, in every moment at every output,
+with that polynomial as their control variate. The gap between these two independent sums gives the error.
 """
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import reduce
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from sparse_rt._types import Floats
-from sparse_rt.clouds.marginal import Marginal
-from sparse_rt.clouds.packing import chunks
-from sparse_rt.refinement.accuracy.paths import Paths
+from sparse_rt._types import Floats, Integers
+from sparse_rt.clouds.packing import triangle
+from sparse_rt.native import _moments
+from sparse_rt.refinement.accuracy.answer import Deferred, Found, Points
+from sparse_rt.refinement.accuracy.orthogonal import AxisRule, axis_rules
+from sparse_rt.refinement.accuracy.paths import FateColumns, Paths
+from sparse_rt.refinement.accuracy.populations.distribution import Distribution
+from sparse_rt.refinement.accuracy.populations.population import Draw
+from sparse_rt.refinement.accuracy.trials import Trials
 from sparse_rt.refinement.accuracy.yardstick import Yardstick, with_fates
 
-MOST_AXES = 5
-_HIGHEST_ORDER, _GROWTH = 64, 1.22
+_MOST_AXES, _LOWEST_ORDER, _HIGHEST_ORDER, _GROWTH = 5, 5, 64, 1.22
 # Fewer nodes than this would save no time, and would make coarse clouds.
 _FEWEST_NODES = 300
-# What two rises in order must leave of the last coefficients, at most, for a costly rule to be raised again.
+# The error over the gap. A feature may have met one scout where it is due three.
+_MARGIN = 2.5
+# The part of the target that the error may take, as the coefficients suggest it.
+_GUESSED = 0.7
+# What two rises in order must leave of the last coefficients or the gap, at most, for a costly rule to be raised again.
 _MOST_LEFT = 0.5
+# Scouts for each node, with which their sum is about as good as the rule's.
+_SCOUTS_A_NODE = 1.5
+_OUTPUTS_INSPECTED = 8
 
 
-class Polynomials(NamedTuple):
-    """The orthonormal polynomials of one distribution, by their three-term recurrence."""
+class Sum(NamedTuple):
+    """Points of the whole release, traced together."""
 
-    mean: float
-    deviation: float
-    diagonal: Floats
-    beside: Floats
-
-    @classmethod
-    def of(cls, marginal: Marginal) -> Self:
-        """By Stieltjes' procedure, up to the highest order that the distribution's table can bear."""
-        x, mass = marginal.discretised(_HIGHEST_ORDER + 8)
-        mass = mass / mass.sum()
-        mean = float(mass @ x)
-        deviation = math.sqrt(mass @ (x - mean) ** 2)
-        x = (x - mean) / deviation
-        diagonal: list[float] = []
-        beside = [0.0]
-        before, now = np.zeros_like(x), np.sqrt(mass)
-        while len(diagonal) < min(_HIGHEST_ORDER, len(x)):
-            following = x * now - beside[-1] * before
-            diagonal.append(following @ now)
-            following -= diagonal[-1] * now
-            if (norm := math.sqrt(following @ following)) < 1e-6:
-                break
-            beside.append(norm)
-            before, now = now, following / norm
-        return cls(mean, deviation, np.array(diagonal), np.array(beside))
-
-    def rule(self, order: int) -> tuple[Floats, Floats]:
-        """The nodes (k,), and the matrix whose entry (j, i) is polynomial j at node i times the root of its weight.
-
-        This is Golub and Welsch's method; the weights are the squares of the first row.
-        """
-        nodes, vectors = np.linalg.eigh(np.diag(self.diagonal[:order]) + np.diag(self.beside[1:order], -1))
-        return self.mean + self.deviation * nodes, vectors * np.where(vectors[0] < 0, -1, 1)
-
-    def values(self, x: Floats, order: int) -> Floats:
-        """The first polynomials at x, (k, S)."""
-        x, values = (x - self.mean) / self.deviation, np.ones((order, len(x)))
-        for k in range(1, order):
-            values[k] = (x - self.diagonal[k - 1]) * values[k - 1] - self.beside[k - 1] * values[k - 2]
-            values[k] /= self.beside[k]
-        return values
+    points: Points
+    history: Floats  # (T, S, n), or only its last outputs
 
 
-class Scouts(NamedTuple):
-    """Samples of the whole distribution."""
+class Decay(NamedTuple):
+    """How the coefficients of the moments fall along each of d axes."""
 
-    coordinates: Floats  # (S, d)
-    weight: Floats  # (S,)
-    last: Floats  # (S, n) their states at the last output
+    orders: Integers
+    tail: Floats  # the size of the last two; zero where the rule is exact
+    fall: Floats  # that, over their size at half the degree
 
+    def error(self) -> Floats:
+        """A rule's error is about the coefficient at twice its order. Few coefficients may promise too much."""
+        error: Floats = self.tail * np.maximum(self.fall**2, 9 / self.orders**2)
+        return error
 
-class Rule(NamedTuple):
-    """A rule that meets the target."""
-
-    paths: Paths
-    coordinates: Floats
-    weight: Floats
-    total: Floats
-    error: Floats
+    def orders_for(self, allowed: float) -> Integers:
+        """The orders that leave this error in all, if the coefficients fall as exp(-c √degree)."""
+        higher = self.orders[:, None] + np.arange(_HIGHEST_ORDER)
+        halvings = (np.sqrt(higher / self.orders[:, None]) - 1) / (1 - math.sqrt(0.5))
+        errors = self.tail[:, None] * np.minimum(self.fall, 0.7)[:, None] ** halvings * 9 / higher**2
+        errors[:, 0] = self.error()
+        errors = np.minimum.accumulate(errors, axis=1)
+        orders: Integers = self.orders + (errors > allowed / len(self.orders)).sum(axis=1)
+        return orders
 
 
 def gauss_rule(
-    marginals: Sequence[Marginal],
-    trace: Callable[[Floats], Paths],
-    scouts: Scouts,
-    yardstick: Yardstick,
-    *,
-    share: float,
+    trials: Trials,
+    population: Distribution,
+    draw_scouts: Callable[[int], Draw],
+    columns: FateColumns,
+    least: Floats,
     target: float,
-    most: int,
-) -> Rule | None:
-    """The first rule whose error is below `target`, or None if that takes more than `most` nodes in all."""
-    made = {id(each): each for each in marginals}
-    polynomials = [*map({key: Polynomials.of(each) for key, each in made.items()}.__getitem__, map(id, marginals))]
-    highest = np.array([len(each.diagonal) for each in polynomials])
-    orders = np.minimum(min(math.ceil(_FEWEST_NODES ** (1 / len(highest))), 24), highest)
-    n = len(yardstick.least)
-    scale, before = yardstick.scale(0)[:n, -1], None
-    shortfalls: list[float] = []
-    while (most := most - math.prod(orders.tolist())) >= 0:
-        nodes, vectors = zip(*map(Polynomials.rule, polynomials, orders), strict=True)
-        coordinates = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, len(nodes))
-        weight = share * reduce(np.multiply.outer, [each[0] ** 2 for each in vectors]).ravel()
-        paths = trace(coordinates)
-        count = len(weight)
-        if paths.failure or weight @ (paths.ended[:count] != paths.ended[weight.argmax()]) > target / 10:
+    scouts: int,
+    affords: Callable[[int], bool],
+) -> tuple[Found, Yardstick] | None:
+    """The first rule whose error is below `target`. None if that takes more than one `affords`, or than sampling.
+
+    There must be so many `scouts`. They are drawn only once a rule seems good enough.
+    """
+    d = len(population.marginals)
+    orders = np.full(d, np.clip(math.ceil(_FEWEST_NODES ** (1 / d)), _LOWEST_ORDER, 24))
+    # Along one axis, cuts do as well for all but the finest requests, and leave more points to make clouds of.
+    if d > _MOST_AXES or (d == 1 and target > 1e-6) or orders.prod() > 2 * scouts:
+        return None
+
+    def trace(coordinates: Floats, weight: Floats, keep_from: int) -> Sum:
+        given, paths = replace(population.points(coordinates), weight=weight), Paths(trials, columns, trials.n)
+        paths.note(given, traced := trials.kept_from(given, keep_from))
+        deferred = Deferred.of(traced.joined, traced.history)
+        return Sum(Points(paths, np.arange(len(weight)), coordinates, weight, deferred), traced.history)
+
+    check, shortfalls, spent = None, [], 0
+    while True:
+        rules = axis_rules(population.marginals, orders)
+        coordinates = np.stack(np.meshgrid(*(each.nodes for each in rules), indexing="ij"), axis=-1).reshape(-1, d)
+        weight = reduce(np.multiply.outer, [each.weights for each in rules]).ravel()
+        nodes = trace(coordinates, np.maximum(weight, 1e-300), 0)
+        if _unlike(nodes.points) > target / 10:
             return None
-        total = yardstick.sum(paths, np.arange(count), weight)[0]
-        last = (paths.states[:count, :, -1] - yardstick.centre[:n, -1]) * scale
-        series = _series(last.reshape(*orders, n), vectors)
-        tails, missed = _tails(series), 0.0
-        if before is not None and yardstick.worst(error := np.abs(total - with_fates(before, len(total)))) <= target:
-            expected = _evaluate(series, polynomials, scouts.coordinates, single=target > 1e-5)
-            missed = _missed((scouts.last - yardstick.centre[:n, -1]) * scale, expected, scouts.weight)
-            if missed <= target:
-                full = yardstick.scale(len(paths.columns))
-                return Rule(
-                    paths, coordinates, weight, total, np.maximum(error, missed / np.where(full > 0, full, np.inf))
-                )
+        total, yardstick = _totals(nodes.points, least)
+        decay, gap = _decay(nodes, rules, yardstick), 0.0
+        if not np.isfinite(decay.tail).all():
+            return None
+        if decay.error().sum() <= _GUESSED * target:
+            if check is None:
+                drawn = draw_scouts(int(_SCOUTS_A_NODE * len(weight)))
+                check = trace(drawn.coordinates, drawn.weight / drawn.weight.sum(), trials.keep_from)
+                if _unlike(check.points):
+                    return None
+            total = with_fates(total, len(yardstick.centre) + len(columns))
+            if (gap := yardstick.worst(gaps := _gaps(nodes, rules, check.points))) <= target / _MARGIN:
+                scale = yardstick.scale(len(columns))
+                error = np.maximum(_MARGIN * gaps, decay.error().sum() / np.where(scale > 0, scale, np.inf))
+                method = f"a Gauss rule of {len(weight):,} points"
+                return Found(nodes.points, np.empty(0, np.int64), total, error, method, scouts=check.points), yardstick
+            if gap > 10 * decay.tail.sum():  # the scouts have met what no node has
+                return None
         # At a kink or a jump, such as a bounce makes, a higher order gains little.
-        shortfalls.append(max(float(tails.max()), missed))
-        if count > len(scouts.weight) and len(shortfalls) > 2 and shortfalls[-1] > _MOST_LEFT * shortfalls[-3]:
+        shortfalls.append(max(float(decay.tail.max()), gap))
+        if len(weight) > scouts and len(shortfalls) > 2 and shortfalls[-1] > _MOST_LEFT * shortfalls[-3]:
             return None
-        unresolved = tails > target / 30
-        grown = np.where(unresolved | ~unresolved.any(), np.maximum(np.rint(orders * _GROWTH), orders + 1), orders)
-        if (grown > _HIGHEST_ORDER).any() or (np.minimum(grown, highest) == orders).all():
+        # What the last coefficients hold would be left to sampling.
+        worthwhile = max(4 * scouts, 40 * shortfalls[0] * math.sqrt(scouts) / target)
+        orders = _raised(decay, _GUESSED * target / len(shortfalls), bool(gap), scouts)
+        spent, count = spent + len(weight), math.prod(orders.tolist())
+        if (orders == decay.orders).all() or count > worthwhile or not affords(spent + count):
             return None
-        before, orders = total, np.minimum(grown, highest).astype(np.int64)
-    return None
 
 
-def _series(values: Floats, vectors: Sequence[Floats]) -> Floats:
-    """The coefficients (k, ..., k, n) of the polynomial through values at the nodes."""
-    for axis, each in enumerate(vectors):
-        values = np.moveaxis(np.tensordot(each * each[0], values, (1, axis)), 0, axis)
-    return values
+def _raised(decay: Decay, allowed: float, refuted: bool, scouts: int) -> Integers:
+    """The next orders. The coefficients may come to fall faster, so a rise is limited while it costs more than the scouts."""
+    orders, tail = decay.orders, decay.tail
+    wanted = decay.orders_for(allowed)
+    if refuted or (wanted == orders).all():
+        wanted = np.where(tail > tail.max() / 10, np.ceil(orders * _GROWTH), orders)
+    excess = np.prod(wanted / orders) / max(4, scouts / orders.prod())
+    if excess > 1:
+        wanted = orders * (wanted / orders) ** (1 - math.log(excess) / np.log(wanted / orders).sum())
+    raised: Integers = np.minimum(np.ceil(wanted), _HIGHEST_ORDER).astype(np.int64)
+    return raised
 
 
-def _tails(series: Floats) -> Floats:
-    """The size (d,) of the last two coefficients along each axis."""
-    last_two = (np.take(series, [-1, -min(2, size)], axis) for axis, size in enumerate(series.shape[:-1]))
-    return np.array([np.linalg.norm(each) for each in last_two])
+def _unlike(points: Points) -> float:
+    """The weight that starts or ends otherwise than the heaviest point does; all of it if any point has failed."""
+    paths, heaviest = points.paths, points.share.argmax()
+    differs = np.any([each[points.index] != each[heaviest] for each in (paths.released, paths.ended, paths.fate)], 0)
+    return 1.0 if paths.failure else float(points.share @ differs)
 
 
-def _evaluate(series: Floats, polynomials: Sequence[Polynomials], coordinates: Floats, *, single: bool) -> Floats:
-    """The polynomial at coordinates (S, d), as (S, n). The leading axes are summed by one product of matrices."""
-    orders = series.shape[:-1]
-    kind: Any = np.float32 if single else np.float64
-    leading = len(orders) // 2 + 1
-    values = [each.values(x, k).astype(kind) for each, x, k in zip(polynomials, coordinates.T, orders, strict=True)]
-    matrix = np.ascontiguousarray(series.reshape(math.prod(orders[:leading]), -1).T, kind)
-    found = np.empty((series.shape[-1], len(coordinates)))
-    for part in chunks(len(coordinates), 256):
-        products = values[0][:, part]
-        for each in values[1:leading]:
-            products = (products[:, None] * each[:, part]).reshape(-1, products.shape[1])
-        sums = matrix @ products
-        for each in values[leading:]:
-            sums = np.einsum("kms,ks->ms", sums.reshape(len(each), -1, sums.shape[1]), each[:, part])
-        found[:, part] = sums
-    return found.T
+def _totals(points: Points, least: Floats) -> tuple[Floats, Yardstick]:
+    """The sums of the points' quantities, and the yardstick about their own moments that those are in."""
+    assert points.deferred
+    yardstick = Yardstick.about(points.deferred.joined, least)
+    total = np.vstack([yardstick.centre, points.paths.fate_shares(points.share)])
+    total[: len(least)] = 0
+    return total, yardstick.updated(total)
 
 
-def _missed(actual: Floats, expected: Floats, weight: Floats) -> float:
-    """What the scouts show that the rule lacks in a mean or a variance, allowing for a feature that few have met."""
-    parts = weight[:, None] * np.hstack([actual - expected, actual**2 - expected**2])
-    missed = float((1.5 * np.abs(parts.sum(axis=0)) + np.abs(parts).max(axis=0)).max())
-    return missed if missed == missed else math.inf
+def _decay(nodes: Sum, rules: Sequence[AxisRule], yardstick: Yardstick) -> Decay:
+    """From the sums over each plane of nodes, at some of the outputs."""
+    n, orders = len(yardstick.least), np.array([len(each.nodes) for each in rules])
+    some = slice(None, None, -math.ceil(len(nodes.history) / _OUTPUTS_INSPECTED))
+    centre, scale, (rows, columns) = yardstick.centre[:n].T[some], yardstick.scale(0).T[some], triangle(n)
+    places, tail, fall = nodes.points.index.reshape(orders), np.zeros(len(rules)), np.ones(len(rules))
+    for axis, (rule, order) in enumerate(zip(rules, orders.tolist(), strict=True)):
+        if rule.is_exact:
+            continue
+        members, starts = places.swapaxes(0, axis).ravel(), np.arange(order + 1) * (places.size // order)
+        sums = _moments.join(nodes.history[some], n, nodes.points.share[members], starts, members)
+        sums[..., :n] -= centre
+        sums[..., n:] += sums[..., rows] * sums[..., columns]
+        sizes = np.abs(rule.to_series @ (sums * scale).reshape(order, -1)).max(axis=1)
+        # Symmetry can make every other one zero.
+        tail[axis] = sizes[-2:].max()
+        fall[axis] = np.clip(tail[axis] / max(sizes[order // 2 - 1 :].max(), 1e-300), 1e-300, 1)
+    return Decay(orders, tail, fall)
+
+
+def _gaps(nodes: Sum, rules: Sequence[AxisRule], scouts: Points) -> Floats:
+    """How far the scouts' moments and fates (N + F, T) are from those that the nodes predict for the same points."""
+    assert scouts.deferred
+    values = [rule.polynomials(x) for rule, x in zip(rules, scouts.coordinates.T, strict=True)]
+    half = (len(rules) + 1) // 2
+    means = 0.0
+    for start in range(0, len(scouts.share), 512):
+        part = slice(start, start + 512)
+        first, second = (
+            reduce(lambda a, b: (a[:, None] * b[:, part]).reshape(-1, a.shape[1]), each, weight[None])
+            for each, weight in ((values[:half], scouts.share[part]), (values[half:], np.ones_like(scouts.share[part])))
+        )
+        means = means + first @ second.T
+    weight = np.reshape(means, [len(each) for each in values])
+    for rule in rules:
+        weight = np.tensordot(weight, rule.to_series, (0, 0))
+    predicted = _moments.join(nodes.history, nodes.history.shape[2], weight.ravel(), np.array([0, weight.size]))[0]
+    fates = (each.paths.fate_shares(each.share) for each in (nodes.points, scouts))
+    return np.abs(np.vstack([(scouts.deferred.joined - predicted).T, np.subtract(*fates)]))

@@ -5,12 +5,14 @@ the cap is checked against a run with a thousand steps.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sparse_rt._types import Flags, Floats
 from sparse_rt.clouds import Batch, Status
+from sparse_rt.refinement.accuracy.populations.population import Population
 from sparse_rt.refinement.accuracy.trials import Trials
 from sparse_rt.refinement.accuracy.yardstick import largest, largest_deviation, packed_scale
 from sparse_rt.tracing import Stepping, Trajectories
@@ -107,6 +109,20 @@ def review(trials: Trials, points: Batch, least: Floats, deviation: Floats, accu
         rounding, is_real = _spread(trials, points, loose, tight)
         least = np.where(is_real, np.minimum(rounding, least), least)
     return Calibration(_settle(trials, points, packed_scale(deviation, least), 2 * SHARE * accuracy), least)
+
+
+def representatives(population: Population, coordinates: Floats, share: Floats, count: int, evenly: float) -> Batch:
+    """About `count` of these points, with weights that stand for them all.
+
+    The part `evenly` is drawn without regard to weight, and so comes from where the search has put its points.
+    """
+    if len(share) <= count:
+        return replace(population.points(coordinates), weight=share)
+    chance = (1 - evenly) * share / share.sum() + evenly / len(share)
+    # Even steps would keep time with the lattice that the points come from.
+    levels = (np.arange(count) + np.random.default_rng(0).random(count)) / count
+    index, times = np.unique(np.minimum(np.searchsorted(np.cumsum(chance), levels), len(share) - 1), return_counts=True)
+    return replace(population.points(coordinates[index]), weight=times * share[index] / chance[index] / count)
 
 
 def tighter(stepping: Stepping) -> Stepping:

@@ -13,10 +13,13 @@ import numpy as np
 from sparse_rt._types import Floats, Integers
 from sparse_rt.clouds.packing import chunks, packed_size, triangle
 from sparse_rt.native import _moments
-from sparse_rt.refinement.accuracy.paths import Paths
+from sparse_rt.refinement.accuracy.answer import Deferred, Found, Points
+from sparse_rt.refinement.accuracy.conforming import conforming_maps
+from sparse_rt.refinement.accuracy.paths import MOVING, Paths
 from sparse_rt.refinement.accuracy.populations.particles import STANDARD_ERRORS, ParticleSet
 from sparse_rt.refinement.accuracy.populations.population import monomials_up_to
-from sparse_rt.refinement.accuracy.yardstick import Yardstick, largest
+from sparse_rt.refinement.accuracy.trials import Trials
+from sparse_rt.refinement.accuracy.yardstick import Yardstick, largest, with_fates
 
 _LEAST_DEGREE, _FIRST_DEGREE, _HIGHEST_DEGREE, _MOST_TERMS, _SAMPLES_A_TERM = 2, 3, 6, 84, 10
 # Keeps the fit defined where one coordinate is a polynomial of the others.
@@ -51,6 +54,27 @@ def highest_degree(d: int, samples: int) -> int:
     return max((each for each in range(_LEAST_DEGREE, _HIGHEST_DEGREE + 1) if comb(d + each, d) <= most), default=0)
 
 
+def carried_by(surrogate: "Surrogate", trials: Trials, tolerance: float) -> Found | None:
+    """The polynomial's moments, with its samples as points that a slight map gives those, to a relative tolerance."""
+    if (estimate := surrogate.estimate()) is None:
+        return None
+    paths, index = surrogate.paths, np.arange(len(estimate.weight))
+    fates = np.zeros((len(paths.columns), len(trials.times)))
+    fates[MOVING] = 1
+    total = np.vstack([estimate.total, fates])
+    given, wanted = map(surrogate.yardstick.moments, (estimate.of_samples, total))
+    if (maps := conforming_maps(given, wanted, trials.n, trials.dynamics.size_states, tolerance)) is None:
+        return None
+    unmoved = Deferred.of(given, paths.states.transpose(2, 0, 1))
+
+    def gather(index: Integers, weight: Floats, starts: Integers, k: int) -> Floats:
+        return maps.moved(unmoved.gather(index, weight, starts, k), k)
+
+    points = Points(paths, index, surrogate.sample.coordinates, estimate.weight, Deferred(maps.joined, gather))
+    method = f"a polynomial of degree {surrogate.degree}, fitted to {len(index):,} particles"
+    return Found(points, np.empty(0, np.int64), total, with_fates(estimate.error, len(total)), method)
+
+
 def fitted_surrogate(
     particles: ParticleSet, paths: Paths, sample: Sample, yardstick: Yardstick, target: float
 ) -> tuple["Surrogate", float]:
@@ -70,7 +94,7 @@ class Surrogate:
     """The polynomials up to a degree, made orthonormal over a sample."""
 
     def __init__(self, particles: ParticleSet, paths: Paths, sample: Sample, yardstick: Yardstick, degree: int) -> None:
-        self._particles, self._paths, self._sample, self._yardstick = particles, paths, sample, yardstick
+        self._particles, self.paths, self.sample, self.yardstick = particles, paths, sample, yardstick
         whole, (count, self._d), self.degree = particles.whole(), sample.coordinates.shape, degree
         recipe = monomials_up_to(self._d, degree).recipe
         standard = (np.ascontiguousarray(sample.coordinates.T) - whole.mean.T) * whole.scale().T
@@ -94,16 +118,16 @@ class Surrogate:
 
     def last_error(self) -> float:
         """The worst error in a mean or a variance at the last output, which is quick to find."""
-        n = len(self._yardstick.least)
-        offsets = np.ascontiguousarray(self._paths.last[: len(self._root)].T) - self._yardstick.centre[:n, -1:]
+        n = len(self.yardstick.least)
+        offsets = np.ascontiguousarray(self.paths.last[: len(self._root)].T) - self.yardstick.centre[:n, -1:]
         fitted = (offsets * self._root) @ self._basis.T @ self._basis / self._root
-        misfit, scale = offsets - fitted, self._yardstick.scale(0)[:n, -1]
+        misfit, scale = offsets - fitted, self.yardstick.scale(0)[:n, -1]
         variances = np.array([np.square(each) @ self._of_square for each in (misfit, misfit * (offsets + fitted))])
         return STANDARD_ERRORS * largest(np.sqrt(variances), np.array([scale, scale**2]))
 
     def estimate(self) -> Estimate | None:
         """The sums at all outputs. None if the samples do not reach as far as the particles do."""
-        n, basis, change, root = len(self._yardstick.least), self._basis, self._from_monomials, self._root
+        n, basis, change, root = len(self.yardstick.least), self._basis, self._from_monomials, self._root
         powers = self._particles.moments(self._particles.whole(), monomials_up_to(self._d, 2 * self.degree))[0][0]
         powers = powers[_products(self._d, self.degree)]
         means, gram = change @ powers[0], change @ powers @ change.T
@@ -112,7 +136,7 @@ class Surrogate:
         if (weight := self._calibrated(means)) is None:
             return None
 
-        centre, states = self._yardstick.centre[:n], self._paths.states
+        centre, states = self.yardstick.centre[:n], self.paths.states
         # Single precision will do, since the misfits correct whatever polynomial is fitted.
         parts = list(chunks(len(root), max(_VALUES_AT_ONCE // centre.size, 64)))
         single, rooted = np.zeros((len(basis), centre.size), np.float32), root.astype(np.float32)

@@ -10,13 +10,18 @@ BATCH = 1 << 21
 
 
 class Trials:
-    """Traces whatever it is given over one span, and counts the evaluations."""
+    """Traces whatever it is given over one span, and counts the evaluations.
 
-    def __init__(self, dynamics: Dynamics, t_span: tuple[float, float], times: Floats, stepping: Stepping) -> None:
+    Clouds of the result may be asked for from the output `keep_from` on.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, t_span: tuple[float, float], times: Floats, stepping: Stepping, keep_from: int = 0
+    ) -> None:
         self.dynamics, self.t_span, self.times, self.stepping = dynamics, t_span, times, stepping
-        self.n = len(dynamics.names)
+        self.n, self.keep_from = len(dynamics.names), keep_from
         self.nfev = 0
-        self._most_per_point = 0
+        self.most_per_point = 1
 
     def history(self, clouds: Batch, stepping: Stepping | None = None) -> Trajectories:
         """A run that keeps each cloud at each output."""
@@ -33,7 +38,7 @@ class Trials:
         """
         if self.stepping.method == "RK4":
             return self.stepping
-        return self.stepping._replace(max_steps=min(self.stepping.max_steps, 200 + 2 * self._most_per_point))
+        return self.stepping._replace(max_steps=min(self.stepping.max_steps, 200 + 2 * self.most_per_point))
 
     def joined(self, clouds: Batch, stepping: Stepping) -> Trajectories:
         """A run for its joined moments alone."""
@@ -43,5 +48,5 @@ class Trials:
         traced = advance(self.dynamics, self.t_span, clouds, self.times, stepping, keep_from=keep_from)
         self.nfev += traced.nfev
         if clouds.is_points and stepping is self.stepping:
-            self._most_per_point = max(self._most_per_point, traced.nfev // len(clouds))
+            self.most_per_point = max(self.most_per_point, traced.nfev // len(clouds))
         return traced

@@ -1,11 +1,12 @@
 """Intervals of distributions, halved on demand. Many cells share each, so each is integrated once."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from sparse_rt._types import Floats, Integers
-from sparse_rt.clouds.marginal import Intervals, Marginal
+from sparse_rt.clouds.marginal import TERMS, Intervals, Marginal
 
 _UNKNOWN = -1
 
@@ -42,17 +43,23 @@ class IntervalTree:
         return self._lower_half[numbers][..., None] + np.arange(2)
 
 
+@cache
+def _integrals(steps: int) -> Floats:
+    """Legendre's polynomials (TERMS, steps), integrated up to even steps across a panel of unit width."""
+    legendre = np.polynomial.legendre
+    integrals: Floats = legendre.legval(np.linspace(-1, 1, steps), legendre.legint(np.eye(TERMS), lbnd=-1)) / 2
+    return integrals
+
+
 class Quantiles:
     """Approximate quantiles within the intervals of one distribution."""
 
     def __init__(self, marginal: Marginal) -> None:
-        discrete = marginal.left[0] == marginal.right[0]
-        steps = np.linspace(-1, 1, 2 if discrete else 65)
-        legendre = np.polynomial.legendre
-        within = legendre.legval(steps, legendre.legint(marginal.series.T, lbnd=-1)) / 2
+        steps = 2 if marginal.left[0] == marginal.right[0] else 65
+        within = marginal.series @ _integrals(steps)
         before = np.cumsum(marginal.series[:, 0]) - marginal.series[:, 0]
         self._below = np.maximum.accumulate((before[:, None] + within).ravel())
-        self._values = np.linspace(marginal.left, marginal.right, len(steps), axis=1).ravel()
+        self._values = np.linspace(marginal.left, marginal.right, steps, axis=1).ravel()
 
     def shares(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """The shares of the whole that lie below `low`, and up to `high`."""

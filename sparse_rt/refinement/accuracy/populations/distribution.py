@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -13,6 +13,7 @@ from sparse_rt.clouds.distributions import Boxes
 from sparse_rt.clouds.factoring import cholesky
 from sparse_rt.clouds.marginal import TERMS, Marginal
 from sparse_rt.clouds.tabulation import standard_normal
+from sparse_rt.refinement.accuracy.populations.lattices import kronecker, lattice, tapered
 from sparse_rt.refinement.accuracy.populations.population import MOST_SCOUTS, Cells, Draw, corners
 from sparse_rt.refinement.releases.intervals import IntervalTree, Quantiles
 from sparse_rt.refinement.releases.monomials import Monomials
@@ -44,10 +45,13 @@ class Distribution:
         *,
         mixture: bool = False,
     ) -> None:
+        distinct: dict[bytes, Marginal] = {}  # so that what is made of each is made once
+        marginals = [distinct.setdefault(b"".join(map(np.ndarray.tobytes, each)), each) for each in marginals]
         self.roots, self.mixture, self.marginals = roots, mixture, marginals
         self._particles, self._sizes, self._drawn = particles, list(sizes), 0
         self._least_size = _LEAST_SIZE * np.abs(clouds.mean[:, self._sizes]).mean(axis=0)
-        self._tree, self._quantiles = IntervalTree(marginals), [Quantiles(each) for each in marginals]
+        quantiles = {id(each): Quantiles(each) for each in distinct.values()}
+        self._tree, self._quantiles = IntervalTree(marginals), [quantiles[id(each)] for each in marginals]
         everything = np.array([-np.inf]), np.array([np.inf])
         key = np.stack([self._tree.add(axis, *everything) for axis in range(len(marginals))], axis=1)
         self._whole = self._describe(key, np.array([clouds.weight[roots].sum() / clouds.weight.sum()]))
@@ -94,13 +98,22 @@ class Distribution:
         return self._describe(np.concatenate(keys), (cells.share * mass / mass.sum(axis=0)).ravel())
 
     def scouts(self, finest: float) -> Draw:
-        count = min(math.ceil(_SCOUTS_A_SHARE / finest), MOST_SCOUTS)
-        self._drawn = count
-        return self._at(self._whole, np.zeros(count, np.int64), _latin_lattice(count, len(self.marginals)), 1)
+        return self.evenly(min(math.ceil(_SCOUTS_A_SHARE / finest), MOST_SCOUTS))
+
+    def evenly(self, count: int, *, as_a_rule: bool = False) -> Draw:
+        """A lattice of so many points or a few more. `as_a_rule`, they sum smooth functions far better."""
+        unit, weight = lattice(count, len(self.marginals)).copy(), np.ones(1)
+        # In more dimensions a lattice is too coarse to gain by it.
+        for axis, marginal in enumerate(self.marginals if as_a_rule and len(self.marginals) <= 3 else ()):
+            if not self._crowded[axis] and marginal.left[0] < marginal.right[0]:
+                unit[:, axis], taper = tapered(unit[:, axis])
+                weight = weight * taper
+        drawn = self._at(self._whole, np.zeros(len(unit), np.int64), unit, 1)
+        return replace(drawn, weight=drawn.weight * weight)
 
     def draw(self, cells: Cells, have: Integers, added: Integers) -> Draw:
         cell = np.repeat(np.arange(len(added)), added)
-        unit = _kronecker(self._drawn + np.arange(len(cell)), len(self.marginals))
+        unit = kronecker(self._drawn + np.arange(len(cell)), len(self.marginals))
         self._drawn += len(cell)
         return self._at(cells, cell, unit, 1)
 
@@ -141,7 +154,7 @@ class Distribution:
     def impossible_share(self) -> float:
         if not self._sizes:
             return 0.0
-        drawn = self._at(self._whole, np.zeros(4096, np.int64), _latin_lattice(4096, len(self.marginals)), 1)
+        drawn = self.evenly(4096)
         impossible = (self._particles(drawn.coordinates).packed[:, self._sizes] <= 0).any(axis=1)
         return float(self._whole.share[0] * drawn.weight[impossible].sum() / drawn.weight.sum())
 
@@ -165,30 +178,3 @@ class Distribution:
         mean = table.mean[key]
         divisible = (table.low[key] + 1e-13 * np.abs(mean) < mean) & (mean <= table.high[key])
         return Cells(key, share, np.full(len(key), np.inf), mean, np.sqrt(table.central[key, 0]) * divisible)
-
-
-@cache
-def _strides(d: int) -> Floats:
-    """Powers of the generalised golden ratio. In more dimensions these lie too close, and roots of primes do better."""
-    if d > 3:
-        primes = [p for p in range(2, 20 * d) if all(p % q for q in range(2, p))]
-        return np.sqrt(primes[:d]) % 1
-    ratio = 2.0
-    for _ in range(60):
-        ratio = (1 + ratio) ** (1 / (d + 1))
-    return ratio ** -np.arange(1.0, d + 1)
-
-
-def _kronecker(numbers: Integers, d: int) -> Floats:
-    """These points (S, d) of Kronecker's sequence, of which any run is spread evenly over the unit cube."""
-    points: Floats = 0.5 + numbers[:, None] * _strides(d)
-    points -= np.floor(points)
-    return points
-
-
-@lru_cache(8)
-def _latin_lattice(count: int, d: int) -> Floats:
-    """The first of those points, each moved to its rank along each axis, so that no axis has a gap."""
-    ranks = np.empty((count, d))
-    np.put_along_axis(ranks, np.argsort(_kronecker(np.arange(count), d), axis=0), np.arange(count)[:, None], axis=0)
-    return (ranks + 0.5) / count

@@ -1,0 +1,45 @@
+"""The work and the memory after which a search gives up."""
+
+import math
+from functools import cached_property
+
+from sparse_rt.clouds import Batch
+from sparse_rt.clouds.packing import packed_size
+from sparse_rt.memory import available_memory, require_memory
+from sparse_rt.refinement.accuracy.populations.population import MOST_SCOUTS
+
+_DEFAULT_MAX_CLOUDS = 200_000
+# So many points, so many more for each of max_clouds, and their evaluations.
+_POINTS, _POINTS_A_CLOUD, _EVALUATIONS_A_POINT = 400_000, 8, 500
+_SURELY_FREE = 1 << 26  # bytes
+
+
+class Budget:
+    """For a release of so many `particles`. One whose first paths would not fit in memory is refused."""
+
+    def __init__(self, given: Batch, particles: float, outputs: int, accuracy: float, max_clouds: int | None) -> None:
+        self.clouds = int(max_clouds or 0) or max(_DEFAULT_MAX_CLOUDS, 2 * len(given))
+        size = outputs * packed_size(given.n)
+        self._bytes_a_path = 8 * (outputs * given.n + size / 10 + 40)
+        needed = 2 * min(MOST_SCOUTS, 6 / accuracy, particles) * self._bytes_a_path + 24 * len(given) * size
+        require_memory(needed, f"accuracy at {outputs:,} outputs", "ask for fewer, or start from fewer clouds")
+        self._work = int(max(_POINTS + _POINTS_A_CLOUD * self.clouds, 1.2 * particles if particles < math.inf else 0))
+
+    def allows(self, points: float) -> bool:
+        """The system is asked for its memory only if they are many, since that takes a while."""
+        return points <= (self._work if points * self._bytes_a_path <= _SURELY_FREE else self.points)
+
+    @cached_property
+    def points(self) -> int:
+        return int(min(self._work, max(available_memory() / 3, _SURELY_FREE) / self._bytes_a_path))
+
+    @property
+    def evaluations(self) -> int:
+        return _EVALUATIONS_A_POINT * self.points
+
+    @property
+    def cause(self) -> str:
+        """What to say once it is spent."""
+        if self.points < self._work:
+            return "memory holds no more paths; ask for fewer outputs"
+        return f"it takes more work than max_clouds={self.clouds} allows; raise that, or ask for less"
