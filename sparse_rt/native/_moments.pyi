@@ -25,6 +25,11 @@ def farthest(values: Floats, weight: Floats, spans: Integers, scale: Floats, dir
 def quantiles(values: Floats, weight: Floats, levels: Floats) -> Integers:
     """The first particle, in order of `values` (P,), at which the weight reaches each of the ascending `levels`."""
 
+def prioritise(
+    values: Floats, weight: Floats, spans: Integers, centre: Floats, scale: Floats, draws: float, priorities: Floats
+) -> None:
+    """Fill in the remoteness, importance and key (3, P) of the particles of one cell, as in moments.h."""
+
 def sum_misfits(traced: Floats, centre: Floats, fitted: NDArray[np.float32], weights: Floats) -> Floats:
     """Sums (3, N, T) from states (S, n, T) and fitted offsets (S, n T), by `weights` (S, 3), as in moments.h."""
 

@@ -56,6 +56,7 @@ cdef extern from "moments.h" nogil:
     int64_t sparse_bisect(int, double *, int64_t, int64_t *, int64_t *, int64_t, int64_t *)
     int sparse_quantiles(int, double *, double *, int64_t, double *, int64_t, int64_t *)
     void sparse_sum_misfits(int, double *, double *, const float *, double *, int64_t, int64_t, int64_t, double *)
+    void sparse_prioritise(int, const sparse_cells *, double *, double *, double, double *)
     void sparse_extents(int, const sparse_cells *, double *)
     void sparse_power_sums(int, const sparse_cells *, double *, double *, int64_t *, int64_t, int64_t, double *)
     void sparse_partition(int, const sparse_cells *, int64_t *, double *, double *, int64_t *)
@@ -122,6 +123,11 @@ def quantiles(values, weight, levels):
     if not sparse_quantiles(isa, floats(values), floats(weight), len(values), floats(levels), len(out), integers(out)):
         raise MemoryError
     return out
+
+
+def prioritise(values, weight, spans, centre, scale, double draws, priorities):
+    cdef sparse_cells cells = cells_of(values, weight, spans)
+    sparse_prioritise(<int> current_isa(), &cells, floats(centre), floats(scale), draws, floats(priorities))
 
 
 def sum_misfits(traced, centre, const float[:, ::1] fitted, weights):

@@ -102,6 +102,12 @@ typedef int64_t sparse_bisect_fn(double *rows, int64_t width, const int64_t *sta
 typedef int sparse_quantiles_fn(const double *values, const double *weight, int64_t count, const double *levels,
                                 int64_t wanted, int64_t *picked);
 
+/* Of the particles of one cell, with x = (value - centre) * scale: the remoteness, which is the sum of x^4; the
+   importance; and, from a uniform number given in its place, the key of one that none of `draws` at even steps of
+   weight along each axis has picked. These are the three rows of priorities (3, count). */
+typedef void sparse_prioritise_fn(const sparse_cells *cells, const double *centre, const double *scale, double draws,
+                                  double *priorities);
+
 /* sums (3, N, outputs) over offsets from centre (n, outputs) and their products, each with its own of weights (count, 3):
    traced less fitted, the square of that, and traced alone. traced (count, n, outputs) is states, and fitted offsets. */
 typedef void sparse_sum_misfits_fn(const double *traced, const double *centre, const float *fitted,
@@ -116,6 +122,7 @@ DECLARE_FOR_EACH_ISA(sparse_sum_paths_fn, sparse_sum_paths);
 DECLARE_FOR_EACH_ISA(sparse_calibrate_fn, sparse_calibrate);
 DECLARE_FOR_EACH_ISA(sparse_bisect_fn, sparse_bisect);
 DECLARE_FOR_EACH_ISA(sparse_quantiles_fn, sparse_quantiles);
+DECLARE_FOR_EACH_ISA(sparse_prioritise_fn, sparse_prioritise);
 DECLARE_FOR_EACH_ISA(sparse_sum_misfits_fn, sparse_sum_misfits);
 
 #define sparse_extents(isa, ...) PICK_FOR_ISA(sparse_extents, isa)(__VA_ARGS__)
@@ -127,6 +134,7 @@ DECLARE_FOR_EACH_ISA(sparse_sum_misfits_fn, sparse_sum_misfits);
 #define sparse_calibrate(isa, ...) PICK_FOR_ISA(sparse_calibrate, isa)(__VA_ARGS__)
 #define sparse_bisect(isa, ...) PICK_FOR_ISA(sparse_bisect, isa)(__VA_ARGS__)
 #define sparse_quantiles(isa, ...) PICK_FOR_ISA(sparse_quantiles, isa)(__VA_ARGS__)
+#define sparse_prioritise(isa, ...) PICK_FOR_ISA(sparse_prioritise, isa)(__VA_ARGS__)
 #define sparse_sum_misfits(isa, ...) PICK_FOR_ISA(sparse_sum_misfits, isa)(__VA_ARGS__)
 
 #endif

@@ -133,6 +133,27 @@ void FOR_THIS_ISA(sparse_farthest)(const sparse_cells *cells, const double *scal
     }
 }
 
+void FOR_THIS_ISA(sparse_prioritise)(const sparse_cells *cells, const double *centre, const double *scale, double draws,
+                                     double *priorities) {
+    const int64_t d = cells->d, count = cells->count;
+    for (int64_t p = 0; p < count; p += LANES) {
+        const vd w = load_or(cells->weight + p, count - p, 1), missed = v_max(1 - draws * w, v_all(0));
+        vd remoteness = {0}, never = v_all(1);
+        for (int64_t a = 0; a < d; a++) {
+            const vd x = (load_or(cells->values + a * count + p, count - p, centre[a]) - centre[a]) * scale[a];
+            remoteness += (x * x) * (x * x), never *= missed;
+        }
+        /* An outlier that goes astray can outweigh the bulk in a variance. */
+        const vd importance = w * (1 + remoteness * (1 / (15 * (double)d)));
+        const vd key = (1 - never * (1 - load_or(priorities + 2 * count + p, count - p, 0))) / importance;
+        const vd rows[] = {remoteness, importance, key};
+        UNROLLED for (int r = 0; r < 3; r++) {
+            if (p + LANES <= count) *(vd_unaligned *)(priorities + r * count + p) = rows[r];
+            else for (int l = 0; p + l < count; l++) priorities[r * count + p + l] = rows[r][l];
+        }
+    }
+}
+
 /* Offsets of the outputs from `first` on; spare lanes repeat the last. */
 INLINE void lane_offsets(int64_t first, int64_t outputs, int64_t stride, int64_t *offsets) {
     EACH_LANE(l) offsets[l] = (first + l < outputs ? first + l : outputs - 1) * stride;

@@ -32,11 +32,11 @@ class ParticleSet:
         self.roots = np.arange(len(clouds))
         self._clouds = clouds
         self._d, self._weight = len(particles.axes), particles.weight / particles.weight.sum()
-        # The coordinates, then each particle's importance and key. They are put in order only if a cell is cut.
-        self._rows, self._is_ordered = np.empty((self._d + 2, len(self._weight))), False
+        # The coordinates, then remoteness, importance and key. They are put in order only if a cell is cut.
+        self._rows, self._is_ordered = np.empty((self._d + 3, len(self._weight))), False
         self._rows[: self._d] = particles.values
         self._whole = self._describe(np.array([[0, len(self._weight)]]))
-        self._scouts, self._next_key, self._remoteness = np.empty(0, np.int64), math.inf, np.empty(0)
+        self._scouts, self._next_key = np.empty(0, np.int64), math.inf
 
     def whole(self) -> Cells:
         return self._whole
@@ -49,28 +49,22 @@ class ParticleSet:
 
     def scouts(self, finest: float) -> Draw:
         d, weight, whole, (importance, key) = self._d, self._weight, self._whole, self._rows[-2:]
-        # An outlier that goes astray can outweigh the bulk in a variance.
-        self._remoteness = np.zeros(len(weight))
-        for row, mean, scale in zip(self._rows[:d], whole.mean[0], whole.scale()[0], strict=True):
-            np.multiply(np.subtract(row, mean, out=key), scale, out=key)
-            self._remoteness += np.square(np.square(key, out=key), out=key)
-        np.multiply(weight, 1 + self._remoteness / (15 * d), out=importance)
         # Particles at even steps of weight along each axis get the least keys. Each key is still uniform by itself.
-        count, rng = math.ceil(1 / finest), np.random.default_rng(_SEED)
+        count, rng, values = math.ceil(1 / finest), np.random.default_rng(_SEED), self._rows[:d]
         picked = np.concatenate(
-            [_moments.quantiles(row, weight, (np.arange(count) + rng.random()) / count) for row in self._rows[:d]]
+            [_moments.quantiles(row, weight, (np.arange(count) + rng.random()) / count) for row in values]
         )
-        missed = np.maximum(1 - count * weight, 0)
-        never = math.prod([missed] * (d - 1), start=missed)
-        rng.random(out=key)
-        least = (1 - never[picked]) * key[picked]
-        key[:] = 1 - never * (1 - key)
-        key[picked] = least
-        key /= importance
-        drawn = max(int(np.count_nonzero(key <= key[picked].max())), min(_FEWEST_AXES * count, len(key)))
-        self._next_key = float(np.partition(key, drawn)[drawn]) if drawn < len(key) else math.inf
-        scouts = np.flatnonzero(key < self._next_key)
-        self._scouts, self._is_ordered = scouts[np.argsort(key[scouts])], False
+        least = rng.random(out=key)[picked] * (1 - np.maximum(1 - count * weight[picked], 0) ** d)
+        _moments.prioritise(values, weight, whole.key, whole.mean, whole.scale(), count, self._rows[d:])
+        key[picked] = least / importance[picked]
+        last, near, bound = key[picked].max(), picked[:0], max(key[picked].max(), _FEWEST_AXES * count)
+        drawn = min(_FEWEST_AXES * count, len(key))
+        while len(near) <= drawn and len(near) < len(key):  # only the least keys need sorting
+            near, bound = np.flatnonzero(key <= 1.1 * bound), 4 * bound
+            drawn = max(drawn, int(np.count_nonzero(key[near] <= last)))
+        near = near[np.argsort(key[near])]
+        self._next_key = float(key[near[drawn]]) if drawn < len(key) else math.inf
+        self._scouts, self._is_ordered = (scouts := near[:drawn]), False
         return self._drawn(np.zeros(len(scouts), np.int64), self._scouts, 1)
 
     def outskirts(self, count: int) -> tuple[Draw, Floats]:
@@ -78,8 +72,9 @@ class ParticleSet:
 
         A polynomial of high degree is least sure there. The chances are those of the scouts and then of these.
         """
-        weight, (importance, key) = self._weight, self._rows[-2:]
-        chance = weight * np.square(self._remoteness)
+        remoteness, importance, key = self._rows[-3:]
+        chance = np.square(remoteness)
+        chance *= self._weight
         chance *= count / chance.sum()
         chance[self._corners(self._whole)] = 1
         added = np.flatnonzero(key * importance < chance)
@@ -130,7 +125,7 @@ class ParticleSet:
 
     def _drawn(self, cell: Integers, index: Integers, sign: int) -> Draw:
         rows = np.take(self._rows[:-1], index, axis=1)
-        return Draw(cell, np.ascontiguousarray(rows[:-1].T), sign * self._weight[index], rows[-1])
+        return Draw(cell, np.ascontiguousarray(rows[:-2].T), sign * self._weight[index], rows[-1])
 
     def _describe(self, key: Integers) -> Cells:
         d, values = self._d, self._rows[: self._d]
