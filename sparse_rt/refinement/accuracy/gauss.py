@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparse_rt._types import Floats, Integers
-from sparse_rt.clouds.packing import triangle
+from sparse_rt.clouds.packing import chunks, triangle
 from sparse_rt.native import _moments
 from sparse_rt.refinement.accuracy.answer import Deferred, Found, Points
 from sparse_rt.refinement.accuracy.orthogonal import AxisRule, axis_rules
@@ -133,7 +133,7 @@ def gauss_rule(
 
 
 def _raised(decay: Decay, allowed: float, refuted: bool, scouts: int) -> Integers:
-    """The next orders. The coefficients may come to fall faster, so a rise is limited while it costs more than the scouts."""
+    """The next orders. The coefficients may come to fall faster, so a rise beyond the scouts' cost is limited."""
     orders, tail = decay.orders, decay.tail
     wanted = decay.orders_for(allowed)
     if refuted or (wanted == orders).all():
@@ -186,9 +186,8 @@ def _gaps(nodes: Sum, rules: Sequence[AxisRule], scouts: Points) -> Floats:
     assert scouts.deferred
     values = [rule.polynomials(x) for rule, x in zip(rules, scouts.coordinates.T, strict=True)]
     half = (len(rules) + 1) // 2
-    means = 0.0
-    for start in range(0, len(scouts.share), 512):
-        part = slice(start, start + 512)
+    means = np.zeros(1)
+    for part in chunks(len(scouts.share), 256):
         first, second = (
             reduce(lambda a, b: (a[:, None] * b[:, part]).reshape(-1, a.shape[1]), each, weight[None])
             for each, weight in ((values[:half], scouts.share[part]), (values[half:], np.ones_like(scouts.share[part])))
@@ -199,4 +198,5 @@ def _gaps(nodes: Sum, rules: Sequence[AxisRule], scouts: Points) -> Floats:
         weight = np.tensordot(weight, rule.to_series, (0, 0))
     predicted = _moments.join(nodes.history, nodes.history.shape[2], weight.ravel(), np.array([0, weight.size]))[0]
     fates = (each.paths.fate_shares(each.share) for each in (nodes.points, scouts))
-    return np.abs(np.vstack([(scouts.deferred.joined - predicted).T, np.subtract(*fates)]))
+    gaps: Floats = np.abs(np.vstack([(scouts.deferred.joined - predicted).T, np.subtract(*fates)]))
+    return gaps

@@ -79,7 +79,7 @@ class Paths:
         """How much of these shares (S,) has each fate at each output, (F, T)."""
         count, slots, size = self._count, len(self._trials.times) + 1, len(self.columns)
         arrivals = np.bincount(self.fate[:count] * slots + self.ended[:count], share, size * slots).reshape(size, slots)
-        shares: Floats = np.cumsum(arrivals, axis=1)[:, :-1]
+        shares: Floats = np.cumsum(arrivals, axis=1, dtype=np.float64)[:, :-1]
         released = np.cumsum(np.bincount(self.released[:count], share, slots))[:-1]
         shares[MOVING], shares[WAITING] = released - shares.sum(axis=0), share.sum() - released
         return shares

@@ -40,7 +40,8 @@ def lattice(fewest: int, d: int) -> Floats:
         strides.append(int(powers[best]))
         product *= 1 + np.roll(kernel, -best)
     shifts = (count * _strides(d)).astype(np.int64)
-    return ((np.arange(count)[:, None] * np.array(strides) + shifts) % count + 0.5) / count
+    points: Floats = ((np.arange(count)[:, None] * np.array(strides) + shifts) % count + 0.5) / count
+    return points
 
 
 def tapered(unit: Floats) -> tuple[Floats, Floats]:
