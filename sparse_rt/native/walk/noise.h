@@ -10,49 +10,50 @@ INLINE vd middle_of_step(vd now, vd size) { return (v_floor(now * per_power(size
 /* Three for each axis with turbulence, and then one for each with diffusion. */
 INLINE long normals_a_step(const walker *w) { return w->dim * (3 * (w->kinds > 0) + w->walk.diffuses); }
 
-/* The normal numbers of two vectors, which may be the same one, for the steps with these middles. */
-INLINE void draw_for_two(const walker *w, const long two[2], uint64_t draw, const vd middles[2], vd *one, vd *other) {
-    for (long done = 0, count = normals_a_step(w); done < count; done += NORMALS_A_COUNTER, draw++) {
-        const vwords first = philox(w->key, counter_of(particle_of(w, w->memory + two[0]), draw, middles[0]));
-        const vwords second = philox(w->key, counter_of(particle_of(w, w->memory + two[1]), draw, middles[1]));
-        make_normal(first, second, count - done, one + done, other + done);
-    }
-}
-
 /* Lévy's construction: the numbers of a step's halves are its own, plus and minus a new one, over √2. So a walk and one
  * with half its steps differ by their stepping error, and little by chance. */
-static void share_normals(const walker *w, const long two[2]) {
-    const long count = normals_a_step(w);
+static void share_normals(const walker *restrict w, request *asked, long first, long count) {
+    const long numbers = normals_a_step(w);
     double size = 1.0 / (double)(1L << w->walk.shared);
     const double shortest = size / (double)(1L << (SHARED_HALVINGS + w->walk.brevity));
-    vd now[2], wanted[2], middles[2], fresh[2][MOST_NORMALS];
-    for (int k = 0; k < 2; k++) {
-        const memory *m = w->memory + two[k];
-        const step *s = w->steps + two[k];
+    struct { vd now, wanted, *normals; } halving[TILE];
+    vd fresh[TILE][MOST_NORMALS];
+    for (long k = 0; k < count; k++) {
+        const memory *m = w->memory + first + k;
+        const step *s = w->steps + first + k;
         const vmask own = v_lt(m->size, v_all(shortest));
-        now[k] = v_where(s->stepping, m->now, v_all(0));
-        wanted[k] = v_where(own | v_not(s->stepping), v_all(size), m->size);
-        middles[k] = v_where(own, s->middle, middle_of_step(now[k], v_all(size)));
+        halving[k].now = v_where(s->stepping, m->now, v_all(0)), halving[k].normals = asked[k].normals;
+        halving[k].wanted = v_where(own | v_not(s->stepping), v_all(size), m->size);
+        asked[k].middle = v_where(own, s->middle, middle_of_step(halving[k].now, v_all(size)));
     }
-    draw_for_two(w, two, 0, middles, w->steps[two[0]].normals, w->steps[two[1]].normals);
-    for (; v_any(v_lt(v_min(wanted[0], wanted[1]), v_all(size))); size *= 0.5) {
-        draw_for_two(w, two, DRAW_FOR_HALVES, middles, fresh[0], fresh[1]);
-        for (int k = 0; k <= two[1] - two[0]; k++) {
-            const vmask halved = v_lt(wanted[k], v_all(size));
-            const vd side = v_where(v_lt(now[k], middles[k]), v_all(-1), v_all(1));
-            vd *normals = w->steps[two[k]].normals;
-            for (long j = 0; j < count; j++) normals[j] = v_where(halved, (normals[j] + side * fresh[k][j]) * M_SQRT1_2, normals[j]);
-            middles[k] += side * (0.25 * size);
+    draw_normal(w->key, asked, count, 0, numbers);
+    for (;; size *= 0.5) {
+        long left = 0;
+        for (long k = 0; k < count; k++) {
+            if (!v_any(v_lt(halving[k].wanted, v_all(size)))) continue;
+            if (left < k) halving[left] = halving[k], asked[left] = asked[k];
+            asked[left].normals = fresh[left], left++;
+        }
+        if (!(count = left)) return;
+        draw_normal(w->key, asked, count, DRAW_FOR_HALVES, numbers);
+        for (long k = 0; k < count; k++) {
+            const vmask halved = v_lt(halving[k].wanted, v_all(size));
+            const vd side = v_where(v_lt(halving[k].now, asked[k].middle), v_all(-1), v_all(1));
+            vd *normals = halving[k].normals;
+            for (long j = 0; j < numbers; j++) normals[j] = v_where(halved, (normals[j] + side * fresh[k][j]) * M_SQRT1_2, normals[j]);
+            asked[k].middle += side * (0.25 * size);
         }
     }
 }
 
 STAGE void draw_normals(const walker *restrict w) {
-    for (long v = 0; v < w->count; v += 2) {
-        const long two[] = {v, v + 1 < w->count ? v + 1 : v};
-        step *one = w->steps + two[0], *other = w->steps + two[1];
-        if (w->walk.shared >= 0) share_normals(w, two);
-        else draw_for_two(w, two, 0, (const vd[]){one->middle, other->middle}, one->normals, other->normals);
+    for (long first = 0; first < w->count; first += TILE) {
+        const long count = w->count - first < TILE ? w->count - first : TILE;
+        request asked[TILE];
+        for (long k = 0, v = first; k < count; k++, v++)
+            asked[k].particle = particle_of(w, w->memory + v), asked[k].middle = w->steps[v].middle, asked[k].normals = w->steps[v].normals;
+        if (w->walk.shared >= 0) share_normals(w, asked, first, count);
+        else draw_normal(w->key, asked, count, 0, normals_a_step(w));
     }
 }
 

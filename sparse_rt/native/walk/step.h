@@ -214,8 +214,10 @@ INLINE void correct_scalars(const walker *w, long v) {
 /* Without its last 16 bits, so that a T_L which is constant but for rounding is seen to be so. */
 INLINE vd rounded(vd x) { return (vd)(((vbits)x + 0x8000) & ~(uint64_t)0xffff); }
 
-/* Stage by stage, so that the long chains of several vectors overlap. A vector's responses stand as long as its rates
- * and its steps are those of the last one in its place, as they mostly are with Stokes drag or a uniform T_L. */
+#define EACH_STALE(s) for (step *const *next = stale, *s; next < stale + count && (s = *next); next++)
+
+/* A vector's responses stand as long as its rates and its steps are those of the last one in its place, as they mostly
+ * are with Stokes drag or a uniform T_L. */
 STAGE void find_responses(const walker *restrict w) {
     const long rows = w->row.count;
     step *stale[w->count];
@@ -223,16 +225,23 @@ STAGE void find_responses(const walker *restrict w) {
     EACH_OF_TILE(v) {
         step *s = w->steps + v;
         const vd x = within_rates(w->values[v * rows + w->row.rate] * s->h);
-        if (!(s->drag_stands = v_every(v_eq(x, s->velocity.x)))) s->velocity = relax(x);
+        if (!(s->drag_stands = v_every(v_eq(x, s->velocity.x)))) s->velocity.x = x, stale[count++] = s;
     }
-    for (long k = 0; k < w->kinds; k++, count = 0) {
+    EACH_STALE(s) begin_relaxing(&s->velocity);
+    EACH_STALE(s) finish_relaxing(&s->velocity);
+    for (long k = 0; k < w->kinds; k++) {
+        count = 0;
         EACH_OF_TILE(v) {
             step *s = w->steps + v;
             const vd x = rounded(within_rates(w->values[v * rows + w->row.eddy_rate + k] * s->h));
-            if (!s->drag_stands || !v_every(v_eq(x, s->eddy[k].x))) s->eddy[k] = relax(x), stale[count++] = s;
+            if (!s->drag_stands || !v_every(v_eq(x, s->eddy[k].x))) s->eddy[k].x = x, stale[count++] = s;
         }
-        for (step **s = stale; s < stale + count; s++) (*s)->overlaps[k] = overlaps_of((*s)->eddy + k, &(*s)->velocity);
-        for (step **s = stale; s < stale + count; s++) respond((*s)->response + k, (*s)->eddy + k, &(*s)->velocity, (*s)->overlaps + k);
+        EACH_STALE(s) begin_relaxing(s->eddy + k);
+        EACH_STALE(s) finish_relaxing(s->eddy + k), begin_overlaps(s->overlaps + k, s->eddy + k, &s->velocity);
+        EACH_STALE(s) finish_overlaps(s->overlaps + k, s->eddy + k, &s->velocity);
+        EACH_STALE(s) find_covariance(s->response + k, &s->covariance, s->eddy + k, &s->velocity, s->overlaps + k);
+        EACH_STALE(s) begin_factor(s->response + k, &s->covariance, s->eddy + k, &s->velocity);
+        EACH_STALE(s) finish_factor(s->response + k, &s->covariance, s->eddy + k, &s->velocity, s->overlaps + k);
     }
 }
 
@@ -255,6 +264,7 @@ INLINE void predict(const walker *w, long v) {
         vd next = s->velocity.decay * velocity[i] + coasting * forcing, move = coasting * velocity[i] + h * to_velocity * forcing;
         if (turbulent) {
             const response *r = s->response + kind_of(w, i);
+            const relaxation *eddy = s->eddy + kind_of(w, i);
             const vd *normal = s->normals + 3 * i, drift = m->drift[i] = values[row.drift + i], push = h * drift;
             const vd unrelated = r->x_2 * normal[1] + r->x_3 * normal[2];
             const vd v_part = r->to_velocity * xi[i] + r->v_1 * normal[0] + r->v_2 * normal[1];
@@ -262,7 +272,7 @@ INLINE void predict(const walker *w, long v) {
             next += sigma * (v_part + r->to_position * push), move += sigma * (x_part + h * r->drift_to_position * push);
             m->v_by_sigma[i] = late * v_part, m->x_by_sigma[i] = r->x_by_sigma * x_part;
             m->xi_by_time_scale[i] = r->xi_by_time_scale * xi[i] - r->noise_by_time_scale * (normal[0] - r->uncorrelating * unrelated);
-            xi[i] = v_where(s->stepping, r->decay * xi[i] + r->phi1 * push + r->xi_1 * normal[0], xi[i]);
+            xi[i] = v_where(s->stepping, eddy->decay * xi[i] + eddy->phi1 * push + r->xi_1 * normal[0], xi[i]);
         }
         velocity[i] = v_where(s->stepping, next, velocity[i]);
         s->move[i] += move, travel += move * move;
@@ -274,7 +284,7 @@ INLINE void predict(const walker *w, long v) {
         travel += sigma * sigma * h * h * (r->to_position * r->to_position + r->x_2 * r->x_2 + r->x_3 * r->x_3);
         m->sigma = sigma, m->xi_to_velocity = 1.0 - s->velocity.phi1;
         for (long k = 0; k < w->kinds; k++) {
-            m->eddy_rate[k] = values[row.eddy_rate + k], m->drift_to_xi[k] = h * r[k].phi2;
+            m->eddy_rate[k] = values[row.eddy_rate + k], m->drift_to_xi[k] = h * s->eddy[k].phi2;
             m->x_by_time_scale[k] = sigma * r[k].x_by_time_scale;
         }
     }
@@ -302,7 +312,8 @@ INLINE void predict_scalars(const walker *w, long v) {
         const vd *values = w->values + v * w->row.count + w->row.scalars + 2 * k;
         vd phi1 = v_all(1), phi2 = v_all(0.5);
         if (v_any(v_lt(v_all(0), values[1]))) {
-            const relaxation own = relax(within_rates(values[1] * s->h));
+            relaxation own = {.x = within_rates(values[1] * s->h)};
+            begin_relaxing(&own), finish_relaxing(&own);
             phi1 = own.phi1, phi2 = own.phi2;
         }
         *m = (scalar_memory){values[0] + values[1] * w->before[r], values[1], s->h * phi2};

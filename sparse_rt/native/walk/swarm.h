@@ -47,6 +47,7 @@ typedef struct {
     relaxation velocity, eddy[2];
     overlaps overlaps[2];
     response response[2];
+    covariance covariance;
     vd normals[MOST_NORMALS];
     int drag_stands; /* whether `velocity` is still that of the last step here */
 } step;

@@ -193,9 +193,9 @@ void FOR_THIS_ISA(sparse_random)(uint64_t seed, const uint32_t counter[4], uint3
     for (int k = 0; k < 4; k++) words[k] = (uint32_t)philox(&key, at).of[k][0];
     for (long particle = 0; particle < count; particle += 2) {
         vd drawn[2][NORMALS_A_COUNTER];
-        vwords two[2];
-        for (int k = 0; k < 2; k++, at.of[0] += 1) two[k] = philox(&key, at);
-        make_normal(two[0], two[1], NORMALS_A_COUNTER, drawn[0], drawn[1]);
+        request asked[2];
+        for (int k = 0; k < 2; k++, at.of[0] += 1) asked[k] = (request){at.of[0] + (at.of[1] << 32), (vd)(at.of[2] | at.of[3] << 32), drawn[k]};
+        draw_normal(&key, asked, 2, 0, NORMALS_A_COUNTER);
         for (int k = 0; k < 2 && particle + k < count; k++)
             for (int j = 0; j < NORMALS_A_COUNTER; j++) *normals++ = drawn[k][j][0];
     }
