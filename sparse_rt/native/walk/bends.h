@@ -10,7 +10,7 @@
 #define MOST_HALVINGS_AT_A_BEND 24
 
 /* The radius comes from how far the formula's tangent at the step's end misses its value at the start. */
-static void limit_at_bends(const walker *w) {
+INLINE void limit_at_bends(const walker *w) {
     const sparse_system *system = w->system;
     const long dim = w->dim, n = w->n, surfaces = system->surface_count;
     EACH_OF_TILE(v) {

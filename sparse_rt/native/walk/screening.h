@@ -4,7 +4,7 @@
  * a memory T see it 1.46 σ T further off (Milne's length). A bridge makes up the difference once h / T is above this. */
 #define DIFFUSIVE_FROM 3.14
 
-static void find_spreads(const walker *w) {
+INLINE void find_spreads(const walker *w) {
     const long dim = w->dim;
     EACH_OF_TILE(v) {
         step *s = w->steps + v;
@@ -66,7 +66,7 @@ INLINE vmask near_patches(const walker *w, long v) {
     return bridged & v_lt(start * end, OUT_OF_REACH * widest);
 }
 
-static void note_heights(const walker *w) {
+INLINE void note_heights(const walker *w) {
     for (long r = 0; r < w->count * w->system->surface_count; r++) w->heights[r] = w->surface_jets[r * surface_rows(w->system) + SURFACE_VALUE];
 }
 

@@ -122,8 +122,22 @@ INLINE void renew_frame(const walker *w, long v) {
     EACH_AXIS(i) mirror[i] *= v_sqrt(2.0 / square);
 }
 
+INLINE int is_oblique(const walker *w) { return w->kinds > 1 && w->walk.slow_axis == SPARSE_OBLIQUE; }
+
 INLINE int kind_of(const walker *w, long axis) {
     return w->kinds > 1 && axis == (w->walk.slow_axis == SPARSE_OBLIQUE ? w->dim - 1 : w->walk.slow_axis);
+}
+
+/* How the rates have changed over the last step. */
+INLINE void compare_rates(const walker *w, long v) {
+    const memory *m = w->memory + v;
+    step *s = w->steps + v;
+    const vd *values = w->values + v * w->row.count, *eddy_rate = values + w->row.eddy_rate;
+    for (long k = 0; k < w->kinds; k++) s->longer[k] = 2.0 * (m->eddy_rate[k] - eddy_rate[k]) / (m->eddy_rate[k] + eddy_rate[k] + TINY);
+    /* Where the drag has stiffened, the old rate alone would overshoot. */
+    const vd stiffer = v_max(values[w->row.rate] - m->rate, v_all(0));
+    s->damping = v_all(1);
+    if (v_any(v_lt(v_all(0), stiffer))) s->damping = 1.0 / (1.0 + m->to_velocity * stiffer);
 }
 
 /* The forcing is taken to have changed evenly over the last step (Cox and Matthews' ETD2RK).
@@ -140,33 +154,30 @@ INLINE void correct(const walker *w, long v) {
     step *s = w->steps + v;
     const vd *values = w->values + v * row.count;
     vd *velocity = w->y + v * w->n + dim, *xi = w->y + v * w->n + w->fluctuation;
-    /* Where the drag has stiffened, the old rate alone would overshoot. */
-    const vd stiffer = v_max(values[row.rate] - m->rate, v_all(0));
-    vd damping = v_all(1);
-    if (v_any(v_lt(v_all(0), stiffer))) damping = 1.0 / (1.0 + m->to_velocity * stiffer);
+    const vmask pending = s->pending;
+    const vd damping = s->damping;
     const vd sigma = values[row.sigma], more_sigma = sigma - m->sigma;
-    vd longer[2] = {0}, mean_square = {0}, random_square = {0};
-    for (long k = 0; turbulent && k < w->kinds; k++)
-        longer[k] = 2.0 * (m->eddy_rate[k] - values[row.eddy_rate + k]) / (m->eddy_rate[k] + values[row.eddy_rate + k] + TINY);
+    vd mean_square = {0}, random_square = {0};
     /* A drag law that varies makes the crossing of eddies follow ξ itself. To correct ξ for that would give
      * Stratonovich's solution and not Itô's, however short the steps. */
     vd apart = v_all(1);
     if (w->kinds > 1) apart = v_where(v_eq(values[row.rate], m->rate), apart, v_all(0));
     EACH_KNOWN_AXIS(i) {
-        vd relative = velocity[i];
-        if (turbulent) relative -= sigma * xi[i];
+        const vd speed = velocity[i], old = xi[i];
+        vd relative = speed;
+        if (turbulent) relative -= sigma * old;
         const vd change = (values[i] + m->rate * relative - m->forcing[i]) * damping;
         vd faster = m->to_velocity * change, move = m->to_position * change;
         mean_square += move * move;
         if (turbulent) {
             const int k = kind_of(w, i);
-            const vd more_xi = m->drift_to_xi[k] * (values[row.drift + i] - m->drift[i]) + apart * longer[k] * m->xi_by_time_scale[i];
-            const vd scaled = (more_sigma + longer[k] * m->x_by_time_scale[k]) * m->x_by_sigma[i];
-            faster += more_sigma * m->v_by_sigma[i] + sigma * m->xi_to_velocity * more_xi;
-            xi[i] = v_where(s->pending, xi[i] + more_xi, xi[i]);
+            const vd more_xi = m->drift_to_xi[k] * (values[row.drift + i] - m->drift[i]) + apart * s->longer[k] * m->xi_by_time_scale[i];
+            const vd scaled = (more_sigma + s->longer[k] * m->x_by_time_scale[k]) * m->x_by_sigma[i];
+            faster += more_sigma * m->v_by_sigma[i] + m->xi_to_velocity * more_xi;
+            xi[i] = v_where(pending, old + more_xi, old);
             move += scaled, random_square += scaled * scaled;
         }
-        velocity[i] = v_where(s->pending, velocity[i] + faster, velocity[i]);
+        velocity[i] = v_where(pending, speed + faster, speed);
         s->move[i] = move;
     }
     s->excess = v_all(0);
@@ -252,41 +263,42 @@ INLINE void predict(const walker *w, long v) {
     step *s = w->steps + v;
     const vd *values = w->values + v * row.count, *before = w->before + v * w->n;
     vd *velocity = w->y + v * w->n + dim, *xi = w->y + v * w->n + w->fluctuation;
+    const vmask stepping = s->stepping;
     const vd h = s->h, sigma = values[row.sigma], rate = values[row.rate], coasting = h * s->velocity.phi1;
     const vd to_velocity = h * s->velocity.phi2, late = 1.0 - s->velocity.phi2;
     /* The forcing belongs to the state that was evaluated, from before its correction. */
     vd relative[3], travel = v_all(TINY);
     EACH_KNOWN_AXIS(i) relative[i] = before[dim + i];
     if (turbulent) EACH_KNOWN_AXIS(i) relative[i] -= sigma * before[w->fluctuation + i];
-    if (turbulent && w->walk.slow_axis == SPARSE_OBLIQUE) reflect(relative, m->mirror, dim);
+    if (is_oblique(w)) reflect(relative, m->mirror, dim);
+    m->rate = rate, m->to_velocity = to_velocity, m->to_position = h * h * s->velocity.phi3;
+    if (turbulent) m->sigma = sigma, m->xi_to_velocity = sigma - sigma * s->velocity.phi1;
+    for (long k = 0; k < w->kinds; k++) {
+        m->eddy_rate[k] = values[row.eddy_rate + k], m->drift_to_xi[k] = h * s->eddy[k].phi2;
+        m->x_by_time_scale[k] = sigma * s->response[k].x_by_time_scale;
+    }
     EACH_KNOWN_AXIS(i) {
-        const vd forcing = m->forcing[i] = values[i] + rate * relative[i];
-        vd next = s->velocity.decay * velocity[i] + coasting * forcing, move = coasting * velocity[i] + h * to_velocity * forcing;
+        const vd forcing = values[i] + rate * relative[i], speed = velocity[i];
+        vd next = s->velocity.decay * speed + coasting * forcing, move = coasting * speed + h * to_velocity * forcing;
         if (turbulent) {
             const response *r = s->response + kind_of(w, i);
             const relaxation *eddy = s->eddy + kind_of(w, i);
-            const vd *normal = s->normals + 3 * i, drift = m->drift[i] = values[row.drift + i], push = h * drift;
-            const vd unrelated = r->x_2 * normal[1] + r->x_3 * normal[2];
-            const vd v_part = r->to_velocity * xi[i] + r->v_1 * normal[0] + r->v_2 * normal[1];
-            const vd x_part = h * (r->to_position * xi[i] + r->x_1 * normal[0] + unrelated);
-            next += sigma * (v_part + r->to_position * push), move += sigma * (x_part + h * r->drift_to_position * push);
-            m->v_by_sigma[i] = late * v_part, m->x_by_sigma[i] = r->x_by_sigma * x_part;
-            m->xi_by_time_scale[i] = r->xi_by_time_scale * xi[i] - r->noise_by_time_scale * (normal[0] - r->uncorrelating * unrelated);
-            xi[i] = v_where(s->stepping, eddy->decay * xi[i] + eddy->phi1 * push + r->xi_1 * normal[0], xi[i]);
+            const vd *normal = s->normals + 3 * i, first = normal[0], second = normal[1], old = xi[i];
+            const vd drift = values[row.drift + i], push = h * drift, unrelated = r->x_2 * second + r->x_3 * normal[2];
+            const vd v_part = r->to_velocity * old + r->v_1 * first + r->v_2 * second;
+            const vd x_part = (r->to_position * old + r->x_1 * first) + unrelated;
+            next += sigma * (v_part + r->to_position * push), move += sigma * h * (x_part + r->drift_to_position * push);
+            m->drift[i] = drift, m->v_by_sigma[i] = late * v_part, m->x_by_sigma[i] = r->x_by_sigma * h * x_part;
+            m->xi_by_time_scale[i] = r->xi_by_time_scale * old - r->noise_by_time_scale * (first - r->uncorrelating * unrelated);
+            xi[i] = v_where(stepping, eddy->decay * old + eddy->phi1 * push + r->xi_1 * first, old);
         }
-        velocity[i] = v_where(s->stepping, next, velocity[i]);
+        m->forcing[i] = forcing, velocity[i] = v_where(stepping, next, speed);
         s->move[i] += move, travel += move * move;
     }
-    m->rate = rate, m->to_velocity = to_velocity, m->to_position = h * h * s->velocity.phi3;
-    if (turbulent) {
-        const response *r = s->response;
+    if (turbulent && isfinite(w->walk.tolerance)) {
         /* A step that is short by chance is judged against a usual one. */
-        travel += sigma * sigma * h * h * (r->to_position * r->to_position + r->x_2 * r->x_2 + r->x_3 * r->x_3);
-        m->sigma = sigma, m->xi_to_velocity = 1.0 - s->velocity.phi1;
-        for (long k = 0; k < w->kinds; k++) {
-            m->eddy_rate[k] = values[row.eddy_rate + k], m->drift_to_xi[k] = h * s->eddy[k].phi2;
-            m->x_by_time_scale[k] = sigma * r[k].x_by_time_scale;
-        }
+        const response *r = s->response;
+        travel += sigma * h * (sigma * h) * (r->to_position * r->to_position + r->x_2 * r->x_2 + r->x_3 * r->x_3);
     }
     m->travel = travel;
 }
@@ -354,13 +366,11 @@ INLINE void take_step(const walker *w, long v) {
     m->pending = v_where(s->stepping, v_all(1), v_all(0));
 }
 
-INLINE int is_oblique(const walker *w) { return w->kinds > 1 && w->walk.slow_axis == SPARSE_OBLIQUE; }
-
 /* Returns whether any particle has a step to take. */
 INLINE int correct_and_size(const walker *w) {
     long evaluated = 0;
+    EACH_OF_TILE(v) compare_rates(w, v), evaluated += remember(w, v);
     EACH_OF_TILE(v) {
-        evaluated += remember(w, v);
         if (is_oblique(w)) turn(w, v);
         correct(w, v);
         if (is_oblique(w)) turn(w, v);
@@ -375,13 +385,14 @@ INLINE int correct_and_size(const walker *w) {
 INLINE int predict_and_take(const walker *w) {
     int stepped = 0;
     EACH_OF_TILE(v) {
-        if (v_any(w->steps[v].stepping)) {
-            if (is_oblique(w)) renew_frame(w, v), turn(w, v);
-            predict(w, v);
-            if (is_oblique(w)) turn(w, v);
-            if (w->walk.diffuses) predict_diffusion(w, v);
-            predict_scalars(w, v);
-        }
+        if (!v_any(w->steps[v].stepping)) continue;
+        if (is_oblique(w)) renew_frame(w, v), turn(w, v);
+        predict(w, v);
+        if (is_oblique(w)) turn(w, v);
+        if (w->walk.diffuses) predict_diffusion(w, v);
+        predict_scalars(w, v);
+    }
+    EACH_OF_TILE(v) {
         if (w->walk.shrinking >= 0) stop_drying(w, v);
         take_step(w, v);
         stepped += __builtin_popcount(v_lanes_of(w->steps[v].stepping));
