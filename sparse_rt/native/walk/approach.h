@@ -14,9 +14,9 @@ INLINE vd steps_to_formulas(const walker *w, long v, vd swirl) {
     const sparse_system *system = w->system;
     const long dim = w->dim;
     vd fewest = v_all(INFINITY);
-    for (long s = 0; s < system->surface_count; s++) {
+    for (long s = 0; s < w->surfaces; s++) {
         if (!absorbs(system->walls + system->surface_walls[s])) continue;
-        const vd *jet = w->surface_jets + (v * system->surface_count + s) * surface_rows(system), *gradient = jet + SURFACE_GRADIENT;
+        const vd *jet = jet_of(w, v, s), *gradient = jet + SURFACE_GRADIENT;
         vd slope = {0}, square = {0};
         EACH_AXIS(i) slope += gradient[i] * (w->y[v * w->n + i] - w->before[v * w->n + i]), square += gradient[i] * gradient[i];
         fewest = v_min(fewest, jet[SURFACE_VALUE] / (DEVIATIONS * swirl * v_sqrt(square) + APPROACHES * v_max(-slope, v_all(0)) + TINY));
@@ -46,7 +46,7 @@ static double steps_to_patches(const walker *w, long v, int l, double swirl, dou
     return fewest;
 }
 
-static void limit_approaches(const walker *w, int has_patches) {
+INLINE void limit_approaches(const walker *w) {
     const long dim = w->dim;
     const vd longest = v_all(LAST_STEP * w->walk.tolerance);
     EACH_OF_TILE(v) {
@@ -58,7 +58,7 @@ static void limit_approaches(const walker *w, int has_patches) {
         if (!v_any(rough)) continue;
         const vd swirl = sigma * s->h * v_sqrt(b / (a + b + 0.5 * a * b));
         vd steps = steps_to_formulas(w, v, swirl);
-        if (has_patches) {
+        if (w->has_patches) {
             vd moved = {0}, strayed = {0};
             EACH_AXIS(i) {
                 const vd here = w->y[v * w->n + i], move = here - w->before[v * w->n + i], offset = here - m->centre[i];
@@ -66,7 +66,7 @@ static void limit_approaches(const walker *w, int has_patches) {
             }
             const vd reach = 2.0 * (DEVIATIONS * swirl + APPROACHES * v_sqrt(moved));
             EACH_LANE_OF(l, rough & v_lt(m->clearance - v_sqrt(strayed), reach))
-                steps[l] = fmin(steps[l], steps_to_patches(w, v, (int)l, swirl[l], 1.5 * reach[l]));
+                steps[l] = fmin(steps[l], steps_to_patches(w->original, v, (int)l, swirl[l], 1.5 * reach[l]));
         }
         vd factor = v_where(v_lt(steps, v_all(1)) & v_lt(longest, memories), v_all(0.5), v_all(1));
         factor = v_where(v_lt(steps, v_all(0.5)) & v_lt(2.0 * longest, memories), v_all(0.25), factor);

@@ -57,8 +57,20 @@ STAGE void draw_normals(const walker *restrict w) {
     }
 }
 
+INLINE vwords words_at_walls(const walker *w, long v, int draw) {
+    return philox(w->key, counter_of(particle_of(w, w->memory + v), (uint64_t)(DRAW_AT_WALLS + draw), w->steps[v].middle));
+}
+
 /* Four numbers between 0 and 1 for one particle: its `draw`th at the walls in this step. */
 static void draw_uniform(const walker *w, long v, int l, int draw, double uniform[4]) {
-    const vwords words = philox(w->key, counter_of(particle_of(w, w->memory + v), (uint64_t)(DRAW_AT_WALLS + draw), w->steps[v].middle));
+    const vwords words = words_at_walls(w, v, draw);
     for (int k = 0; k < 4; k++) uniform[k] = ((double)(words.of[k][l] & LOW_WORD) + 0.5) * 0x1p-32;
+}
+
+/* A little more than -log of the first of them all. A double's bits, read as a number, are never above its logarithm. */
+INLINE vd luck_at_walls(const walker *w, long v) {
+    const vbits whole = (vbits)v_all(0x1p52);
+    const vd word = (vd)((words_at_walls(w, v, 0).of[0] & LOW_WORD) | whole) - (0x1p52 - 0.5);
+    const vd bits = (vd)((vbits)word >> 32 | whole) - 0x1p52;
+    return (1023 + 32.001 - bits * 0x1p-20) * M_LN2;
 }

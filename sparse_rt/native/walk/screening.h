@@ -17,7 +17,7 @@ INLINE void find_spreads(const walker *w) {
             const vd reach = (1.0 - v_sqrt(DIFFUSIVE_FROM / memories)) * values[w->row.sigma] * s->h;
             eddy[k] = v_where(diffusive, reach * reach * s->eddy[k].inverse, v_all(0));
         }
-        EACH_AXIS(i) s->spread[i] = eddy[kind_of(w, i)] + values[w->row.diffusivity + i] * s->h;
+        EACH_KNOWN_AXIS(i) s->spread[i] = eddy[kind_of(w, i)] + values[w->row.diffusivity + i] * s->h;
     }
 }
 
@@ -27,18 +27,21 @@ static void evaluate_surfaces(walker *w) {
     system->surfaces(w->count, (double *)w->times, (double *)w->y, w->n, (double *)w->jets, system->surface_constants, (double *)w->surface_jets, 1);
 }
 
-/* Beyond a formula's zero, or on a chord that may have passed through it, or within reach of it by a bridge. */
+/* Beyond a formula's zero, or on a chord that may have passed through it, or on a bridge that may have touched it. */
 INLINE vmask near_formulas(const walker *w, long v) {
-    const long dim = w->dim, surfaces = w->system->surface_count;
+    const long dim = w->dim, surfaces = w->surfaces;
     const vd *y = w->y + v * w->n, *before = w->before + v * w->n;
-    vmask near = {0};
+    vmask near = {0}, bridged = {0};
+    vd product = {0}, variance = {0};
     const double *program = w->system->surface_programs;
     for (long s = 0; s < surfaces; s++, program = next_program(program)) {
-        const vd *jet = w->surface_jets + (v * surfaces + s) * surface_rows(w->system), *gradient = jet + SURFACE_GRADIENT;
-        const vd value = jet[SURFACE_VALUE], earlier = w->heights[v * surfaces + s];
+        const vd *jet = jet_of(w, v, s), *gradient = jet + SURFACE_GRADIENT;
+        const vd value = jet[SURFACE_VALUE], heights = value * w->heights[v * surfaces + s];
         vd slope = {0}, spread = {0};
-        EACH_AXIS(i) slope += gradient[i] * (y[i] - before[i]), spread += gradient[i] * gradient[i] * w->steps[v].spread[i];
-        near |= v_not(v_le(v_max(slope, v_all(0)), value)) | v_lt(value * earlier, OUT_OF_REACH * spread);
+        EACH_KNOWN_AXIS(i) slope += gradient[i] * (y[i] - before[i]), spread += gradient[i] * gradient[i] * w->steps[v].spread[i];
+        const vmask reached = v_lt(heights, OUT_OF_REACH * spread);
+        near |= v_not(v_le(v_max(slope, v_all(0)), value)) | (reached & bridged), bridged |= reached;
+        product = v_where(reached, heights, product), variance = v_where(reached, spread, variance);
         if (program[0] == OP_END) continue;
         EACH_LANE_OF(l, w->steps[v].pending & v_not(near)) {
             range box[w->n + 1];
@@ -47,6 +50,9 @@ INLINE vmask near_formulas(const walker *w, long v) {
             if (least_in_box(program, box) < 0) near |= mask_of(1u << l);
         }
     }
+    /* Where only one wall is within reach, the number that `touch` would draw shows most bridges to miss it. */
+    bridged &= w->steps[v].pending & v_not(near);
+    if (v_any(bridged)) near |= bridged & v_lt(product, luck_at_walls(w, v) * variance);
     return near;
 }
 
@@ -67,47 +73,61 @@ INLINE vmask near_patches(const walker *w, long v) {
 }
 
 INLINE void note_heights(const walker *w) {
-    for (long r = 0; r < w->count * w->system->surface_count; r++) w->heights[r] = w->surface_jets[r * surface_rows(w->system) + SURFACE_VALUE];
+    EACH_OF_TILE(v) for (long s = 0; s < w->surfaces; s++) w->heights[v * w->surfaces + s] = jet_of(w, v, s)[SURFACE_VALUE];
 }
 
 /* Mark in `patches` the particles whose path from `before`, or whose place if that is NULL, is beyond a patch. */
-static int confine(const walker *w, const vd *before) {
+static void confine(const walker *w, const vd *before) {
     const sparse_system *system = w->system;
-    int any = 0;
     EACH_OF_TILE(v) w->patches[v] = v_all(0);
     for (int s = 0; s < system->source_count; s++) {
         const sparse_source *source = system->sources[s];
         if (!system->patch_walls[s]) continue;
         source->confine(source->context, w->count, (double *)w->times, (const double *)before, (double *)w->y, w->n, (double *)w->patches);
-        any = 1;
     }
-    return any;
 }
+
+/* Mark the particles that may have met a wall, and return whether there are any. */
+INLINE int mark_near(const walker *w) {
+    vmask any = {0};
+    find_spreads(w);
+    EACH_OF_TILE(v) {
+        step *s = w->steps + v;
+        vmask near = near_formulas(w, v);
+        if (w->has_patches) near |= v_lt(v_all(0), w->patches[v]) | near_patches(w, v);
+        any |= s->near = near & s->pending & v_finite(w->memory[v].now);
+    }
+    return v_any(any);
+}
+
+INLINE void look_ahead(const walker *w) {
+    const int adapts = isfinite(w->walk.tolerance);
+    if (adapts && w->surfaces) limit_at_bends(w);
+    note_heights(w);
+    if (adapts && w->kinds && w->absorbing) limit_approaches(w);
+}
+
+STAGE int any_is_near(const walker *w) { FOR_THE_MODEL(mark_near) }
+STAGE void limit_steps(const walker *w) { FOR_THE_MODEL(look_ahead) }
 
 static void apply_walls(walker *w) {
     EACH_OF_TILE(v) w->times[v] = time_of(w, w->memory[v].now);
-    find_spreads(w);
-    if (w->system->surface_count) evaluate_surfaces(w);
-    const int has_patches = confine(w, w->before);
-    EACH_OF_TILE(v) {
+    if (w->surfaces) evaluate_surfaces(w);
+    if (w->has_patches) confine(w, w->before);
+    if (any_is_near(w)) EACH_OF_TILE(v) {
         memory *m = w->memory + v;
         step *s = w->steps + v;
-        vmask near = near_formulas(w, v) | v_lt(v_all(0), w->patches[v]);
-        if (has_patches) near |= near_patches(w, v);
-        near &= s->pending & v_finite(m->now);
-        if (!v_any(near) || w->abandoned) continue;
+        if (!v_any(s->near) || w->abandoned) continue;
         /* A state that is not finite has met no wall, and fails at its next evaluation. */
         vd sum = {0};
         for (long r = 0; r < w->n; r++) sum += w->y[v * w->n + r];
         s->turned = s->confined = (vmask){0};
-        EACH_LANE_OF(l, near & v_finite(sum)) meet_walls(w, v, (int)l);
+        EACH_LANE_OF(l, s->near & v_finite(sum)) meet_walls(w, v, (int)l);
         if (!v_any(s->turned)) continue;
         forget_noise(m, s->turned);
         if (isfinite(w->walk.tolerance)) m->size = v_where(s->confined, 0.25 * m->size, m->size);
     }
-    if (w->system->surface_count && isfinite(w->walk.tolerance)) limit_at_bends(w);
-    note_heights(w);
-    if (w->kinds && isfinite(w->walk.tolerance)) limit_approaches(w, has_patches);
+    limit_steps(w);
 }
 
 /* Mirror a particle that is released beyond a wall that bounces, and end one beyond any other. */

@@ -8,7 +8,7 @@
 #define TINY 1e-300
 
 /* Call a stage on a copy of the walker that the compiler knows: its loops' lengths are constants, and no store can
- * change it. So the stage must be inlined, with all that it hands the copy to. */
+ * change it. So the stage must be inlined, with all that it hands the copy to; any other gets the `original`. */
 #define WITH_CONSTANTS(stage, axes, responses) \
     case 3 * axes + responses: { \
         walker known = *w; \

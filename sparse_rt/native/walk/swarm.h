@@ -40,7 +40,7 @@ typedef struct {
 
 /* One vector's step while it is being worked out. Of two values, the second is along the body force. */
 typedef struct {
-    vmask pending, stepping, turned, confined;
+    vmask pending, stepping, near, turned, confined;
     vd h, middle, move[3];
     vd damping, longer[2]; /* of the correction, for a stiffer drag; and the relative growth of T_L */
     vd excess;    /* how far the last step's correction was beyond the tolerance, squared and times `travel` */
@@ -58,7 +58,8 @@ typedef struct {
     long rate, sigma, eddy_rate, drift, direction, diffusivity, divergence, scalars, count;
 } kernel_rows;
 
-typedef struct {
+typedef struct walker {
+    const struct walker *original; /* of which this may be a stage's copy */
     philox_key *key;
     const sparse_system *system;
     const sparse_plan *plan;
@@ -66,7 +67,8 @@ typedef struct {
     sparse_chunk *chunk;
     kernel_rows row;
     long dim, n, scalars, fluctuation, vectors, kinds; /* `kinds` of response: 0 without turbulence, 2 if it is not isotropic */
-    int bounded, abandoned;
+    long surfaces;
+    int bounded, has_patches, absorbing, abandoned; /* `absorbing` if a wall may end a particle at first touch */
     double start, end, stride, strides; /* of the time between two outputs */
     /* The whole chunk, or the tile of `count` vectors that is being stepped. */
     long count;
@@ -100,6 +102,10 @@ INLINE vd time_of(const walker *w, vd now) {
 
 INLINE vbits particle_of(const walker *w, const memory *m) {
     return ((vbits)(m->number + 0x1p52) & 0xfffffffffffffu) + (w->walk.first + (uint64_t)w->chunk->first);
+}
+
+INLINE const vd *jet_of(const walker *w, long v, long surface) {
+    return w->surface_jets + (v * w->surfaces + surface) * (SURFACE_GRADIENT + w->n);
 }
 
 INLINE vd *aligned(void *memory) { return (vd *)(((uintptr_t)memory + 63) & ~(uintptr_t)63); }

@@ -161,12 +161,14 @@ int FOR_THIS_ISA(sparse_walk)(const sparse_system *system, const sparse_plan *pl
     const long dim = system->dim, scalars = (system->fluctuation ? system->fluctuation : system->n) - 2 * dim;
     philox_key key;
     walker w = {
-        .key = &key, .system = system, .plan = plan, .walk = *walk, .chunk = chunk, .row = rows_of_kernel(dim, scalars),
+        .original = &w, .key = &key, .system = system, .plan = plan, .walk = *walk, .chunk = chunk, .row = rows_of_kernel(dim, scalars),
         .dim = dim, .n = system->n, .scalars = scalars, .fluctuation = system->fluctuation,
         .vectors = (chunk->count + LANES - 1) / LANES,
-        .kinds = !system->fluctuation ? 0 : walk->slow_axis == SPARSE_ISOTROPIC ? 1 : 2, .bounded = system->surface_count > 0,
+        .kinds = !system->fluctuation ? 0 : walk->slow_axis == SPARSE_ISOTROPIC ? 1 : 2, .surfaces = system->surface_count,
     };
-    for (int s = 0; s < system->source_count; s++) w.bounded |= system->patch_walls[s] != NULL;
+    for (int s = 0; s < system->source_count; s++) w.has_patches |= system->patch_walls[s] != NULL;
+    w.bounded = w.surfaces || w.has_patches, w.absorbing = w.has_patches;
+    for (long s = 0; s < w.surfaces; s++) w.absorbing |= absorbs(system->walls + system->surface_walls[s]);
     const long wanted = plan->width ? plan->width : TILE, tile = wanted < w.vectors ? wanted : w.vectors;
     if (!chunk->started) {
         if (!(chunk->swarm = allocate_swarm(&w))) return SPARSE_NO_MEMORY;
