@@ -71,7 +71,7 @@ class Result:
         fates: The weight that has each fate at each output, (T,), by name.
         exposure: With `grid`, the moving weight in each cell, integrated over time; else None.
         names: The states, in order.
-        error: The estimated worst error when `accuracy` was asked for, else None.
+        error: The estimated worst error with `accuracy` or `samples`, else None.
         nfev: How many times rates were evaluated.
         status: 0 if every cloud reached the end, 1 if some stopped or left the field, -1 if one failed.
         success: False only after a failure.

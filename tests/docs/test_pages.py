@@ -86,7 +86,7 @@ def follow(steps, folder):
 
 
 def as_case(page):
-    first_pages = ("README.md", "first-run.md", "particles.md", "walls.md", "case-files.md")
+    first_pages = ("README.md", "first-run.md", "particles.md", "walls.md")
     return pytest.param(page, id=page.name, marks=() if page.name in first_pages else pytest.mark.slow)
 
 

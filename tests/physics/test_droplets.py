@@ -12,6 +12,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 AT_REST = Clouds.from_particles({"x": 0})
 EVERYWHERE = [[-np.inf, np.inf]]
 MU = 1.813e-5
+psychrolib.SetUnitSystem(psychrolib.SI)  # once, since with Numba it compiles again after each call
 
 
 def water(diameter=50e-6, temperature=293.15, humidity=0.5, residue=0.2, wind=0, gravity=0, **options):
@@ -23,7 +24,6 @@ def water(diameter=50e-6, temperature=293.15, humidity=0.5, residue=0.2, wind=0,
 @pytest.mark.parametrize("celsius", [20, *(pytest.param(each, marks=pytest.mark.slow) for each in (5, 30, 40))])
 @pytest.mark.parametrize("humidity", [0.1, 0.5, 0.9])
 def test_a_drop_takes_the_wet_bulb_temperature(celsius, humidity):
-    psychrolib.SetUnitSystem(psychrolib.SI)
     result = trace(water(100e-6, 273.15 + celsius, humidity, gravity=-9.81), (0, 1), AT_REST)
     assert result.names == ("x", "up", "Tp", "d2_ratio")
     assert tuple(result.mean[0, 2:]) == (273.15 + celsius, 1)
