@@ -1,6 +1,7 @@
 """Our `trace` against other integrators, on one thread and at equal achieved error."""
 
 import sys
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from pathlib import Path
 from time import perf_counter
@@ -17,6 +18,8 @@ OURS = "Closed SPARSE"
 ERRORS = {"a": (1e-6, 1e-3, 1e-9), "b": (1e-6,), "c": (1e-6,), "d": (1e-6,)}
 # A run of this many seconds evens out the machine's slow spells itself, and is timed once.
 LONG = 2.0
+TIGHTEST = 13
+"""The most decades of tolerance."""
 Curve = list[tuple[float, float]]
 """Errors, and the times in which they were reached."""
 
@@ -27,29 +30,48 @@ class Trial(NamedTuple):
     seconds: float
 
 
-def sweep(work: Workload, solver: Solver, loosest: float, tightest: float) -> list[Trial]:
-    """Runs at ever tighter tolerances, from an error just above `loosest` to one just below `tightest`."""
-    found: list[Trial] = []
-    for exponent in np.arange(np.log10(loosest) + 1, -13.1, -1 if solver.slow else -0.5):
-        run = solver.prepare(float(10**exponent))
-        start = perf_counter()
-        final = run()
-        seconds = perf_counter() - start
-        trial = Trial(run, work.error(final() if callable(final) else final), seconds)
-        if not found or trial.error != found[-1].error:
-            found = [trial] if trial.error > loosest else [*found, trial]
-        if trial.error < tightest:
-            break
-    return found
+def either_side(trial_at: Callable[[int], Trial], decades: float, error: float, guess: int) -> int:
+    """The first k whose tolerance, 10^(-k decades), reaches the error. It is tried, and so is the one before it.
+
+    The error is about proportional to the tolerance, so few others need to be. Past TIGHTEST, none reaches it.
+    """
+    misses, reaches = 0, int(TIGHTEST / decades) + 1
+    while reaches - misses > 1:
+        k = min(max(guess, misses + 1), reaches - 1)
+        excess = np.log10(max(trial_at(k).error, 1e-16) / error)
+        misses, reaches = (k, reaches) if excess > 0 else (misses, k)
+        guess = k + int(np.clip(excess, -3, 3) / decades)
+    return reaches
+
+
+def sweeps_of(work: Workload, settings: list[Solver], errors: tuple[float, ...]) -> Iterator[list[Trial]]:
+    """For each setting of an integrator, runs at ever tighter tolerances that hold each error between two of them."""
+    found_at: dict[float, int] = {}
+    for solver in settings:
+        trials: dict[int, Trial] = {}
+
+        def trial_at(k: int, solver: Solver = solver, trials: dict[int, Trial] = trials) -> Trial:
+            if k not in trials:
+                run = solver.prepare(10 ** (-k * solver.decades))
+                start = perf_counter()
+                final = run()
+                seconds = perf_counter() - start
+                trials[k] = Trial(run, work.error(final() if callable(final) else final), seconds)
+            return trials[k]
+
+        for error in errors:
+            guess = found_at.get(error, round(-np.log10(error) / solver.decades))
+            found_at[error] = either_side(trial_at, solver.decades, error, guess)
+        yield [trials[k] for k in sorted(trials)]
 
 
 def curves(work: Workload, errors: tuple[float, ...]) -> dict[str, list[Curve]]:
     """For each integrator, a curve for each of its settings. The runs on either side of each error are timed again."""
     solvers = {name: make(work) for name, make in {OURS: ours, **PEERS}.items()}
     sweeps = {
-        (name, setting): sweep(work, solver, max(errors), min(errors))
+        (name, setting): found
         for name in solvers
-        for setting, solver in enumerate(solvers[name])
+        for setting, found in enumerate(sweeps_of(work, solvers[name], errors))
     }
     runs = {
         trial: trial.run

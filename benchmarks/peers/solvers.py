@@ -22,8 +22,8 @@ class Solver(NamedTuple):
 
     prepare: Callable[[float], Run]
     """Compiles what a tolerance needs."""
-    slow: bool = False
-    """Whether to try half as many tolerances."""
+    decades: float = 0.5
+    """Between two tolerances that are tried."""
 
 
 def ours(work: Workload) -> list[Solver]:
@@ -45,7 +45,7 @@ def numba_peer(work: Workload) -> list[Solver]:
     def prepare(atol_share: float, rtol: float) -> Run:
         return partial(run, packed, work.end, rtol, atol_share * rtol * work.scales, work.scales)
 
-    return [Solver(partial(prepare, share), slow=True) for share in (1, 0.01)]
+    return [Solver(partial(prepare, share), decades=1) for share in (1, 0.01)]
 
 
 def scipy_peer(work: Workload) -> list[Solver]:
@@ -70,7 +70,7 @@ def scipy_peer(work: Workload) -> list[Solver]:
     def prepare(rtol: float) -> Run:
         return partial(run, "RK45" if rtol > 1e-3 else "DOP853", rtol)
 
-    return [Solver(prepare, slow=len(work.clouds) > 1)]
+    return [Solver(prepare, decades=1 if len(work.clouds) > 1 else 0.5)]
 
 
 def heyoka_peer(work: Workload) -> list[Solver]:
@@ -107,9 +107,10 @@ def heyoka_peer(work: Workload) -> list[Solver]:
         return final
 
     def prepare(width: int, tol: float) -> Run:
-        return partial(run, integrator(max(2, int(np.ceil(1 - np.log(tol) / 2))), width), width)
+        return partial(run, integrator(max(2, round(1 - np.log(tol) / 2)), width), width)
 
-    return [Solver(partial(prepare, width)) for width in ((lanes, 2 * lanes) if len(packed) > 1 else (1,))]
+    widths = (lanes, 2 * lanes) if len(packed) > 1 else (1,)
+    return [Solver(partial(prepare, width), decades=2 / np.log(10)) for width in widths]
 
 
 PEERS = {"heyoka": heyoka_peer, "Numba": numba_peer, "SciPy": scipy_peer}
