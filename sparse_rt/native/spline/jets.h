@@ -4,6 +4,7 @@
  * axes are contracted one point at a time, with vectors that lie along that run. What is left is transposed, and the
  * last axis is contracted, as the weights are computed, with one point in each lane.
  */
+#include "foresee.h"
 #include "weights.h"
 
 enum { MAX_RUN = MAX_ORDER * SPLINE_MAX_COMPONENTS, RUN_VECTORS = MAX_RUN / LANES, PARTIALS = 6 };
@@ -23,6 +24,7 @@ static const int ROW[3][10][2] = {
 typedef struct {
     weights weights[3];
     vlong corner;                             /* the index of each point's first coefficient */
+    long later_corner;                        /* that of the point after these */
     vd late;                                  /* the weight of the later frame */
     vd by_lane[PARTIALS][LANES][RUN_VECTORS]; /* each point's run, once the outer axes are contracted */
     vd runs[PARTIALS][MAX_RUN];               /* the same, with one point in each lane */
@@ -36,6 +38,12 @@ typedef struct {
 } variant;
 
 INLINE int partials(int dim, int levels) { return levels > 1 ? dim * (dim + 1) / 2 : 1; }
+
+/* The corner of the point after this lane's, to be fetched meanwhile; or -1 if it is in the cache anyway. */
+INLINE long next_corner(const sparse_spline *spline, const workspace *work, int lane) {
+    const long next = lane + 1 < LANES ? work->corner[lane + 1] : work->later_corner;
+    return next != work->corner[lane] && spline_is_large(spline) ? next : -1;
+}
 
 /* Add line i of one lane's nodes, over the one vector of its run that starts at coefficient `at`. */
 INLINE void add_line(variant is, const sparse_spline *spline, const workspace *work, int lane, long at, int i,
@@ -58,32 +66,38 @@ INLINE void add_line(variant is, const sparse_spline *spline, const workspace *w
     }
 }
 
+/* A derivative of a cubic spline along one axis, from its first coefficient and the others' excess over that.
+ * The four basis functions sum to one, which spares a product and a register. */
+INLINE vd from_excess(int level, const vd weight[3], vd first, const vd excess[3]) {
+    vd sum = weight[0] * excess[0];
+    if (level == 0) sum += first;
+    return (sum + weight[1] * excess[1]) + weight[2] * excess[2];
+}
+
 /* The same sums for the cubic jets of a steady 3-D velocity, which is what most runs spend their time on. Sixteen
  * registers hold the weights of only one axis, so here each axis has a pass of its own. */
 INLINE void contract_by_turns(const sparse_spline *spline, workspace *work) {
     enum { ORDER = 4, PARTS = 3 * ORDER / LANES };
     const long across = spline->axes[0].stride, along = spline->axes[1].stride;
-    vd lines[LANES][PARTS][ORDER][LEVELS], weight[LEVELS][ORDER];
+    vd lines[PARTS][LEVELS][ORDER], weight[LEVELS][ORDER - 1], excess[ORDER - 1];
 #define SPREAD_WEIGHTS(axis) \
-    UNROLLED for (int b = 0; b < LEVELS; b++) UNROLLED for (int j = 0; j < ORDER; j++) weight[b][j] = v_all(work->weights[axis][b][j][l])
+    UNROLLED for (int b = 0; b < LEVELS; b++) UNROLLED for (int j = 1; j < ORDER; j++) weight[b][j - 1] = v_all(work->weights[axis][b][j][l])
     ROLLED EACH_LANE(l) {
         SPREAD_WEIGHTS(1);
         const double *plane = spline->coefficients[0] + work->corner[l];
+        const long next = next_corner(spline, work, l);
         ROLLED for (int i = 0; i < ORDER; i++, plane += across) UNROLLED for (int part = 0; part < PARTS; part++) {
-            vd line[LEVELS] = {v_all(-0.0), v_all(-0.0), v_all(-0.0)};
-            UNROLLED for (int j = 0; j < ORDER; j++) {
-                const vd run = *(const vd_unaligned *)(plane + j * along + part * LANES);
-                UNROLLED for (int b = 0; b < LEVELS; b++) line[b] += weight[b][j] * run;
-            }
-            UNROLLED for (int b = 0; b < LEVELS; b++) lines[l][part][i][b] = line[b];
+            if (part == 0 && next >= 0) PREFETCH_PLANE(spline->coefficients[0] + next + i * across, along, ORDER, 3 * ORDER, 3);
+            const vd first = *(const vd_unaligned *)(plane + part * LANES);
+            UNROLLED for (int j = 1; j < ORDER; j++) excess[j - 1] = *(const vd_unaligned *)(plane + j * along + part * LANES) - first;
+            UNROLLED for (int b = 0; b < LEVELS; b++) lines[part][b][i] = from_excess(b, weight[b], first, excess);
         }
-    }
-    ROLLED EACH_LANE(l) {
         SPREAD_WEIGHTS(0);
-        UNROLLED for (int part = 0; part < PARTS; part++) UNROLLED for (int p = 0; p < PARTIALS; p++) {
-            vd sum = {0};
-            UNROLLED for (int i = 0; i < ORDER; i++) sum += weight[PARTIAL[p][0]][i] * lines[l][part][i][PARTIAL[p][1]];
-            work->by_lane[p][l][part] = sum;
+        ROLLED for (int part = 0; part < PARTS; part++) UNROLLED for (int b = 0; b < LEVELS; b++) {
+            const vd *line = lines[part][b], first = line[0];
+            UNROLLED for (int i = 1; i < ORDER; i++) excess[i - 1] = line[i] - first;
+            UNROLLED for (int p = 0; p < PARTIALS; p++)
+                if (PARTIAL[p][1] == b) work->by_lane[p][l][part] = from_excess(PARTIAL[p][0], weight[PARTIAL[p][0]], first, excess);
         }
     }
 #undef SPREAD_WEIGHTS
@@ -99,6 +113,10 @@ INLINE void contract_outer(variant is, const sparse_spline *spline, workspace *w
         ROLLED EACH_LANE(l) {
             vd sums[PARTIALS] = {0};
             long at = work->corner[l] + part * LANES;
+            const long next = is.dim == 3 && part == 0 ? next_corner(spline, work, l) : -1;
+            if (next >= 0) ROLLED for (int i = 0; i < is.order; i++) UNROLLED for (int frame = 0; frame <= is.unsteady; frame++)
+                PREFETCH_PLANE(spline->coefficients[frame] + next + i * spline->axes[0].stride, spline->axes[1].stride,
+                               is.order, is.order * spline->components, 3);
             if (is.dim < 3) add_line(is, spline, work, l, at, 0, sums);
             else if (is.order == 4) UNROLLED for (int i = 0; i < 4; i++) add_line(is, spline, work, l, at, i, sums);
             else ROLLED for (int i = 0; i < is.order; i++) add_line(is, spline, work, l, at, i, sums);
@@ -157,25 +175,40 @@ typedef struct {
 EACH_VARIANT(DEFINE)
 static const stages STAGES[3][2][2] = {EACH_VARIANT(ENTRY)};
 
+typedef struct {
+    place places[3];
+    vlong corner;
+} spot;
+
+/* Locating is one long chain of operations, so all axes go together, and a vector ahead of their use. */
+INLINE void find_spot(const sparse_spline *spline, const vd *position, spot *found) {
+    vd corner = v_all(0);
+    for (int d = 0; d < spline->dim; d++) {
+        found->places[d] = locate(spline->axes + d, position[d]);
+        corner += found->places[d].cell * (double)spline->axes[d].stride;
+    }
+    /* Adding 2^52 leaves a whole number in the low bits. */
+    found->corner = (vlong)(corner + 0x1p52) & 0xfffffffffffff;
+}
+
 int FOR_THIS_ISA(spline_jets)(void *context, long count, const double *t, const double *y, long y_rows,
                               int derivatives, double *jets, long jet_rows) {
     const sparse_spline *spline = context;
     const int dim = spline->dim, unsteady = spline->coefficients[1] != 0;
     const stages *stage = &STAGES[dim - 1][spline->order == 6][derivatives != 0];
     workspace work;
+    spot spots[2];
+    if (count) find_spot(spline, (const vd *)y, spots);
     for (long v = 0; v < count; v++) {
-        /* Locating is one long chain of operations, so all axes go first and overlap. */
-        place places[3];
-        vd corner = v_all(0);
-        for (int d = 0; d < dim; d++) {
-            places[d] = locate(spline->axes + d, ((const vd *)y)[v * y_rows + d]);
-            corner += places[d].cell * (double)spline->axes[d].stride;
-        }
-        work.corner = __builtin_convertvector(corner, vlong);
+        const place *places = spots[v % 2].places;
+        work.corner = spots[v % 2].corner;
+        if (v + 1 < count) find_spot(spline, (const vd *)y + (v + 1) * y_rows, spots + (v + 1) % 2);
+        work.later_corner = spots[(v + (v + 1 < count)) % 2].corner[0];
         if (unsteady) work.late = lateness(spline, ((const vd *)t)[v]);
         for (int d = 0; d < dim; d++) {
-            if (spline->order == 4) weigh(spline->axes + d, places[d], 4, work.weights[d]);
-            else weigh(spline->axes + d, places[d], 6, work.weights[d]);
+            if (spline->order == 6) weigh(spline->axes + d, places[d], 6, LEVELS, work.weights[d]);
+            else if (derivatives) weigh(spline->axes + d, places[d], 4, LEVELS, work.weights[d]);
+            else weigh(spline->axes + d, places[d], 4, 1, work.weights[d]);
         }
         stage->outer[unsteady](spline, &work);
         transpose_runs(&work, partials(dim, derivatives ? LEVELS : 1), spline->order * spline->components);

@@ -81,6 +81,10 @@ DECLARE_FOR_EACH_ISA(spline_pace_function, spline_pace);
 DECLARE_FOR_EACH_ISA(spline_foresee_function, spline_foresee);
 DECLARE_FOR_EACH_ISA(spline_sample_function, spline_sample);
 
+static inline int spline_is_large(const sparse_spline *spline) {
+    return spline->dim > 1 && spline->axes[0].cells * spline->axes[0].stride > SPLINE_CACHED;
+}
+
 static inline sparse_source spline_source(sparse_spline *spline, int isa) {
     sparse_source source = {
         .context = spline,
@@ -89,8 +93,7 @@ static inline sparse_source spline_source(sparse_spline *spline, int isa) {
         .contacts = PICK_FOR_ISA(spline_contacts, isa),
     };
     if (spline->gaps[0] || spline->gaps[1]) source.pace = PICK_FOR_ISA(spline_pace, isa);
-    if (spline->dim > 1 && spline->axes[0].cells * spline->axes[0].stride > SPLINE_CACHED)
-        source.foresee = PICK_FOR_ISA(spline_foresee, isa);
+    if (spline_is_large(spline)) source.foresee = PICK_FOR_ISA(spline_foresee, isa);
     return source;
 }
 

@@ -11,7 +11,7 @@ enum { MAX_ORDER = 6, LEVELS = 3 };
 typedef vd weights[LEVELS][MAX_ORDER];
 
 /* Horner's rule with derivatives. */
-INLINE void weigh(const spline_axis *axis, place at, int order, weights out) {
+INLINE void weigh(const spline_axis *axis, place at, int order, int levels, weights out) {
     vd basis[MAX_ORDER * MAX_ORDER];
     if (axis->spacing == 0) {
         const double *rows[LANES];
@@ -32,6 +32,7 @@ INLINE void weigh(const spline_axis *axis, place at, int order, weights out) {
             value = value * at.distance + power[p];
         }
         out[0][j] = value;
+        if (levels == 1) continue;
         out[1][j] = slope;
         out[2][j] = half_curvature + half_curvature;
     }
