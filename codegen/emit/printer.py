@@ -7,10 +7,11 @@ from itertools import groupby
 from typing import NamedTuple
 
 from codegen.program.graph import INPUTS, TESTS
-from codegen.program.passes import Pass
+from codegen.program.passes import Pass, is_angle
 from codegen.program.schedule import Program, Statement, read_by
 
 _SUM, _PRODUCT, _ATOM = range(3)
+_MOST_ANGLES = 3  # as in elementary.h
 _OPERATORS = {"add": (" + ", _SUM), "sub": (" - ", _SUM), "mul": (" * ", _PRODUCT)}
 
 
@@ -98,14 +99,31 @@ class Printer:
                 source = self._expression(node)[0] if nodes[node].op in INPUTS else f"kept->{names[node]}"
                 yield f"const {self.variable(node)} = {source};"
 
-        for _, group in groupby(part.statements, lambda each: each.guard[:1] or each.node):
-            statements = list(group)
+        for statements in self._printed_together(part.statements):
             for node, guard in statements:
                 yield from loads(read_by(nodes, own, node) | {test for test, _ in guard})
-            yield from (*self._waiting(statements), *self._block(statements, 0))
+            if len(statements) > 1 and is_angle(self._program, statements[0]):
+                yield from self._angles([node for node, _ in statements])
+            else:
+                yield from (*self._waiting(statements), *self._block(statements, 0))
             yield from (line for node, _ in statements for line in stores.pop(node, ()))
         for node, lines in stores.items():
             yield from (*loads({node} if node in own else read_by(nodes, own, node)), *lines)
+
+    def _printed_together(self, statements: Sequence[Statement]) -> Iterator[Sequence[Statement]]:
+        """Each branch, each few angles, and each other statement alone."""
+        for (branch, angles), group in groupby(
+            statements, lambda each: (each.guard[:1], is_angle(self._program, each))
+        ):
+            run = list(group)
+            size = len(run) if branch else _MOST_ANGLES if angles else 1
+            yield from (run[at : at + size] for at in range(0, len(run), size))
+
+    def _angles(self, nodes: Sequence[int]) -> Iterator[str]:
+        pairs = f"{self._program.names[nodes[0]]}_and_next"
+        angles = (self._operand(self._program.nodes[node].args[0], spread=True)[0] for node in nodes)
+        yield f"const vpairs {pairs} = v_sincos{len(nodes)}({', '.join(angles)});"
+        yield from (f"const {self.variable(node)} = {pairs}.of[{place}];" for place, node in enumerate(nodes))
 
     def _waiting(self, statements: Sequence[Statement]) -> list[str]:
         return [f"{self.variable(node)} = {{0}};" for node, guard in statements if guard]

@@ -13,7 +13,10 @@ Rows = Sequence[Sequence[float]]
 
 
 class Explicit(NamedTuple):
-    """A Runge-Kutta method. Row `stages` of `a` gives the new state, and any rows after it serve the interpolant."""
+    """A Runge-Kutta method. Row `stages` of `a` gives the new state, and any rows after it serve the interpolant.
+
+    `errors` has two rows, which may be empty: the weights of the error, and those of a rough solution of lower order.
+    """
 
     name: str
     stages: int
@@ -101,16 +104,16 @@ def _explicit_methods() -> list[Explicit]:
 
     classical = [[], [0.5], [0.0, 0.5], [0.0, 0.0, 1.0], [1 / 6, 1 / 3, 1 / 3, 1 / 6]]
     return [
-        Explicit("RK4", 4, classical, [0.0, 0.5, 0.5, 1.0, 1.0], [], []),
+        Explicit("RK4", 4, classical, [0.0, 0.5, 0.5, 1.0, 1.0], [[], []], []),
         Explicit(
-            "RK45", 6, rows(RK45.A, [RK45.B]), [*RK45.C.tolist(), 1.0], [RK45.E.tolist()], [RK45.P[:, 3].tolist()]
+            "RK45", 6, rows(RK45.A, [RK45.B]), [*RK45.C.tolist(), 1.0], [RK45.E.tolist(), []], [RK45.P[:, 3].tolist()]
         ),
         Explicit(
             "DOP853",
             12,
             rows(DOP853.A, [DOP853.B], DOP853.A_EXTRA),
             [*DOP853.C.tolist(), 1.0, *DOP853.C_EXTRA.tolist()],
-            [DOP853.E5.tolist(), DOP853.E3.tolist()],
+            [DOP853.E5.tolist(), (DOP853.B - DOP853.E3[:-1]).tolist()],
             DOP853.D.tolist(),
         ),
     ]

@@ -10,8 +10,7 @@ from typing import NamedTuple
 from codegen.program.graph import INPUTS
 from codegen.program.schedule import CHEAP, Program, Statement, read_by
 
-_PARTS = ("sin_of", "cos_of")
-_INSTRUCTIONS = {*CHEAP, *_PARTS, "sqrt", "reciprocal"} - {"sincos"}
+_INSTRUCTIONS = {*CHEAP, "sin_of", "cos_of", "sqrt", "reciprocal"} - {"sincos"}
 
 
 class Pass(NamedTuple):
@@ -27,6 +26,11 @@ class Pass(NamedTuple):
     given: frozenset[int]
     kept: tuple[int, ...]
     outputs: tuple[int, ...]
+
+
+def is_angle(program: Program, statement: Statement) -> bool:
+    """Whether it takes a sine and cosine that are always needed. A pass has these next to each other."""
+    return program.nodes[statement.node].op == "sincos" and not statement.guard
 
 
 def passes(program: Program) -> list[Pass]:
@@ -50,17 +54,14 @@ def passes(program: Program) -> list[Pass]:
     place: dict[int, int] = {}
     urgent = set(called)
     for node, _ in reversed(body):
-        if node in called or nodes[node].op in _PARTS:
-            place[node] = depth[node] - (node not in called)
-        else:
-            place[node] = min(*read_in[node], max(depth[node], last - 1))
+        place[node] = depth[node] if node in called else min(*read_in[node], max(depth[node], last - 1))
         for each in reads[node]:
             read_in[each].add(place[node])
         if node in urgent:
             urgent |= reads[node]
 
     by_pass: list[list[Statement]] = [[] for _ in range(last + 1)]
-    for statement in sorted(body, key=lambda each: each.node not in urgent):
+    for statement in sorted(body, key=lambda each: (each.node not in urgent, is_angle(program, each))):
         by_pass[place[statement.node]].append(statement)
     return [
         Pass(

@@ -119,26 +119,50 @@ CALLED __attribute__((cold)) vd v_cos_of_huge(vd x, vd others) {
     return others;
 }
 
-HOT vpair v_sincos(vd x) {
-    const vd shifted = x * M_2_PI + ROUNDER, n = shifted - ROUNDER;
-    const vd r = ((x - n * 0x1.921fb544p+0) - n * 0x1.0b4611a6p-34) - n * 0x1.3198a2e037073p-69, z = r * r;
-    const vd s = r + r * z * POLYNOMIAL(z, -0.16666666666666666, 0.008333333333330936, -0.00019841269836740532,
-                                        2.7557316093198404e-06, -2.5051129896450185e-08, 1.5917988979397435e-10);
-    const vd c = POLYNOMIAL(z, 1, -0.5, 0.041666666666666664, -0.0013888888888887389, 2.48015872987544e-05,
-                            -2.755731726587808e-07, 2.087614504941318e-09, -1.138254464534925e-11);
-    const vbits quadrant = (vbits)shifted, odd_sign = quadrant << 63, flip = quadrant << 62 & 0x8000000000000000u;
+#define MOST_ANGLES 3
+#define EACH_ANGLE(k) UNROLLED for (int k = 0; k < count; k++)
+
+typedef struct {
+    vpair of[MOST_ANGLES];
+} vpairs;
+
+/* Several angles go through Horner's scheme side by side, so that each coefficient is loaded only once. */
+INLINE vpairs v_sincos_each(const int count, const vd *x) {
+    static const double half_pi[] = {0x1.921fb544p+0, 0x1.0b4611a6p-34, 0x1.3198a2e037073p-69};
+    static const double sine[] = {1.5917988979397435e-10, -2.5051129896450185e-08, 2.7557316093198404e-06,
+                                  -0.00019841269836740532, 0.008333333333330936, -0.16666666666666666};
+    static const double cosine[] = {-1.138254464534925e-11, 2.087614504941318e-09, -2.755731726587808e-07,
+                                    2.48015872987544e-05, -0.0013888888888887389, 0.041666666666666664, -0.5, 1};
+    vpairs pairs = {0};
+    vd shifted[MOST_ANGLES], r[MOST_ANGLES], z[MOST_ANGLES], s[MOST_ANGLES], c[MOST_ANGLES], largest = v_all(0);
+    EACH_ANGLE(k) shifted[k] = x[k] * M_2_PI + ROUNDER, r[k] = x[k], largest = v_max(largest, v_abs(x[k]));
+    UNROLLED for (int part = 0; part < 3; part++) EACH_ANGLE(k) r[k] -= (shifted[k] - ROUNDER) * half_pi[part];
+    EACH_ANGLE(k) z[k] = r[k] * r[k], s[k] = v_all(sine[0]), c[k] = v_all(cosine[0]);
+    UNROLLED for (int term = 1; term < 8; term++) {
+        EACH_ANGLE(k) c[k] = c[k] * z[k] + cosine[term];
+        if (term < 6) EACH_ANGLE(k) s[k] = s[k] * z[k] + sine[term];
+        if (term == 5) EACH_ANGLE(k) s[k] = r[k] + r[k] * z[k] * s[k];
+    }
+    EACH_ANGLE(k) {
+        const vbits quadrant = (vbits)shifted[k], odd_sign = quadrant << 63, flip = quadrant >> 1 << 63;
 #if LANES == 8
-    const vmask odd = _mm512_test_epi64_mask((__m512i)quadrant, _mm512_set1_epi64(1));
+        const vmask odd = _mm512_test_epi64_mask((__m512i)quadrant, _mm512_set1_epi64(1));
 #elif LANES == 4
-    const vmask odd = odd_sign; /* the one bit that a blend reads */
+        const vmask odd = odd_sign; /* the one bit that a blend reads */
 #else
-    const vmask odd = -(quadrant & 1);
+        const vmask odd = -(quadrant & 1);
 #endif
-    vpair result = {(vd)((vbits)v_where(odd, c, s) ^ flip), (vd)((vbits)v_where(odd, s, c) ^ (flip ^ odd_sign))};
-    if (__builtin_expect(v_any(v_lt(v_all(LARGEST_ANGLE), v_abs(x))), 0))
-        result = (vpair){v_sin_of_huge(x, result.sin), v_cos_of_huge(x, result.cos)};
-    return result;
+        pairs.of[k].sin = (vd)((vbits)v_where(odd, c[k], s[k]) ^ flip);
+        pairs.of[k].cos = (vd)((vbits)v_where(odd, s[k], c[k]) ^ (flip ^ odd_sign));
+    }
+    if (USUALLY(v_every(v_le(largest, v_all(LARGEST_ANGLE))))) return pairs;
+    EACH_ANGLE(k) pairs.of[k] = (vpair){v_sin_of_huge(x[k], pairs.of[k].sin), v_cos_of_huge(x[k], pairs.of[k].cos)};
+    return pairs;
 }
+
+HOT vpair v_sincos(vd x) { return v_sincos_each(1, &x).of[0]; }
+HOT vpairs v_sincos2(vd x, vd y) { return v_sincos_each(2, (const vd[]){x, y}); }
+HOT vpairs v_sincos3(vd x, vd y, vd z) { return v_sincos_each(3, (const vd[]){x, y, z}); }
 
 CALLED vd v_sin(vd x) { return v_sincos(x).sin; }
 CALLED vd v_cos(vd x) { return v_sincos(x).cos; }

@@ -37,19 +37,22 @@ static void size_steps(block *b, const method *m) {
 static void judge_steps(block *b, const method *m) {
     const long rows = b->rows;
     const int like_scipy = b->plan->like_scipy;
+    const double exponent = m->order ? -0.5 / m->order : 0;
     EACH_VECTOR(v) {
         lanes *lane = b->lanes + v;
         const vd *y_new = b->y_new + v * rows, *rate = b->rate_new + v * rows, tried = v_abs(lane->step);
-        vd size = {0}, speed = {0};
-        EACH_ROW(r) size += y_new[r] * y_new[r], speed += rate[r];
+        vd factor = v_all(INFINITY);
+        if (m->order) {
+            factor = v_exp(v_log(lane->error + 1e-100) * exponent) * (like_scipy ? 0.9 : SAFETY);
+            factor = v_min(v_max(factor, v_all(0.2)), v_all(10));
+        }
+        /* Each sum waits for its last term, so the rows are taken in pairs. */
+        vd size = (double)(rows % 2) * y_new[0] * y_new[0], speed = rate[0];
+        for (long r = rows % 2; r < rows; r += 2)
+            size += y_new[r] * y_new[r] + y_new[r + 1] * y_new[r + 1], speed += rate[r] + rate[r + 1];
         const vmask finite = v_eq(size, size) & v_finite(speed) & v_eq(lane->error, lane->error);
         const vmask good = finite & v_lt(lane->error, v_all(1));
         lane->accepted = lane->active & good & v_lt(size, v_all(BLOWN_UP));
-        vd factor = v_all(INFINITY);
-        if (m->order) {
-            factor = v_exp(v_log(lane->error + 1e-100) * (-0.5 / m->order)) * (like_scipy ? 0.9 : SAFETY);
-            factor = v_min(v_max(factor, v_all(0.2)), v_all(10));
-        }
         factor = v_where(lane->after_rejection, v_min(factor, v_all(1)), factor);
         vd h = tried * v_where(finite, factor, v_all(0.25));
         /* A step that the leg's end cut short says nothing against the one that was planned. */

@@ -12,14 +12,30 @@ INLINE vd *explicit_entry(explicit_stages k, const explicit_tableau *m, int stag
     return stage == 0 ? k.rate + row : stage == m->stages ? k.rate_new + row : k.stages + row * STAGE_SLOTS + m->slots[stage];
 }
 
+/* A row of a table, times a step. */
+INLINE void scale_by_step(vd *scaled, const double *table, int count, vd step) {
+    UNROLLED for (int s = 0; s < count; s++) scaled[s] = table[s] * step;
+}
+
+INLINE vd add_stages(vd sum, const double *table, const vd *scaled, int count, explicit_stages k, const explicit_tableau *m, long row) {
+    UNROLLED for (int s = 0; s < count; s++)
+        if (table[s] != 0) sum += scaled[s] * *explicit_entry(k, m, s, row);
+    return sum;
+}
+
 INLINE void explicit_stage(block *b, const explicit_tableau *m, int stage, vd *state) {
     const long rows = b->rows, count = b->count;
     const explicit_stages k = stages_of(b);
     const vd *y = b->y;
     for (long v = 0; v < count; v++) {
         const vd step = b->lanes[v].step;
-        for (long r = v * rows; r < (v + 1) * rows; r++)
-            state[r] = y[r] + step * WEIGHTED_SUM(m->a[stage], stage, *explicit_entry(k, m, s, r));
+        vd scaled[MOST_STAGES];
+        scale_by_step(scaled, m->a[stage], stage, step);
+        for (long r = v * rows; r < (v + 1) * rows; r++) {
+            /* The new state is rounded only once, since its errors add up from step to step. */
+            if (stage == m->stages) state[r] = y[r] + step * WEIGHTED_SUM(m->a[stage], stage, *explicit_entry(k, m, s, r));
+            else state[r] = add_stages(y[r], m->a[stage], scaled, stage, k, m, r);
+        }
     }
     set_times(b, m->c[stage]);
     evaluate(b, state, explicit_entry(k, m, stage, 0), stage == m->stages ? 1 : STAGE_SLOTS);
@@ -31,18 +47,22 @@ INLINE void explicit_step(block *b, const explicit_tableau *m) {
     const explicit_stages k = stages_of(b);
     UNROLLED for (int s = 1; s <= m->stages; s++) explicit_stage(b, m, s, s < m->stages ? b->y_stage : b->y_new);
     EACH_VECTOR(v) {
-        lanes *lane = b->lanes + v;
-        vd sums[2] = {{0}, {0}};
-        if (m->error_count) weigh_rows(b, b->y + v * rows, b->y_new + v * rows);
-        EACH_ROW(r) {
-            UNROLLED for (int e = 0; e < m->error_count; e++) {
-                const vd error = b->weights[r] * WEIGHTED_SUM(m->errors[e], m->stages + 1, *explicit_entry(k, m, s, v * rows + r));
-                sums[e] += error * error;
-            }
+        const vd *y = b->y + v * rows, *y_new = b->y_new + v * rows, *weights = b->weights, step = b->lanes[v].step;
+        vd squares = {0}, rough_squares = {0}, scaled[MOST_STAGES];
+        if (m->error_count) weigh_rows(b, y, y_new);
+        scale_by_step(scaled, m->error, m->stages + 1, step);
+        if (m->error_count) EACH_ROW(r) {
+            const vd error = weights[r] * add_stages(v_all(0), m->error, scaled, m->stages + 1, k, m, v * rows + r);
+            squares += error * error;
+        }
+        scale_by_step(scaled, m->rough, m->stages, -step);
+        if (m->error_count == 2) EACH_ROW(r) {
+            const vd rough = weights[r] * add_stages(y_new[r] - y[r], m->rough, scaled, m->stages, k, m, v * rows + r);
+            rough_squares += rough * rough;
         }
         /* DOP853 stretches its fifth-order estimate to eighth order by means of a third-order one. */
-        if (m->error_count == 2) sums[0] *= sums[0] / (sums[0] + 0.01 * sums[1] + DBL_MIN);
-        lane->error = sums[0] * lane->step * lane->step * (1.0 / (double)rows);
+        if (m->error_count == 2) squares *= squares / (squares + 0.01 * rough_squares + DBL_MIN);
+        b->lanes[v].error = squares * (1.0 / (double)rows);
     }
 }
 
