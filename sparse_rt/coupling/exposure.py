@@ -130,7 +130,7 @@ class _Particles:
         level = brevity = 0
         if self._walks:
             pilot = Pilot(self._problem, Stream.of(self._drawing, self._seed, _PILOT), _PILOTS, None)
-            level, brevity = pilot.choose(allowed)[0], pilot.brevity
+            level, brevity = pilot.choose(lambda _: allowed)[0], pilot.brevity
         self._stepping = self.stepping(level, brevity)
         self.ends = self.slabs(self._stepping, 0 if self._walks else max(_CHEAP_CHORDS // count, _FEWEST_SLABS))
 

@@ -85,7 +85,15 @@ cdef extern from "walk.h" nogil:
     #define walk(isa, ...) PICK_FOR_ISA(sparse_walk, isa)(__VA_ARGS__)
     #define draw(isa, ...) PICK_FOR_ISA(sparse_random, isa)(__VA_ARGS__)
     """
+    ctypedef struct sparse_guide:
+        int spells, opens
+        double spell
+        uint64_t nets, turn
+        const uint32_t *generators
+        const uint32_t *shifts
+        const double *axes
     ctypedef struct sparse_walk_plan:
+        sparse_guide guide
         uint64_t key, first
         double stride, tolerance, dry_size
         int halvings, shared, diffuses, slow_axis, shrinking, brevity
@@ -277,6 +285,7 @@ cdef class System:
 cdef class Plan:
     cdef sparse_plan c
     cdef sparse_walk_plan walk
+    cdef object guide  # owns the arrays of `walk`
     cdef np.ndarray atol, times
 
     def __init__(self, int method, bint may_turn_stiff, bint like_scipy, long width, double rtol, np.ndarray atol,
@@ -290,7 +299,15 @@ cdef class Plan:
         self.c.t_start, self.c.t_final, self.c.leg_end = t_start, t_final, t_start
 
     def walk_randomly(self, uint64_t key, uint64_t first, double stride, int halvings, int shared, double tolerance,
-                      bint diffuses, int slow_axis, int shrinking, double dry_size, int brevity):
+                      bint diffuses, int slow_axis, int shrinking, double dry_size, int brevity, guide):
+        cdef sparse_guide *c = &self.walk.guide
+        if guide is not None:
+            self.guide = guide
+            c.spells, c.spell, c.opens, c.nets, c.turn = guide[:5]
+            generators, shifts, axes = guide[5:]
+            c.generators = <const uint32_t *><const char *><bytes>generators
+            c.shifts = <const uint32_t *><const char *><bytes>shifts
+            c.axes = <const double *><const char *><bytes>axes
         self.walk.shrinking, self.walk.dry_size, self.walk.brevity = shrinking, dry_size, brevity
         self.walk.key, self.walk.first, self.walk.stride, self.walk.tolerance = key, first, stride, tolerance
         self.walk.halvings, self.walk.shared, self.walk.diffuses, self.walk.slow_axis = halvings, shared, diffuses, slow_axis

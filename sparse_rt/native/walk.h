@@ -9,6 +9,19 @@
 /* In place of an axis: the fluctuation decays alike in all directions, or its slowest direction is along no axis. */
 enum { SPARSE_ISOTROPIC = -1, SPARSE_OBLIQUE = -2 };
 
+enum { SPARSE_NET_BITS = 16 };
+
+/* What makes paths quasi-random. A net has `size` = (opens + spells) dim coordinates. */
+typedef struct {
+    int spells;   /* or 0 for plainly random paths */
+    double spell; /* the length of each */
+    int opens;    /* whether the first fluctuations are drawn too */
+    uint64_t nets, turn;        /* chunks of `turn` particles are dealt to the nets */
+    const uint32_t *generators; /* (SPARSE_NET_BITS, size): what each bit of a point's place in its net flips */
+    const uint32_t *shifts;     /* (nets, size) */
+    const double *axes;         /* (size, size), orthogonal: from a point's normal numbers to the fluctuations and increments */
+} sparse_guide;
+
 typedef struct {
     uint64_t key;
     uint64_t first;   /* the number of the run's first particle, which its random numbers depend on */
@@ -21,6 +34,7 @@ typedef struct {
     int shrinking; /* the state of a droplet that dries, which goes no lower than `dry_size`; or -1 */
     double dry_size;
     int brevity; /* where flights are far shorter than the run, a young particle's strides are halved up to this often */
+    sparse_guide guide;
 } sparse_walk_plan;
 
 /* Four words of the generator, and six normal numbers for each of `count` particles, for the tests. */

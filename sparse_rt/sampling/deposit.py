@@ -2,18 +2,25 @@
 
 Moments do not show it: a few centimetres are nothing beside a spray's deviation, and much where its deposit is dense.
 
-Steps are halved until the shift is at most 0.55 / √N of the release, or 0.3 `accuracy`. It is no part of the error.
+With `samples`, steps are halved until the shift is at most 0.55 / √N of the release, and it is no part of the error.
 """
 
 import math
 
 import numpy as np
 
-from sparse_rt._types import Floats
+from sparse_rt._types import Flags, Floats
+from sparse_rt.clouds import Fates, Status
 
 _PARTS, _FEWEST_IN_A_PART = 8, 8
 # A deposit counts as spread over at least this part of the position's size, as ranks mean nothing among equal places.
 _NARROWEST = 0.05
+# With `accuracy`, a curve's error is measured against its deposit, or this share of the release if that is more.
+LEAST_DEPOSIT = 0.25
+
+
+def has_landed(fates: Fates) -> Flags:
+    return np.asarray((fates.status == Status.STOPPED) | (fates.status == Status.LEFT))
 
 
 def curve_shift(coarse: Floats, fine: Floats, sizes: Floats) -> float:

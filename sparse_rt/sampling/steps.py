@@ -1,19 +1,14 @@
-"""Choose the steps of random particles, so that their error is a small part of that of sampling.
-
-A few particles are traced twice along the same Brownian paths, the second time with half the steps, as in multilevel
-Monte Carlo (Giles, Operations Research 56, 2008). The gap between the two is mostly the error of stepping.
-"""
+"""Choose the steps of random particles, so that their error is a small part of that of sampling."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
 from sparse_rt._types import Floats
-from sparse_rt.clouds import Status
 from sparse_rt.dynamics import Dynamics
 from sparse_rt.progress import Report
-from sparse_rt.sampling.deposit import curve_shift
+from sparse_rt.sampling.ladder import Ladder, Rung
 from sparse_rt.sampling.swarm import Problem, Stream, Swarm
 from sparse_rt.sampling.tally import Tally, sampling_error
 from sparse_rt.sampling.yardstick import state_sizes, yardstick
@@ -29,84 +24,100 @@ _LAST_LEVEL = 12
 _WILD = 10
 _SCOUTS, _SHORTEST_STEPS = 16, 1024
 _MOST_BREVITY = 24
+_MOST_COST = 1 / 12  # of a rung, against the run
+_USUAL_NOISE = 3.5  # the sampling error of a Gaussian, times the root of the number of particles
 _MOST_LANDERS, _MOST_LEVELS_FOR_A_DEPOSIT = 2048, 3
 _SMALLEST_RTOL = 1e-13
 
 
-class Comparison(NamedTuple):
-    """A few particles at one level, against the same at the next.
-
-    Attributes:
-        gap: The worst difference.
-        by_chance: Whether chance may explain most of that, as it does where paths part in chaos or at walls.
-        noise: The sampling error, times the root of the number of particles.
-        steps: The mean number of a particle's evaluations at the finer level.
-    """
-
-    gap: float
-    by_chance: bool
-    noise: float
-    steps: float
-
-
 class Pilot:
-    """Trial runs of `count` particles.
+    """Trial runs of `count` particles, for a run of about `expected`.
 
     Attributes:
         brevity: The `brevity` of `stepping_at` that suits the particles' flights.
+        top: The finest level that has been traced.
+        sizes: What each state's error is measured against, (n,).
+        noise: The sampling error, times the root of the number of particles.
     """
 
-    def __init__(self, problem: Problem, stream: Stream, count: int, report: Report | None) -> None:
+    def __init__(
+        self, problem: Problem, stream: Stream, count: int, report: Report | None, expected: int | None = None
+    ) -> None:
         stepping = problem.stepping._replace(executor=None, judged=False)
-        self._problem, self._stream, self._count = problem._replace(stepping=stepping), stream, count
-        self._report, self.nfev = report, 0
+        self._problem, self._stream, self.count = problem._replace(stepping=stepping), stream, count
+        self._report, self._expected, self.nfev = report, expected or 16 * count, 0
         self._scouted: Floats | None = None
         self.brevity = self._brevity()
-        self.first = self._compared(0)
+        self._start_at(0)
 
-    def choose(self, allowed: float, allowed_shift: float = math.inf) -> tuple[int, float]:
-        """The coarsest level whose error is at most `allowed`, if any is, and that error.
+    def choose(
+        self, allowed: Callable[[Floats], Floats | float], allowed_shift: float = math.inf
+    ) -> tuple[int, Floats]:
+        """The coarsest level whose errors (T, N + F) in the moments and fates are allowed, if any is, and those errors.
 
-        The error is taken to halve with the steps, although it mostly falls faster. The curve of a deposit may be off
-        by `allowed_shift` of the release.
+        `allowed` is given each entry's sampling error over the largest. The curve of a deposit may be off by
+        `allowed_shift` of the release.
         """
         dynamics, _, _, _, stepping = self._problem
-        if not dynamics.noisy or not math.isfinite(self.first.gap):
-            return 0, 2 * self.first.gap
+        errors = self._ladder.errors(0)
+        if not dynamics.noisy or not np.isfinite(errors).all():
+            return 0, errors
         if stepping.method == "RK4":
-            return 0, max(2 * self.first.gap, self._leap(0))
-        level, error = self._refined(0, self.first, allowed)
-        safe = level
-        while self._leap(safe) > allowed:
+            return 0, np.maximum(errors, self._leap(0))
+        safe = level = self._refined(0, allowed, allowed_shift)
+        while self._leap(safe) > np.min(allowed(self._noisiness)):
             safe += 1
         if safe > level:
-            level, error = self._refined(safe, self._compared(safe), allowed)
-        return self._level_for_deposit(level, allowed_shift), error
+            self._start_at(safe)
+            level = self._refined(safe, allowed, allowed_shift)
+        return level, self._ladder.errors(level)
 
-    def _level_for_deposit(self, level: int, allowed: float) -> int:
-        dynamics, _, _, _, stepping = self._problem
-        if math.isinf(allowed) or not (stepping.walls or dynamics.outside):
-            return level
-        shared, count = level, min(self._count, _MOST_LANDERS)
-        coarse = self._landings(level, shared, count)
-        while level < min(shared + _MOST_LEVELS_FOR_A_DEPOSIT, _LAST_LEVEL) and np.isfinite(coarse).any():
-            fine = self._landings(level + 1, shared, count)
-            both = np.isfinite(coarse + fine).all(axis=1)
-            shift = curve_shift(coarse[both], fine[both], self._sizes[dynamics.position]) * both.mean()
-            if 2 * shift <= allowed or 2 * self._steps > stepping.max_steps:
-                break
-            level, coarse = level + 1, fine
-        return level
+    def deposit_shift(self, level: int) -> float:
+        return self._ladder.deposit_shift(level)
 
-    def _landings(self, level: int, shared: int, count: int) -> Floats:
-        """Where each particle has met a wall, or NaN."""
-        dynamics, t_span, _, times, _ = self._problem
-        stepping = stepping_at(self._problem, self._stream, level, shared, self.brevity)
-        particles = self._stream.particles(0, count)
-        traced = advance(dynamics, t_span, particles, times, stepping, keep_from=len(times) - 1)
-        self.nfev, self._steps = self.nfev + traced.nfev, traced.nfev / count
-        landed = np.isin(traced.status, (Status.STOPPED, Status.LEFT))
-        return np.where(landed[:, None], traced.history[-1][:, dynamics.position], np.nan)
+    def _refined(self, least: int, allowed: Callable[[Floats], Floats | float], allowed_shift: float) -> int:
+        while True:
+            top, errors = self.top, self._ladder.errors(0)
+            room = int(math.log2(max(self._problem.stepping.max_steps / max(top.steps, 1), 1)))
+            last, excess = min(top.level + room, _LAST_LEVEL), np.max(errors / allowed(self._noisiness))
+            if not math.isfinite(excess):
+                return top.level
+            level = max(min(math.ceil(math.log2(max(excess, 1))), last), least)
+            most = min(level + _MOST_LEVELS_FOR_A_DEPOSIT, last)
+            while level < most and math.isfinite(allowed_shift) and self.deposit_shift(level) > allowed_shift:
+                level += 1
+            # A further rung may show that the error falls faster, and so spare the run a level.
+            is_cheap = self.count << top.level + 1 <= _MOST_COST * (self._expected << level)
+            if level <= top.level or not (is_cheap or errors.max() > _WILD * 2**top.level):
+                return level
+            self._climb(top.level + 1)
+
+    def _start_at(self, level: int) -> None:
+        self._shared = level
+        self._ladder = Ladder(self._traced(level)[0], self.count)
+        self._climb(level + 1)
+
+    def _traced(self, level: int) -> tuple[Rung, Tally]:
+        problem = self._problem
+        stepping, last = stepping_at(problem, self._stream, level, self._shared, self.brevity), len(problem.times) - 1
+        swarm = Swarm(problem._replace(stepping=stepping), self._stream, self.count, last, _MOST_LANDERS)
+        swarm.grow(self.count, self._report)
+        tally, self.nfev = swarm.tally, self.nfev + swarm.nfev
+        joined, shares, steps = tally.joined(), tally.fates / self.count, swarm.nfev / self.count
+        return Rung(level, joined, tally.scatter(), shares, swarm.batch_at(last), steps), tally
+
+    def _climb(self, level: int) -> None:
+        self.top, tally = self._traced(level)
+        problem, joined, shares = self._problem, self.top.joined, self.top.shares
+        self.sizes, self._scale = state_sizes(problem, joined), yardstick(problem, joined)
+        self._ladder.add(self.top, self._scale, self.sizes[problem.dynamics.position])
+        noise = sampling_error(tally, self._scale) * math.sqrt(self.count)
+        # Even where nearly all particles share one path, their steps need be no better than for a narrow Gaussian.
+        self.noise = max(noise, 0.1 * _USUAL_NOISE) if math.isfinite(noise) else _USUAL_NOISE
+        with np.errstate(invalid="ignore", over="ignore"):
+            of_moments = np.sqrt(np.square(self.top.scatter).sum(axis=0) * self.count) * self._scale
+            deviations = np.hstack([of_moments, np.sqrt(shares * (1 - shares))])
+            self._noisiness = np.nan_to_num(deviations / deviations.max(), nan=1)
 
     def _brevity(self) -> int:
         """A span that is meant only to outlast every flight says nothing of the steps that a flight needs."""
@@ -125,18 +136,6 @@ class Pilot:
             if needed <= brevity + 2:
                 return max(needed, brevity)
             brevity = needed
-
-    def _refined(self, level: int, found: Comparison, allowed: float) -> tuple[int, float]:
-        stepping = self._problem.stepping
-        while True:
-            if 2 * found.gap <= allowed or not math.isfinite(found.gap):
-                return level, 2 * found.gap
-            room = min(_LAST_LEVEL - level - 1, int(math.log2(max(stepping.max_steps / max(found.steps, 1), 1))))
-            needed = max(math.ceil(math.log2(found.gap / allowed)), 0) if allowed > 0 else room
-            if (found.by_chance and found.gap < _WILD) or needed <= 1 or room <= 0:
-                return level + 1 + min(needed, room), found.gap / 2 ** min(needed, room)
-            level += min((needed + 1) // 2, room, 3)
-            found = self._compared(level)
 
     def _leap(self, level: int) -> float:
         """How surely a level's means differ from those of very short steps. Two levels can leap the same brief gust."""
@@ -158,26 +157,6 @@ class Pilot:
         traced = advance(dynamics, t_span, self._stream.particles(0, _SCOUTS), times, stepping, chunk=_SCOUTS)
         self.nfev += traced.nfev
         return traced.history
-
-    def _compared(self, level: int) -> Comparison:
-        coarse, fine = (self._traced(each, level) for each in (level, level + 1))
-        self._sizes = state_sizes(self._problem, fine.joined())
-        self._scale = scale = yardstick(self._problem, fine.joined())
-        with np.errstate(invalid="ignore", over="ignore"):
-            gaps = np.abs(coarse.joined() - fine.joined()) * scale
-            chance = np.sqrt(np.sum((coarse.scatter() - fine.scatter()) ** 2, axis=0)) * scale
-        gap = float(np.nan_to_num(gaps.max(), nan=np.inf, posinf=np.inf))
-        of_fates = float(np.abs(coarse.fates - fine.fates).max()) / self._count
-        sure = max(np.max(gaps - 3 * chance), of_fates - 3 * math.sqrt(of_fates / self._count) - gap / 2)
-        noise = sampling_error(fine, scale) * math.sqrt(self._count)
-        return Comparison(max(gap, of_fates), sure < max(gap, of_fates) / 3, noise, self._steps)
-
-    def _traced(self, level: int, shared: int) -> Tally:
-        stepping = stepping_at(self._problem, self._stream, level, shared, self.brevity)
-        swarm = Swarm(self._problem._replace(stepping=stepping), self._stream, self._count)
-        swarm.grow(self._count, self._report)
-        self.nfev, self._steps = self.nfev + swarm.nfev, swarm.nfev / self._count
-        return swarm.tally
 
 
 def stepping_at(problem: Problem, stream: Stream, level: int, shared: int = -1, brevity: int = 0) -> Stepping:

@@ -1,5 +1,6 @@
 """Draw particles from a release and trace them, one wave at a time, so that memory does not grow with their number."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,8 +12,8 @@ from sparse_rt.clouds.drawing import Drawing
 from sparse_rt.clouds.packing import packed_size
 from sparse_rt.dynamics import Dynamics
 from sparse_rt.progress import Report, part_of
-from sparse_rt.sampling.strata import stratified
-from sparse_rt.sampling.tally import Tally
+from sparse_rt.sampling.strata import NETS, stratified
+from sparse_rt.sampling.tally import GROUPS, Tally
 from sparse_rt.tracing import Stepping, Trajectories, advance
 from sparse_rt.walls import fate_names
 
@@ -47,14 +48,14 @@ class Stream(NamedTuple):
         return cls(drawing, keys[0], keys[1], is_stratified)
 
     def particles(self, first: int, count: int, chunk: int = 1) -> Batch:
-        """Points of weight 1. If the stream is stratified, each `chunk` of them covers the release evenly."""
+        """Points of weight 1. If the stream is stratified, each `chunk` of them goes to the next net."""
         dimensions = self.drawing.dimensions
-        blocks, spare = divmod(first * dimensions, 4)
-        generator = np.random.Generator(np.random.Philox(counter=blocks, key=self.release_key))
-        uniform = generator.random(spare + count * dimensions)[spare:].reshape(count, dimensions)
-        if self.is_stratified and chunk > 1 and dimensions:
-            assert first % chunk == 0
-            uniform = stratified(uniform, chunk)
+        if self.is_stratified:
+            uniform = stratified(self.release_key, first, count, chunk, dimensions)
+        else:
+            blocks, spare = divmod(first * dimensions, 4)
+            generator = np.random.Generator(np.random.Philox(counter=blocks, key=self.release_key))
+            uniform = generator.random(spare + count * dimensions)[spare:].reshape(count, dimensions)
         return replace(self.drawing.particles(uniform), weight=np.ones(count))
 
 
@@ -74,16 +75,25 @@ class Swarm:
     ) -> None:
         dynamics, _, release, times, stepping = self._problem = problem
         self._stream, self._keep_from, self._most_kept = stream, keep_from, most_kept
-        calls_python = any(carrier.calls_python for carrier in dynamics.outside)
-        wanted = min(expected // 16, _LARGEST_PYTHON_CHUNK) if calls_python else min(expected // 32, _LARGEST_CHUNK)
-        self.chunk = 1 << max(wanted, 1).bit_length() - 1
-        self.tally = Tally(len(times), release.n, len(fate_names(stepping.walls, release.start is not None)))
+        self.chunk, fates = self.chunk_for(dynamics, expected), fate_names(stepping.walls, release.start is not None)
+        self.tally = Tally(len(times), release.n, len(fates), NETS if stream.is_stratified else GROUPS)
         self.count = self.nfev = 0
         self.failure: str | None = None
         self._kept: list[Trajectories] = []
 
-    def grow(self, total: int, report: Report | None = None) -> None:
-        """Trace more particles until there are `total`."""
+    @staticmethod
+    def chunk_for(dynamics: Dynamics, expected: int) -> int:
+        calls_python = any(carrier.calls_python for carrier in dynamics.outside)
+        wanted = min(expected // 16, _LARGEST_PYTHON_CHUNK) if calls_python else min(expected // 32, _LARGEST_CHUNK)
+        return 1 << max(wanted, 1).bit_length() - 1
+
+    def grow(
+        self, total: int, report: Report | None = None, look: Callable[[Batch, int, int], None] | None = None
+    ) -> None:
+        """Trace more particles until there are `total`.
+
+        `look` is shown each wave at the last output, the number of its first particle, and the size of a chunk.
+        """
         dynamics, t_span, _, times, stepping = self._problem
         start = self.count
         while (first := self.count) < total:
@@ -95,11 +105,13 @@ class Swarm:
             traced = advance(
                 dynamics, t_span, self._stream.particles(first, last - first, self.chunk), times,
                 stepping.skipping(first),
-                keep_from=self._keep_from if keeps else len(times), chunk=self.chunk,
+                keep_from=self._keep_from if keeps else len(times) - bool(look), chunk=self.chunk,
                 report=part_of(report, (first - start) / (total - start), (last - start) / (total - start)),
             )  # fmt: skip
             self.tally.add(*traced.by_chunk, traced.fates)
             self.count, self.nfev, self.failure = last, self.nfev + traced.nfev, self.failure or traced.failure
+            if look:
+                look(traced.batch_at(len(times) - 1), first, self.chunk)
             if keeps:
                 self._kept.append(traced)
 

@@ -13,6 +13,7 @@ from sparse_rt.clouds.packing import packed_size, triangle
 GROUPS = 64
 _CONFIDENCE = 0.95
 _TRIALS, _MOST_ENTRIES = 512, 1024
+_RIVALRY = 4.5  # deviations, beyond which an error is never the worst
 
 
 class Tally:
@@ -22,9 +23,9 @@ class Tally:
         fates: How many particles have each fate at each output, (T, F).
     """
 
-    def __init__(self, outputs: int, n: int, fates: int) -> None:
-        self._n, self._chunks = n, 0
-        self._counts, self._sums = np.zeros((GROUPS, outputs)), np.zeros((GROUPS, outputs, packed_size(n)))
+    def __init__(self, outputs: int, n: int, fates: int, groups: int = GROUPS) -> None:
+        self._n, self._groups, self._chunks = n, groups, 0
+        self._counts, self._sums = np.zeros((groups, outputs)), np.zeros((groups, outputs, packed_size(n)))
         # Counting from one of the chunks avoids cancellation, and leaves a state without spread exactly so.
         self._anchor = np.zeros((outputs, n))
         self.fates: Floats = np.zeros((outputs, fates))
@@ -40,8 +41,8 @@ class Tally:
         self._anchor[first] = moments[(counts[:, first] > 0).argmax(axis=0), first, :n]
         done = 0
         while done < len(counts):
-            group = self._chunks % GROUPS
-            part = slice(done, done + min(GROUPS - group, len(counts) - done))
+            group = self._chunks % self._groups
+            part = slice(done, done + min(self._groups - group, len(counts) - done))
             offsets = moments[part, :, :n] - self._anchor
             squares = moments[part, :, n:] + offsets[..., rows] * offsets[..., columns]
             groups = slice(group, group + len(offsets))
@@ -59,7 +60,7 @@ class Tally:
     def scatter(self) -> Floats:
         """Each group's part (G, T, N) in the error of `joined`. Their squares sum to its variance."""
         n, (rows, columns), raw = self._n, triangle(self._n), self._raw()
-        groups = min(self._chunks, GROUPS)
+        groups = min(self._chunks, self._groups)
         parts: Floats = self._sums[:groups] - self._counts[:groups, :, None] * raw
         parts[..., n:] -= parts[..., rows] * raw[:, columns] + parts[..., columns] * raw[:, rows]
         parts *= np.sqrt(groups / max(groups - 1, 1)) / self._released()
@@ -75,25 +76,27 @@ class Tally:
 
 
 def sampling_error(tally: Tally, scale: Floats) -> float:
-    """The 95% bound on the worst error of the moments, times `scale` (N,), and of the fates' shares.
-
-    The groups' parts are summed with random normal weights (a multiplier bootstrap), so errors that move together, as
-    at neighbouring outputs, count once.
-    """
-    parts = tally.scatter() * scale
-    groups = len(parts)
-    if groups < 2:
-        return np.inf
-    parts = parts.reshape(groups, -1)
-    variances = np.einsum("gk,gk->k", parts, parts)
-    if not np.isfinite(variances).all():
-        return np.inf
-    rivals = np.flatnonzero(variances >= 0.2 * variances.max())
-    worst = np.abs(_multipliers()[:, :groups] @ parts[:, rivals[:: 1 + len(rivals) // _MOST_ENTRIES]]).max(axis=1)
-    student = 1 + 1.25 / (groups - 1) + 4.25 / (groups - 1) ** 2
-    shares = tally.fates / tally.count
+    """The 95% bound on the worst error of independent particles' moments, times `scale` (N,), and fates' shares."""
+    parts, shares = tally.scatter() * scale, tally.fates / tally.count
     of_fates = 2.7 * np.sqrt(np.max(shares * (1 - shares)) / tally.count)
-    return float(max(student * np.sort(worst)[int(_CONFIDENCE * _TRIALS)], of_fates))
+    return float(max(likely_worst(parts.reshape(len(parts), -1)), of_fates))
+
+
+def likely_worst(parts: Floats, biases: Floats | float = 0.0) -> float:
+    """The 95% bound on the worst of K errors, each a bias and the sum of independent groups' parts (G, K).
+
+    The parts are summed with random normal weights (a multiplier bootstrap), so errors that move together, as at
+    neighbouring outputs, count once.
+    """
+    groups = len(parts)
+    deviations, biases = np.sqrt(np.einsum("gk,gk->k", parts, parts)), np.broadcast_to(biases, parts.shape[1])
+    if groups < 2 or not np.isfinite(deviations + biases).all():
+        return np.inf
+    rivals = np.flatnonzero(biases + _RIVALRY * deviations >= np.max(biases + 2 * deviations))
+    rivals = np.append(rivals[:: 1 + len(rivals) // _MOST_ENTRIES], np.argmax(biases + 2 * deviations))
+    student = 1 + 1.25 / (groups - 1) + 4.25 / (groups - 1) ** 2
+    errors = student * np.abs(_multipliers()[:, :groups] @ parts[:, rivals]) + biases[rivals]
+    return float(np.sort(errors.max(axis=1))[int(_CONFIDENCE * _TRIALS)])
 
 
 @cache

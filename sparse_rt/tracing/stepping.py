@@ -17,6 +17,19 @@ _HIGH_ORDER_FROM = {None: 2e-3, 5: 1e-5, 3: 0, 2: 0}
 _STIFF_MATRIX_BYTES = 32 << 20
 
 
+class Guide(NamedTuple):
+    """What makes the paths of a walk quasi-random, as `sparse_guide` in native/walk.h has it."""
+
+    spells: int
+    spell: float
+    opens: bool
+    nets: int
+    turn: int
+    generators: bytes
+    shifts: bytes
+    axes: bytes
+
+
 class Walk(NamedTuple):
     """How points walk with their noise. `sparse_walk_plan` in native/walk.h says what each entry means."""
 
@@ -31,6 +44,7 @@ class Walk(NamedTuple):
     shrinking: int
     dry_size: float
     brevity: int
+    guide: Guide | None = None
 
 
 class Stepping(NamedTuple):

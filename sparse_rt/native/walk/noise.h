@@ -3,7 +3,7 @@
 /* Which draw of a step this is. The first two kinds are the step's own normal numbers. */
 enum { DRAW_FOR_HALVES = 4, DRAW_AT_WALLS = 8 };
 /* Below this many further halvings, walks that share a path go their own ways. */
-#define SHARED_HALVINGS 7
+#define SHARED_HALVINGS 6
 
 INLINE vd middle_of_step(vd now, vd size) { return (v_floor(now * per_power(size)) + 0.5) * size; }
 
@@ -15,7 +15,7 @@ INLINE long normals_a_step(const walker *w) { return w->dim * (3 * (w->kinds > 0
 static void share_normals(const walker *restrict w, request *asked, long first, long count) {
     const long numbers = normals_a_step(w);
     double size = 1.0 / (double)(1L << w->walk.shared);
-    const double shortest = size / (double)(1L << (SHARED_HALVINGS + w->walk.brevity));
+    const double shortest = 1.0 / (double)(1L << (w->walk.halvings + SHARED_HALVINGS + w->walk.brevity));
     struct { vd now, wanted, *normals; } halving[TILE];
     vd fresh[TILE][MOST_NORMALS];
     for (long k = 0; k < count; k++) {

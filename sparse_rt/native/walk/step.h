@@ -124,10 +124,6 @@ INLINE void renew_frame(const walker *w, long v) {
 
 INLINE int is_oblique(const walker *w) { return w->kinds > 1 && w->walk.slow_axis == SPARSE_OBLIQUE; }
 
-INLINE int kind_of(const walker *w, long axis) {
-    return w->kinds > 1 && axis == (w->walk.slow_axis == SPARSE_OBLIQUE ? w->dim - 1 : w->walk.slow_axis);
-}
-
 /* How the rates have changed over the last step. */
 INLINE void compare_rates(const walker *w, long v) {
     const memory *m = w->memory + v;
@@ -401,10 +397,14 @@ INLINE int predict_and_take(const walker *w) {
 }
 
 STAGE int end_steps(const walker *w) { FOR_THE_MODEL(correct_and_size) }
+STAGE int guide_steps(const walker *w) { FOR_THE_MODEL(guide_normals) }
 STAGE int begin_steps(const walker *w) { FOR_THE_MODEL(predict_and_take) }
 
 /* Correct the last step, and predict the next as if there were no walls. Returns how many particles took one. */
 static int move_freely(const walker *w) {
-    if (end_steps(w)) draw_normals(w), find_responses(w);
+    if (end_steps(w)) {
+        draw_normals(w), find_responses(w);
+        if (w->walk.guide.spells) guide_steps(w);
+    }
     return begin_steps(w);
 }

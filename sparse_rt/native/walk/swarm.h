@@ -31,6 +31,8 @@ typedef struct {
     vd centre[3], clearance;
     /* The last relative change of the drag's rate, and the running mean square of that change's change. */
     vd stiffening, flutter;
+    /* Of a guided path: the spells begun and ended, and the time and the increment that are left of this one. */
+    vd spells, spells_spent, spell_left, guide[3];
 } memory;
 
 /* The same for a state that is neither position, velocity nor fluctuation. */
@@ -74,6 +76,7 @@ typedef struct walker {
     long count;
     memory *memory;
     scalar_memory *scalar_memory;
+    float *guides;
     vd *y, *before, *heights; /* `heights` holds the walls' formulas at `y` */
     /* Working memory, for one tile. */
     step *steps;
@@ -82,6 +85,10 @@ typedef struct walker {
 
 INLINE kernel_rows rows_of_kernel(long dim, long scalars) {
     return (kernel_rows){dim, dim + 1, dim + 2, dim + 4, 2 * dim + 4, 3 * dim + 4, 4 * dim + 4, 5 * dim + 4, 5 * dim + 4 + 2 * scalars};
+}
+
+INLINE int kind_of(const walker *w, long axis) {
+    return w->kinds > 1 && axis == (w->walk.slow_axis == SPARSE_OBLIQUE ? w->dim - 1 : w->walk.slow_axis);
 }
 
 INLINE vd v_floor(vd x) {
@@ -130,11 +137,16 @@ INLINE void select_tile(walker *w, long first, long count) {
     w->memory = (memory *)arrays[3], w->scalar_memory = (scalar_memory *)arrays[4], w->count = count;
 }
 
-static void *allocate_swarm(const walker *w) {
+static size_t swarm_bytes(const walker *w) {
     const lasting_rows rows = rows_that_last(w);
     long total = 0;
     for (int k = 0; k < 5; k++) total += rows.of[k];
-    return calloc((size_t)(total * w->vectors) * sizeof(vd) + 64, 1);
+    return (size_t)(total * w->vectors) * sizeof(vd) + 64;
+}
+
+/* The increments (particles, spells, dim) of guided paths lie behind the lasting arrays, in the chunk's own order. */
+static void *allocate_swarm(const walker *w) {
+    return calloc(swarm_bytes(w) + (size_t)(w->vectors * LANES * w->walk.guide.spells * w->dim) * sizeof(float), 1);
 }
 
 static void *allocate_tile(walker *w, long count) {

@@ -7,6 +7,7 @@
 #include "response.h"
 #include "swarm.h"
 #include "noise.h"
+#include "guide.h"
 #include "sizing.h"
 #include "step.h"
 #include "../intervals.h"
@@ -170,9 +171,11 @@ int FOR_THIS_ISA(sparse_walk)(const sparse_system *system, const sparse_plan *pl
     w.bounded = w.surfaces || w.has_patches, w.absorbing = w.has_patches;
     for (long s = 0; s < w.surfaces; s++) w.absorbing |= absorbs(system->walls + system->surface_walls[s]);
     const long wanted = plan->width ? plan->width : TILE, tile = wanted < w.vectors ? wanted : w.vectors;
+    if (!chunk->started && !(chunk->swarm = allocate_swarm(&w))) return SPARSE_NO_MEMORY;
+    w.guides = (float *)((char *)chunk->swarm + swarm_bytes(&w));
     if (!chunk->started) {
-        if (!(chunk->swarm = allocate_swarm(&w))) return SPARSE_NO_MEMORY;
         load(&w);
+        if (walk->guide.spells) lay_guides(&w);
         chunk->started = 1;
     }
     void *working = allocate_tile(&w, tile);

@@ -16,8 +16,8 @@ from sparse_rt.progress import Report, part_of
 from sparse_rt.refinement.noisy.levels import Level, gaps, traced_level
 from sparse_rt.sampling import Sampled, sample, sample_to
 from sparse_rt.sampling.gusts import with_safe_steps
-from sparse_rt.sampling.runs import MOST_SAMPLES
 from sparse_rt.sampling.swarm import Problem
+from sparse_rt.sampling.targeted import MOST_SAMPLES, STRATIFIED_NOISE
 from sparse_rt.sampling.yardstick import yardstick
 from sparse_rt.tracing import Stepping
 
@@ -147,7 +147,7 @@ class _Search:
 
     def _points_needed(self, accuracy: float) -> float:
         check = self._checked()
-        return check.samples * (check.error / accuracy) ** 2
+        return check.samples * (STRATIFIED_NOISE * check.error / accuracy) ** 2
 
     def _points_can_reach(self, accuracy: float) -> bool:
         return accuracy >= 5e-3 or self._points_needed(accuracy) <= MOST_SAMPLES
@@ -158,8 +158,8 @@ class _Search:
         levels = 1 if excess < 12 else 2
         of_clouds = level.nfev * packed_size(self._problem.release.n) / _ROWS_A_STEP * _COST_GROWTH**levels
         # More points also take shorter steps.
-        of_points = check.nfev * min(check.error / accuracy, 1e9) ** 2.3
-        return of_points < _CAUTION * of_clouds and self._points_can_reach(accuracy)
+        of_points = check.nfev * min(STRATIFIED_NOISE * check.error / accuracy, 1e9) ** 2.3
+        return of_points < (_CAUTION if excess > 1 else 1) * of_clouds and self._points_can_reach(accuracy)
 
 
 def _error_left(differences: Sequence[float]) -> float:

@@ -1,0 +1,81 @@
+"""The error of a level's steps in each moment and fate, from the same few particles at several levels.
+
+They follow the same Brownian paths at every level, as in multilevel Monte Carlo (Giles, Operations Research 56, 2008),
+so the gap between two levels is mostly the error of stepping. That error is taken to halve with the steps, although it
+mostly falls faster. Then the gap from any coarser level to the finest bounds it. The nearest gives the tightest bound,
+unless chance hides its gap, as it does where paths part in chaos or at walls.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparse_rt._types import Floats
+from sparse_rt.clouds import Batch
+from sparse_rt.sampling.deposit import curve_shift, has_landed
+
+_SURE = 3  # deviations of chance
+_MOST_RUNGS = 3  # that are compared with the next
+_SHIFT_RATE = 3.0  # by which a deposit's shift falls from level to level: between first and second order
+
+
+class Rung(NamedTuple):
+    """The particles at one level.
+
+    Attributes:
+        joined: Their packed moments, (T, N).
+        scatter: Each group's part in the sampling error of those, (G, T, N).
+        shares: The share of each fate, (T, F).
+        last: Some of them at the last output.
+        steps: The mean number of a particle's evaluations.
+    """
+
+    level: int
+    joined: Floats
+    scatter: Floats
+    shares: Floats
+    last: Batch
+    steps: float
+
+
+class Ladder:
+    """Consecutive rungs of `count` particles."""
+
+    def __init__(self, first: Rung, count: int) -> None:
+        self._rungs, self._count = [first], count
+        # By level: the gap to a finer one and its deviation by chance, each scaled to the error at level 0.
+        self._gaps: dict[int, Floats] = {}
+        self._shifts: dict[int, float] = {}
+
+    def add(self, top: Rung, scale: Floats, position_sizes: Floats) -> None:
+        """Add the next finer rung. The errors of the moments are multiplied by `scale` (N,)."""
+        for rung in self._rungs:
+            with np.errstate(invalid="ignore", over="ignore"):
+                of_moments = np.abs(rung.joined - top.joined) * scale
+                chance = np.sqrt(np.square(rung.scatter - top.scatter).sum(axis=0)) * scale
+            of_fates = np.abs(rung.shares - top.shares)
+            both = np.block([[[of_moments, of_fates]], [[chance, np.sqrt(of_fates / self._count)]]])
+            self._gaps[rung.level] = np.nan_to_num(
+                both / (2.0**-rung.level - 2.0**-top.level), nan=np.inf, posinf=np.inf
+            )
+            if (landed := has_landed(rung.last.fates) & has_landed(top.last.fates)).any():
+                coarse, fine = (each.last.packed[landed, : len(position_sizes)] for each in (rung, top))
+                shift = curve_shift(coarse, fine, position_sizes) * landed.mean()
+                self._shifts[rung.level] = shift / (_SHIFT_RATE**-rung.level - _SHIFT_RATE**-top.level)
+        self._rungs = [*self._rungs[1 - _MOST_RUNGS :], top]
+
+    def errors(self, level: int) -> Floats:
+        """The error (T, N + F) of each moment and fate at a level."""
+        error = bound = np.full(next(iter(self._gaps.values())).shape[1:], np.inf)
+        for gap, chance in self._gaps.values():
+            with np.errstate(invalid="ignore"):
+                # Coarse levels may agree and all be wrong, so a finer one that surely differs overrules them.
+                is_better = (gap + _SURE * chance <= bound) | (gap - _SURE * chance > error)
+            error = np.where(is_better, np.hypot(gap, chance / 2), error)
+            bound = np.where(is_better, gap + _SURE * chance, bound)
+        return np.asarray(error / 2**level)
+
+    def deposit_shift(self, level: int) -> float:
+        """The share of the release by which a level shifts the curve of the deposit, from the finest gap that shows."""
+        shown = [shift for _, shift in sorted(self._shifts.items()) if shift]
+        return float(shown[-1] / _SHIFT_RATE**level) if shown else 0.0
