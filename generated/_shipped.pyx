@@ -418,38 +418,38 @@ def find(str name, int isa):
         return find_walk_3d_heat_prepare(isa), find_walk_3d_heat(isa), 31
     if name == "paper_3d_heat":  # 35 cloud equations, paper closure: 1029 operations
         return find_paper_3d_heat_prepare(isa), find_paper_3d_heat(isa), 38
-    if name == "smooth_1d_turbulence":  # 9 cloud equations, smooth closure: 613 operations
-        return find_smooth_1d_turbulence_prepare(isa), find_smooth_1d_turbulence(isa), 50
+    if name == "smooth_1d_turbulence":  # 9 cloud equations, smooth closure: 643 operations
+        return find_smooth_1d_turbulence_prepare(isa), find_smooth_1d_turbulence(isa), 51
     if name == "points_1d_turbulence":  # 3 particle equations: 123 operations
         return find_points_1d_turbulence_prepare(isa), find_points_1d_turbulence(isa), 21
     if name == "walk_1d_turbulence":  # 9 terms of a random walk: 181 operations
         return find_walk_1d_turbulence_prepare(isa), find_walk_1d_turbulence(isa), 33
-    if name == "smooth_1d_heat_turbulence":  # 14 cloud equations, smooth closure: 908 operations
-        return find_smooth_1d_heat_turbulence_prepare(isa), find_smooth_1d_heat_turbulence(isa), 62
+    if name == "smooth_1d_heat_turbulence":  # 14 cloud equations, smooth closure: 972 operations
+        return find_smooth_1d_heat_turbulence_prepare(isa), find_smooth_1d_heat_turbulence(isa), 64
     if name == "points_1d_heat_turbulence":  # 4 particle equations: 137 operations
         return find_points_1d_heat_turbulence_prepare(isa), find_points_1d_heat_turbulence(isa), 25
     if name == "walk_1d_heat_turbulence":  # 11 terms of a random walk: 203 operations
         return find_walk_1d_heat_turbulence_prepare(isa), find_walk_1d_heat_turbulence(isa), 36
-    if name == "smooth_2d_turbulence":  # 27 cloud equations, smooth closure: 1336 operations
-        return find_smooth_2d_turbulence_prepare(isa), find_smooth_2d_turbulence(isa), 61
+    if name == "smooth_2d_turbulence":  # 27 cloud equations, smooth closure: 1655 operations
+        return find_smooth_2d_turbulence_prepare(isa), find_smooth_2d_turbulence(isa), 66
     if name == "points_2d_turbulence":  # 6 particle equations: 153 operations
         return find_points_2d_turbulence_prepare(isa), find_points_2d_turbulence(isa), 23
     if name == "walk_2d_turbulence":  # 14 terms of a random walk: 235 operations
         return find_walk_2d_turbulence_prepare(isa), find_walk_2d_turbulence(isa), 36
-    if name == "smooth_2d_heat_turbulence":  # 35 cloud equations, smooth closure: 1869 operations
-        return find_smooth_2d_heat_turbulence_prepare(isa), find_smooth_2d_heat_turbulence(isa), 73
+    if name == "smooth_2d_heat_turbulence":  # 35 cloud equations, smooth closure: 2339 operations
+        return find_smooth_2d_heat_turbulence_prepare(isa), find_smooth_2d_heat_turbulence(isa), 79
     if name == "points_2d_heat_turbulence":  # 7 particle equations: 167 operations
         return find_points_2d_heat_turbulence_prepare(isa), find_points_2d_heat_turbulence(isa), 27
     if name == "walk_2d_heat_turbulence":  # 16 terms of a random walk: 258 operations
         return find_walk_2d_heat_turbulence_prepare(isa), find_walk_2d_heat_turbulence(isa), 39
-    if name == "smooth_3d_turbulence":  # 54 cloud equations, smooth closure: 2201 operations
-        return find_smooth_3d_turbulence_prepare(isa), find_smooth_3d_turbulence(isa), 67
+    if name == "smooth_3d_turbulence":  # 54 cloud equations, smooth closure: 3190 operations
+        return find_smooth_3d_turbulence_prepare(isa), find_smooth_3d_turbulence(isa), 74
     if name == "points_3d_turbulence":  # 9 particle equations: 168 operations
         return find_points_3d_turbulence_prepare(isa), find_points_3d_turbulence(isa), 24
     if name == "walk_3d_turbulence":  # 19 terms of a random walk: 288 operations
         return find_walk_3d_turbulence_prepare(isa), find_walk_3d_turbulence(isa), 39
-    if name == "smooth_3d_heat_turbulence":  # 65 cloud equations, smooth closure: 2894 operations
-        return find_smooth_3d_heat_turbulence_prepare(isa), find_smooth_3d_heat_turbulence(isa), 79
+    if name == "smooth_3d_heat_turbulence":  # 65 cloud equations, smooth closure: 4192 operations
+        return find_smooth_3d_heat_turbulence_prepare(isa), find_smooth_3d_heat_turbulence(isa), 87
     if name == "points_3d_heat_turbulence":  # 10 particle equations: 182 operations
         return find_points_3d_heat_turbulence_prepare(isa), find_points_3d_heat_turbulence(isa), 28
     if name == "walk_3d_heat_turbulence":  # 21 terms of a random walk: 312 operations

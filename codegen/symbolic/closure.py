@@ -26,6 +26,7 @@ from codegen.symbolic.notation import (
 
 # Keeps the derivatives of a law finite at zero slip. Each is then multiplied by a moment that vanishes.
 SMALLEST_SQUARE_SLIP = sp.Float(1e-60)
+_SQUARED_SLIP_COVARIANCE = Moment(a[k], a[l]) ** 2
 _BOUNDED = tuple(Mean(symbol) for row, symbol in SYMBOLS.items() if row.bounded)
 
 
@@ -34,8 +35,11 @@ def families_of(moment: Expr) -> tuple[Expr, ...]:
     return tuple(map(family, moment.args))
 
 
-def close(open_equations: tuple[Equation, ...], links: tuple[Expanded, ...]) -> tuple[Equation, ...]:
-    """An equation for each mean of a link and each covariance with one, in an order in which they can be evaluated."""
+def close(open_equations: tuple[Equation, ...], links: tuple[Expanded, ...], turbulent: bool) -> tuple[Equation, ...]:
+    """An equation for each mean of a link and each covariance with one, in an order in which they can be evaluated.
+
+    In turbulence the slip is never narrow, so the variance of its square has the fourth-order term of a Gaussian too.
+    """
     chain = {family(link.left): link for link in links}
     closures: dict[tuple[Expr, ...], Equation] = {}
 
@@ -44,19 +48,21 @@ def close(open_equations: tuple[Equation, ...], links: tuple[Expanded, ...]) -> 
             families = families_of(moment)
             if families not in closures and any(of in chain for of in families):
                 needed = _covariance(families, chain)
+                if turbulent and families == (q, q):
+                    needed = equation(needed.lhs, needed.rhs + 2 * _SQUARED_SLIP_COVARIANCE)
                 visit(needed)
                 closures[families] = needed
 
     for of, link in chain.items():
         mean = mean_equation(link).equation
-        visit(safeguarded(mean))
+        visit(safeguarded(mean, turbulent))
         closures[of,] = mean
     for open_equation in open_equations:
         visit(open_equation)
     return tuple(closures.values())
 
 
-def safeguarded(closure: Equation) -> Equation:
+def safeguarded(closure: Equation, turbulent: bool) -> Equation:
     """A closure with the bounds that exact moments obey.
 
     The slip's covariance is a difference of near-equal terms, so in a trial step it may not be positive. And a cloud
@@ -69,9 +75,11 @@ def safeguarded(closure: Equation) -> Equation:
         return equation(closure.lhs, AtLeast(closure.rhs, linear, *(of_spread, -of_spread) * quadratic))
     spread = AtLeast(Moment(a[l], a[l]), 0)
     if closure.lhs == Mean(q):
-        return equation(closure.lhs, AtLeast(Total(of_means) + AtLeast(of_spread, 0), SMALLEST_SQUARE_SLIP))
+        least = sp.sqrt(Total(_SQUARED_SLIP_COVARIANCE)) if turbulent else 0
+        return equation(closure.lhs, AtLeast(Total(of_means) + AtLeast(of_spread, least), SMALLEST_SQUARE_SLIP))
     if closure.lhs == Moment(q, q):
-        return equation(closure.lhs, AtMost(AtLeast(closure.rhs, 0), 4 * Total(Mean(a[k]) ** 2) * spread))
+        most = 2 * Mean(q) ** 2 if turbulent else 4 * Total(Mean(a[k]) ** 2) * spread
+        return equation(closure.lhs, AtMost(AtLeast(closure.rhs, 0), most))
     return closure
 
 

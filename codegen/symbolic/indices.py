@@ -32,6 +32,8 @@ def components(expression: Expr, values: Mapping[Expr, Expr], dim: int) -> Expr:
     if isinstance(expression, _SCOPES):
         parts = [components(arg, values, dim) for arg in expression.args]
         return parts[0] if isinstance(expression, Total) else expression.func(*parts)
+    if expression.is_Pow and isinstance(expression.base, Total):
+        return components(expression.base, values, dim) ** expression.exp
     factors = sp.Mul.make_args(expression)
     unbound = [indices_in(factor) - values.keys() for factor in factors]
     uses = Counter(index for held in unbound for index in held)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement, product
 
-from codegen.symbolic.averaging import Averaged, open_system
+from codegen.symbolic.averaging import Averaged, open_system, slopes_by_square_slip
 from codegen.symbolic.closure import close, families_of, safeguarded
 from codegen.symbolic.expansion import Expanded, expand
 from codegen.symbolic.indices import binding, components
@@ -26,7 +26,7 @@ class Stages:
     @cached_property
     def guarded_closures(self) -> tuple[Equation, ...]:
         """The closures as the code has them, with their bounds."""
-        return tuple(map(safeguarded, self.closures))
+        return tuple(safeguarded(closure, self.system.spec.turbulent) for closure in self.closures)
 
     @cached_property
     def packed(self) -> list[Expr]:
@@ -74,8 +74,8 @@ def derive_stages(system: ParticleSystem) -> Stages:
     links = tuple(expand(system, link) for link in system.links)
     rates = tuple(expand(system, rate) for rate in system.rates)
     noise = tuple(expand(system, entry) for entry in system.noise)
-    averaged = open_system(rates, noise)
-    closures = close(tuple(each.equation for each in averaged), links)
+    averaged = open_system(rates, noise, slopes_by_square_slip(links) if system.spec.turbulent else {})
+    closures = close(tuple(each.equation for each in averaged), links, system.spec.turbulent)
     return Stages(system, links, rates, noise, averaged, closures)
 
 
