@@ -17,9 +17,8 @@ from sparse_rt._types import Floats
 REFERENCE = Path(__file__).with_suffix(".json")
 WALKERS = 500_000
 SIZES = stats.lognorm(0.3)
-# The few particles that reach other cells decide var(y), which one walk leaves uncertain by 6e-3.
-# Four walks leave 3e-3, and their steps make that variance about 4e-3 too low.
-WALKS = {"cells, mixed sizes": 4}
+# In `cells` the few particles that reach other cells decide var(y), so it has twice the walks.
+WALKS = 8
 RE_P = 30.0  # of the median size at a slip of 1
 
 
@@ -78,11 +77,11 @@ def _flows() -> list[Flow]:
     puff, nozzle = stats.norm(1, 1e-3**0.5), stats.norm(0, 0.03)
     return [
         Flow("cells", ["sin(x)*cos(y)", "-cos(x)*sin(y)"], "0.03*(1 + cos(x)*cos(y)/2)", "0.5", 0.3,
-             [puff, puff, 0, 0], 6, 60),
-        Flow("jet", plane, plane_k, f"0.0078*sqrt(x)/({plane_k})", 0.3, [1, nozzle, 0.8, 0], 4, 60),
+             [puff, puff, 0, 0], 6, 120),
+        Flow("jet", plane, plane_k, f"0.0078*sqrt(x)/({plane_k})", 0.3, [1, nozzle, 0.8, 0], 4, 90),
         Flow("drift", ["2/3*log(4 + 10*y)", "0"], "0.15", "0.6*(y + 0.5)", 0.05,
              [stats.norm(0, 0.01), stats.norm(1, 0.01), 0, 0], 12, 300, 3.0, "y"),
-        Flow("round jet", axisymmetric, round_k, f"0.008/({round_k})", 0.3, [1, nozzle, nozzle, 0.8, 0, 0], 4, 60),
+        Flow("round jet", axisymmetric, round_k, f"0.008/({round_k})", 0.3, [1, nozzle, nozzle, 0.8, 0, 0], 4, 90),
     ]  # fmt: skip
 
 
@@ -95,7 +94,7 @@ def _reference() -> Any:
 
 
 def walked(flow: Flow) -> list[Any]:
-    return _pooled([_walk(flow, number) for number in range(WALKS.get(flow.label, 1))])
+    return _pooled([_walk(flow, number) for number in range(WALKS * (1 + (flow.name == "cells")))])
 
 
 def _pooled(walks: list[Any]) -> list[Any]:
