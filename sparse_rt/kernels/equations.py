@@ -7,6 +7,7 @@ from sparse_rt.clouds.packing import packed_size
 from sparse_rt.compiler import Description, Formula, kernel_name, shipped_values
 from sparse_rt.kernels.boundaries import acting_formulas, wall_tables
 from sparse_rt.kernels.cache import fused_kernel
+from sparse_rt.kernels.surfaces import is_flat
 from sparse_rt.kernels.toolchain import INSTALL, NoCompiler
 from sparse_rt.native import _shipped
 from sparse_rt.native._engine import Kernel, System
@@ -48,6 +49,7 @@ class Equations:
         surfaces = acting_formulas(model, walls or (), in_space)
         kernel = _surfaces_kernel(model, tuple(formula for _, formula in surfaces), isa) if surfaces else None
         self._walls = wall_tables(model, walls or (), surfaces, kernel, self._inputs, in_space)
+        self.walls_are_flat = all(is_flat(formula, spec.names[: spec.dim], model.values) for _, formula in surfaces)
         self._points = None
         if self._walls.act and walls is not None and not (points or noisy):
             self._points = Equations(model, carriers, noisy, True, walls, in_space, isa)

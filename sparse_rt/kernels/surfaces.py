@@ -84,6 +84,11 @@ def bounding_program(formula: Formula, states: Sequence[str], known: Mapping[str
     return [number for op, operand in [*steps, ("end", 0)] for number in (_OPERATIONS.index(op), operand)]
 
 
+def is_flat(formula: Formula, axes: Sequence[str], known: Mapping[str, float]) -> bool:
+    """Whether this is a plane that stands still."""
+    return formula.names <= {*axes, *known} and _degree(formula.tree, values_of_parts(formula.tree, known)) <= 1
+
+
 def _is_plain(tree: Tree, values: Mapping[int, float]) -> bool:
     """Whether this is a plane or a quadric, perhaps under a root."""
     varying = [arg for arg in tree.args if id(arg) not in values]

@@ -29,8 +29,8 @@ cdef extern from "mixture/mixture.h" nogil:
         const sparse_system *system
         const sparse_system *stepped
         sparse_plan plan
-        long most, most_ended, fluctuation, nfev
-        int noisy, failure
+        long most, most_ended, fluctuation, tallied, nfev
+        int noisy, walls_are_flat, failure
         const int8_t *is_size
         double t, until, whole_weight, failure_time
         mixture_notes *notes
@@ -61,12 +61,12 @@ cdef class Mixture:
     cdef readonly object notes
 
     def __init__(self, int isa, stepper, system, stepped, plan, double t, long most, long most_ended, bint noisy,
-                 long fluctuation, sizes):
+                 long fluctuation, sizes, bint walls_are_flat):
         self.methods, self.plan = methods_for(isa), plan
         self.c.advance, self.c.rates = <void *><size_t>stepper[0], <void *><size_t>stepper[1]
         self.c.plan = (<sparse_plan *><size_t>plan.address)[0]
         self.c.t, self.c.most, self.c.most_ended, self.c.failure = t, most, most_ended, -1
-        self.c.noisy, self.c.fluctuation = noisy, fluctuation
+        self.c.noisy, self.c.fluctuation, self.c.walls_are_flat = noisy, fluctuation, walls_are_flat
         self.use(system, stepped)
         self.is_size = np.zeros(self.c.system.n, np.int8)
         self.is_size[list(sizes)] = 1
@@ -107,7 +107,7 @@ cdef class Mixture:
         cdef mixture_pool *pool
         if packed.shape[1] != rows or not len(packed) == len(weight) == len(status) == len(time) == len(cause):
             raise ValueError("the clouds and the equations do not fit together")
-        self.c.moving.count = self.c.ended.count = self.c.waiting.count = 0
+        self.c.moving.count = self.c.ended.count = self.c.waiting.count = self.c.tallied = 0
         self.c.whole_weight = 0
         for cloud in range(len(weight)):
             pool = &self.c.waiting if status[cloud] == WAITING else &self.c.ended if status[cloud] else &self.c.moving

@@ -1,6 +1,7 @@
 /* The axes along which clouds are kept narrow, and their scales.
  *
- * There is an axis for each state, and a last one for the distance from the nearest wall. Sizes and that distance are
+ * There is an axis for each state but the turbulent fluctuation, which noise widens again at once. Two more are for the
+ * distance from the nearest wall and the speed towards it. Sizes and that distance are
  * taken on a logarithmic scale. Each axis is scaled so that a cloud's variance along it is the *bend* that it causes:
  * the second-order change of the states across the cloud, against their spread in the whole mixture. A cloud's *width*
  * is the sum of those variances, and its error is about its weight times the square of that. */
@@ -12,7 +13,7 @@
  * converges. Drag is nearly linear, so the velocity needs little. */
 #define LEAST_FOR_POSITION 0.05
 #define LEAST_FOR_NOISY_POSITION 0.25
-#define LEAST_FOR_SIZE 0.3
+#define LEAST_FOR_SIZE 1
 #define LEAST_FOR_OTHERS 0.003
 /* The same for clouds that lie apart without overlapping, as crossing streams do in velocity. */
 #define LEAST_IF_APART 0.3
@@ -39,26 +40,36 @@ typedef struct {
     double *bend, *probed;             /* fading sums of the probes' bends and variances */
     double *relaxation;                /* the rate at which the state forgets a change */
     double *diffusion;                 /* the rate at which noise adds to its variance */
+    double *width, *growth;            /* the clouds' mean variance on its axis, and its change since the last regrouping */
 } state_notes;
 
 static state_notes notes_of(const mixture_flight *f) {
     double *first = (double *)(f->notes + 1);
     const long n = f->system->n;
-    return (state_notes){first, first + n, first + 2 * n, first + 3 * n, first + 4 * n, first + 5 * n};
+    return (state_notes){first, first + n, first + 2 * n, first + 3 * n, first + 4 * n, first + 5 * n, first + 6 * n, first + 7 * n};
 }
 
+/* Which clouds are neighbours needs few digits, so it is worked out in single precision. */
+#define SITE_LANES 8
+typedef float vf __attribute__((vector_size(4 * SITE_LANES), may_alias));
+typedef int32_t vi __attribute__((vector_size(sizeof(vf))));
+#define FURTHEST_SITE 1e12f
+
 typedef struct {
-    long count, vectors;
-    double *scale;  /* of each axis, padded with zeros to whole vectors */
-    double *apart;  /* the extra weight of a gap between clouds, as a multiple of their scaled variance */
-    double *offset; /* on a logarithmic axis, the value below which it turns linear; else 0 */
+    long states, first_size, count, vectors;
+    double *scale;  /* of each axis */
+    double *per_offset; /* on a logarithmic axis, one over the value below which it turns linear; else 0 */
+    double *centre; /* of a linear axis */
+    float *apart;   /* the extra weight of a gap between clouds, as a multiple of their scaled variance; in whole vectors */
+    double layer;   /* the distance from a wall within which the speed towards it is resolved */
 } axes;
 
-static int new_axes(const mixture_flight *f, long count, axes *a) {
-    const long vectors = (count + LANES - 1) / LANES;
-    TRY(grow(&f->scratch->scales, 3 * (size_t)vectors * sizeof(vd)));
-    double *memory = memset(f->scratch->scales.data, 0, 3 * (size_t)vectors * sizeof(vd));
-    *a = (axes){count, vectors, memory, memory + vectors * LANES, memory + 2 * vectors * LANES};
+static int new_axes(const mixture_flight *f, long states, long more, const double *mean, axes *a) {
+    const long count = states + more, vectors = (count + SITE_LANES - 1) / SITE_LANES, padded = vectors * SITE_LANES;
+    TRY(grow(&f->scratch->scales, 4 * (size_t)padded * sizeof(double)));
+    double *memory = memset(f->scratch->scales.data, 0, 4 * (size_t)padded * sizeof(double));
+    *a = (axes){states, states, count, vectors, memory, memory + padded, memory + 2 * padded, (float *)(memory + 3 * padded)};
+    EACH(i, states) a->centre[i] = mean[i];
     return SPARSE_DONE;
 }
 
@@ -88,34 +99,41 @@ INLINE double longest_stretch(const mixture_flight *f) {
     return longest / sqrt((double)f->most + 8);
 }
 
-/* The mean and the variance of each state over one pool, or two. */
-static void spread_of(const mixture_flight *f, const mixture_pool *first, const mixture_pool *second, double *mean, double *variance) {
+/* Add a pool's clouds from `first` on to `sums`: of the offset from `origin`, of its square, and of the weight. */
+INLINE void add_to_spread(long n, const mixture_pool *pool, long first, const double *restrict origin, double *restrict sums) {
+    for (long k = first; k < pool->count; k++) {
+        const double *restrict cloud = pool->packed + k * (n + n * (n + 1) / 2), w = pool->weight[k];
+        if (pool->status[k] == SPARSE_FAILED) continue;
+        EACH_UNROLLED(i, n) sums[i] += w * (cloud[i] - origin[i]), sums[n + i] += w * (square(cloud[i] - origin[i]) + cloud[slot(n, i, i)]);
+        sums[2 * n] += w;
+    }
+}
+
+/* The mean and the variance of each state over the ended clouds, and the moving ones if they are wanted. */
+static int spread_of(mixture_flight *f, int with_moving, double *mean, double *variance) {
     const long n = f->system->n;
-    const mixture_pool *pools[] = {first, second}, *some = pools[second && !first->count];
-    double weight = 0;
-    EACH(i, n) mean[i] = variance[i] = 0;
-    EACH(p, second ? 2 : 1) EACH(k, pools[p]->count) {
-        const double *cloud = cloud_in(f, pools[p], k), w = pools[p]->weight[k];
-        if (pools[p]->status[k] == SPARSE_FAILED) continue;
-        weight += w;
-        for (long i = 0, diagonal = n; i < n; diagonal += n - i, i++) {
-            const double offset = cloud[i] - some->packed[i];
-            mean[i] += w * offset, variance[i] += w * (offset * offset + cloud[diagonal]);
-        }
-    }
-    if (!(weight > 0)) return;
+    TRY(grow(&f->scratch->tally, (size_t)(2 * n + 1) * sizeof(double)));
+    double *tally = f->scratch->tally.data, sums[2 * n + 1];
+    const double *origin = f->ended.count ? f->ended.packed : f->moving.packed;
+    if (!f->tallied) memset(tally, 0, sizeof sums);
+    WITH_CONSTANT_N(add_to_spread(n, &f->ended, f->tallied, origin, tally))
+    f->tallied = f->ended.count;
+    memcpy(sums, tally, sizeof sums);
+    if (with_moving) WITH_CONSTANT_N(add_to_spread(n, &f->moving, 0, origin, sums))
+    const double weight = sums[2 * n];
     EACH(i, n) {
-        variance[i] = greater(0, variance[i] / weight - square(mean[i] / weight));
-        mean[i] = some->packed[i] + mean[i] / weight;
+        variance[i] = weight > 0 ? greater(0, sums[n + i] / weight - square(sums[i] / weight)) : 0;
+        mean[i] = weight > 0 ? origin[i] + sums[i] / weight : 0;
     }
+    return SPARSE_DONE;
 }
 
 /* The variances that errors are measured against: the largest so far, with part of what noise has yet to add. A spread
  * that is only rounding or stepping error counts as none. */
-static void reference_variances(const mixture_flight *f, double *mean, double *reference) {
+static int reference_variances(mixture_flight *f, double *mean, double *reference) {
     const state_notes notes = notes_of(f);
     const double elapsed = fabs(f->t - f->plan.t_start), to_come = span_of(f) - elapsed;
-    spread_of(f, &f->moving, &f->ended, mean, reference);
+    TRY(spread_of(f, 1, mean, reference));
     EACH(i, f->system->n) {
         if (elapsed == 0) notes.first_variance[i] = reference[i];
         reference[i] = notes.variance[i] = greater(notes.variance[i], reference[i]);
@@ -123,6 +141,7 @@ static void reference_variances(const mixture_flight *f, double *mean, double *r
         else if (f->noisy && i < f->system->dim && elapsed > 0)
             reference[i] += FORESIGHT * greater(0, reference[i] - notes.first_variance[i]) * to_come / elapsed;
     }
+    return SPARSE_DONE;
 }
 
 /* The bend along one axis of a cloud, from its rates at the centre and at √3 deviations to either side. */
@@ -218,57 +237,96 @@ static int probe(mixture_flight *f, const double *reference) {
     return SPARSE_DONE;
 }
 
-/* The scales of the states' axes. That of the wall is left at zero. */
+/* The scales of the states' axes. Those of the wall are left at zero. */
 static int scale_axes(const mixture_flight *f, const double *mean, const double *reference, axes *a) {
-    const long n = f->system->n;
+    long n = f->fluctuation;
+    for (long i = n; i < f->system->n; i++) n = meets_walls(f->system, i) ? f->system->n : n;
     const state_notes notes = notes_of(f);
     double whole[n], leading = LEAST_BEND;
-    TRY(new_axes(f, n + 1, a));
+    TRY(new_axes(f, n, has_walls(f) ? 1 + (f->fluctuation < f->system->n) : 0, mean, a));
     EACH(i, n) {
-        if (f->is_size[i] && reference[i] > 0) a->offset[i] = 0.3 * sqrt(reference[i]);
-        whole[i] = a->offset[i] > 0 ? reference[i] / square(fabs(mean[i]) + a->offset[i]) : reference[i];
+        const double offset = f->is_size[i] ? 0.3 * sqrt(reference[i]) : 0;
+        if (offset > 0) a->per_offset[i] = 1 / offset, a->first_size = i < a->first_size ? i : a->first_size;
+        whole[i] = offset > 0 ? reference[i] / square(fabs(mean[i]) + offset) : reference[i];
         a->scale[i] = notes.probed[i] > 0 ? notes.bend[i] / notes.probed[i] : 0;
         leading = greater(leading, a->scale[i] * whole[i]);
     }
     EACH(i, n) {
-        const double of_position = f->noisy ? LEAST_FOR_NOISY_POSITION : LEAST_FOR_POSITION;
+        const double of_position = f->noisy && a->scale[i] * whole[i] > 1e-9 ? LEAST_FOR_NOISY_POSITION : LEAST_FOR_POSITION;
         const double least = i < f->system->dim ? of_position : f->is_size[i] ? LEAST_FOR_SIZE : LEAST_FOR_OTHERS;
         const double bend = greater(least * leading, meets_walls(f->system, i) ? ACROSS_WALLS : 0);
         const double squared = whole[i] > 0 ? greater(bend / whole[i], a->scale[i]) : 0;
-        a->apart[i] = whole[i] > 0 ? greater(0, LEAST_IF_APART * leading / (whole[i] * squared) - 1) : 0;
+        a->apart[i] = whole[i] > 0 ? (float)greater(0, LEAST_IF_APART * leading / (whole[i] * squared) - 1) : 0;
         a->scale[i] = sqrt(squared);
     }
     return SPARSE_DONE;
 }
 
 /* A cloud's *site* is its scaled coordinates, then their variances, each in whole vectors. */
-INLINE double *site_of(const mixture_flight *f, const axes *a, long index) {
-    return (double *)f->scratch->sites.data + index * 2 * a->vectors * LANES;
+INLINE float *site_of(const mixture_flight *f, const axes *a, long index) {
+    return (float *)f->scratch->sites.data + index * 2 * a->vectors * SITE_LANES;
 }
 
 INLINE int reserve_sites(const mixture_flight *f, const axes *a, long count) {
-    return grow(&f->scratch->sites, (size_t)(count * 2 * a->vectors) * sizeof(vd));
+    return grow(&f->scratch->sites, (size_t)(count * 2 * a->vectors) * sizeof(vf));
 }
 
-INLINE void set_coordinate(const axes *a, double *site, long axis, double value, double variance) {
-    double slope = a->scale[axis];
-    if (a->offset[axis] > 0) {
-        slope /= fabs(value) + a->offset[axis];
-        value = copysign(log(1 + fabs(value) / a->offset[axis]), value);
-    }
-    site[axis] = a->scale[axis] * value;
-    site[a->vectors * LANES + axis] = slope * slope * greater(0, variance);
+/* The log of x ≥ 1 within 4e-3, with a continuous slope. */
+INLINE float rough_log(float x) {
+    uint32_t bits;
+    memcpy(&bits, &x, sizeof bits);
+    const float part = (float)(bits & 0x7fffff) * 0x1p-23f;
+    return 0.6931472f * ((float)((int)(bits >> 23) - 127) + part * (4 - part) * (1.f / 3));
+}
+
+INLINE void set_linear(const axes *a, float *site, long axis, double value, double variance) {
+    site[axis] = (float)(a->scale[axis] * (value - a->centre[axis]));
+    site[a->vectors * SITE_LANES + axis] = (float)(square(a->scale[axis]) * fabs(variance));
+}
+
+INLINE void set_logarithmic(const axes *a, float *site, long axis, double value, double variance) {
+    const float ratio = (float)(1 + fabs(value) * a->per_offset[axis]), scale = (float)a->scale[axis];
+    site[axis] = copysignf(scale * rough_log(ratio), (float)value);
+    site[a->vectors * SITE_LANES + axis] = (float)(square(a->per_offset[axis]) * fabs(variance)) * (scale * scale) / (ratio * ratio);
+}
+
+/* Fill a site along the states' axes that are logarithmic. */
+INLINE void locate_sizes(const mixture_flight *f, const axes *a, const double *cloud, float *site) {
+    for (long i = a->first_size; i < a->states; i++)
+        if (a->per_offset[i] > 0) set_logarithmic(a, site, i, cloud[i], cloud[slot(f->system->n, i, i)]);
 }
 
 /* Fill a site along the axes of the states, and clear the rest. */
-INLINE void locate(const mixture_flight *f, const axes *a, const double *cloud, double *site) {
+INLINE void locate(const mixture_flight *f, const axes *a, const double *cloud, float *site) {
     const long n = f->system->n;
-    EACH(v, 2 * a->vectors) ((vd *)site)[v] = v_all(0);
-    for (long i = 0, diagonal = n; i < n; diagonal += n - i, i++) set_coordinate(a, site, i, cloud[i], cloud[diagonal]);
+    EACH(v, a->vectors) ((vf *)site)[v] = ((vf *)site)[a->vectors + v] = (vf){0};
+    for (long i = 0, diagonal = n; i < a->states; diagonal += n - i, i++) set_linear(a, site, i, cloud[i], cloud[diagonal]);
+    locate_sizes(f, a, cloud, site);
+    /* A cloud that has run away must not make the sums of the others overflow. */
+    EACH(v, a->vectors) EACH_UNROLLED(half, 2) {
+        vf *part = (vf *)site + half * a->vectors + v;
+        *part = (vf)((vi)*part & (*part * *part < FURTHEST_SITE * FURTHEST_SITE));
+    }
+}
+
+/* The place of the largest of some vectors' numbers, none of which is negative. Their bits then order as they do. */
+INLINE int32_t largest_of(const float *numbers, long vectors) {
+    uint64_t best = 0;
+    EACH(v, vectors) EACH_UNROLLED(l, SITE_LANES) {
+        uint32_t bits;
+        memcpy(&bits, numbers + v * SITE_LANES + l, sizeof bits);
+        const uint64_t key = (uint64_t)(bits & 0x7fffffff) << 32 | (uint32_t)~(v * SITE_LANES + l);
+        best = key > best ? key : best;
+    }
+    return (int32_t)~(uint32_t)best;
 }
 
 /* What merging loses, for clouds of this share of the weight whose means spread by `between` around their own `within`.
  * The share counts for less than it would in one stretch, since the tails weigh more in a covariance. */
-INLINE double loss_of(double share, double between, double within) {
-    return sqrt(share * sqrt(share)) * between * (between + 2 * within);
+INLINE float loss_of(float share, float between, float within) {
+    uint32_t bits; /* about the log, which makes this the power 3 / 4 to a few hundredths */
+    memcpy(&bits, &share, sizeof bits);
+    bits = bits / 4 * 3 + (127u << 21);
+    memcpy(&share, &bits, sizeof bits);
+    return share * between * (between + 2 * within);
 }

@@ -37,7 +37,7 @@ static int hold_off_walls(mixture_flight *f) {
         const double reach = position_deviation(system, cloud) + sqrt(diffused) + 1.5 * length * sqrt(dot(cloud + dim, cloud + dim, dim));
         plane planes[MOST_CONTACTS];
         EACH(i, 3) displacement[i] = 0;
-        for (int p = planes_near(system, f->t, cloud, cloud, reach, 0, planes); p--;) {
+        for (int p = planes_near(f, cloud, cloud, reach, 0, planes); p--;) {
             const wall_contact *contact = &planes[p].contact;
             const double travel = lesser(0, 1.1 * length * speed_from(contact, cloud, dim));
             double variance = square(planes[p].deviation) + square(length) * variance_along(n, cloud, dim, dim, contact->normal);
@@ -58,28 +58,59 @@ typedef struct {
     double response_time, eddy_time;
 } beside_wall;
 
+/* The rates (TRIALS, n) of as many particles, and all those of the first as a cloud, whose covariance has its noise.
+ * What is not finite counts as zero. */
+#define TRIALS 4
+static int try_particles(mixture_flight *f, const double *states, double *rates, double *first) {
+    const sparse_system *system = f->system;
+    const long n = system->n, rows = system->rows, vectors = (TRIALS + LANES - 1) / LANES;
+    f->nfev += TRIALS;
+    if (system->source_count) {
+        double clouds[TRIALS][rows], out[TRIALS][rows], times[TRIALS];
+        EACH(trial, TRIALS) EACH(r, rows) clouds[trial][r] = r < n ? states[trial * n + r] : 0, times[trial] = f->t;
+        TRY(f->rates(system, TRIALS, times, *clouds, *out));
+        EACH(trial, TRIALS) EACH(r, rows) out[trial][r] = isfinite(out[trial][r]) ? out[trial][r] : 0;
+        EACH(trial, TRIALS) memcpy(rates + trial * n, out[trial], (size_t)n * sizeof(double));
+        memcpy(first, *out, sizeof *out);
+        return SPARSE_DONE;
+    }
+    /* Without carriers to ask, the kernel alone is several times as quick as the stepper's way to it. */
+    _Alignas(64) vd times[vectors], y[vectors * rows], out[vectors * rows];
+    EACH(v, vectors) {
+        times[v] = v_all(f->t);
+        EACH(i, n) {
+            vd lanes;
+            EACH_UNROLLED(l, LANES) lanes[l] = states[(v * LANES + l) % TRIALS * n + i];
+            y[v * rows + i] = lanes;
+        }
+        for (long r = n; r < rows; r++) y[v * rows + r] = v_all(0);
+    }
+    system->rates(vectors, (double *)times, (double *)y, rows, NULL, system->rate_constants, (double *)out, 1);
+    EACH(r, vectors * rows) out[r] = v_where(v_finite(out[r]), out[r], v_all(0));
+    EACH_UNROLLED(trial, TRIALS) EACH(i, n) rates[trial * n + i] = out[trial / LANES * rows + i][trial % LANES];
+    EACH(r, rows) first[r] = out[r][0];
+    return SPARSE_DONE;
+}
+
 /* Evaluate them at a state. `rate` and `shear`, its derivative along the normal, have an entry for each state. */
 static int look_beside(mixture_flight *f, const wall_contact *contact, const double *state, double length, double scale,
                        beside_wall *here, double *rate, double *shear) {
     const long n = f->system->n, dim = f->system->dim, rows = f->system->rows;
-    const double times[] = {f->t, f->t, f->t, f->t}, nudge = 0.01 * scale, kick = nudge / length;
-    enum { AS_IT_IS, FURTHER, CALM, FASTER, TRIALS };
-    double trials[TRIALS][rows], rates[TRIALS][rows];
-    memset(trials, 0, sizeof trials);
-    EACH(trial, TRIALS) memcpy(trials[trial], state, (size_t)(trial < CALM ? n : f->fluctuation) * sizeof(double));
+    const double nudge = 0.01 * scale, kick = nudge / length;
+    enum { AS_IT_IS, FURTHER, CALM, FASTER };
+    double trials[TRIALS][n], rates[TRIALS][n], noise[rows];
+    EACH(trial, TRIALS) EACH(i, n) trials[trial][i] = trial < CALM || i < f->fluctuation ? state[i] : 0;
     move_along(trials[FURTHER], contact, nudge, dim), move_along(trials[FASTER] + dim, contact, kick, dim);
-    TRY(f->rates(f->system, TRIALS, times, *trials, *rates));
-    f->nfev += TRIALS;
-    EACH(trial, TRIALS) EACH(r, rows) rates[trial][r] = isfinite(rates[trial][r]) ? rates[trial][r] : 0;
-    EACH(i, n) rate[i] = rates[AS_IT_IS][i], shear[i] = (rates[FURTHER][i] - rate[i]) / nudge;
+    TRY(try_particles(f, *trials, *rates, noise));
+    EACH(i, n) rate[i] = rates[AS_IT_IS][i], shear[i] = (rates[FURTHER][i] - rate[i]) * (1 / nudge);
     const double *normal = contact->normal, calm = dot(normal, rates[CALM] + dim, dim);
-    *here = (beside_wall){.diffusivity = 0.5 * variance_along(n, rates[AS_IT_IS], 0, dim, normal)};
-    EACH(i, dim) here->conormal[i] = here->diffusivity > 0 ? 0.5 * rates[AS_IT_IS][slot(n, i, i)] * normal[i] / here->diffusivity : normal[i];
+    *here = (beside_wall){.diffusivity = 0.5 * variance_along(n, noise, 0, dim, normal)};
+    EACH(i, dim) here->conormal[i] = here->diffusivity > 0 ? 0.5 * noise[slot(n, i, i)] * normal[i] / here->diffusivity : normal[i];
     here->drift = dot(normal, rate, dim) - contact->speed;
     here->response_time = 1 / greater(1e-6 / length, (calm - dot(normal, rates[FASTER] + dim, dim)) / kick);
     here->terminal = speed_from(contact, state, dim) + here->response_time * calm;
     here->stirred = here->response_time * (dot(normal, rate + dim, dim) - calm);
-    if (f->fluctuation < n) here->eddy_time = 2 / greater(1e-6 / length, variance_along(n, rates[AS_IT_IS], f->fluctuation, dim, normal));
+    if (f->fluctuation < n) here->eddy_time = 2 / greater(1e-6 / length, variance_along(n, noise, f->fluctuation, dim, normal));
     return SPARSE_DONE;
 }
 
@@ -209,7 +240,7 @@ static void note_landing(mixture_flight *f, const beside_wall *here, double weig
 static void note_small_wall(mixture_flight *f, long index, const plane *p, const double *before, double travel) {
     const sparse_system *system = f->system;
     const double *cloud = cloud_in(f, &f->moving, index), width = position_deviation(system, cloud);
-    if (p->contact.surface < 0 || !(p->contact.distance < travel + 3 * width)) return;
+    if (p->contact.surface < 0 || f->walls_are_flat || !(p->contact.distance < travel + 3 * width)) return;
     double clearance = p->contact.distance, turning = p->turning, moved[3];
     EACH(i, system->dim) moved[i] = cloud[i] - before[i];
     if (dot(moved, p->contact.normal, system->dim) > 0) {
@@ -342,7 +373,7 @@ static int apply_walls(mixture_flight *f, double length) {
             EACH(i, dim) gone += square(cloud[i] - inside[i]), travel += square(cloud[i] - from[i]), from[i] = inside[i];
             travel = system->surface_count ? sqrt(travel) : 0;
             const double reach = (round ? 0 : greater(TAIL_REACH * position_deviation(system, cloud), travel)) + 1.1 * sqrt(gone);
-            const int count = planes_near(system, f->t, cloud, inside, reach, 1, planes);
+            const int count = planes_near(f, cloud, inside, reach, 1, planes);
             double seen[3];
             memcpy(seen, cloud, (size_t)dim * sizeof(double));
             again = 0;

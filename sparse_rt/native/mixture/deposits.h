@@ -7,14 +7,15 @@
 
 static int merge_ended(mixture_flight *f, long budget) {
     const sparse_system *system = f->system;
-    const long n = system->n, dim = system->dim;
+    const long n = f->fluctuation, dim = system->dim;
     mixture_pool *pool = &f->ended;
-    double mean[n], variance[n], extent = 0, price;
+    double mean[system->n], variance[system->n], extent = 0, price;
     axes a;
-    spread_of(f, pool, NULL, mean, variance);
+    TRY(spread_of(f, 0, mean, variance));
+    f->tallied = 0;
     EACH(i, dim) extent += variance[i];
     extent = sqrt(extent) + 1e-9 * sqrt(dot(mean, mean, dim)) + 1e-140;
-    TRY(new_axes(f, n + 1 + dim, &a));
+    TRY(new_axes(f, n, 1 + dim, mean, &a));
     TRY(reserve_sites(f, &a, pool->count));
     EACH(i, n) {
         const double deviation = sqrt(variance[i]);
@@ -23,17 +24,18 @@ static int merge_ended(mixture_flight *f, long budget) {
     }
     EACH(k, pool->count) {
         const double *cloud = cloud_in(f, pool, k);
-        double *site = site_of(f, &a, k), nearest = INFINITY;
+        float *site = site_of(f, &a, k);
+        double nearest = INFINITY;
         wall_contact found[MOST_CONTACTS];
         locate(f, &a, cloud, site);
         /* A wall that moves is looked for where it was. A carrier knows only its present frames. */
         const double t = system->source_count || isnan(pool->time[k]) ? f->t : pool->time[k];
         const double reach = position_deviation(system, cloud) + 1e-3 * extent;
-        for (int c = wall_contacts(system, t, cloud, reach, found, MOST_CONTACTS); c--;) {
+        for (int c = contacts_near(f, t, cloud, reach, found); c--;) {
             if ((pool->cause[k] >= 0 && found[c].wall != pool->cause[k]) || fabs(found[c].distance) > nearest) continue;
             nearest = fabs(found[c].distance);
-            site[n] = OFFSET_SCALE * (dot(found[c].normal, cloud, dim) - dot(found[c].normal, mean, dim)) / extent;
-            EACH(i, dim) site[n + 1 + i] = found[c].normal[i];
+            site[n] = (float)(OFFSET_SCALE * (dot(found[c].normal, cloud, dim) - dot(found[c].normal, mean, dim)) / extent);
+            EACH(i, dim) site[n + 1 + i] = (float)found[c].normal[i];
         }
     }
     return merge(f, pool, &a, &(merge_rule){.budget = budget, .first_limited = n + 1, .limit = MOST_TURNING}, &price);

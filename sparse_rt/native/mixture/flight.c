@@ -40,15 +40,36 @@ static long moving_budget(const mixture_flight *f) {
 
 static int prepare(mixture_flight *f) {
     if (!f->scratch && !(f->scratch = calloc(1, sizeof *f->scratch))) return SPARSE_NO_MEMORY;
-    return SPARSE_DONE;
+    return f->walls_are_flat ? note_flat_walls(f) : SPARSE_DONE;
 }
 
-/* Scale the axes, and fill the moving clouds' sites. */
-static int chart(mixture_flight *f, int probing, axes *a) {
+static void choose_stretch(mixture_flight *f, const axes *a) {
+    mixture_notes *notes = f->notes;
+    const state_notes of_states = notes_of(f);
+    double width = 0, growth = 0;
+    EACH(i, a->states) {
+        const double scale = square(a->scale[i]);
+        if (!f->is_size[i] || of_states.growth[i] > 0) width += scale * of_states.width[i];
+        if (i < f->system->dim || f->is_size[i] || !f->noisy) growth += scale * of_states.growth[i];
+        of_states.growth[i] = 0;
+    }
+    const double longest = longest_stretch(f), allowed = GROWTH * greater(width, least_width(f));
+    if (notes->stretch == 0) notes->stretch = longest / (f->noisy ? 16 : 2);
+    else notes->stretch = clamped(notes->since * pow(allowed / growth, 0.7), 0.5 * notes->stretch, 2 * notes->stretch);
+    /* A flow that never looks straight, however short the stretch, must not hold the run up for ever. */
+    notes->stretch = clamped(notes->stretch, span_of(f) / (100 * sqrt((double)f->most)), longest);
+    notes->since = 0;
+}
+
+enum { PROBING = 1, PACING = 2 };
+
+/* Scale the axes, and fill the moving clouds' sites. On the way it may probe the flow, and choose the next stretch. */
+static int chart(mixture_flight *f, int tasks, axes *a) {
     double mean[f->system->n], reference[f->system->n];
-    reference_variances(f, mean, reference);
-    if (probing) TRY(probe(f, reference));
+    TRY(reference_variances(f, mean, reference));
+    if (tasks & PROBING) TRY(probe(f, reference));
     TRY(scale_axes(f, mean, reference, a));
+    if (tasks & PACING) choose_stretch(f, a);
     if (has_walls(f)) TRY(find_nearest_walls(f, reference, a));
     TRY(reserve_sites(f, a, f->moving.count));
     EACH(k, f->moving.count) locate_moving(f, a, k);
@@ -58,29 +79,18 @@ static int chart(mixture_flight *f, int probing, axes *a) {
 static int survey(mixture_flight *f) {
     axes a;
     TRY(prepare(f));
-    TRY(chart(f, 1, &a));
+    TRY(chart(f, PROBING, &a));
     return f->notes->is_nonlinear || has_walls(f);
-}
-
-static void choose_stretch(mixture_flight *f) {
-    mixture_notes *notes = f->notes;
-    const double longest = longest_stretch(f), allowed = GROWTH * greater(notes->width, least_width(f));
-    if (notes->stretch == 0) notes->stretch = longest / (f->noisy ? 16 : 2);
-    else notes->stretch = clamped(notes->since * pow(allowed / notes->growth, 0.7), 0.5 * notes->stretch, 2 * notes->stretch);
-    /* A flow that never looks straight, however short the stretch, must not hold the run up for ever. */
-    notes->stretch = clamped(notes->stretch, span_of(f) / (100 * sqrt((double)f->most)), longest);
-    notes->since = notes->growth = 0;
 }
 
 static int regroup(mixture_flight *f) {
     mixture_notes *notes = f->notes;
     axes a;
-    choose_stretch(f);
-    TRY(chart(f, f->moving.count <= PROBED_CLOUDS || fmod(notes->regroupings, 4) == 0, &a));
+    TRY(chart(f, PACING | PROBING * (f->moving.count <= PROBED_CLOUDS || fmod(notes->regroupings, 4) == 0), &a));
     notes->regroupings++;
     const long budget = moving_budget(f);
     const int bends = notes->is_nonlinear || has_walls(f);
-    const double width = least_width(f), least_loss = loss_of(1 / (double)f->most, width, 0) * LEAST_LOSS;
+    const double width = least_width(f), least_loss = loss_of(1 / (float)f->most, (float)width, 0) * LEAST_LOSS;
     if (bends && budget > 1) TRY(split(f, &a, width, greater(least_loss, HYSTERESIS * notes->price), SURPLUS * budget));
     /* Without noise nothing blurs the difference between clouds, so they are merged only for want of room. */
     const int blurs = bends && f->noisy;
@@ -194,28 +204,24 @@ static int step(const mixture_flight *f, long first, long end, long *nfev) {
 }
 
 /* Note how much the stretch has changed the clouds' widths, to choose the next by. */
-static int note_growth(mixture_flight *f) {
-    const long n = f->system->n, rows = f->system->rows;
+static void note_growth(mixture_flight *f) {
+    const long n = f->system->n, rows = f->system->rows, states = f->fluctuation;
     const mixture_pool *pool = &f->moving;
-    double mean[n], reference[n], weight = 0, width = 0, growth = 0;
-    axes a;
-    reference_variances(f, mean, reference);
-    TRY(scale_axes(f, mean, reference, &a));
-    EACH(k, pool->count) {
-        const double *before = (double *)f->scratch->before.data + k * rows, *after = cloud_in(f, pool, k);
-        double own = 0, change = 0;
-        for (long i = 0, diagonal = n; i < n; diagonal += n - i, i++) {
-            const double scale = square(a.offset[i] > 0 ? a.scale[i] / (fabs(before[i]) + a.offset[i]) : a.scale[i]);
-            own += scale * before[diagonal];
-            if (i < f->system->dim || f->is_size[i] || !f->noisy) change += scale * fabs(after[diagonal] - before[diagonal]);
+    const state_notes notes = notes_of(f);
+    if (!f->notes->is_nonlinear && !has_walls(f)) return;
+    double weight = 0;
+    EACH(k, pool->count) weight += pool->status[k] == SPARSE_MOVING ? pool->weight[k] : 0;
+    for (long i = 0; i < states && weight > 0; i++) {
+        const double offset = 0.3 * sqrt(notes.variance[i]) + 1e-140;
+        const long diagonal = slot(n, i, i);
+        double width = 0, growth = 0;
+        EACH(k, pool->count) {
+            const double *before = (double *)f->scratch->before.data + k * rows, change = fabs(cloud_in(f, pool, k)[diagonal] - before[diagonal]);
+            const double w = f->is_size[i] ? pool->weight[k] / square(fabs(before[i]) + offset) : pool->weight[k];
+            if (pool->status[k] == SPARSE_MOVING && change < 1e100) width += w * before[diagonal], growth += w * change;
         }
-        if (pool->status[k] != SPARSE_MOVING || !(own + change < 1e100)) continue;
-        weight += pool->weight[k], width += pool->weight[k] * own, growth += pool->weight[k] * change;
+        notes.width[i] = width / weight, notes.growth[i] += growth / weight * sqrt(sqrt(weight / f->whole_weight));
     }
-    if (!(weight > 0) || !(f->notes->is_nonlinear || has_walls(f))) return SPARSE_DONE;
-    f->notes->width = width / weight;
-    f->notes->growth += growth / weight * pow(weight / f->whole_weight, 0.25);
-    return SPARSE_DONE;
 }
 
 static long ended_budget(const mixture_flight *f) {
@@ -232,7 +238,7 @@ static int end(mixture_flight *f) {
         memcpy(cloud_in(f, pool, k), (double *)f->scratch->before.data + k * rows, (size_t)rows * sizeof(double));
         pool->status[k] = SPARSE_MOVING, pool->cause[k] = -1, pool->time[k] = NAN;
     }
-    TRY(note_growth(f));
+    note_growth(f);
     if (f->noisy && has_walls(f)) TRY(apply_walls(f, length));
     TRY(retire(f));
     const long room = f->most_ended ? f->most_ended : f->most;
@@ -255,7 +261,8 @@ static void release(mixture_flight *f) {
     struct mixture_scratch *s = f->scratch;
     free_pool(&f->moving), free_pool(&f->ended), free_pool(&f->waiting);
     if (!s) return;
-    const buffer buffers[] = {s->sites, s->nearby, s->gains, s->order, s->groups, s->probes, s->rate, s->progress, s->before, s->displacements, s->starts, s->scales};
+    const buffer buffers[] = {s->sites, s->nearby, s->gains, s->order, s->groups, s->probes, s->rate, s->progress, s->before, s->displacements, s->starts, s->scales,
+                              s->flat_walls, s->tally};
     EACH(b, (long)(sizeof buffers / sizeof *buffers)) free(buffers[b].data);
     free_pool(&s->merged), free(s);
     f->scratch = NULL;

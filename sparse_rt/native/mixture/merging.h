@@ -3,9 +3,13 @@
  * cloud of the same weight, mean and covariance. */
 
 typedef struct {
-    long first, end, axis;
-    double loss, middle;
+    int32_t first, end, axis, next; /* `next` is the group below it in its bin */
+    float loss, middle;
 } group;
+
+/* A cloud in the order of the groups. There are two lists of them, end to end, and a group that is cut moves to the same
+ * places in the other, since sorting in place stalls the processor. */
+typedef struct { int32_t index; float share; } member;
 
 typedef struct {
     long budget;
@@ -15,139 +19,165 @@ typedef struct {
     double limit;
 } merge_rule;
 
-/* The loss of the clouds order[first:end], and where to cut them. */
-static group measured(const mixture_flight *f, const mixture_pool *pool, const axes *a, const merge_rule *rule,
-                      const long *order, long first, long end) {
-    group g = {first, end, 0, 0, 0};
-    if (end - first == 1) return g;
-    const long vectors = a->vectors;
-    const vd *origin = (const vd *)site_of(f, a, order[first]);
-    vd centre[vectors], between[vectors], within[vectors], counted[vectors];
-    double weight = 0;
+/* Groups wait in bins by the leading bits of their loss, which orders them to an eighth of it. */
+#define BINS 2048
+typedef struct {
+    group *groups;
+    member *members;
+    int32_t *end_of; /* at a group's first place in the first list: its end, in the list that it is in */
+    int32_t length;  /* of a list */
+    int32_t count, top, last[BINS]; /* groups count from 1 */
+} queue;
+
+INLINE void push(queue *q, group g) {
+    uint32_t bits;
+    memcpy(&bits, &g.loss, sizeof bits);
+    const int32_t bin = (int32_t)(bits >> 20);
+    g.next = q->last[bin], q->groups[q->last[bin] = ++q->count] = g;
+    q->top = bin > q->top ? bin : q->top;
+}
+
+/* The group of the greatest loss, or NULL. */
+INLINE const group *peek(queue *q) {
+    while (q->top && !q->last[q->top]) q->top--;
+    return q->last[q->top] ? q->groups + q->last[q->top] : NULL;
+}
+
+/* Sums over some clouds' sites, counted from an origin. */
+typedef struct { vf offset, squares, within; } site_sums;
+
+INLINE void add_site(site_sums *sums, float share, const vf *offset, const vf *within) {
+    const vf weighted = share * *offset;
+    sums->offset += weighted, sums->squares += weighted * *offset, sums->within += share * *within;
+}
+
+/* Queue a group by its loss, with where to cut it, unless it is to be merged whatever the budget. */
+INLINE void consider(const axes *a, long vectors, const merge_rule *rule, const site_sums *sums, float share, const vf *origin,
+                     int32_t first, int32_t end, queue *q) {
+    if (end - first == 1) return;
+    const float each = 1 / share;
+    vf centre[vectors], between[vectors], counted[vectors], gaps = {0}, owns = {0};
     EACH(v, vectors) {
-        vd sum = {0}, squares = {0}, own = {0};
-        weight = 0;
-        for (long k = first; k < end; k++) {
-            const vd *site = (const vd *)site_of(f, a, order[k]);
-            const vd offset = site[v] - origin[v];
-            const double w = pool->weight[order[k]] + 1e-30 * f->whole_weight;
-            weight += w, sum += w * offset, squares += w * offset * offset, own += w * site[vectors + v];
-        }
-        const double each = 1 / weight;
-        centre[v] = origin[v] + each * sum, within[v] = each * own;
-        between[v] = v_max(v_all(0), each * squares - (each * sum) * (each * sum));
-        counted[v] = between[v] * (1.0 + ((const vd *)a->apart)[v] * between[v] / (between[v] + 4.0 * within[v] + 1e-300));
+        const vf mean = each * sums[v].offset, within = each * sums[v].within, variance = each * sums[v].squares - mean * mean;
+        centre[v] = origin[v] + mean, between[v] = (vf)((vi)variance & (variance > 0));
+        counted[v] = between[v] * (1 + ((const vf *)a->apart)[v] * between[v] / (between[v] + 4 * within + 1e-30f));
+        gaps += counted[v], owns += within;
     }
-    const double *gaps = (const double *)counted;
-    double gap = 0, own = 0;
-    EACH(axis, a->count) {
-        gap += gaps[axis], own += ((const double *)within)[axis];
-        g.axis = gaps[axis] > gaps[g.axis] ? axis : g.axis;
-    }
-    g.loss = lesser(1e300, loss_of(weight / f->whole_weight, gap, own));
+#define SUM(v) (((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7])))
+    const float gap = SUM(gaps), own = SUM(owns);
+#undef SUM
+    group g = {first, end, largest_of((const float *)counted, vectors), 0, loss_of(share, gap, own), 0};
+    g.loss = g.loss < FLT_MAX ? g.loss : FLT_MAX;
     if (gap + own < rule->least_width || g.loss < rule->least_loss) g.loss = 0;
     for (long axis = rule->first_limited; axis < a->count; axis++)
-        if (((const double *)between)[axis] > rule->limit) g.loss = INFINITY, g.axis = axis;
-    g.middle = ((const double *)centre)[g.axis];
-    return g;
+        if (((const float *)between)[axis] > rule->limit) g.loss = INFINITY, g.axis = (int32_t)axis;
+    g.middle = ((const float *)centre)[g.axis];
+    if (g.loss > 0) push(q, g);
 }
 
-/* A heap with the greatest loss on top. */
-static void push(group *heap, long *count, group g) {
-    long at = (*count)++;
-    for (; at > 0 && heap[(at - 1) / 2].loss < g.loss; at = (at - 1) / 2) heap[at] = heap[(at - 1) / 2];
-    heap[at] = g;
-}
+static const float NO_YES[] = {0, 1}; /* a product with a comparison would become a branch */
 
-static group pop(group *heap, long *count) {
-    const group top = heap[0], last = heap[--*count];
-    long at = 0;
-    for (long child; (child = 2 * at + 1) < *count; at = child) {
-        child += child + 1 < *count && heap[child + 1].loss > heap[child].loss;
-        if (heap[child].loss <= last.loss) break;
-        heap[at] = heap[child];
+/* Cut a group at its middle, queue the parts, and return whether there are two. One that comes out whole is queued only
+ * if it `is_new`. */
+INLINE int divide(const axes *a, long vectors, const vf *sites, const merge_rule *rule, group g, int is_new, queue *q) {
+    const member *restrict from = q->members;
+    const int32_t shift = g.first < q->length ? q->length : -q->length, first = g.first + shift, end = g.end + shift;
+    const vf *origin = sites + from[g.first].index * 2 * vectors;
+    site_sums below[vectors], above[vectors];
+    float share_below = 0, share_above = 0;
+    long low = first;
+    EACH(v, vectors) {
+        member *restrict to = q->members;
+        site_sums lows = {{0}, {0}, {0}}, highs = lows;
+        share_below = share_above = 0, low = first;
+        for (long k = g.first, high = end - 1; k < g.end; k++) {
+            member m;
+            memcpy(&m, from + k, sizeof m);
+            const vf *site = sites + m.index * 2 * vectors, offset = site[v] - origin[v];
+            const long is_below = ((const float *)site)[g.axis] <= g.middle;
+            const float lower = NO_YES[is_below] * m.share, upper = m.share - lower;
+            memcpy(to + low, from + k, sizeof m), memcpy(to + high, from + k, sizeof m);
+            low += is_below, high += is_below - 1;
+            share_below += lower, share_above += upper;
+            add_site(&lows, lower, &offset, site + vectors + v), add_site(&highs, upper, &offset, site + vectors + v);
+        }
+        below[v] = lows, above[v] = highs;
     }
-    heap[at] = last;
-    return top;
+    const int32_t middle = (int32_t)low, list = shift > 0 ? shift : 0;
+    if (middle < end) q->end_of[middle - list] = end;
+    if (middle > first) q->end_of[first - list] = middle;
+    if (middle == first || (middle == end && !is_new)) return 0;
+    consider(a, vectors, rule, below, share_below, origin, first, middle, q);
+    if (middle < end) consider(a, vectors, rule, above, share_above, origin, middle, end, q);
+    return middle < end;
 }
 
-/* Put the clouds below the group's middle first, and return where the others begin. */
-static long partition(const mixture_flight *f, const axes *a, long *order, group g) {
-    long low = g.first;
-    for (long k = g.first; k < g.end; k++) {
-        const long cloud = order[k];
-        order[k] = order[low], order[low] = cloud;
-        low += site_of(f, a, cloud)[g.axis] <= g.middle;
-    }
-    return low;
+static int divided(const mixture_flight *f, const axes *a, const merge_rule *rule, group g, int is_new, queue *q) {
+    const vf *sites = f->scratch->sites.data;
+    return a->vectors == 1 ? divide(a, 1, sites, rule, g, is_new, q) : divide(a, a->vectors, sites, rule, g, is_new, q);
 }
 
 /* Append the group to `to` as one cloud. */
-static void merge_group(const mixture_flight *f, mixture_pool *to, const mixture_pool *from, const long *members, long count) {
-    const long n = f->system->n, rows = f->system->rows, place = to->count++;
-    copy_cloud(f, to, place, from, members[0]);
-    double weight = 0;
-    EACH(k, count) weight += from->weight[members[k]];
-    if (count == 1 || weight == 0) return;
+INLINE void merge_group(long n, const mixture_flight *f, mixture_pool *to, const mixture_pool *from, const member *members, long count) {
+    const long rows = n + n * (n + 1) / 2, place = to->count++, leader = members->index;
+    double weight = 0, delay = 0;
+    EACH(k, count) weight += from->weight[members[k].index];
+    if (count == 1 || weight == 0) return copy_cloud(f, to, place, from, leader);
     /* Counting from one of the clouds leaves a state without spread exactly so. */
-    const double *origin = cloud_in(f, from, members[0]), each = 1 / weight;
-    double *restrict cloud = cloud_in(f, to, place), shift[n], offset[n];
-    EACH(i, n) shift[i] = 0;
+    const double *restrict origin = from->packed + leader * rows, each = 1 / weight;
+    double *restrict cloud = to->packed + place * rows, sums[rows], offset[n];
+    _Pragma("GCC unroll 65") EACH(r, rows) sums[r] = 0;
     for (long k = 1; k < count; k++) {
-        const double *other = cloud_in(f, from, members[k]), share = from->weight[members[k]] * each;
-        EACH(i, n) offset[i] = other[i] - origin[i], shift[i] += share * offset[i];
-        long r = n;
-        for (; r + LANES <= rows; r += LANES)
-            *(vd_unaligned *)(cloud + r) += share * (*(const vd_unaligned *)(other + r) - *(const vd_unaligned *)(origin + r));
-        for (; r < rows; r++) cloud[r] += share * (other[r] - origin[r]);
-        add_square(n, cloud, share, offset);
-        to->time[place] += share * (from->time[members[k]] - from->time[members[0]]);
+        const double *restrict other = from->packed + members[k].index * rows, share = from->weight[members[k].index] * each;
+        EACH_UNROLLED(i, n) offset[i] = other[i] - origin[i], sums[i] += share * offset[i];
+        EACH_PAIR(i, j, n) sums[slot(n, i, j)] += share * (offset[i] * offset[j] + (other[slot(n, i, j)] - origin[slot(n, i, j)]));
+        delay += share * (from->time[members[k].index] - from->time[leader]);
     }
-    EACH(i, n) cloud[i] += shift[i];
-    add_square(n, cloud, -1, shift);
-    EACH(i, n) cloud[slot(n, i, i)] = greater(cloud[slot(n, i, i)], 0);
-    to->weight[place] = weight;
+    EACH_UNROLLED(i, n) cloud[i] = origin[i] + sums[i];
+    EACH_PAIR(i, j, n) cloud[slot(n, i, j)] = origin[slot(n, i, j)] + (sums[slot(n, i, j)] - sums[i] * sums[j]);
+    EACH_UNROLLED(i, n) cloud[slot(n, i, i)] = greater(cloud[slot(n, i, i)], 0);
+    to->weight[place] = weight, to->time[place] = from->time[leader] + delay;
+    to->status[place] = from->status[leader], to->cause[place] = from->cause[leader];
 }
 
 /* Merge a pool whose sites are filled. Clouds of different fates never merge. Gives the greatest loss that was borne. */
 static int merge(const mixture_flight *f, mixture_pool *pool, const axes *a, const merge_rule *rule, double *price) {
     struct mixture_scratch *scratch = f->scratch;
-    const long count = pool->count;
-    TRY(grow(&scratch->order, 2 * (size_t)count * sizeof(long)));
-    TRY(grow(&scratch->groups, (size_t)count * sizeof(group)));
-    long *order = scratch->order.data, *end_of = order + count, groups = 0, open = 0;
-    group *heap = scratch->groups.data;
-#define ADD_GROUP(first, end) do { \
-    const group g_ = measured(f, pool, a, rule, order, first, end); \
-    end_of[first] = end; \
-    if (g_.loss > 0) push(heap, &open, g_); \
-} while (0)
-    EACH(k, count) order[k] = k;
-    for (long first = 0, end; first < count; first = end, groups++) {
-        const long leader = order[end = first];
+    const long n = f->system->n, count = pool->count;
+    if (count >= INT32_MAX / 2) return SPARSE_NO_MEMORY;
+    TRY(grow(&scratch->order, (size_t)(count + 1) * (2 * sizeof(member) + sizeof(int32_t))));
+    TRY(grow(&scratch->groups, (size_t)(count + 1) * sizeof(group)));
+    member *members = scratch->order.data;
+    queue q = {scratch->groups.data, members, (int32_t *)(members + 2 * count), (int32_t)count, 0, 0, {0}};
+    long groups = 0;
+    const double each = 1 / f->whole_weight;
+    EACH(k, count) members[k] = (member){(int32_t)k, (float)greater(1e-20, pool->weight[k] * each)};
+    for (int32_t first = 0, end; first < count; first = end, groups++) {
+        const long leader = members[end = first].index;
         for (long k = first; k < count; k++) {
-            const long cloud = order[k];
-            if (pool->status[cloud] == pool->status[leader] && pool->cause[cloud] == pool->cause[leader])
-                order[k] = order[end], order[end++] = cloud;
+            const member m = members[k];
+            if (pool->status[m.index] == pool->status[leader] && pool->cause[m.index] == pool->cause[leader])
+                members[k] = members[end], members[end++] = m;
         }
-        ADD_GROUP(first, end);
+        divided(f, a, rule, (group){first, end, .middle = INFINITY}, 1, &q);
     }
-    while (open && (groups < rule->budget || heap->loss == INFINITY)) {
-        const group g = pop(heap, &open);
-        const long middle = partition(f, a, order, g);
-        if (middle == g.first || middle == g.end) continue;
-        ADD_GROUP(g.first, middle);
-        ADD_GROUP(middle, g.end);
-        groups++;
+    const group *top;
+    while ((top = peek(&q)) && (groups < rule->budget || top->loss == INFINITY)) {
+        const group g = *top;
+        q.last[q.top] = g.next;
+        groups += divided(f, a, rule, g, 0, &q);
     }
-#undef ADD_GROUP
-    *price = open ? heap->loss : 0;
+    *price = top ? top->loss : 0;
     mixture_pool merged = scratch->merged;
     merged.count = 0;
     const int outcome = reserve(f, &merged, groups);
     scratch->merged = merged;
     TRY(outcome);
-    for (long first = 0; first < count; first = end_of[first]) merge_group(f, &merged, pool, order + first, end_of[first] - first);
+    for (long place = 0, size; place < count; place += size) {
+        const long first = q.end_of[place] > count ? place + count : place;
+        size = q.end_of[place] - first;
+        WITH_CONSTANT_N(merge_group(n, f, &merged, pool, members + first, size))
+    }
     scratch->merged = *pool, *pool = merged;
     return SPARSE_DONE;
 }

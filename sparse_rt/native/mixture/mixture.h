@@ -20,7 +20,6 @@ typedef struct {
 typedef struct {
     double stretch;        /* the time between two regroupings */
     double since;          /* the time since the last */
-    double width, growth;  /* the clouds' mean width then, and how much it has changed since */
     double price;          /* the loss of the dearest merge that the budget forced */
     double regroupings;
     double is_nonlinear;   /* whether the rates have bent across any cloud so far */
@@ -30,7 +29,7 @@ typedef struct {
     double sketched;       /* the share that bounced with a loss of speed or of weight, which no budget makes exact */
     double overlooked;     /* the share of the weight that passed a wall too small for its clouds or its stretch */
 } mixture_notes;
-#define MIXTURE_NOTES_A_STATE 6
+#define MIXTURE_NOTES_A_STATE 8
 
 typedef struct {
     /* Set by the caller. */
@@ -42,6 +41,8 @@ typedef struct {
     long most, most_ended;        /* clouds in all; if the second is not 0, it limits the ended ones apart */
     long fluctuation;             /* the first of the turbulent states, or n */
     int noisy;
+    int walls_are_flat;           /* whether all formulas are planes that stand still */
+    long tallied;                 /* to 0, whenever it changes the ended clouds */
     const int8_t *is_size;
     double t;
     mixture_notes *notes;

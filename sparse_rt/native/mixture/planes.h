@@ -3,6 +3,9 @@
 /* The finest variance beside a wall: these parts of what a stretch adds, and of the whole mixture's over the budget. */
 #define WALL_BLUR 1
 #define WALL_DETAIL 0.1
+/* Beside a wall that takes particles up, those that leave are missing, and a Gaussian in the speed fits badly. This is
+ * the bend across that speed's deviation, and it fades over the distance for which the speed is remembered. */
+#define SPEED_BEND 0.15
 
 typedef struct {
     wall_contact contact; /* its distance is the mean over the cloud's particles */
@@ -96,24 +99,54 @@ static int last_in_fluid(const sparse_system *system, double t, const double *fr
     return 0;
 }
 
+/* Work out the planes of formulas that are flat, once for all clouds. */
+static int note_flat_walls(mixture_flight *f) {
+    const sparse_system *system = f->system;
+    TRY(grow(&f->scratch->flat_walls, (size_t)system->surface_count * sizeof(wall_contact)));
+    double origin[system->n];
+    memset(origin, 0, sizeof origin);
+    EACH(s, system->surface_count) ((wall_contact *)f->scratch->flat_walls.data)[s] = formula_plane(system, f->t, origin, origin, s);
+    return SPARSE_DONE;
+}
+
+/* `wall_contacts`, without the formulas' kernel where they are flat. */
+INLINE int contacts_near(const mixture_flight *f, double t, const double *state, double reach, wall_contact *found) {
+    const sparse_system *system = f->system;
+    if (!f->walls_are_flat) return wall_contacts(system, t, state, reach, found, MOST_CONTACTS);
+    const wall_contact *flat = f->scratch->flat_walls.data;
+    int count = 0;
+    for (long s = 0; s < system->surface_count && count < MOST_CONTACTS; s++) {
+        double distance = flat[s].distance;
+        EACH_AXIS(i, system->dim) distance += flat[s].normal[i] * state[i];
+        if (distance <= reach) found[count] = flat[s], found[count++].distance = distance;
+    }
+    if (!system->source_count) return count;
+    sparse_system patches = *system;
+    patches.surface_count = 0;
+    return count + wall_contacts(&patches, t, state, reach, found + count, MOST_CONTACTS - count);
+}
+
 /* The planes within `reach` of a cloud, as they are seen from the state `from`, the nearest first. Of those that face
  * much the same way, as the facets of a curved wall do, only the nearest counts. Returns their number. */
-static int planes_near(const sparse_system *system, double t, const double *cloud, const double *from, double reach, int exactly, plane *planes) {
+static int planes_near(const mixture_flight *f, const double *cloud, const double *from, double reach, int exactly, plane *planes) {
+    const sparse_system *system = f->system;
     const long dim = system->dim;
+    exactly &= !f->walls_are_flat;
     wall_contact found[MOST_CONTACTS];
     /* A formula over its slope may be several times the distance. */
-    const int contacts = wall_contacts(system, t, from, system->surface_count && exactly ? 3 * reach : reach, found, MOST_CONTACTS);
+    const int contacts = contacts_near(f, f->t, from, system->surface_count && exactly ? 3 * reach : reach, found);
     int count = 0;
     EACH(k, contacts) {
         plane p = {found[k], 0, 0, 0};
-        if (exactly && p.contact.surface >= 0) follow_formula(system, t, cloud, from, &p);
-        else p.contact.distance += dot(p.contact.normal, cloud, dim) - dot(p.contact.normal, from, dim);
+        if (exactly && p.contact.surface >= 0) follow_formula(system, f->t, cloud, from, &p);
+        else if (from != cloud) p.contact.distance += dot(p.contact.normal, cloud, dim) - dot(p.contact.normal, from, dim);
         p.deviation = sqrt(variance_along(system->n, cloud, 0, dim, p.contact.normal));
         /* Where the ground is both a formula and a grid's edge, the formula comes first, and stays so. */
         int place = count++;
         for (; place && p.contact.distance < planes[place - 1].contact.distance - 1e-6 * p.deviation - 1e-12 * fabs(p.contact.distance); place--) planes[place] = planes[place - 1];
         planes[place] = p;
     }
+    if (count < 2) return count;
     int kept = 0;
     EACH(k, count) {
         int is_new = 1;
@@ -129,12 +162,13 @@ static int find_nearest_walls(mixture_flight *f, const double *reference, axes *
     const long n = system->n, dim = system->dim;
     const mixture_pool *pool = &f->moving;
     const double stretch = greater(f->notes->stretch, 0.25 * longest_stretch(f));
-    double blur[3], widest = 0, finest = 0, weight = 0;
+    double blur[3], speeds[3], widest = 0, finest = 0, speed = 0, weight = 0;
     TRY(grow(&f->scratch->nearby, (size_t)pool->count * sizeof(nearest_wall)));
     EACH(i, dim) {
         double velocity = 0, whole = 1e-300;
         EACH(k, pool->count) velocity += pool->weight[k] * cloud_in(f, pool, k)[slot(n, dim + i, dim + i)], whole += pool->weight[k];
         blur[i] = notes_of(f).diffusion[i] * stretch + greater(0, velocity / whole) * square(stretch);
+        speeds[i] = reference[dim + i];
         blur[i] = WALL_BLUR * blur[i] + WALL_DETAIL * reference[i] / (double)f->most;
         widest = greater(widest, sqrt(blur[i]));
     }
@@ -143,8 +177,8 @@ static int find_nearest_walls(mixture_flight *f, const double *reference, axes *
         const double *cloud = cloud_in(f, pool, k);
         plane planes[MOST_CONTACTS];
         nearest_wall *wall = wall_beside(f, k);
-        *wall = (nearest_wall){horizon, {0}};
-        const int count = planes_near(system, f->t, cloud, cloud, horizon + 4 * position_deviation(system, cloud), 0, planes);
+        *wall = (nearest_wall){.distance = horizon};
+        const int count = planes_near(f, cloud, cloud, horizon + 4 * position_deviation(system, cloud), 0, planes);
         /* In a corner, take the wall that is nearest for the cloud's width towards it. A mirror needs no finer clouds. */
         const plane *chosen = NULL;
         for (const plane *p = planes; p < planes + count; p++) {
@@ -153,10 +187,19 @@ static int find_nearest_walls(mixture_flight *f, const double *reference, axes *
         }
         if (!chosen) continue;
         wall->distance = chosen->contact.distance, memcpy(wall->normal, chosen->contact.normal, sizeof wall->normal);
+        wall->variance = square(chosen->deviation), wall->speed = dot(wall->normal, cloud + dim, dim);
+        wall->speed_variance = variance_along(n, cloud, dim, dim, wall->normal);
         const double own = pool->weight[k] / square(1 + greater(0, wall->distance) / (widest + 1e-300));
-        EACH(i, dim) finest += own * square(wall->normal[i]) * blur[i];
+        EACH(i, dim) finest += own * square(wall->normal[i]) * blur[i], speed += own * square(wall->normal[i]) * speeds[i];
         weight += own;
     }
-    if (finest > 0) a->offset[n] = sqrt(finest / weight), a->scale[n] = sqrt(f->fluctuation < n ? TURBULENT_WALL_BEND : WALL_BEND);
+    if (!(finest > 0)) return SPARSE_DONE;
+    const long axis = a->states;
+    a->layer = sqrt(finest / weight), a->per_offset[axis] = 1 / a->layer;
+    a->scale[axis] = sqrt(f->fluctuation < n ? TURBULENT_WALL_BEND : WALL_BEND);
+    if (axis + 1 < a->count && speed > 0 && f->notes->landed > 0) {
+        a->layer += f->notes->landed_deviation / f->notes->landed * exp(f->notes->landed_memory / f->notes->landed);
+        a->scale[axis + 1] = sqrt(SPEED_BEND * weight / speed);
+    }
     return SPARSE_DONE;
 }

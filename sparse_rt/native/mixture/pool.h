@@ -11,6 +11,16 @@
 #define EACH(i, count) for (long i = 0; i < (count); i++)
 #define TRY(call) do { const int outcome_ = (call); if (outcome_ < 0) return outcome_; } while (0)
 
+/* Run a statement with `n` as a constant if it is a usual number of states, so that its loops unroll. */
+#define WITH_N_(value, statement) case value: { const long n = value; statement; } break;
+#define WITH_CONSTANT_N(statement) switch (n) { \
+    WITH_N_(4, statement) WITH_N_(5, statement) WITH_N_(6, statement) WITH_N_(7, statement) WITH_N_(9, statement) \
+    WITH_N_(10, statement) default: statement; \
+}
+#define EACH_UNROLLED(i, count) _Pragma("GCC unroll 10") EACH(i, count)
+/* The same as EACH for at most three axes. */
+#define EACH_AXIS(i, dim) _Pragma("GCC unroll 3") for (long i = 0; i < 3; i++) if (i < (dim))
+
 /* The status of a moving cloud all of whose weight has gone to ended ones. */
 #define VANISHED 100
 
@@ -42,6 +52,8 @@ struct mixture_scratch {
     /* For the stepper, and each cloud before it is stepped, and how far it was then moved from a wall. */
     buffer rate, progress, before, displacements;
     buffer starts, scales;
+    buffer flat_walls; /* the planes of the formulas, as seen from the origin, if all are flat */
+    buffer tally;      /* the sums of `spread_of` over the first `tallied` ended clouds */
     int any_start;
     sparse_plan plan;
 };
@@ -73,9 +85,16 @@ INLINE double *cloud_in(const mixture_flight *f, const mixture_pool *pool, long 
     return pool->packed + index * f->system->rows;
 }
 
+/* For a few dozen numbers this is quicker than a call of memcpy. */
+INLINE void copy_rows(double *to, const double *from, long rows) {
+    if (rows < LANES) EACH_UNROLLED(r, rows) to[r] = from[r];
+    else for (long r = 0, last = rows - LANES; r < rows; r += LANES)
+        *(vd_unaligned *)(to + (r < last ? r : last)) = *(const vd_unaligned *)(from + (r < last ? r : last));
+}
+
 /* `to` must have room for it. */
 INLINE void copy_cloud(const mixture_flight *f, mixture_pool *to, long place, const mixture_pool *from, long index) {
-    memmove(cloud_in(f, to, place), cloud_in(f, from, index), (size_t)f->system->rows * sizeof(double));
+    copy_rows(cloud_in(f, to, place), cloud_in(f, from, index), f->system->rows);
     to->weight[place] = from->weight[index], to->time[place] = from->time[index];
     to->status[place] = from->status[index], to->cause[place] = from->cause[index];
 }
@@ -92,35 +111,37 @@ INLINE long slot(long n, long i, long j) {
     return n + row * n - row * (row - 1) / 2 + column - row;
 }
 
+#define EACH_PAIR(i, j, n) EACH_UNROLLED(i, n) _Pragma("GCC unroll 10") for (long j = i; j < (n); j++)
+
 /* Add `factor` a bᵀ, made symmetric, to the covariance. */
-INLINE void add_product(long n, double *restrict cloud, double factor, const double *a, const double *b) {
-    double *entry = cloud + n;
-    EACH(i, n) {
-        const double left = 0.5 * factor * a[i], right = 0.5 * factor * b[i];
-        for (long j = i; j < n; j++) *entry++ += left * b[j] + right * a[j];
-    }
+static void add_product(long n, double *restrict cloud, double factor, const double *restrict a, const double *restrict b) {
+    const double half = 0.5 * factor;
+    WITH_CONSTANT_N(EACH_PAIR(i, j, n) cloud[slot(n, i, j)] += half * a[i] * b[j] + half * b[i] * a[j])
 }
 
-INLINE void add_square(long n, double *restrict cloud, double factor, const double *restrict a) {
-    double *entry = cloud + n;
-    EACH(i, n) {
-        const double left = factor * a[i];
-        for (long j = i; j < n; j++) *entry++ += left * a[j];
-    }
+static void add_square(long n, double *restrict cloud, double factor, const double *restrict a) {
+    WITH_CONSTANT_N(EACH_PAIR(i, j, n) cloud[slot(n, i, j)] += factor * a[i] * a[j])
+}
+
+/* Add `factor` times the covariance of every state with one. */
+INLINE void add_column(long n, const double *restrict cloud, long state, double factor, double *restrict out) {
+    const double *row = cloud + slot(n, state, state) - state;
+    EACH_UNROLLED(i, n) out[i] += factor * *(i < state ? cloud + slot(n, i, i) + state - i : row + i);
 }
 
 /* The covariance of every state with the sum of `count` states from `first` on, times `factors`. */
-INLINE void covariance_with(long n, const double *cloud, long first, long count, const double *factors, double *out) {
-    EACH(i, n) {
-        out[i] = 0;
-        EACH(j, count) out[i] += cloud[slot(n, i, first + j)] * factors[j];
-    }
+static void covariance_with(long n, const double *restrict cloud, long first, long count, const double *restrict factors, double *restrict out) {
+    WITH_CONSTANT_N(EACH_UNROLLED(i, n) out[i] = 0; EACH(j, count) if (factors[j] != 0) add_column(n, cloud, first + j, factors[j], out))
 }
 
-/* The variance of such a sum. */
+/* The variance of such a sum, of at most three. */
 INLINE double variance_along(long n, const double *cloud, long first, long count, const double *factors) {
+    const double *row = cloud + slot(n, first, first);
     double sum = 0;
-    EACH(i, count) EACH(j, count) sum += factors[i] * factors[j] * cloud[slot(n, first + i, first + j)];
+    EACH_AXIS(i, count) {
+        EACH_AXIS(j, count) if (j >= i) sum += (j > i ? 2 : 1) * factors[i] * factors[j] * row[j - i];
+        row += n - first - i;
+    }
     return greater(0, sum);
 }
 

@@ -20,57 +20,75 @@ static const split_rule RULES[] = {
 };
 #define MOST_PARTS 9
 
-/* The wall that is nearest to a cloud's mean. */
-typedef struct { double distance, normal[3]; } nearest_wall;
+/* The wall that is nearest to a cloud's mean, and the cloud's distance and speed from it. */
+typedef struct { double distance, variance, speed, speed_variance, normal[3]; } nearest_wall;
 
 INLINE nearest_wall *wall_beside(const mixture_flight *f, long index) { return (nearest_wall *)f->scratch->nearby.data + index; }
 
-INLINE void locate_moving(const mixture_flight *f, const axes *a, long index) {
-    const long n = f->system->n;
-    const double *cloud = cloud_in(f, &f->moving, index);
-    double *site = site_of(f, a, index);
-    locate(f, a, cloud, site);
-    if (a->scale[n] == 0) return;
-    const nearest_wall *wall = wall_beside(f, index);
-    set_coordinate(a, site, n, greater(0, wall->distance), variance_along(n, cloud, 0, f->system->dim, wall->normal));
+INLINE void locate_beside(const axes *a, const nearest_wall *wall, float *site) {
+    const long axis = a->states;
+    const double distance = 0.5 * (wall->distance + fabs(wall->distance));
+    if (a->scale[axis] == 0) return;
+    set_logarithmic(a, site, axis, distance, wall->variance);
+    if (axis + 1 == a->count) return;
+    const double nearness = a->layer / (a->layer + distance);
+    set_linear(a, site, axis + 1, nearness * wall->speed, square(nearness) * wall->speed_variance);
+}
+
+static void locate_moving(const mixture_flight *f, const axes *a, long index) {
+    locate(f, a, cloud_in(f, &f->moving, index), site_of(f, a, index));
+    if (a->states < a->count) locate_beside(a, wall_beside(f, index), site_of(f, a, index));
 }
 
 /* What a split would gain, which is what merging its parts would lose, and along which axis. */
-static double gain_of(const mixture_flight *f, const axes *a, long index, double least_width, long *widest) {
-    const double *variances = site_of(f, a, index) + a->vectors * LANES;
-    double width = 0;
-    *widest = 0;
-    EACH(axis, a->count) width += variances[axis], *widest = variances[axis] > variances[*widest] ? axis : *widest;
-    if (!(width > least_width && width < 1e100)) return 0;
-    const double between = RULES->strength * variances[*widest];
-    return loss_of(f->moving.weight[index] / f->whole_weight, between, width - between);
+typedef struct { float gain; int32_t axis; } prospect;
+
+INLINE prospect prospect_of(const mixture_flight *f, const axes *a, long index, double least_width) {
+    const float *variances = site_of(f, a, index) + a->vectors * SITE_LANES;
+    float width = 0;
+    EACH(v, a->vectors) EACH_UNROLLED(l, SITE_LANES) width += variances[v * SITE_LANES + l];
+    if (!(width > least_width && width < FURTHEST_SITE)) return (prospect){0};
+    const int32_t widest = largest_of(variances, a->vectors);
+    const float between = (float)RULES->strength * variances[widest];
+    return (prospect){loss_of((float)(f->moving.weight[index] / f->whole_weight), between, width - between), widest};
 }
 
 /* The step from a cloud's mean to one deviation of its parts' means. Returns 0 if no useful split keeps sizes positive. */
-static int step_along(const mixture_flight *f, const axes *a, long index, long axis, const split_rule *rule, double *step) {
-    const long n = f->system->n, dim = f->system->dim;
-    const double *cloud = cloud_in(f, &f->moving, index), one = 1;
-    const long first = axis < n ? axis : 0, count = axis < n ? 1 : dim;
-    const double *factors = axis < n ? &one : wall_beside(f, index)->normal;
-    covariance_with(n, cloud, first, count, factors, step);
-    const double deviation = sqrt(dot(factors, step + first, count));
-    if (!(deviation > 0)) return 0;
-    const double reach = rule->nodes[rule->pairs - 1];
-    double length = sqrt(rule->strength);
-    EACH(i, n) {
-        /* Stepping error can leave a correlation just beyond one, which would otherwise grow with each split. */
-        const double own = sqrt(greater(0, cloud[slot(n, i, i)]));
-        step[i] = clamped(step[i] / deviation, -own, own);
-        if (f->is_size[i] && cloud[i] > 0 && reach * fabs(step[i]) > 0.01 * cloud[i])
-            length = lesser(length, (cloud[i] - greater(0.25 * cloud[i], 0.8 * own)) / (reach * fabs(step[i])));
+INLINE int step_of(long n, const mixture_flight *f, const axes *a, long index, long axis, const split_rule *rule, double *restrict step) {
+    const long dim = f->system->dim;
+    const double *restrict cloud = cloud_in(f, &f->moving, index);
+    double variance;
+    if (axis < a->states) {
+        EACH_UNROLLED(i, n) step[i] = 0;
+        add_column(n, cloud, axis, 1, step), variance = cloud[slot(n, axis, axis)];
+    } else {
+        const long first = (axis - a->states) * dim;
+        covariance_with(n, cloud, first, dim, wall_beside(f, index)->normal, step);
+        variance = dot(wall_beside(f, index)->normal, step + first, dim);
     }
-    EACH(i, n) step[i] *= length;
+    if (!(variance > 0)) return 0;
+    const double reach = rule->nodes[rule->pairs - 1], each = 1 / sqrt(variance);
+    double length = sqrt(rule->strength);
+    EACH_UNROLLED(i, n) {
+        /* Stepping error can leave a correlation just beyond one, which would otherwise grow with each split. */
+        const double own = greater(0, cloud[slot(n, i, i)]);
+        step[i] *= each;
+        if (square(step[i]) > (1 + 1e-14) * own) step[i] = copysign(sqrt(own), step[i]);
+        if (i >= 2 && f->is_size[i] && cloud[i] > 0 && reach * fabs(step[i]) > 0.01 * cloud[i])
+            length = lesser(length, (cloud[i] - greater(0.25 * cloud[i], 0.8 * sqrt(own))) / (reach * fabs(step[i])));
+    }
+    EACH_UNROLLED(i, n) step[i] *= length;
     return length > (rule == RULES ? 0.3 : 0.6);
+}
+
+static int step_along(const mixture_flight *f, const axes *a, long index, long axis, const split_rule *rule, double *step) {
+    const long n = f->system->n;
+    WITH_CONSTANT_N(return step_of(n, f, a, index, axis, rule, step))
 }
 
 static const split_rule *rule_for(const mixture_flight *f, const axes *a, long index, long axis, double least_width, long room) {
     const double budget = (double)f->most * f->moving.weight[index] / f->whole_weight;
-    const double excess = site_of(f, a, index)[a->vectors * LANES + axis] / least_width;
+    const double excess = site_of(f, a, index)[a->vectors * SITE_LANES + axis] / least_width;
     const split_rule *rule = RULES;
     for (double parts = 10, width = 2; rule < RULES + 3 && 2 * rule[1].pairs <= room; parts *= 4, width *= 2, rule++)
         if (budget < parts || excess < width) break;
@@ -78,53 +96,77 @@ static const split_rule *rule_for(const mixture_flight *f, const axes *a, long i
 }
 
 /* Split one cloud, whose outer parts are appended. There must be room for them. */
-static void split_one(mixture_flight *f, const axes *a, long index, const split_rule *rule, const double *step) {
-    const long n = f->system->n;
+INLINE void split_one(long n, mixture_flight *f, const axes *a, long index, const split_rule *rule, const double *restrict step) {
+    const long rows = n + n * (n + 1) / 2, dim = f->system->dim, lanes = a->vectors * SITE_LANES, first = f->moving.count;
+    const int is_beside = a->states < a->count;
     mixture_pool *pool = &f->moving;
-    double parted = 0;
-    add_square(n, cloud_in(f, pool, index), -1, step);
+    double *restrict cloud = pool->packed + index * rows, parted = 0, further = 0, faster = 0;
+    float *restrict site = site_of(f, a, index);
+    nearest_wall *wall = is_beside ? wall_beside(f, index) : NULL;
+    if (is_beside) {
+        EACH_AXIS(i, dim) further += wall->normal[i] * step[i], faster += wall->normal[i] * step[dim + i];
+        wall->variance -= square(further), wall->speed_variance -= square(faster);
+    }
+    pool->count += 2 * rule->pairs;
+    EACH_PAIR(i, j, n) {
+        const double less = cloud[slot(n, i, j)] -= step[i] * step[j];
+        cloud[(first - index) * rows + slot(n, i, j)] = cloud[(first + 1 - index) * rows + slot(n, i, j)] = less;
+    }
+    EACH_UNROLLED(i, n) if (i < a->states) site[lanes + i] = (float)(square(a->scale[i]) * fabs(cloud[slot(n, i, i)]));
     EACH(side, 2 * rule->pairs) {
         const double offset = side % 2 ? rule->nodes[side / 2] : -rule->nodes[side / 2];
-        const long part = pool->count++;
-        copy_cloud(f, pool, part, pool, index);
-        EACH(i, n) cloud_in(f, pool, part)[i] += offset * step[i];
-        parted += pool->weight[part] *= rule->weights[side / 2];
-        if (a->scale[n] != 0) {
-            nearest_wall *wall = wall_beside(f, part);
-            *wall = *wall_beside(f, index), wall->distance += offset * dot(wall->normal, step, f->system->dim);
+        const long part = first + side;
+        double *its = cloud + (part - index) * rows;
+        float *its_site = site + (part - index) * 2 * lanes;
+        if (side >= 2) copy_rows(its, cloud, rows);
+        EACH(v, a->vectors) ((vf *)its_site)[v] = ((vf *)its_site)[a->vectors + v] = (vf){0};
+        EACH_UNROLLED(i, n) {
+            its[i] = cloud[i] + offset * step[i];
+            if (i < a->states) its_site[i] = site[i] + (float)(offset * step[i] * a->scale[i]), its_site[lanes + i] = site[lanes + i];
         }
-        locate_moving(f, a, part);
+        parted += pool->weight[part] = pool->weight[index] * rule->weights[side / 2];
+        pool->time[part] = pool->time[index], pool->status[part] = pool->status[index], pool->cause[part] = pool->cause[index];
+        locate_sizes(f, a, its, its_site);
+        if (!is_beside) continue;
+        nearest_wall *its_wall = wall_beside(f, part);
+        *its_wall = (nearest_wall){wall->distance + offset * further, wall->variance, wall->speed + offset * faster, wall->speed_variance,
+                                   {wall->normal[0], wall->normal[1], wall->normal[2]}};
+        locate_beside(a, its_wall, its_site);
     }
     pool->weight[index] -= parted;
-    locate_moving(f, a, index);
+    locate_sizes(f, a, cloud, site);
+    if (is_beside) locate_beside(a, wall, site);
 }
 
 /* Split the moving clouds whose gain exceeds `least_gain`, the greatest first, while there are under `most`. */
 static int split(mixture_flight *f, const axes *a, double least_width, double least_gain, long most) {
     mixture_pool *pool = &f->moving;
-    long axis;
-    TRY(grow(&f->scratch->gains, (size_t)pool->count * sizeof(double)));
-    double *gains = f->scratch->gains.data, step[f->system->n];
-    EACH(k, pool->count) gains[k] = gain_of(f, a, k, least_width, &axis);
-    for (;;) {
-        double greatest = 0;
-        EACH(k, pool->count) greatest = greater(greatest, gains[k]);
+    const long n = f->system->n;
+    double step[n];
+    TRY(grow(&f->scratch->gains, (size_t)pool->count * sizeof(prospect)));
+    prospect *prospects = f->scratch->gains.data;
+    EACH(k, pool->count) prospects[k] = prospect_of(f, a, k, least_width);
+    for (long room = 0;;) {
+        float greatest = 0;
+        EACH(k, pool->count) greatest = prospects[k].gain > greatest ? prospects[k].gain : greatest;
         if (greatest <= least_gain || pool->count + 2 > most) return SPARSE_DONE;
         const double threshold = greater(least_gain, greatest / 8);
         for (long k = 0, count = pool->count; k < count && pool->count + 2 <= most; k++) {
-            if (gains[k] <= threshold) continue;
-            const long first = pool->count;
-            TRY(reserve(f, pool, first + MOST_PARTS));
-            TRY(reserve_sites(f, a, first + MOST_PARTS));
-            TRY(grow(&f->scratch->nearby, (size_t)(first + MOST_PARTS) * sizeof(nearest_wall)));
-            TRY(grow(&f->scratch->gains, (size_t)(first + MOST_PARTS) * sizeof(double)));
-            gains = f->scratch->gains.data;
-            gain_of(f, a, k, least_width, &axis);
+            if (prospects[k].gain <= threshold) continue;
+            const long first = pool->count, axis = prospects[k].axis;
+            if (first + MOST_PARTS > room) {
+                room = first + first / 2 + MOST_PARTS;
+                TRY(reserve(f, pool, room));
+                TRY(reserve_sites(f, a, room));
+                TRY(grow(&f->scratch->nearby, (size_t)room * sizeof(nearest_wall)));
+                TRY(grow(&f->scratch->gains, (size_t)room * sizeof(prospect)));
+                prospects = f->scratch->gains.data;
+            }
             const split_rule *rule = rule_for(f, a, k, axis, least_width, most - first);
             while (!step_along(f, a, k, axis, rule, step) && (rule = rule == RULES ? NULL : rule - 1)) continue;
-            if (rule) split_one(f, a, k, rule, step);
-            gains[k] = rule ? gain_of(f, a, k, least_width, &axis) : 0;
-            for (long part = first; part < pool->count; part++) gains[part] = gain_of(f, a, part, least_width, &axis);
+            if (rule) WITH_CONSTANT_N(split_one(n, f, a, k, rule, step))
+            prospects[k] = rule ? prospect_of(f, a, k, least_width) : (prospect){0};
+            for (long part = first; part < pool->count; part++) prospects[part] = prospect_of(f, a, part, least_width);
         }
     }
 }

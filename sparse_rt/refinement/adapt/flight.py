@@ -103,7 +103,7 @@ class _Flight:
         plan = make_plan(dynamics, t_span, np.empty(0), stepping, width)
         self._mixture = Mixture(
             isa, stepper_addresses(isa), *self._systems(), plan, now, most, most_ended,
-            dynamics.noisy, dynamics.fluctuation.start, dynamics.size_states,
+            dynamics.noisy, dynamics.fluctuation.start, dynamics.size_states, self._equations.walls_are_flat,
         )  # fmt: skip
 
     def start(self, release: Batch) -> None:
@@ -118,7 +118,8 @@ class _Flight:
     def resume(self, clouds: Batch, memo: dict[str, Any]) -> None:
         self._load(clouds.as_clouds())
         # A run of release 0.1.0 kept other notes. Any will do to go on from.
-        self._mixture.notes[:] = memo.get("notes", 0)
+        notes = memo.get("notes", ())
+        self._mixture.notes[:] = notes if len(notes) == len(self._mixture.notes) else 0
 
     def advance(self, goal: float, report: Report | None, look: Callable[[float, Batch], None] | None) -> None:
         mixture, (start, end) = self._mixture, self._t_span
