@@ -1,7 +1,8 @@
 /* The axes along which clouds are kept narrow, and their scales.
  *
  * There is an axis for each state but the turbulent fluctuation, which noise widens again at once. Two more are for the
- * distance from the nearest wall and the speed towards it. Sizes and that distance are
+ * distance from the nearest wall and the speed towards it, and round an obstacle there are those of its normal.
+ * Sizes and that distance are
  * taken on a logarithmic scale. Each axis is scaled so that a cloud's variance along it is the *bend* that it causes:
  * the second-order change of the states across the cloud, against their spread in the whole mixture. A cloud's *width*
  * is the sum of those variances, and its error is about its weight times the square of that. */
@@ -31,6 +32,8 @@
 #define WALL_STRETCHES 6
 /* With that budget, the longest stretch over the memory of the velocity with which turbulence lands particles. */
 #define LANDING_STRETCH 3
+/* The same over the time in which particles go by an obstacle. */
+#define PASSING_STRETCH 3
 /* The part of the spread that noise has yet to add which counts already. */
 #define FORESIGHT 0.25
 
@@ -56,7 +59,7 @@ typedef int32_t vi __attribute__((vector_size(sizeof(vf))));
 #define FURTHEST_SITE 1e12f
 
 typedef struct {
-    long states, first_size, count, vectors;
+    long states, first_size, first_normal, count, vectors;
     double *scale;  /* of each axis */
     double *per_offset; /* on a logarithmic axis, one over the value below which it turns linear; else 0 */
     double *centre; /* of a linear axis */
@@ -68,7 +71,7 @@ static int new_axes(const mixture_flight *f, long states, long more, const doubl
     const long count = states + more, vectors = (count + SITE_LANES - 1) / SITE_LANES, padded = vectors * SITE_LANES;
     TRY(grow(&f->scratch->scales, 4 * (size_t)padded * sizeof(double)));
     double *memory = memset(f->scratch->scales.data, 0, 4 * (size_t)padded * sizeof(double));
-    *a = (axes){states, states, count, vectors, memory, memory + padded, memory + 2 * padded, (float *)(memory + 3 * padded)};
+    *a = (axes){states, states, count, count, vectors, memory, memory + padded, memory + 2 * padded, (float *)(memory + 3 * padded)};
     EACH(i, states) a->centre[i] = mean[i];
     return SPARSE_DONE;
 }
@@ -96,6 +99,7 @@ INLINE double longest_stretch(const mixture_flight *f) {
     const mixture_notes *notes = f->notes;
     double longest = span_of(f) / (f->noisy && has_walls(f) ? WALL_STRETCHES : STRETCHES);
     if (notes->landed > 1e-4) longest = clamped(LANDING_STRETCH * exp(notes->landed_memory / notes->landed), longest / 4, longest);
+    if (notes->passing > 1e-4) longest = clamped(PASSING_STRETCH * notes->passing / notes->passing_rate, longest / 8, longest);
     return longest / sqrt((double)f->most + 8);
 }
 
@@ -112,9 +116,11 @@ INLINE void add_to_spread(long n, const mixture_pool *pool, long first, const do
 /* The mean and the variance of each state over the ended clouds, and the moving ones if they are wanted. */
 static int spread_of(mixture_flight *f, int with_moving, double *mean, double *variance) {
     const long n = f->system->n;
-    TRY(grow(&f->scratch->tally, (size_t)(2 * n + 1) * sizeof(double)));
+    TRY(grow(&f->scratch->tally, (size_t)(3 * n + 1) * sizeof(double)));
     double *tally = f->scratch->tally.data, sums[2 * n + 1];
-    const double *origin = f->ended.count ? f->ended.packed : f->moving.packed;
+    double *origin = tally + 2 * n + 1;
+    if (!f->moving.count && !f->ended.count) memset(origin, 0, (size_t)n * sizeof(double));
+    else if (!f->tallied) memcpy(origin, (with_moving && f->moving.count) || !f->ended.count ? f->moving.packed : f->ended.packed, (size_t)n * sizeof(double));
     if (!f->tallied) memset(tally, 0, sizeof sums);
     WITH_CONSTANT_N(add_to_spread(n, &f->ended, f->tallied, origin, tally))
     f->tallied = f->ended.count;
@@ -243,7 +249,9 @@ static int scale_axes(const mixture_flight *f, const double *mean, const double 
     for (long i = n; i < f->system->n; i++) n = meets_walls(f->system, i) ? f->system->n : n;
     const state_notes notes = notes_of(f);
     double whole[n], leading = LEAST_BEND;
-    TRY(new_axes(f, n, has_walls(f) ? 1 + (f->fluctuation < f->system->n) : 0, mean, a));
+    const long normals = f->noisy && !f->walls_are_flat && f->system->dim > 1 ? f->system->dim : 0;
+    TRY(new_axes(f, n, has_walls(f) ? 1 + (f->fluctuation < f->system->n) + normals : 0, mean, a));
+    a->first_normal = a->count - normals;
     EACH(i, n) {
         const double offset = f->is_size[i] ? 0.3 * sqrt(reference[i]) : 0;
         if (offset > 0) a->per_offset[i] = 1 / offset, a->first_size = i < a->first_size ? i : a->first_size;

@@ -18,6 +18,8 @@
 #define FADE 0.4
 #define SHRINK 2
 #define RETURNERS 2
+/* The square of the relaxation times since its arrival from which a state counts as very quick. */
+#define QUICK 25
 /* In radians. */
 #define MOST_TURNING_ACROSS 0.5
 
@@ -165,9 +167,10 @@ static void mirror(const mixture_flight *f, const wall_contact *contact, const b
 }
 
 /* Take a cloud that lies beyond a wall back along its path to where it arrived. */
-static void land(const mixture_flight *f, const wall_contact *contact, const beside_wall *here, double depth, double since,
+static void land(const mixture_flight *f, const plane *p, const beside_wall *here, double depth, double since,
                  double duration, const double *rate, const double *shear, double *cloud) {
     const long n = f->system->n, dim = f->system->dim;
+    const wall_contact *contact = &p->contact;
     const double *relaxation = notes_of(f).relaxation;
     double travel[n], followed[n];
     EACH(i, n) followed[i] = 0;
@@ -177,6 +180,9 @@ static void land(const mixture_flight *f, const wall_contact *contact, const bes
         const double kept = since / (1 + square(rate_of_relaxing * since));
         followed[i] = -kept * shear[i] * rate_of_relaxing * since;
         cloud[i] -= kept * rate[i] + followed[i] * depth;
+        /* A very quick one has the value that the flow gives it on the wall, which the cloud's straight line misses. */
+        const double quick = square(rate_of_relaxing * since);
+        if (f->fluctuation == n && here->diffusivity > 0 && quick > 0) cloud[i] += quick / (QUICK + quick) * (rate[i] + p->sag * shear[i]) / rate_of_relaxing;
     }
     add_response(n, dim, cloud, followed, 0, contact->normal);
     if (f->fluctuation < n) {
@@ -237,7 +243,7 @@ static void note_landing(mixture_flight *f, const beside_wall *here, double weig
 
 /* A wall is taken for a plane. Note the weight that meets one which curves away within the cloud's width, or which the
  * cloud has gone round within the stretch. `before` is its mean at the start of that. */
-static void note_small_wall(mixture_flight *f, long index, const plane *p, const double *before, double travel) {
+static void note_small_wall(mixture_flight *f, long index, const plane *p, const double *before, double travel, double length) {
     const sparse_system *system = f->system;
     const double *cloud = cloud_in(f, &f->moving, index), width = position_deviation(system, cloud);
     if (p->contact.surface < 0 || f->walls_are_flat || !(p->contact.distance < travel + 3 * width)) return;
@@ -247,6 +253,13 @@ static void note_small_wall(mixture_flight *f, long index, const plane *p, const
         const wall_contact earlier = formula_plane(system, f->t, cloud, before, p->contact.surface);
         if (dot(moved, earlier.normal, system->dim) < 0 && dot(earlier.normal, p->contact.normal, system->dim) < 0.7)
             turning = INFINITY, clearance -= 0.5 * travel;
+    }
+    if (p->curvature > 0) {
+        const double radius = (double)(system->dim - 1) / p->curvature, *diffusion = notes_of(f).diffusion;
+        const double share = f->moving.weight[index] / f->whole_weight * exp(-0.5 * square(greater(0, clearance)) / (square(width) + square(travel)));
+        double pace = sqrt(square(travel / length) + variance_along(system->n, cloud, system->dim, system->dim, p->contact.normal)) / radius;
+        EACH(i, system->dim) pace += diffusion[i] / square(radius);
+        if (share * pace < 1e100) f->notes->passing += share, f->notes->passing_rate += share * pace;
     }
     if (turning > MOST_TURNING_ACROSS)
         f->notes->overlooked += f->moving.weight[index] / f->whole_weight * 0.5 * erfc(M_SQRT1_2 * clearance / (p->deviation + 1e-300));
@@ -316,7 +329,7 @@ static int cut(mixture_flight *f, long index, const plane *p, double length) {
         const double since = time_beyond(tail_depth, speed_from(contact, ended, dim), tail[0], length);
         const double spread = deviation * sqrt(greater(0, tail[2] / tail[0] - square(tail[1] / tail[0])));
         const double duration = lesser(length / sqrt(12), spread / (fabs(speed_from(contact, ended, dim)) + 1e-300));
-        if (length > 0) land(f, contact, &here, tail_depth, since, duration, rate, shear, ended);
+        if (length > 0) land(f, p, &here, tail_depth, since, duration, rate, shear, ended);
         if (sticks && image < 0 && f->fluctuation < n) graze(f, contact, lesser(0.5, -RETURNERS * image / (1 - image)), ended);
         f->ended.weight[last] *= lost, f->ended.time[last] = f->t - copysign(since, f->plan.t_final - f->plan.t_start);
         if (length > 0 && here.eddy_time > 0) note_landing(f, &here, f->ended.weight[last], velocity_variance, length);
@@ -377,7 +390,7 @@ static int apply_walls(mixture_flight *f, double length) {
             double seen[3];
             memcpy(seen, cloud, (size_t)dim * sizeof(double));
             again = 0;
-            for (int c = 0; c < count && !round && length > 0; c++) note_small_wall(f, k, planes + c, before, travel);
+            for (int c = 0; c < count && !round && length > 0; c++) note_small_wall(f, k, planes + c, before, travel, length);
             for (plane *p = planes; p < planes + count && pool->weight[k] > 0; p++) {
                 p->contact.distance += dot(p->contact.normal, cloud, dim) - dot(p->contact.normal, seen, dim);
                 p->deviation = sqrt(variance_along(n, cloud, 0, dim, p->contact.normal));

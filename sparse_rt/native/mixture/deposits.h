@@ -11,6 +11,7 @@ static int merge_ended(mixture_flight *f, long budget) {
     mixture_pool *pool = &f->ended;
     double mean[system->n], variance[system->n], extent = 0, price;
     axes a;
+    f->tallied = 0;
     TRY(spread_of(f, 0, mean, variance));
     f->tallied = 0;
     EACH(i, dim) extent += variance[i];

@@ -2,8 +2,9 @@
 #include "pool.h"
 #include "axes.h"
 #include "merging.h"
-#include "splitting.h"
 #include "planes.h"
+#include "nearest.h"
+#include "splitting.h"
 #include "narrowing.h"
 #include "tails.h"
 #include "boundary.h"
@@ -58,7 +59,7 @@ static void choose_stretch(mixture_flight *f, const axes *a) {
     else notes->stretch = clamped(notes->since * pow(allowed / growth, 0.7), 0.5 * notes->stretch, 2 * notes->stretch);
     /* A flow that never looks straight, however short the stretch, must not hold the run up for ever. */
     notes->stretch = clamped(notes->stretch, span_of(f) / (100 * sqrt((double)f->most)), longest);
-    notes->since = 0;
+    notes->since = 0, notes->passing *= 0.7, notes->passing_rate *= 0.7;
 }
 
 enum { PROBING = 1, PACING = 2 };

@@ -4,7 +4,7 @@
 
 typedef struct {
     int32_t first, end, axis, next; /* `next` is the group below it in its bin */
-    float loss, middle;
+    float loss, variance; /* along the axis */
 } group;
 
 /* A cloud in the order of the groups. There are two lists of them, end to end, and a group that is cut moves to the same
@@ -23,6 +23,7 @@ typedef struct {
 #define BINS 2048
 typedef struct {
     group *groups;
+    vf *centres; /* of each group. Sums count from there, as a light cloud may lie far out. Group 0 has the origin. */
     member *members;
     int32_t *end_of; /* at a group's first place in the first list: its end, in the list that it is in */
     int32_t length;  /* of a list */
@@ -56,9 +57,9 @@ INLINE void consider(const axes *a, long vectors, const merge_rule *rule, const 
                      int32_t first, int32_t end, queue *q) {
     if (end - first == 1) return;
     const float each = 1 / share;
-    vf centre[vectors], between[vectors], counted[vectors], gaps = {0}, owns = {0};
+    vf *centre = q->centres + (q->count + 1) * vectors, between[vectors], counted[vectors], gaps = {0}, owns = {0};
     EACH(v, vectors) {
-        const vf mean = each * sums[v].offset, within = each * sums[v].within, variance = each * sums[v].squares - mean * mean;
+        const vf mean = each * sums[v].offset, within = each * sums[v].within, variance = each * sums[v].squares - (1 + 1e-6f) * mean * mean;
         centre[v] = origin[v] + mean, between[v] = (vf)((vi)variance & (variance > 0));
         counted[v] = between[v] * (1 + ((const vf *)a->apart)[v] * between[v] / (between[v] + 4 * within + 1e-30f));
         gaps += counted[v], owns += within;
@@ -71,18 +72,17 @@ INLINE void consider(const axes *a, long vectors, const merge_rule *rule, const 
     if (gap + own < rule->least_width || g.loss < rule->least_loss) g.loss = 0;
     for (long axis = rule->first_limited; axis < a->count; axis++)
         if (((const float *)between)[axis] > rule->limit) g.loss = INFINITY, g.axis = (int32_t)axis;
-    g.middle = ((const float *)centre)[g.axis];
+    g.variance = ((const float *)between)[g.axis];
     if (g.loss > 0) push(q, g);
 }
 
 static const float NO_YES[] = {0, 1}; /* a product with a comparison would become a branch */
 
-/* Cut a group at its middle, queue the parts, and return whether there are two. One that comes out whole is queued only
- * if it `is_new`. */
-INLINE int divide(const axes *a, long vectors, const vf *sites, const merge_rule *rule, group g, int is_new, queue *q) {
+/* Cut a group at `cut` on its axis, queue the parts, and return whether there are two. One that comes out whole is queued
+ * only if that was the aim, and the cut infinite. */
+INLINE int divide(const axes *a, long vectors, const vf *sites, const merge_rule *rule, group g, const vf *origin, float cut, queue *q) {
     const member *restrict from = q->members;
     const int32_t shift = g.first < q->length ? q->length : -q->length, first = g.first + shift, end = g.end + shift;
-    const vf *origin = sites + from[g.first].index * 2 * vectors;
     site_sums below[vectors], above[vectors];
     float share_below = 0, share_above = 0;
     long low = first;
@@ -94,7 +94,7 @@ INLINE int divide(const axes *a, long vectors, const vf *sites, const merge_rule
             member m;
             memcpy(&m, from + k, sizeof m);
             const vf *site = sites + m.index * 2 * vectors, offset = site[v] - origin[v];
-            const long is_below = ((const float *)site)[g.axis] <= g.middle;
+            const long is_below = ((const float *)site)[g.axis] <= cut;
             const float lower = NO_YES[is_below] * m.share, upper = m.share - lower;
             memcpy(to + low, from + k, sizeof m), memcpy(to + high, from + k, sizeof m);
             low += is_below, high += is_below - 1;
@@ -104,17 +104,17 @@ INLINE int divide(const axes *a, long vectors, const vf *sites, const merge_rule
         below[v] = lows, above[v] = highs;
     }
     const int32_t middle = (int32_t)low, list = shift > 0 ? shift : 0;
+    if (cut != INFINITY && (middle == first || middle == end)) return 0;
     if (middle < end) q->end_of[middle - list] = end;
-    if (middle > first) q->end_of[first - list] = middle;
-    if (middle == first || (middle == end && !is_new)) return 0;
+    q->end_of[first - list] = middle;
     consider(a, vectors, rule, below, share_below, origin, first, middle, q);
     if (middle < end) consider(a, vectors, rule, above, share_above, origin, middle, end, q);
     return middle < end;
 }
 
-static int divided(const mixture_flight *f, const axes *a, const merge_rule *rule, group g, int is_new, queue *q) {
+static int divided(const mixture_flight *f, const axes *a, const merge_rule *rule, group g, const vf *origin, float cut, queue *q) {
     const vf *sites = f->scratch->sites.data;
-    return a->vectors == 1 ? divide(a, 1, sites, rule, g, is_new, q) : divide(a, a->vectors, sites, rule, g, is_new, q);
+    return a->vectors == 1 ? divide(a, 1, sites, rule, g, origin, cut, q) : divide(a, a->vectors, sites, rule, g, origin, cut, q);
 }
 
 /* Append the group to `to` as one cloud. */
@@ -146,9 +146,10 @@ static int merge(const mixture_flight *f, mixture_pool *pool, const axes *a, con
     const long n = f->system->n, count = pool->count;
     if (count >= INT32_MAX / 2) return SPARSE_NO_MEMORY;
     TRY(grow(&scratch->order, (size_t)(count + 1) * (2 * sizeof(member) + sizeof(int32_t))));
-    TRY(grow(&scratch->groups, (size_t)(count + 1) * sizeof(group)));
+    TRY(grow(&scratch->groups, (size_t)(count + 2) * ((size_t)a->vectors * sizeof(vf) + sizeof(group))));
+    vf *centres = memset(scratch->groups.data, 0, (size_t)a->vectors * sizeof(vf));
     member *members = scratch->order.data;
-    queue q = {scratch->groups.data, members, (int32_t *)(members + 2 * count), (int32_t)count, 0, 0, {0}};
+    queue q = {(group *)(centres + (count + 2) * a->vectors), centres, members, (int32_t *)(members + 2 * count), (int32_t)count, 0, 0, {0}};
     long groups = 0;
     const double each = 1 / f->whole_weight;
     EACH(k, count) members[k] = (member){(int32_t)k, (float)greater(1e-20, pool->weight[k] * each)};
@@ -159,13 +160,21 @@ static int merge(const mixture_flight *f, mixture_pool *pool, const axes *a, con
             if (pool->status[m.index] == pool->status[leader] && pool->cause[m.index] == pool->cause[leader])
                 members[k] = members[end], members[end++] = m;
         }
-        divided(f, a, rule, (group){first, end, .middle = INFINITY}, 1, &q);
+        divided(f, a, rule, (group){.first = first, .end = end}, centres, INFINITY, &q);
     }
     const group *top;
     while ((top = peek(&q)) && (groups < rule->budget || top->loss == INFINITY)) {
         const group g = *top;
         q.last[q.top] = g.next;
-        groups += divided(f, a, rule, g, 0, &q);
+        const vf *centre = centres + (top - q.groups) * a->vectors;
+        const float middle = ((const float *)centre)[g.axis];
+        if (divided(f, a, rule, g, centre, middle, &q)) {
+            groups++;
+            continue;
+        }
+        /* Beside a heavy cloud, the mean can be rounded to beyond all the others. */
+        const float aside = sqrtf(g.variance) + 1e-6f * fabsf(middle);
+        groups += divided(f, a, rule, g, centre, middle - aside, &q) || divided(f, a, rule, g, centre, middle + aside, &q);
     }
     *price = top ? top->loss : 0;
     mixture_pool merged = scratch->merged;

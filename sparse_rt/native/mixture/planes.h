@@ -1,15 +1,9 @@
-/* The walls near a cloud, each as a plane, and the axis that they give. */
-
-/* The finest variance beside a wall: these parts of what a stretch adds, and of the whole mixture's over the budget. */
-#define WALL_BLUR 1
-#define WALL_DETAIL 0.1
-/* Beside a wall that takes particles up, those that leave are missing, and a Gaussian in the speed fits badly. This is
- * the bend across that speed's deviation, and it fades over the distance for which the speed is remembered. */
-#define SPEED_BEND 0.15
+/* The walls near a cloud, each as a plane. */
 
 typedef struct {
     wall_contact contact; /* its distance is the mean over the cloud's particles */
     double deviation;     /* of the cloud, along the normal */
+    double sag;           /* the part of that distance which the wall's curving gives */
     double curvature;     /* the Laplacian of the distance */
     double turning;       /* about the angle by which the wall curves away across a deviation of the cloud */
 } plane;
@@ -69,7 +63,7 @@ static void follow_formula(const sparse_system *system, double t, const double *
             sag = !second ? height : !(height * sag > 0) ? 0 : fabs(height) < fabs(sag) ? height : sag;
             if (!(fabs(sag) > 1e-9 * scale)) { sag = 0; break; }
         }
-        contact->distance += sag, p->curvature += 2 * sag / dot(tangent, tangent, dim);
+        contact->distance += sag, p->sag += sag, p->curvature += 2 * sag / dot(tangent, tangent, dim);
         p->turning = greater(p->turning, 2 * sag / sqrt(dot(tangent, tangent, dim)));
     }
 }
@@ -137,7 +131,7 @@ static int planes_near(const mixture_flight *f, const double *cloud, const doubl
     const int contacts = contacts_near(f, f->t, from, system->surface_count && exactly ? 3 * reach : reach, found);
     int count = 0;
     EACH(k, contacts) {
-        plane p = {found[k], 0, 0, 0};
+        plane p = {.contact = found[k]};
         if (exactly && p.contact.surface >= 0) follow_formula(system, f->t, cloud, from, &p);
         else if (from != cloud) p.contact.distance += dot(p.contact.normal, cloud, dim) - dot(p.contact.normal, from, dim);
         p.deviation = sqrt(variance_along(system->n, cloud, 0, dim, p.contact.normal));
@@ -154,52 +148,4 @@ static int planes_near(const mixture_flight *f, const double *cloud, const doubl
         if (is_new) planes[kept++] = planes[k];
     }
     return kept;
-}
-
-/* Note the wall beside each moving cloud, and scale its axis: finer towards the wall, down to what a stretch blurs. */
-static int find_nearest_walls(mixture_flight *f, const double *reference, axes *a) {
-    const sparse_system *system = f->system;
-    const long n = system->n, dim = system->dim;
-    const mixture_pool *pool = &f->moving;
-    const double stretch = greater(f->notes->stretch, 0.25 * longest_stretch(f));
-    double blur[3], speeds[3], widest = 0, finest = 0, speed = 0, weight = 0;
-    TRY(grow(&f->scratch->nearby, (size_t)pool->count * sizeof(nearest_wall)));
-    EACH(i, dim) {
-        double velocity = 0, whole = 1e-300;
-        EACH(k, pool->count) velocity += pool->weight[k] * cloud_in(f, pool, k)[slot(n, dim + i, dim + i)], whole += pool->weight[k];
-        blur[i] = notes_of(f).diffusion[i] * stretch + greater(0, velocity / whole) * square(stretch);
-        speeds[i] = reference[dim + i];
-        blur[i] = WALL_BLUR * blur[i] + WALL_DETAIL * reference[i] / (double)f->most;
-        widest = greater(widest, sqrt(blur[i]));
-    }
-    const double horizon = 20 * widest;
-    EACH(k, pool->count) {
-        const double *cloud = cloud_in(f, pool, k);
-        plane planes[MOST_CONTACTS];
-        nearest_wall *wall = wall_beside(f, k);
-        *wall = (nearest_wall){.distance = horizon};
-        const int count = planes_near(f, cloud, cloud, horizon + 4 * position_deviation(system, cloud), 0, planes);
-        /* In a corner, take the wall that is nearest for the cloud's width towards it. A mirror needs no finer clouds. */
-        const plane *chosen = NULL;
-        for (const plane *p = planes; p < planes + count; p++) {
-            if (is_mirror(system->walls + p->contact.wall) && f->fluctuation == n) continue;
-            if (!chosen || p->deviation * (fabs(chosen->contact.distance) + widest) > chosen->deviation * (fabs(p->contact.distance) + widest)) chosen = p;
-        }
-        if (!chosen) continue;
-        wall->distance = chosen->contact.distance, memcpy(wall->normal, chosen->contact.normal, sizeof wall->normal);
-        wall->variance = square(chosen->deviation), wall->speed = dot(wall->normal, cloud + dim, dim);
-        wall->speed_variance = variance_along(n, cloud, dim, dim, wall->normal);
-        const double own = pool->weight[k] / square(1 + greater(0, wall->distance) / (widest + 1e-300));
-        EACH(i, dim) finest += own * square(wall->normal[i]) * blur[i], speed += own * square(wall->normal[i]) * speeds[i];
-        weight += own;
-    }
-    if (!(finest > 0)) return SPARSE_DONE;
-    const long axis = a->states;
-    a->layer = sqrt(finest / weight), a->per_offset[axis] = 1 / a->layer;
-    a->scale[axis] = sqrt(f->fluctuation < n ? TURBULENT_WALL_BEND : WALL_BEND);
-    if (axis + 1 < a->count && speed > 0 && f->notes->landed > 0) {
-        a->layer += f->notes->landed_deviation / f->notes->landed * exp(f->notes->landed_memory / f->notes->landed);
-        a->scale[axis + 1] = sqrt(SPEED_BEND * weight / speed);
-    }
-    return SPARSE_DONE;
 }

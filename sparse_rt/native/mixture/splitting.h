@@ -20,26 +20,6 @@ static const split_rule RULES[] = {
 };
 #define MOST_PARTS 9
 
-/* The wall that is nearest to a cloud's mean, and the cloud's distance and speed from it. */
-typedef struct { double distance, variance, speed, speed_variance, normal[3]; } nearest_wall;
-
-INLINE nearest_wall *wall_beside(const mixture_flight *f, long index) { return (nearest_wall *)f->scratch->nearby.data + index; }
-
-INLINE void locate_beside(const axes *a, const nearest_wall *wall, float *site) {
-    const long axis = a->states;
-    const double distance = 0.5 * (wall->distance + fabs(wall->distance));
-    if (a->scale[axis] == 0) return;
-    set_logarithmic(a, site, axis, distance, wall->variance);
-    if (axis + 1 == a->count) return;
-    const double nearness = a->layer / (a->layer + distance);
-    set_linear(a, site, axis + 1, nearness * wall->speed, square(nearness) * wall->speed_variance);
-}
-
-static void locate_moving(const mixture_flight *f, const axes *a, long index) {
-    locate(f, a, cloud_in(f, &f->moving, index), site_of(f, a, index));
-    if (a->states < a->count) locate_beside(a, wall_beside(f, index), site_of(f, a, index));
-}
-
 /* What a split would gain, which is what merging its parts would lose, and along which axis. */
 typedef struct { float gain; int32_t axis; } prospect;
 
@@ -62,9 +42,13 @@ INLINE int step_of(long n, const mixture_flight *f, const axes *a, long index, l
         EACH_UNROLLED(i, n) step[i] = 0;
         add_column(n, cloud, axis, 1, step), variance = cloud[slot(n, axis, axis)];
     } else {
-        const long first = (axis - a->states) * dim;
-        covariance_with(n, cloud, first, dim, wall_beside(f, index)->normal, step);
-        variance = dot(wall_beside(f, index)->normal, step + first, dim);
+        const nearest_wall *wall = wall_beside(f, index);
+        const long first = axis < a->first_normal ? (axis - a->states) * dim : 0;
+        double gradients[3][3];
+        if (axis >= a->first_normal) turning_of(f, cloud, wall->normal, wall->obstacle - 1, gradients);
+        const double *factors = axis < a->first_normal ? wall->normal : gradients[axis - a->first_normal];
+        covariance_with(n, cloud, first, dim, factors, step);
+        variance = dot(factors, step + first, dim);
     }
     if (!(variance > 0)) return 0;
     const double reach = rule->nodes[rule->pairs - 1], each = 1 / sqrt(variance);
@@ -100,8 +84,8 @@ INLINE void split_one(long n, mixture_flight *f, const axes *a, long index, cons
     const long rows = n + n * (n + 1) / 2, dim = f->system->dim, lanes = a->vectors * SITE_LANES, first = f->moving.count;
     const int is_beside = a->states < a->count;
     mixture_pool *pool = &f->moving;
-    double *restrict cloud = pool->packed + index * rows, parted = 0, further = 0, faster = 0;
-    float *restrict site = site_of(f, a, index);
+    double *cloud = pool->packed + index * rows, parted = 0, further = 0, faster = 0;
+    float *site = site_of(f, a, index);
     nearest_wall *wall = is_beside ? wall_beside(f, index) : NULL;
     if (is_beside) {
         EACH_AXIS(i, dim) further += wall->normal[i] * step[i], faster += wall->normal[i] * step[dim + i];
@@ -130,12 +114,14 @@ INLINE void split_one(long n, mixture_flight *f, const axes *a, long index, cons
         if (!is_beside) continue;
         nearest_wall *its_wall = wall_beside(f, part);
         *its_wall = (nearest_wall){wall->distance + offset * further, wall->variance, wall->speed + offset * faster, wall->speed_variance,
-                                   {wall->normal[0], wall->normal[1], wall->normal[2]}};
-        locate_beside(a, its_wall, its_site);
+                                   {wall->normal[0], wall->normal[1], wall->normal[2]}, wall->obstacle};
+        if (wall->obstacle) locate_moving(f, a, part);
+        else locate_beside(a, its_wall, its_site);
     }
     pool->weight[index] -= parted;
     locate_sizes(f, a, cloud, site);
-    if (is_beside) locate_beside(a, wall, site);
+    if (is_beside && wall->obstacle) locate_moving(f, a, index);
+    else if (is_beside) locate_beside(a, wall, site);
 }
 
 /* Split the moving clouds whose gain exceeds `least_gain`, the greatest first, while there are under `most`. */

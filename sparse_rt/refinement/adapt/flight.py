@@ -25,6 +25,7 @@ from sparse_rt.tracing.stepping import leg_ends, make_plan, python_width
 from sparse_rt.tracing.threads import usable_cores
 
 DEFAULT_MAX_CLOUDS = 1000
+_MOST_OVERLOOKED = 0.1  # at spheres and cylinders, the share that they stop is too large by less than this
 _CLOUDS_A_THREAD = 256  # with fewer, a stretch is over before the thread has woken
 
 
@@ -147,7 +148,12 @@ class _Flight:
         if self._queue:
             clouds = self._queue.shown_with(clouds, mixture.t, max(self._most // 4, 1))
         nfev, self._counted = mixture.nfev - self._counted, mixture.nfev
-        memo = {"notes": mixture.notes.tolist()}
+        memo: dict[str, Any] = {"notes": mixture.notes.tolist()}
+        if (overlooked := mixture.wall_doubts[3]) > _MOST_OVERLOOKED:
+            memo["shortfall"] = (
+                f"the shares of the fates may be off by a tenth: {min(overlooked, 1):.0%} of the weight met a wall in "
+                "clouds too wide for it. Raise max_clouds, or replace adapt=True by an accuracy, such as accuracy=1e-2"
+            )
         return Output(index, clouds, pack(*clouds.join()), nfev, self._failure(), memo, mixture.wall_doubts)
 
     def _clouds(self) -> Batch:
