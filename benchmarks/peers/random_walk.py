@@ -55,7 +55,8 @@ INLINE void drift(float *at, const float *up, float *landed, float h) {
     *landed = lands ? 1 : *landed;
 }
 
-void walk(long blocks, float (*restrict states)[ROWS][BLOCK], uint32_t (*restrict seeds)[4][BLOCK], int steps, float h) {
+void walk(long blocks, float (*restrict states)[ROWS][BLOCK], uint32_t (*restrict seeds)[4][BLOCK],
+          int steps, float h) {
     for (long b = 0; b < blocks; b++) for (int step = 0; step < steps; step++) for (int p = 0; p < BLOCK; p++) {
         float (*s)[BLOCK] = states[b], at[3] = {0}, up[3], seen[3], normal[4], landed = s[LANDED][p];
         AXES at[i] = s[i][p], up[i] = s[DIM + i][p];

@@ -124,7 +124,9 @@ def covariance_equation(
     return Averaged(equation(Rate(Moment(v, w)), kept), dropped)
 
 
-def open_system(rates: tuple[Expanded, ...], noise: tuple[Expanded, ...], slopes: dict[Expr, Expr]) -> tuple[Averaged, ...]:
+def open_system(
+    rates: tuple[Expanded, ...], noise: tuple[Expanded, ...], slopes: dict[Expr, Expr]
+) -> tuple[Averaged, ...]:
     """The equations for the state's means and covariances. They hold moments that the state does not."""
     covariances = (covariance_equation(*pair, noise, slopes) for pair in combinations_with_replacement(rates, 2))
     return (*map(mean_equation, rates), *covariances)
