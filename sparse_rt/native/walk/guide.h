@@ -58,15 +58,6 @@ static void begin_spell(const walker *w, memory *m, int l) {
     if (spell < w->walk.guide.spells) EACH_AXIS(i) m->guide[i][l] = w->guides[((long)m->number[l] * w->walk.guide.spells + spell) * dim + i];
 }
 
-/* The unit vector whose product with an axis's three normal numbers is the increment of the fluctuation's noise. */
-INLINE void find_increment(vd unit[3], const step *s, long kind) {
-    const response *r = s->response + kind;
-    const vd a = s->eddy[kind].x, per_b = s->velocity.inverse;
-    unit[0] = r->xi_1 + a * (r->x_1 + r->v_1 * per_b), unit[1] = a * (r->x_2 + r->v_2 * per_b), unit[2] = a * r->x_3;
-    const vd scale = 1.0 / v_sqrt(unit[0] * unit[0] + unit[1] * unit[1] + unit[2] * unit[2]);
-    UNROLLED for (int k = 0; k < 3; k++) unit[k] *= scale;
-}
-
 /* Turbulence is guided if there is any, and else diffusion. */
 INLINE int guide_normals(const walker *w) {
     const long dim = w->dim, turbulent = w->kinds > 0;

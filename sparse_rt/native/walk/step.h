@@ -396,6 +396,17 @@ INLINE int predict_and_take(const walker *w) {
     return stepped;
 }
 
+STAGE void draw_normals(const walker *restrict w) {
+    for (long first = 0; first < w->count; first += TILE) {
+        const long count = w->count - first < TILE ? w->count - first : TILE;
+        request asked[TILE];
+        for (long k = 0, v = first; k < count; k++, v++)
+            asked[k].particle = particle_of(w, w->memory + v), asked[k].middle = w->steps[v].middle, asked[k].normals = w->steps[v].normals;
+        if (w->walk.shared >= 0) share_normals(w, asked, first, count);
+        else draw_normal(w->key, asked, count, 0, normals_a_step(w));
+    }
+}
+
 STAGE int end_steps(const walker *w) { FOR_THE_MODEL(correct_and_size) }
 STAGE int guide_steps(const walker *w) { FOR_THE_MODEL(guide_normals) }
 STAGE int begin_steps(const walker *w) { FOR_THE_MODEL(predict_and_take) }
@@ -404,6 +415,7 @@ STAGE int begin_steps(const walker *w) { FOR_THE_MODEL(predict_and_take) }
 static int move_freely(const walker *w) {
     if (end_steps(w)) {
         draw_normals(w), find_responses(w);
+        if (w->walk.shared >= 0) align_normals(w);
         if (w->walk.guide.spells) guide_steps(w);
     }
     return begin_steps(w);

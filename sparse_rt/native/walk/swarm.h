@@ -29,6 +29,7 @@ typedef struct {
     vd limit, limit_at_bend; /* of the next step's size, near a wall; or 0 */
     /* A ball that no patch reaches into. */
     vd centre[3], clearance;
+    vd first_eddy_rate; /* in a walk that shares its path */
     /* The last relative change of the drag's rate, and the running mean square of that change's change. */
     vd stiffening, flutter;
     /* Of a guided path: the spells begun and ended, and the time and the increment that are left of this one. */

@@ -7,6 +7,7 @@
 #include "response.h"
 #include "swarm.h"
 #include "noise.h"
+#include "sharing.h"
 #include "guide.h"
 #include "sizing.h"
 #include "step.h"
