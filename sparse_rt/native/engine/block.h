@@ -68,7 +68,7 @@ static int allocate(block *b, long count, int stepping, int stiff) {
         {&b->weights, rows}, {&b->rate, b->size}, {&b->rate_new, b->size},
         {&b->stages, stepping * b->size * STAGE_SLOTS}, {&b->jets, count * system->jet_rows},
         {&b->dense, stepping * count * b->padded * (1 + SPARSE_DENSE_TERMS)},
-        {&b->by_lane, stepping * b->padded * (1 + SPARSE_DENSE_TERMS)}, {&b->line, b->padded / LANES},
+        {&b->by_lane, stepping * b->padded * (1 + SPARSE_DENSE_TERMS)}, {&b->line, 2 * b->padded / LANES},
         {&b->probe, b->size}, {&b->before, b->size}, {&b->crossed, count}, {&b->patches, count},
         {&b->surface_jets, count * system->surface_count * surface_rows(system)},
         {&b->stop_values, count * system->surface_count}, {&b->earlier_values, count * system->surface_count},

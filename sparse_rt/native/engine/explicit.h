@@ -75,12 +75,17 @@ INLINE void explicit_interpolant(block *b, const explicit_tableau *m) {
     EACH_VECTOR(v) {
         const vd step = b->lanes[v].step;
         vd *dense = b->dense + v * padded * (1 + SPARSE_DENSE_TERMS);
-        for (long r = v * rows; r < (v + 1) * rows; r++, dense++) {
-            const vd change = y_new[r] - y[r];
-            vd terms[1 + SPARSE_DENSE_TERMS] = {y[r], change, step * k.rate[r] - change, 2.0 * change - step * (k.rate[r] + k.rate_new[r])};
-            UNROLLED for (int d = 0; d < m->dense_count; d++)
-                terms[4 + d] = step * WEIGHTED_SUM(m->dense[d], m->all_stages, *explicit_entry(k, m, s, r));
-            UNROLLED for (int term = 0; term < 4 + m->dense_count; term++) dense[term * padded] = terms[term];
+        EACH_ROW(r) {
+            const long at = v * rows + r;
+            const vd start = y[at], change = y_new[at] - start, rate = k.rate[at], rate_new = k.rate_new[at];
+            dense[r] = start, dense[padded + r] = change;
+            dense[2 * padded + r] = step * rate - change, dense[3 * padded + r] = 2.0 * change - step * (rate + rate_new);
+        }
+        /* One term at a time, so that its weights stay in registers. */
+        UNROLLED for (int d = 0; d < m->dense_count; d++) {
+            vd scaled[MOST_STAGES];
+            scale_by_step(scaled, m->dense[d], m->all_stages, step);
+            EACH_ROW(r) dense[(4 + d) * padded + r] = add_stages(v_all(0), m->dense[d], scaled, m->all_stages, k, m, v * rows + r);
         }
     }
 }

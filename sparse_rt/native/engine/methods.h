@@ -26,8 +26,11 @@ static const method METHODS[] = {
 
 /* An interpolant's value at θ, from its terms `stride` apart, the step's first state being the first. */
 INLINE vd interpolate(const vd *dense, long stride, int terms, vd theta) {
+    /* Its terms are taken in pairs, which halves the chain of operations that wait for each other. */
+    const vd bump = theta * (1.0 - theta);
     vd sum = dense[terms * stride];
-    const vd factors[2] = {theta, 1.0 - theta};
-    UNROLLED for (int term = terms - 1; term >= 0; term--) sum = dense[term * stride] + factors[term % 2] * sum;
+    if (terms % 2) sum = dense[(terms - 1) * stride] + theta * sum;
+    UNROLLED for (int pair = terms / 2 - 1; pair >= 0; pair--)
+        sum = (dense[2 * pair * stride] + theta * dense[(2 * pair + 1) * stride]) + bump * sum;
     return sum;
 }

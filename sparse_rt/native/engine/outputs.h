@@ -6,36 +6,47 @@
 
 #include "transpose.h"
 
-/* Record a cloud at its outputs up to `end`, from a polynomial whose terms lie side by side for each vector of rows.
- * With no terms beyond the first, the cloud is at rest. */
-INLINE void record(block *b, long cloud, long end, const vd *polynomial, const int terms, double t, double per_step, int joins) {
+/* An output's sums, and one more cloud for them: a polynomial's value at θ, which is left in `line` too. */
+INLINE void join(vd *sums, double weight, const vd *polynomial, const int terms, vd theta, vd *line, long n, long tiles) {
+    const long head = whole_vectors(n);
+    vd *reference = sums + 1, *total = reference + head, *products = total + tiles, *offset = line + tiles;
+    double *joined_weight = (double *)sums;
+    const int is_first = *joined_weight == 0;
+    *joined_weight += weight;
+    for (long c = 0; c < head; c++, polynomial += 1 + terms) {
+        const vd values = line[c] = interpolate(polynomial, 1, terms, theta);
+        if (is_first) reference[c] = values;
+        const vd own = offset[c] = values - reference[c];
+        total[c] += weight * own;
+    }
+    for (long c = head; c < tiles; c++, polynomial += 1 + terms) {
+        const vd values = line[c] = interpolate(polynomial, 1, terms, theta);
+        total[c] += weight * values;
+    }
+    for (long c = 0; c < head; c++) {
+        const vd weighted = weight * offset[c];
+        const long needed = n < (c + 1) * LANES ? n : (c + 1) * LANES;
+        for (long i = 0; i < needed; i++) products[c * n + i] += ((double *)offset)[i] * weighted;
+    }
+}
+
+/* Record a cloud at its outputs before `end`, and before the time that is `limit` times the direction. The polynomial's
+ * terms lie side by side for each vector of rows. With no terms beyond the first, the cloud is at rest. */
+INLINE void record(block *b, long cloud, long end, double limit, const vd *polynomial, const int terms, double t, double per_step, int joins) {
     /* Copies, since a store of a vector might change anything that the compiler has to read again. */
     const sparse_chunk chunk = *b->chunk;
-    const long n = b->system->n, rows = b->rows, head = whole_vectors(n), tiles = b->padded / LANES;
-    const long first = chunk.progress[cloud].next_output, stride = sums_per_output(b);
-    const double weight = chunk.joined && joins ? chunk.weight[cloud] : 0, *times = b->plan->times;
-    vd *line = b->line, *sums = b->sums + (first - b->plan->first_output) * stride;
-    for (long output = first; output < end; output++, sums += stride) {
+    const long n = b->system->n, rows = b->rows, tiles = b->padded / LANES, stride = sums_per_output(b);
+    const double weight = chunk.joined && joins ? chunk.weight[cloud] : 0, *times = b->plan->times, direction = b->direction;
+    long output = chunk.progress[cloud].next_output;
+    vd *line = b->line, *sums = b->sums + (output - b->plan->first_output) * stride;
+    for (; output < end && direction * times[output] < limit; output++, sums += stride) {
         const vd theta = v_all((times[output] - t) * per_step);
-        for (long c = 0; c < tiles; c++) line[c] = interpolate(polynomial + c * (1 + terms), 1, terms, theta);
+        if (weight != 0) join(sums, weight, polynomial, terms, theta, line, n, tiles);
+        else for (long c = 0; c < tiles; c++) line[c] = interpolate(polynomial + c * (1 + terms), 1, terms, theta);
         if (output >= chunk.keep_from)
             memcpy(chunk.history + (output - chunk.keep_from) * chunk.history_stride + cloud * rows, line, (size_t)rows * sizeof(double));
-        if (weight == 0) continue;
-        vd *reference = sums + 1, *total = reference + head, *products = total + tiles;
-        double *joined_weight = (double *)sums;
-        for (long c = 0; c < head; c++) {
-            if (*joined_weight == 0) reference[c] = line[c];
-            line[c] -= reference[c];
-        }
-        *joined_weight += weight;
-        for (long c = 0; c < tiles; c++) total[c] += weight * line[c];
-        for (long c = 0; c < head; c++) {
-            const vd weighted = weight * line[c];
-            const long needed = n < (c + 1) * LANES ? n : (c + 1) * LANES;
-            for (long i = 0; i < needed; i++) products[c * n + i] += ((double *)line)[i] * weighted;
-        }
     }
-    if (end > first) chunk.progress[cloud].next_output = end;
+    chunk.progress[cloud].next_output = output;
 }
 
 /* Record a state at every output before `end`. A cloud that is not yet released is left out of the joined moments. */
@@ -43,7 +54,7 @@ static void record_state(block *b, long cloud, long end, const double *state, in
     if (b->chunk->progress[cloud].next_output >= end) return;
     b->by_lane[b->padded / LANES - 1] = v_all(0);
     memcpy(b->by_lane, state, (size_t)b->rows * sizeof(double));
-    record(b, cloud, end, b->by_lane, 0, 0, 0, joins);
+    record(b, cloud, end, INFINITY, b->by_lane, 0, 0, 0, joins);
 }
 
 INLINE void record_at_rest(block *b, long cloud, long end) {
@@ -82,10 +93,8 @@ INLINE void record_within_step(block *b, long v, const int terms) {
     }
     const vd limit = reach(b, lane), per_step = 1.0 / lane->step;
     EACH_LANE_OF(l, output_due(b, lane)) {
-        long end = b->chunk->progress[lane->cloud[l]].next_output;
-        while (output_time(b, end) < limit[l]) end++;
-        record(b, lane->cloud[l], end, by_lane + l * per_lane, terms, lane->t[l], per_step[l], 1);
-        lane->next_output[l] = output_time(b, end);
+        record(b, lane->cloud[l], b->plan->end_output, limit[l], by_lane + l * per_lane, terms, lane->t[l], per_step[l], 1);
+        lane->next_output[l] = output_time(b, b->chunk->progress[lane->cloud[l]].next_output);
     }
 }
 
