@@ -15,18 +15,19 @@ from sparse_rt.kernels.toolchain import build, find_compiler
 from sparse_rt.model import dynamics_of
 from sparse_rt.native.isa import current_isa
 
-_CALLS, _CHAINS = 20_000, 12
+# The stepper gives a kernel of this size two vectors at once.
+_CALLS, _CHAINS, _VECTORS = 20_000, 12, 2
 # The additions and multiplications in elementary.h, counted there. A sine and its cosine share theirs.
-_OPERATIONS_INSIDE = {"sin_of": 20, "cos_of": 20, "exp": 32, "log": 26}
+_OPERATIONS_INSIDE = {"sin_of": 19, "cos_of": 18, "exp": 32, "log": 27}
 _HARNESS = f"""
 void repeat_kernel(const double *parameters, const double *cloud) {{
-    static vd y[27], out[27], t;
+    static vd y[27 * {_VECTORS}], out[27 * {_VECTORS}], t[{_VECTORS}];
     double constants[99];
     sparse_kernel *volatile kernel = fused;
     fused_prepare(parameters, constants);
-    for (int r = 0; r < 27; r++) y[r] = v_all(cloud[r]);
+    for (int r = 0; r < 27 * {_VECTORS}; r++) y[r] = v_all(cloud[r % 27]);
     for (int call = 0; call < {_CALLS}; call++)
-        kernel(1, (double *)&t, (double *)y, 27, (double *)&t, constants, (double *)out, 1);
+        kernel({_VECTORS}, (double *)t, (double *)y, 27, (double *)t, constants, (double *)out, 1);
 }}
 double repeat_multiply_add(const double *seed) {{
     vd x[{_CHAINS}], sum = {{0}}, factor = v_all(1e-3 * seed[0]);
@@ -53,10 +54,10 @@ def measure() -> list[Row]:
     times = best_times(runs, rounds=15)
     counts = plain_program(model).operations
     operations = sum(count * _OPERATIONS_INSIDE.get(op, 1) for op, count in counts.items())
-    rate = operations * lanes * _CALLS / times["kernel"]
+    rate = operations * lanes * _VECTORS * _CALLS / times["kernel"]
     peak = 2 * _CHAINS * lanes * 50 * _CALLS / times["peak"]
     return [
-        ("the kernel of (a) alone", f"{times['kernel'] / _CALLS / lanes * 1e9:.1f} ns a cloud"),
+        ("the kernel of (a) alone", f"{times['kernel'] / _CALLS / _VECTORS / lanes * 1e9:.1f} ns a cloud"),
         (f"its {operations} operations, those inside functions included", f"{rate / 1e9:.1f} GFLOP/s"),
         ("… against the core's measured peak", f"{rate / peak:.0%}"),
     ]
