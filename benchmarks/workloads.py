@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 
 from sparse_rt import Clouds, Model, trace
 from sparse_rt._types import Floats
+from sparse_rt.model import dynamics_of
 
 ABC = ["sqrt(3)*sin(z) + cos(y)", "sqrt(2)*sin(x) + sqrt(3)*cos(z)", "sin(y) + sqrt(2)*cos(x)"]
 
@@ -24,7 +25,9 @@ class Workload:
     def reference(self) -> Floats:
         """The clouds at the end, from a tight run that SciPy confirms on one of them."""
         final = trace(self.model, (0, self.end), self.clouds, method="DOP853", rtol=1e-13, atol=1e-16).clouds[-1].pack()
-        check = solve_ivp(self.model.rhs, (0, self.end), self.clouds.pack()[0], "DOP853", rtol=1e-13, atol=1e-18)
+        # SciPy's DOP853 now and then misjudges a step across a spline's knot, where the rates have a corner.
+        method = "RK45" if dynamics_of(self.model).outside else "DOP853"
+        check = solve_ivp(self.model.rhs, (0, self.end), self.clouds.pack()[0], method, rtol=1e-13, atol=1e-18)
         np.testing.assert_allclose(final[0], check.y[:, -1], rtol=0, atol=1e-10 * np.abs(final[0]).max())
         return final
 
