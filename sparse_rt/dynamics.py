@@ -129,10 +129,6 @@ class Dynamics:
                 packed[:, i] = 1 if i == self.shrinking_state else self.evaluate(["T"], t_each, full.mean)[:, 0]
         return replace(full, packed=packed)
 
-    def diffusivity_at(self, t: float | Floats, states: Floats) -> Floats:
-        """D along each axis, (M, dim), at states (M, n)."""
-        return self.evaluate(self.diffusivity, t, states)
-
     def equations(
         self, points: bool, walls: tuple[Wall, ...] | None = None, in_space: bool = True, walking: bool = False
     ) -> Equations:

@@ -135,7 +135,7 @@ class Batch:
     def evenly_by_weight(self, count: int) -> Integers:
         """The indices of `count` clouds, each of which stands for an equal share of the weight. Some may repeat."""
         below = np.cumsum(self.weight)
-        return np.searchsorted(below, (np.arange(count) + 0.5) / count * below[-1])
+        return np.asarray(np.searchsorted(below, (np.arange(count) + 0.5) / count * below[-1]))
 
     def take(self, index: Any) -> Self:
         """The clouds that a slice, a mask or an array of indices picks, as Gaussians."""

@@ -158,9 +158,9 @@ def _worst(
     right = np.hstack([joined, fates / total])
     errors = np.abs(got - right) / np.concatenate([size, size[rows] * size[columns], np.ones(len(fate_names))])
     errors[np.isnan(errors)] = np.inf
-    output, entry = np.unravel_index(errors.argmax(), errors.shape)
+    output, entry = divmod(int(errors.argmax()), errors.shape[1])
     times = result.t[outputs]
-    what = _in_words(result.names, fate_names, int(entry), times[output], got[output, entry], right[output, entry])
+    what = _in_words(result.names, fate_names, entry, times[output], got[output, entry], right[output, entry])
     return Finding(float(errors[output, entry]), what, times[(errors.max(axis=1) > TOO_LARGE).argmax()])
 
 
