@@ -154,3 +154,11 @@ def test_long_chaos_does_not_run_away(abc_model, truth, worst_error):
     times, cloud = np.linspace(0, 24, 7), Clouds([np.pi] * 3 + [0] * 3, np.diag([0.04] * 3 + [0] * 3))
     expected = truth(abc_model(), times, [stats.norm(np.pi, 0.2)] * 3 + [0] * 3, count=30, rtol=1e-4, atol=1e-7)
     assert worst_error(trace(abc_model(), (0, 24), cloud, t_eval=times, adapt=True), expected) < 0.2
+
+
+def test_a_state_with_almost_no_spread_does_not_spoil_the_merging(eddies):
+    """All fall at one speed, so the few that have landed lie thousands of deviations away in that."""
+    heights, times = stats.norm(1.1, 0.2), np.array([1.8, 2.6, 2.72, 2.85])
+    clouds = Clouds.from_distributions([0, heights, 0, 0])
+    result = trace(eddies(eddy=0, shear=1, g=1), (0, 2.85), clouds, t_eval=times, stop="y", adapt=True)
+    np.testing.assert_allclose(result.fates["y"], heights.cdf((times + np.expm1(-2 * times) / 2) / 2), atol=1e-2)
