@@ -30,8 +30,10 @@
 #define WIDTH_POWER 0.75
 #define STRETCHES 1.5
 #define WALL_STRETCHES 6
-/* With that budget, the longest stretch over the memory of the velocity with which turbulence lands particles. */
+/* With that budget, the longest stretch over the memory of the velocity with which turbulence lands particles.
+ * Its error grows steeply, so for small budgets it lengthens only with their fourth root. */
 #define LANDING_STRETCH 3
+#define COARSE_LANDING_STRETCH 0.85
 /* The same over the time in which particles go by an obstacle. */
 #define PASSING_STRETCH 3
 /* The part of the spread that noise has yet to add which counts already. */
@@ -98,7 +100,8 @@ INLINE double least_width(const mixture_flight *f) { return LEAST_WIDTH * pow((d
 INLINE double longest_stretch(const mixture_flight *f) {
     const mixture_notes *notes = f->notes;
     double longest = span_of(f) / (f->noisy && has_walls(f) ? WALL_STRETCHES : STRETCHES);
-    if (notes->landed > 1e-4) longest = clamped(LANDING_STRETCH * exp(notes->landed_memory / notes->landed), longest / 4, longest);
+    const double landing = lesser(LANDING_STRETCH, COARSE_LANDING_STRETCH * sqrt(sqrt((double)f->most + 8)));
+    if (notes->landed > 1e-4) longest = clamped(landing * exp(notes->landed_memory / notes->landed), longest / 4, longest);
     if (notes->passing > 1e-4) longest = clamped(PASSING_STRETCH * notes->passing / notes->passing_rate, longest / 8, longest);
     return longest / sqrt((double)f->most + 8);
 }

@@ -60,16 +60,17 @@ typedef struct {
     double response_time, eddy_time;
 } beside_wall;
 
-/* The rates (TRIALS, n) of as many particles, and all those of the first as a cloud, whose covariance has its noise.
+/* The rates of the means (TRIALS, n) of as many clouds, which have the covariance of `like`, and all those of the first.
  * What is not finite counts as zero. */
 #define TRIALS 4
-static int try_particles(mixture_flight *f, const double *states, double *rates, double *first) {
+#define GUST 0.01
+static int try_means(mixture_flight *f, const double *states, const double *like, double *rates, double *first) {
     const sparse_system *system = f->system;
     const long n = system->n, rows = system->rows, vectors = (TRIALS + LANES - 1) / LANES;
     f->nfev += TRIALS;
     if (system->source_count) {
         double clouds[TRIALS][rows], out[TRIALS][rows], times[TRIALS];
-        EACH(trial, TRIALS) EACH(r, rows) clouds[trial][r] = r < n ? states[trial * n + r] : 0, times[trial] = f->t;
+        EACH(trial, TRIALS) EACH(r, rows) clouds[trial][r] = r < n ? states[trial * n + r] : like[r], times[trial] = f->t;
         TRY(f->rates(system, TRIALS, times, *clouds, *out));
         EACH(trial, TRIALS) EACH(r, rows) out[trial][r] = isfinite(out[trial][r]) ? out[trial][r] : 0;
         EACH(trial, TRIALS) memcpy(rates + trial * n, out[trial], (size_t)n * sizeof(double));
@@ -85,7 +86,7 @@ static int try_particles(mixture_flight *f, const double *states, double *rates,
             EACH_UNROLLED(l, LANES) lanes[l] = states[(v * LANES + l) % TRIALS * n + i];
             y[v * rows + i] = lanes;
         }
-        for (long r = n; r < rows; r++) y[v * rows + r] = v_all(0);
+        for (long r = n; r < rows; r++) y[v * rows + r] = v_all(like[r]);
     }
     system->rates(vectors, (double *)times, (double *)y, rows, NULL, system->rate_constants, (double *)out, 1);
     EACH(r, vectors * rows) out[r] = v_where(v_finite(out[r]), out[r], v_all(0));
@@ -94,25 +95,29 @@ static int try_particles(mixture_flight *f, const double *states, double *rates,
     return SPARSE_DONE;
 }
 
-/* Evaluate them at a state. `rate` and `shear`, its derivative along the normal, have an entry for each state. */
+/* Evaluate them for a cloud that has no spread in position. `rate` and `shear`, its derivative along the normal, have an entry for each state. */
 static int look_beside(mixture_flight *f, const wall_contact *contact, const double *state, double length, double scale,
                        beside_wall *here, double *rate, double *shear) {
     const long n = f->system->n, dim = f->system->dim, rows = f->system->rows;
     const double nudge = 0.01 * scale, kick = nudge / length;
-    enum { AS_IT_IS, FURTHER, CALM, FASTER };
+    enum { AS_IT_IS, FURTHER, GUSTIER, FASTER };
     double trials[TRIALS][n], rates[TRIALS][n], noise[rows];
-    EACH(trial, TRIALS) EACH(i, n) trials[trial][i] = trial < CALM || i < f->fluctuation ? state[i] : 0;
+    EACH(trial, TRIALS) EACH(i, n) trials[trial][i] = state[i];
+    if (f->fluctuation < n) move_along(trials[GUSTIER] + f->fluctuation, contact, GUST, dim);
     move_along(trials[FURTHER], contact, nudge, dim), move_along(trials[FASTER] + dim, contact, kick, dim);
-    TRY(try_particles(f, *trials, *rates, noise));
+    TRY(try_means(f, *trials, state, *rates, noise));
     EACH(i, n) rate[i] = rates[AS_IT_IS][i], shear[i] = (rates[FURTHER][i] - rate[i]) * (1 / nudge);
-    const double *normal = contact->normal, calm = dot(normal, rates[CALM] + dim, dim);
+    const double *normal = contact->normal, acceleration = dot(normal, rate + dim, dim);
     *here = (beside_wall){.diffusivity = 0.5 * variance_along(n, noise, 0, dim, normal)};
     EACH(i, dim) here->conormal[i] = here->diffusivity > 0 ? 0.5 * noise[slot(n, i, i)] * normal[i] / here->diffusivity : normal[i];
     here->drift = dot(normal, rate, dim) - contact->speed;
-    here->response_time = 1 / greater(1e-6 / length, (calm - dot(normal, rates[FASTER] + dim, dim)) / kick);
-    here->terminal = speed_from(contact, state, dim) + here->response_time * calm;
-    here->stirred = here->response_time * (dot(normal, rate + dim, dim) - calm);
-    if (f->fluctuation < n) here->eddy_time = 2 / greater(1e-6 / length, variance_along(n, noise, f->fluctuation, dim, normal));
+    here->response_time = 1 / greater(1e-6 / length, (acceleration - dot(normal, rates[FASTER] + dim, dim)) / kick);
+    if (f->fluctuation < n) {
+        const long xi = f->fluctuation;
+        here->stirred = here->response_time * (dot(normal, rates[GUSTIER] + dim, dim) - acceleration) / GUST * dot(normal, state + xi, dim);
+        here->eddy_time = 1 / greater(0.5e-6 / length, (dot(normal, rate + xi, dim) - dot(normal, rates[GUSTIER] + xi, dim)) / GUST);
+    }
+    here->terminal = speed_from(contact, state, dim) + here->response_time * acceleration - here->stirred;
     return SPARSE_DONE;
 }
 
@@ -238,7 +243,7 @@ static void note_landing(mixture_flight *f, const beside_wall *here, double weig
     const double share = weight / f->whole_weight, memory = here->eddy_time + here->response_time;
     f->notes->landed += share, f->notes->landed_memory += share * log(memory);
     f->notes->landed_deviation += share * sqrt(velocity_variance);
-    f->notes->landing_error += share * sqrt(velocity_variance) * lesser(0.7, 0.15 * square(length / memory));
+    f->notes->landing_error += share * sqrt(velocity_variance) * lesser(0.7, square(length / memory) * (0.03 + 0.7 * square(length / memory)));
 }
 
 /* A wall is taken for a plane. Note the weight that meets one which curves away within the cloud's width, or which the
@@ -286,6 +291,12 @@ static int cut(mixture_flight *f, long index, const plane *p, double length) {
     const double tail_depth = deviation * tail[1] / tail[0], lift = tail_depth + greater(STAND_OFF * deviation, 0.1 * tail_depth);
     EACH(i, n) beyond[i] = cloud[i] - slope[i] * (tail[1] / tail[0] + mean);
     move_along(beyond, contact, lift, dim);
+    /* A drag law must see how wide turbulence keeps the slip. */
+    memset(beyond + n, 0, (size_t)(rows - n) * sizeof(double));
+    if (f->fluctuation < n) EACH(i, 2 * dim) for (long j = i; j < 2 * dim; j++) {
+        const long one = i < dim ? dim + i : n - 2 * dim + i, other = j < dim ? dim + j : n - 2 * dim + j;
+        beyond[slot(n, one, other)] = cloud[slot(n, one, other)] - slope[one] * slope[other];
+    }
     TRY(look_beside(f, contact, beyond, length > 0 ? length : span_of(f), deviation, &here, rate, shear));
     EACH(i, n) rate[i] -= lift * shear[i], push[i] = i < dim ? deviation * here.conormal[i] : slope[i];
 
@@ -356,7 +367,9 @@ static int put_back(mixture_flight *f, long index, double length) {
     wall_contact direction = {0};
     beside_wall here;
     EACH(i, dim) direction.normal[i] = displacement[i] / distance;
-    TRY(look_beside(f, &direction, cloud, length, distance + position_deviation(f->system, cloud), &here, rate, shear));
+    double point[f->system->rows];
+    EACH(r, f->system->rows) point[r] = r < n ? cloud[r] : 0;
+    TRY(look_beside(f, &direction, point, length, distance + position_deviation(f->system, cloud), &here, rate, shear));
     EACH(i, dim) cloud[i] -= displacement[i];
     for (long i = dim; i < f->fluctuation; i++) {
         const double relaxation = greater(1e-6 / length, i < 2 * dim ? 1 / here.response_time : notes_of(f).relaxation[i]);

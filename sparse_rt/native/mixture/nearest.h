@@ -5,7 +5,7 @@
 #define WALL_DETAIL 0.1
 /* Beside a wall that takes particles up, those that leave are missing, and a Gaussian in the speed fits badly. This is
  * the bend across that speed's deviation, and it fades over the distance for which the speed is remembered. */
-#define SPEED_BEND 0.15
+#define SPEED_BEND 0.07
 /* The bend across one radian of the way round an obstacle. */
 #define ROUND_BEND 16
 #define ROUND_FADING 8
