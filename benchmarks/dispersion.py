@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -17,7 +18,7 @@ from sparse_rt.refinement.adapt.flight import _Flight
 from sparse_rt.run import diagnostics
 
 OFFICE = Path(__file__).parents[2] / "shared" / "data" / "office.binary.vtk"
-SAMPLES, SEEDS = 20_000, 3
+SAMPLES, SEEDS, MOST_TIMED = 20_000, 6, 200_000
 BUDGETS = (16, 64, 256, 1024)
 
 
@@ -42,12 +43,21 @@ def accuracy_rows(flow: Flow) -> Iterator[list[str]]:
     timed(*problem, stop=flow.stop, accuracy=0.3)  # builds the kernels
     timed(*problem, stop=flow.stop, samples=100)
     runs = [timed(*problem, stop=flow.stop, samples=SAMPLES, seed=seed) for seed in range(SEEDS)]
-    effort = np.mean([flow.true_error(result) ** 2 for result, _ in runs]) * min(seconds for _, seconds in runs)
-    finest = 1 if flow.mixed else 3 if flow.name == "cells" else 2  # points would take minutes for the rest
+    variance = SAMPLES * np.mean([flow.true_error(result) ** 2 for result, _ in runs])
+
+    @cache
+    def time_of(samples: int) -> float:
+        """More samples take shorter steps, so scaling beyond those that are timed flatters them."""
+        if samples > MOST_TIMED:
+            return time_of(MOST_TIMED) * samples / MOST_TIMED
+        return timed(*problem, stop=flow.stop, samples=samples)[1]
+
+    finest = 1 if flow.mixed else 3 if len(flow.velocity) == 2 else 2  # the rest would take minutes
     for request in (3e-2, 1e-2, 3e-3)[:finest]:
         result, seconds = timed(*problem, stop=flow.stop, accuracy=request)
         error = flow.true_error(result)
-        figures = f"{error:.1e}", f"{result.error:.1e}", duration(seconds), f"{effort / error**2 / seconds:.2g}"
+        ratio = time_of(int(variance / error**2)) / seconds
+        figures = f"{error:.1e}", f"{result.error:.1e}", duration(seconds), f"{float(f'{ratio:.2g}'):g}"
         yield [flow.label, f"{request:.0e}", carrier(result), *figures]
 
 

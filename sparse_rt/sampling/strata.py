@@ -27,7 +27,7 @@ def stratified(key: int, first: int, count: int, turn: int, dimensions: int) -> 
     for byte, rows in zip((places & 255, places >> 8), np.split(generators(dimensions), 2), strict=True):
         flips = np.arange(256)[:, None, None] >> np.arange(8)[:, None] & 1
         words ^= np.bitwise_xor.reduce(flips.astype(np.uint32) * rows, axis=1)[byte]
-    return (words + 0.5) / 2**32
+    return np.asarray((words + 0.5) / 2**32)
 
 
 def shifts_of(key: int, fillings: int, dimensions: int) -> NDArray[np.uint32]:
@@ -51,4 +51,4 @@ def _generators(dimensions: int) -> NDArray[np.uint32]:
             sequence.fast_forward(place - sequence.num_generated)
         points.append(sequence.random()[0])
     words = (np.array(points) * 2**32).astype(np.uint32)
-    return words[1:] ^ words[0]
+    return np.asarray(words[1:] ^ words[0])

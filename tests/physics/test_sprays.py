@@ -7,7 +7,7 @@ pytest.importorskip("numba")
 pytestmark = pytest.mark.slow
 
 from benchmarks.peers.drop_walk import CARRIED_OUT, HEAD, ON_THE_GROUND  # noqa: E402
-from benchmarks.sprays import errors, traced, walked  # noqa: E402
+from benchmarks.sprays import Outcome, errors, of_the_mist, traced, walked  # noqa: E402
 
 
 def assert_same_sizes(result, drops):
@@ -19,12 +19,12 @@ def assert_same_sizes(result, drops):
 
 def test_a_mist_meets_its_accuracy_in_the_fates_and_the_drift_curve():
     result = traced("mist", accuracy=1e-2)
-    assert max(result.error, *errors(result, walked("mist", 100_000))) <= 1e-2
+    assert max(result.error, *errors(result, of_the_mist())) <= 1e-2
 
 
 def test_the_spray_has_the_fates_the_drift_curve_and_the_sizes_of_the_walk():
     result, drops = traced("spray", samples=100_000), walked("spray", 50_000)
-    of_fates, of_the_curve = errors(result, drops)
+    of_fates, of_the_curve = errors(result, Outcome.of(drops))
     assert of_fates < 0.005
     assert of_the_curve < 0.01
     assert_same_sizes(result, drops)
@@ -37,10 +37,10 @@ def cough():
 
 def test_the_cough_has_the_fates_the_sizes_and_the_exposure_of_the_walk(cough):
     result, drops = cough
-    assert errors(result, drops)[0] < 0.013  # three deviations of the two samples
+    assert errors(result, Outcome.of(drops))[0] < 0.013  # three deviations of the two samples
     assert [result.exposure.sum(), result.exposure[0, 1]] == pytest.approx(drops.aloft.mean(axis=0), rel=0.03)
     assert_same_sizes(result, drops)
 
 
 def test_the_cough_has_the_deposit_of_the_walk(cough):
-    assert errors(*cough)[1] < 0.021  # a little above Kolmogorov and Smirnov's bound at 99%
+    assert errors(cough[0], Outcome.of(cough[1]))[1] < 0.021  # a little above Kolmogorov and Smirnov's bound at 99%

@@ -16,6 +16,7 @@ from sparse_rt.dynamics import Dynamics
 
 _CLOUDS, _POINTS_A_STATE = 8, 6
 _HORIZON = 0.25  # the part of the run for which an error acts, unless it relaxes sooner
+_UNCLOSED = 0.4  # the most of what the plane leaves over that the closure has been seen to miss
 _SYSTEMATIC = 0.1  # the part of an error in the velocity that keeps its sign, and so adds up in the position
 
 
@@ -39,7 +40,7 @@ def unresolved_change(dynamics: Dynamics, t: float, span: float, clouds: Batch) 
         relaxation = (rates[:, 0] - np.diagonal(rates[:, 1 : n + 1], axis1=1, axis2=2)) / nudges
         residual = np.sqrt(np.square(leftover @ rates[:, n + 1 :]).sum(axis=1))
         changes = np.nan_to_num(residual / (np.maximum(relaxation, 0) + 1 / (_HORIZON * span)))
-    change: Floats = changes.mean(axis=0) * (weights[-1] / clouds.weight.sum())
+    change: Floats = _UNCLOSED * changes.mean(axis=0) * (weights[-1] / clouds.weight.sum())
     change[dynamics.position] += _SYSTEMATIC * _HORIZON * span * change[dynamics.velocity]
     return change
 

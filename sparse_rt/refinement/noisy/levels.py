@@ -17,7 +17,7 @@ from sparse_rt.walls import fate_weights
 _STEPS_A_STRETCH = 2000  # a cloud that needs more has run away
 # What no budget has been seen to remove: of the deviation of the velocity with which turbulence lands particles, and
 # where they bounce with a loss.
-_ON_ARRIVAL, _SKETCHED = 0.01, 0.3
+_ON_ARRIVAL, _SKETCHED = 0.003, 0.3
 _LEVERAGE = 10  # the few particles that a small wall stops lie far from the rest, and weigh so much more in a variance
 
 

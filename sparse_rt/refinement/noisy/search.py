@@ -23,8 +23,12 @@ from sparse_rt.tracing import Stepping
 
 _GROWTH, _LARGEST_BUDGET = 4, 1 << 15
 _COST_GROWTH = 7  # from one level to the next, which also has more stretches
-_ROWS_A_STEP = 12  # an evaluation of a cloud costs a random point's step for each so many of its moments
-_CAUTION = 1.5  # the next level may not be the last
+# An evaluation of a cloud costs a random point's step for each so many of its moments, and more if it has many.
+_ROWS_A_STEP, _MANY_ROWS = 12, 27
+# What the next level's cost counts for. It may not be the last; if it surely is, an answer without noise is better.
+_CAUTION, _PREFERENCE = 1.5, 0.5
+# Errors that fall faster than by half have been seen to go on so, but only down to this: there slower ones show.
+_STEEPEST, _STEEP_DOWN_TO = 0.37, 8e-3
 _WILD = 30  # a first level that is off by so many variances has run away
 _SAFETY = 1.25
 # The check takes this many points over the accuracy squared: about a hundredth of those that would meet it.
@@ -156,10 +160,11 @@ class _Search:
         """Whether they cost less than the next level, or than two if the error is far above what is allowed."""
         check, accuracy = self._checked(), self._accuracy
         levels = 1 if excess < 12 else 2
-        of_clouds = level.nfev * packed_size(self._problem.release.n) / _ROWS_A_STEP * _COST_GROWTH**levels
+        rows = packed_size(self._problem.release.n)
+        of_clouds = level.nfev * rows * max(rows / _MANY_ROWS, 1) / _ROWS_A_STEP * _COST_GROWTH**levels
         # More points also take shorter steps.
         of_points = check.nfev * min(STRATIFIED_NOISE * check.error / accuracy, 1e9) ** 2.3
-        return of_points < (_CAUTION if excess > 1 else 1) * of_clouds and self._points_can_reach(accuracy)
+        return of_points < (_CAUTION if excess > 1 else _PREFERENCE) * of_clouds and self._points_can_reach(accuracy)
 
 
 def _error_left(differences: Sequence[float]) -> float:
@@ -171,5 +176,9 @@ def _error_left(differences: Sequence[float]) -> float:
     *earlier, last = differences
     if not earlier:
         return 3 * last
-    rate = min(max(last / earlier[-1], 0.5), 0.7) if earlier[-1] > 0 else 0.7
-    return _SAFETY * max(last * rate / (1 - rate), earlier[-1] / 10)
+    # Differences scatter, so the rate is that of the last two levels together.
+    before = earlier[-2:]
+    rate = min((last / before[0]) ** (1 / len(before)), 0.7) if before[0] > 0 else 0.7
+    rates = max(rate, 0.5), max(rate, _STEEPEST, min(last / (earlier[-1] or math.inf), 0.5))
+    slow, steep = (_SAFETY * max(last * each / (1 - each), earlier[-1] / 10) for each in rates)
+    return max(steep, min(slow, _STEEP_DOWN_TO))
