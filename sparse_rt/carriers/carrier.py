@@ -57,6 +57,10 @@ class Carrier(ABC):
         """Its values (P, components) at the times (P,) and points (P, dim); NaN outside its domain."""
         return self.jet_block(t.copy(), points.copy())[:: jet_rows(self.dim)].T
 
+    def periods(self, t: float, point: Floats) -> dict[int, float]:
+        """The period along each axis on which its data wraps round, as seen from a point (dim,) within it."""
+        return {}
+
     def boundary(self) -> dict[str, str | Floats]:
         """The shape of each patch, as `Interpolant.boundary` gives it."""
         return {}

@@ -1,5 +1,7 @@
 """A carrier that is interpolated from data."""
 
+import numpy as np
+
 from sparse_rt._types import Floats
 from sparse_rt.carriers.callback import as_block
 from sparse_rt.carriers.carrier import Carrier
@@ -28,6 +30,11 @@ class FieldCarrier(Carrier):
 
     def values(self, t: Floats, points: Floats) -> Floats:
         return self._interpolant.sample(t, points, levels=1)[0]
+
+    def periods(self, t: float, point: Floats) -> dict[int, float]:
+        spans = np.ptp(self._interpolant.bounds, axis=1)
+        beyond = self.values(np.full(self.dim, t), point + 2 * np.diag(spans))
+        return {axis: float(span) for axis, span in enumerate(spans) if np.isfinite(beyond[axis]).all()}
 
     def boundary(self) -> dict[str, str | Floats]:
         return self._interpolant.boundary()

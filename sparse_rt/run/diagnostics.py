@@ -41,7 +41,7 @@ def warn_after(request: Request, result: Result, memo: Memo) -> None:
     elif request.adapt and (message := _too_few_clouds(request, result)):
         warn(message)
         return
-    if request.dynamics.si or request.dynamics.never_negative:
+    if request.dynamics.si or request.dynamics.never_negative or (request.dynamics.noisy and request.dynamics.outside):
         judged = range(last, -1 if request.keep_clouds else last - 1, -1 - len(times) // _OUTPUTS_JUDGED)
         seen = [(times[k], batch_of(result.clouds[k])) for k in reversed(judged)]
         every = [(request.t_span[0], request.release), *seen]

@@ -1,6 +1,7 @@
 """The exposure, against residence times and plumes that are known exactly."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -111,3 +112,17 @@ def test_without_a_grid_or_without_time_there_is_none():
 def test_a_bad_grid_is_refused(grid, message):
     with pytest.raises((ValueError, TypeError), match=message):
         trace(Model([U, 0], St=1), (0, 1), SOURCE, grid=grid)
+
+
+@pytest.mark.parametrize("periodic", [True, False])
+def test_a_grid_over_a_periodic_box_warns_of_what_has_gone_on_into_its_images(periodic):
+    axis = np.linspace(0, 1, 5)
+    wind = Field([axis, axis], np.broadcast_to([1.0, 0.0], (5, 5, 2)), periodic=[periodic, False])
+    job = Model(wind, 0.1), (0, 4), Clouds.from_particles({"x": 0.0, "y": 0.5, "up": 1.0, "vp": 0.0})
+    if periodic:
+        with pytest.warns(UserWarning, match="75% of the exposure is beyond the grid. The flow is periodic in x"):
+            trace(*job, grid=[axis, axis])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        exposure = trace(*job, grid=[np.arange(6.0) if periodic else axis[:3], axis]).exposure
+    assert exposure.sum() == pytest.approx(4 if periodic else 0.5, rel=1e-2)

@@ -6,8 +6,8 @@ import warnings
 import numpy as np
 import pytest
 
-from sparse_rt import Clouds, Model, trace
-from tests.sampling.answers import on_grid
+from sparse_rt import Clouds, Field, Model, trace
+from tests.sampling.answers import on_grid, on_mesh
 
 PUFF = Clouds([1, 0])
 
@@ -90,3 +90,30 @@ def test_a_burst_of_noise_is_resolved_or_warned_of(along):
     for options in ({"samples": 4000}, {"accuracy": 0.05}):
         result = trace(*job, **options)
         assert abs(result.cov[-1, 1, 1] / exact - 1) < max(result.error, 1e-3) < 0.1
+
+
+def well_mixed_in(diffusivity, samples):
+    """How far tracers that fill the unit square have shifted along x, in deviations, and the stated error."""
+    square = Clouds.from_particles({"x": (np.arange(4000) + 0.5) / 4000, "y": 0.5, "up": 0, "vp": 0})
+    walls = dict.fromkeys(diffusivity.patches, "reflect")
+    result = trace(Model([0, 0], 1e-4, diffusivity=diffusivity), (0, 2), square, walls=walls, samples=samples)
+    return abs(result.mean[-1, 0] - 0.5) * np.sqrt(12), result.error
+
+
+def step_on_a_grid(nodes, ratio):
+    x = np.linspace(0, 1, nodes)
+    return Field([x, np.linspace(0, 1, 5)], np.tile(np.where(x < 0.5, 0.1, 0.1 / ratio)[:, None, None], (1, 5, 1)))
+
+
+@pytest.mark.parametrize(("nodes", "ratio"), [(100, 4), (1000, 1.5), (10, 50), (20, 10)])
+def test_a_field_of_diffusivity_that_jumps_within_a_cell_warns(nodes, ratio):
+    with pytest.warns(UserWarning, match=r"diffusivity changes abruptly at x = 0\.[45].*smoothing the field"):
+        well_mixed_in(step_on_a_grid(nodes, ratio), 200)
+
+
+def test_a_field_that_the_steps_resolve_is_silent_and_right(tmp_path):
+    for field in (step_on_a_grid(20, 4), on_mesh(tmp_path / "D.vtk", lambda x, y: 0.01 + 0.09 * x)):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            shift, error = well_mixed_in(field, 2000)
+        assert shift < error
