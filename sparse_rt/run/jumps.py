@@ -69,7 +69,7 @@ def _jump(dynamics: Dynamics, name: str, axis: int, times: Floats, states: Float
             if not turn and name == "@D":
                 cliff = _cliff(places, values, largest)
         low, high = places[lines, steepest], places[lines, steepest + 1]
-    jumps = np.abs(changes[lines, steepest]) > notable * largest
+    jumps = np.abs(changes).max(axis=1) > notable * largest
     return float(low[jumps][0] + high[jumps][0]) / 2 if jumps.any() else cliff
 
 
