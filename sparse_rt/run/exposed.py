@@ -41,8 +41,9 @@ def _not_wrapped(request: Request, exposure: Exposure) -> str | None:
             if np.ptp(exposure.edges[axis]) < 2 * period:
                 name = dynamics.names[axis]
                 return (
-                    f"{exposure.outside / total:.0%} of the exposure is beyond the grid. The flow is periodic in {name}, "
-                    "but positions are not wrapped, so what leaves the box does not come back. To count it, extend the "
-                    f"edges of {name} over several periods of {period:.4g} and add those up, or give them as [-inf, inf]"
+                    f"{exposure.outside / total:.0%} of the exposure is beyond the grid. The flow is periodic in "
+                    f"{name}, but positions are not wrapped, so what leaves the box does not come back. To count it, "
+                    f"extend the edges of {name} over several periods of {period:.4g} and add those up, or give them "
+                    "as [-inf, inf]"
                 )
     return None
