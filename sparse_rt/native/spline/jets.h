@@ -74,14 +74,14 @@ INLINE vd from_excess(int level, const vd weight[3], vd first, const vd excess[3
     return (sum + weight[1] * excess[1]) + weight[2] * excess[2];
 }
 
-/* The same sums for the cubic jets of a steady 3-D velocity, which is what most runs spend their time on. Sixteen
+/* The same sums for the cubic spline of a steady 3-D velocity, which is what most runs spend their time on. Sixteen
  * registers hold the weights of only one axis, so here each axis has a pass of its own. */
-INLINE void contract_by_turns(const sparse_spline *spline, workspace *work) {
+INLINE void contract_by_turns(int levels, const sparse_spline *spline, workspace *work) {
     enum { ORDER = 4, PARTS = 3 * ORDER / LANES };
     const long across = spline->axes[0].stride, along = spline->axes[1].stride;
     vd lines[PARTS][LEVELS][ORDER], weight[LEVELS][ORDER - 1], excess[ORDER - 1];
 #define SPREAD_WEIGHTS(axis) \
-    UNROLLED for (int b = 0; b < LEVELS; b++) UNROLLED for (int j = 1; j < ORDER; j++) weight[b][j - 1] = v_all(work->weights[axis][b][j][l])
+    UNROLLED for (int b = 0; b < levels; b++) UNROLLED for (int j = 1; j < ORDER; j++) weight[b][j - 1] = v_all(work->weights[axis][b][j][l])
     ROLLED EACH_LANE(l) {
         SPREAD_WEIGHTS(1);
         const double *plane = spline->coefficients[0] + work->corner[l];
@@ -90,13 +90,13 @@ INLINE void contract_by_turns(const sparse_spline *spline, workspace *work) {
             if (part == 0 && next >= 0) PREFETCH_PLANE(spline->coefficients[0] + next + i * across, along, ORDER, 3 * ORDER, 3);
             const vd first = *(const vd_unaligned *)(plane + part * LANES);
             UNROLLED for (int j = 1; j < ORDER; j++) excess[j - 1] = *(const vd_unaligned *)(plane + j * along + part * LANES) - first;
-            UNROLLED for (int b = 0; b < LEVELS; b++) lines[part][b][i] = from_excess(b, weight[b], first, excess);
+            UNROLLED for (int b = 0; b < levels; b++) lines[part][b][i] = from_excess(b, weight[b], first, excess);
         }
         SPREAD_WEIGHTS(0);
-        ROLLED for (int part = 0; part < PARTS; part++) UNROLLED for (int b = 0; b < LEVELS; b++) {
+        ROLLED for (int part = 0; part < PARTS; part++) UNROLLED for (int b = 0; b < levels; b++) {
             const vd *line = lines[part][b], first = line[0];
             UNROLLED for (int i = 1; i < ORDER; i++) excess[i - 1] = line[i] - first;
-            UNROLLED for (int p = 0; p < PARTIALS; p++)
+            UNROLLED for (int p = 0; p < partials(3, levels); p++)
                 if (PARTIAL[p][1] == b) work->by_lane[p][l][part] = from_excess(PARTIAL[p][0], weight[PARTIAL[p][0]], first, excess);
         }
     }
@@ -104,8 +104,8 @@ INLINE void contract_by_turns(const sparse_spline *spline, workspace *work) {
 }
 
 INLINE void contract_outer(variant is, const sparse_spline *spline, workspace *work) {
-    if (LANES == 4 && is.dim == 3 && is.order == 4 && is.levels > 1 && !is.unsteady && spline->components == 3) {
-        contract_by_turns(spline, work);
+    if (LANES == 4 && is.dim == 3 && is.order == 4 && !is.unsteady && spline->components == 3) {
+        contract_by_turns(is.levels, spline, work);
         return;
     }
     const int count = partials(is.dim, is.levels);
