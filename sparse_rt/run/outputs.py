@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sparse_rt._types import Floats
 from sparse_rt.clouds import Batch
 from sparse_rt.clouds.packing import pack
 from sparse_rt.progress import Report, part_of
@@ -109,13 +110,17 @@ def _gathered(request: Request, refined: "Refined", memo: Memo, first: int, in_p
         end = min(first + pacing.outputs_at_once(request, len(answer)), outputs) if in_parts else outputs
         outcome = 0 if first else refined.nfev, refined.failure, memo
         batch_at = partial(_from_output, answer.batch_at, first)
-        segment = Segment(answer.joined[first:end], batch_at, 0, *outcome, answer.fates[first:end].view)
-        yield segment if request.keep_clouds else segment.only_last_clouds()
+        segment = Segment(answer.joined[first:end], batch_at, 0, *outcome, partial(_rows, answer.fates, first, end))
+        yield segment if request.keep_clouds else segment._replace(keep_from=end - first - 1)
         first = end
 
 
 def _from_output(batch_at: Callable[[int], Batch], first: int, k: int) -> Batch:
     return batch_at(first + k)
+
+
+def _rows(array: Callable[[], Floats], first: int, end: int) -> Floats:
+    return array()[first:end]
 
 
 def _adapted(request: Request, checkpoint: Checkpoint | None, report: Report | None) -> Iterator[Segment]:

@@ -1,7 +1,11 @@
 """Given particles that one polynomial carries, or that are all traced."""
 
+import gc
+import tracemalloc
+
 import numpy as np
 import pytest
+from scipy import stats
 
 from sparse_rt import Clouds, Model, trace
 from sparse_rt.clouds import Status
@@ -76,7 +80,7 @@ def test_all_the_particles_give_the_plain_result_and_its_clouds(eddies, holds, s
     np.testing.assert_array_equal(lean.clouds[-1].pack(), result.clouds[-1].pack())
 
 
-@pytest.mark.parametrize("count", [1, 12, 13, 5000])
+@pytest.mark.parametrize("count", [1, 24, 25, 5001])
 @pytest.mark.parametrize("spread", [0, 1, 30], ids=["equal", "log-normal", "over many decades"])
 def test_quantiles_are_those_of_a_sort(count, spread):
     rng = np.random.default_rng(count)
@@ -84,3 +88,18 @@ def test_quantiles_are_those_of_a_sort(count, spread):
     levels, order = np.sort(rng.random(300)) * weight.sum(), np.argsort(values)
     expected = values[order][np.searchsorted(np.cumsum(weight[order]), levels)]
     np.testing.assert_array_equal(values[_moments.quantiles(values, weight, levels)], expected)
+
+
+@pytest.mark.parametrize("form", ["polynomial", "Gauss rule", "weighted points"])
+def test_a_result_without_its_clouds_lets_go_of_the_paths(eddies, form):
+    release = Clouds.from_distributions([stats.uniform(0.5, 1), stats.uniform(0.6, 0.8), 0, 0])
+    release = Clouds.from_particles(particles("uniform", width=0.2)) if form == "polynomial" else release
+    options = {"t_eval": np.linspace(0, 3, 200), "accuracy": 3e-3, "stop": "1.6 - x" if "points" in form else None}
+    full = trace(eddies(), (0, 3), release, **options)
+    tracemalloc.start()
+    lean = trace(eddies(), (0, 3), release, keep_clouds=False, **options)
+    gc.collect()
+    held, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert form in lean.message and held < peak / 3 and held < 2000 * 200 * 4 * 8 / 5
+    np.testing.assert_array_equal(lean.clouds[-1].pack(), full.clouds[-1].pack())

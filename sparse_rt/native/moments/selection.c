@@ -4,7 +4,7 @@
 #include "lanes.h"
 #include "moments.h"
 
-enum { FEW = 12, A_BUCKET = 4, BUCKETS_A_LEVEL = 32, MOST_BUCKETS = 1 << 15 };
+enum { FEW = 24, A_BUCKET = 4, BUCKETS_A_LEVEL = 32, MOST_BUCKETS = 1 << 15 };
 
 /* The particles `index` (all, if that is NULL), which have the weight `below` before them. */
 typedef struct {
@@ -30,10 +30,14 @@ static void pick_in_order(particles all, run among, const double *levels, int64_
 
 static void pick_among_few(particles all, run among, const double *levels, int64_t wanted, int64_t *picked) {
     int64_t order[FEW];
-    for (int64_t k = 0, at; k < among.count; k++) {
-        const int64_t p = member(among, k);
-        for (at = k; at && all.values[order[at - 1]] > all.values[p]; at--) order[at] = order[at - 1];
-        order[at] = p;
+    double values[FEW];
+    for (int64_t k = 0; k < among.count; k++) values[k] = all.values[member(among, k)];
+    /* Counting ranks takes no branch, so it is quicker than a sort. */
+    for (int64_t k = 0; k < among.count; k++) {
+        int64_t rank = 0;
+        for (int64_t j = 0; j < k; j++) rank += values[j] <= values[k];
+        for (int64_t j = k + 1; j < among.count; j++) rank += values[j] < values[k];
+        order[rank] = member(among, k);
     }
     pick_in_order(all, (run){order, among.count, among.below}, levels, wanted, picked);
 }
@@ -59,32 +63,24 @@ static int pick(particles all, run among, const double *levels, int64_t wanted, 
     const double density = ((double)buckets - 0.5) / (high - low);
     if (!(density > 0 && density < 1e300)) return pick_in_order(all, among, levels, wanted, picked), 1;
 
-    struct { double mass; int64_t next; } *bucket = calloc((size_t)buckets, sizeof *bucket);
-    int64_t *dealt = malloc((size_t)(among.count + 1) * sizeof *dealt);
-    struct { run among; int64_t wanted; } *parts = malloc((size_t)wanted * sizeof *parts);
-    int sound = bucket && dealt && parts;
-    if (sound) {
-        for (int64_t k = 0; k < among.count; k++) {
-            const int64_t p = member(among, k), b = (int64_t)((all.values[p] - low) * density);
-            bucket[b].mass += all.weight[p], bucket[b].next++;
-        }
-        /* Buckets without a level keep the place 0, and are not dealt. */
-        int64_t used = 1, count = 0;
-        double below = among.below;
-        for (int64_t b = 0, j = 0; b < buckets; below += bucket[b++].mass) {
-            const int64_t size = bucket[b].next, first = j;
-            while (size && j < wanted && (levels[j] <= below + bucket[b].mass || b + 1 == buckets)) j++;
-            bucket[b].next = j > first ? used : 0;
-            if (j > first) parts[count].among = (run){dealt + used, size, below}, parts[count++].wanted = j - first, used += size;
-        }
-        for (int64_t k = 0; k < among.count; k++) {
-            const int64_t p = member(among, k), b = (int64_t)((all.values[p] - low) * density), at = bucket[b].next;
-            if (at) dealt[at] = p, bucket[b].next = at + 1;
-        }
-        for (int64_t k = 0, j = 0; sound && k < count; j += parts[k++].wanted)
-            sound = pick(all, parts[k].among, levels + j, parts[k].wanted, picked + j);
+    /* Each bucket is a chain of members, counted from 1. */
+    struct { double mass; int64_t last; } *bucket = calloc((size_t)buckets, sizeof *bucket);
+    int64_t *before = malloc(2 * (size_t)among.count * sizeof *before);
+    int sound = bucket && before;
+    for (int64_t k = 0; sound && k < among.count; k++) {
+        const int64_t p = member(among, k), b = (int64_t)((all.values[p] - low) * density);
+        bucket[b].mass += all.weight[p], before[k] = bucket[b].last, bucket[b].last = k + 1;
     }
-    free(bucket), free(dealt), free(parts);
+    double below = among.below;
+    for (int64_t b = 0, j = 0; sound && j < wanted; below += bucket[b++].mass) {
+        const int64_t first = j;
+        while (j < wanted && (levels[j] <= below + bucket[b].mass || b + 1 == buckets) && bucket[b].last) j++;
+        if (j == first) continue;
+        int64_t *members = before + among.count, count = 0;
+        for (int64_t k = bucket[b].last; k; k = before[k - 1]) members[count++] = member(among, k - 1);
+        sound = pick(all, (run){members, count, below}, levels + first, j - first, picked + first);
+    }
+    free(bucket), free(before);
     return sound;
 }
 

@@ -30,8 +30,9 @@ class Deferred(NamedTuple):
     gather: Callable[[Integers, Floats, Integers, int], Floats]  # from paths, weights, starts and an output, (G, N)
 
     @classmethod
-    def of(cls, joined: Floats, history: Floats) -> Self:
-        """For the states (K, S, n) of points at the last K outputs."""
+    def of(cls, joined: Floats, history: Floats, keep_from: int) -> Self:
+        """For the states (K, S, n) of points at the last K outputs, of which those from `keep_from` on are kept."""
+        history = history[keep_from - len(joined) :].copy() if keep_from else history
 
         def gather(index: Integers, weight: Floats, starts: Integers, k: int) -> Floats:
             return _moments.join(history[None, k - len(joined)], history.shape[2], weight, starts, index)[:, 0]
@@ -77,10 +78,10 @@ class Tracks(Rows):
 
 @dataclass(frozen=True)
 class Answer:
-    """The joined moments (T, N), the weights of the fates (T, F), and about `count` clouds at any output."""
+    """The joined moments (T, N), the weights of the fates (T, F), and about `count` clouds at a kept output."""
 
     joined: Floats
-    fates: Floats
+    fates: Callable[[], Floats]
     count: int
     batch_at: Callable[[int], Batch]
 
@@ -94,30 +95,31 @@ def wanted_clouds(accuracy: float) -> int:
 
 
 def answer_from(trials: Trials, found: Found, given: Batch, paths: Paths, accuracy: float, most: int) -> Answer:
-    """What was found, as at most so many clouds. `paths` are those of the `given` clouds."""
-    kept, whole = found.clouds, float(given.weight.sum())
+    """What was found, as at most so many clouds. `paths` are those of the `given` clouds.
+
+    Points whose moments are known are gathered only if their clouds are asked for. Clouds are of the scouts, where
+    there are any and a slight map gives them the moments.
+    """
+    kept, points, whole = found.clouds, found.points, float(given.weight.sum())
     wanted = max(wanted_clouds(accuracy), len(given) - len(kept))
-
-    @cache
-    def carriers() -> Answer:
-        tracks = _given_tracks(paths, kept, given.weight) if len(kept) else None
-        return _gathered(trials, found.points, whole - given.weight[kept].sum(), tracks, wanted, most)
-
-    if found.scouts is None:
-        return carriers()
-    # The clouds are of the scouts where a slight map gives them the moments, and are made only if they are asked for.
-    scattered = cache(partial(_gathered, trials, found.scouts, whole, None, wanted, most))
-    if deferred := found.points.deferred:
-        weight = whole * found.points.share
-        joined, fates = deferred.joined, _fates(trials, _tracks(found.points.paths, found.points.index, weight))
-    else:
-        joined, fates = carriers().joined, carriers().fates
+    tracks = _given_tracks(paths, kept, given.weight) if len(kept) else None
+    carriers = cache(partial(_gathered, trials, points, whole - given.weight[kept].sum(), tracks, wanted, most))
+    scattered = found.scouts and cache(partial(_gathered, trials, found.scouts, whole, None, wanted, most))
 
     def batch_at(k: int) -> Batch:
-        moved = conformed(scattered().batch_at(k), joined[k], trials.dynamics.size_states, 1e-3 * accuracy)
+        sizes = trials.dynamics.size_states
+        moved = conformed(scattered().batch_at(k), joined[k], sizes, 1e-3 * accuracy) if scattered else None
         return carriers().batch_at(k) if moved is None or _leave_their_wall(trials, moved) else moved
 
-    return Answer(joined, fates, min(wanted, most), batch_at)
+    joined = (points.deferred or carriers()).joined
+    # A result that keeps only its last clouds must not hold on to every output of every path.
+    if points.deferred:
+        if trials.keep_from:
+            points.paths.states = points.paths.states[:0].copy()
+        return Answer(joined, lambda: carriers().fates(), min(wanted, most), batch_at)
+    if last := trials.keep_from:
+        return Answer(joined, carriers().fates().view, len(carriers()), {last: batch_at(last)}.__getitem__)
+    return replace(carriers(), batch_at=batch_at) if scattered else carriers()
 
 
 def _given_tracks(paths: Paths, index: Integers, weight: Floats) -> Tracks:
@@ -145,7 +147,7 @@ def _gathered(trials: Trials, points: Points, total: float, given: Tracks | None
         joined = joined_if_released(history, trials.n, tracks.weight, tracks.released, everyone)
         packed_at = history.__getitem__
     batch_at = partial(_batch_at, trials.dynamics.names, tracks, packed_at, most)
-    return Answer(joined, _fates(trials, tracks), min(len(tracks.weight), most), batch_at)
+    return Answer(joined, cache(partial(_fates, trials, tracks)), min(len(tracks.weight), most), batch_at)
 
 
 def _groups(trials: Trials, points: Points, total: float, wanted: int, most: int) -> tuple[Integers, Floats, Integers]:

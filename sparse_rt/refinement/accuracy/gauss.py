@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,7 @@ _MOST_LEFT = 0.5
 # Scouts for each node, with which their sum is about as good as the rule's.
 _SCOUTS_A_NODE = 1.5
 _OUTPUTS_INSPECTED = 8
+_SINGLE_PRECISION_ABOVE = 2e-5
 
 
 class Sum(NamedTuple):
@@ -91,7 +92,7 @@ def gauss_rule(
     def trace(coordinates: Floats, weight: Floats, keep_from: int) -> Sum:
         given, paths = replace(population.points(coordinates), weight=weight), Paths(trials, columns, trials.n)
         paths.note(given, traced := trials.kept_from(given, keep_from))
-        deferred = Deferred.of(traced.joined, traced.history)
+        deferred = Deferred.of(traced.joined, traced.history, trials.keep_from)
         return Sum(Points(paths, np.arange(len(weight)), coordinates, weight, deferred), traced.history)
 
     check, shortfalls, spent = None, [], 0
@@ -113,7 +114,7 @@ def gauss_rule(
                 if _unlike(check.points):
                     return None
             total = with_fates(total, len(yardstick.centre) + len(columns))
-            if (gap := yardstick.worst(gaps := _gaps(nodes, rules, check.points))) <= target / _MARGIN:
+            if (gap := yardstick.worst(gaps := _gaps(nodes, rules, check.points, target))) <= target / _MARGIN:
                 scale = yardstick.scale(len(columns))
                 error = np.maximum(_MARGIN * gaps, decay.error().sum() / np.where(scale > 0, scale, np.inf))
                 method = f"a Gauss rule of {len(weight):,} points"
@@ -181,18 +182,16 @@ def _decay(nodes: Sum, rules: Sequence[AxisRule], yardstick: Yardstick) -> Decay
     return Decay(orders, tail, fall)
 
 
-def _gaps(nodes: Sum, rules: Sequence[AxisRule], scouts: Points) -> Floats:
+def _gaps(nodes: Sum, rules: Sequence[AxisRule], scouts: Points, target: float) -> Floats:
     """How far the scouts' moments and fates (N + F, T) are from those that the nodes predict for the same points."""
     assert scouts.deferred
+    kind: Any = np.float32 if target > _SINGLE_PRECISION_ABOVE else np.float64
     values = [rule.polynomials(x) for rule, x in zip(rules, scouts.coordinates.T, strict=True)]
-    half = (len(rules) + 1) // 2
-    means = np.zeros(1)
-    for part in chunks(len(scouts.share), 256):
-        first, second = (
-            reduce(lambda a, b: (a[:, None] * b[:, part]).reshape(-1, a.shape[1]), each, weight[None])
-            for each, weight in ((values[:half], scouts.share[part]), (values[half:], np.ones_like(scouts.share[part])))
-        )
-        means = means + first @ second.T
+    values = [each.astype(kind) for each in (values[0] * scouts.share, *values[1:])]
+    half, means = (len(rules) + 1) // 2, np.zeros(1)
+    for part in chunks(len(scouts.share), 512):
+        first, second = ([each[:, part] for each in some] for some in (values[:half], values[half:]))
+        means = means + (_products(first) @ _products(second).T if second else first[0].sum(axis=1))
     weight = np.reshape(means, [len(each) for each in values])
     for rule in rules:
         weight = np.tensordot(weight, rule.to_series, (0, 0))
@@ -200,3 +199,8 @@ def _gaps(nodes: Sum, rules: Sequence[AxisRule], scouts: Points) -> Floats:
     fates = (each.paths.fate_shares(each.share) for each in (nodes.points, scouts))
     gaps: Floats = np.abs(np.vstack([(scouts.deferred.joined - predicted).T, np.subtract(*fates)]))
     return gaps
+
+
+def _products(factors: Sequence[Floats]) -> Floats:
+    """Every product of one row from each factor (k, S)."""
+    return reduce(lambda first, second: (first[:, None] * second).reshape(-1, first.shape[1]), factors)

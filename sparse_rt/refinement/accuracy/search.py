@@ -185,7 +185,7 @@ class Search:
 
     def _first_estimate(self) -> Floats:
         """The joined moments (T, N) of some scouts and of the clouds that have ended."""
-        n, paths, stride = self._given.n, self._strata.paths, 1 + len(self._strata.paths) // 2000
+        n, paths, stride = self._given.n, self._strata.paths, 1 + len(self._strata.paths) // 1000
         index = np.arange(0, len(paths), stride)
         share = self._strata.weight[index] * ~paths.failed(index)
         joined = _moments.join(paths.states.transpose(2, 0, 1), n, share + 1e-300, np.array([0, len(index)]), index)

@@ -65,7 +65,7 @@ def carried_by(surrogate: "Surrogate", trials: Trials, tolerance: float) -> Foun
     given, wanted = map(surrogate.yardstick.moments, (estimate.of_samples, total))
     if (maps := conforming_maps(given, wanted, trials.n, trials.dynamics.size_states, tolerance)) is None:
         return None
-    unmoved = Deferred.of(given, paths.states.transpose(2, 0, 1))
+    unmoved = Deferred.of(given, paths.states[: len(index)].transpose(2, 0, 1), trials.keep_from)
 
     def gather(index: Integers, weight: Floats, starts: Integers, k: int) -> Floats:
         return maps.moved(unmoved.gather(index, weight, starts, k), k)
