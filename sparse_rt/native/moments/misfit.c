@@ -2,7 +2,7 @@
 #include "lanes.h"
 #include "moments.h"
 
-enum { CORRECTION, VARIANCE, PLAIN, KINDS, AT_ONCE = 4 /* paths, so that a sum is stored once for them all */ };
+enum { CORRECTION, VARIANCE, PLAIN, KINDS, AT_ONCE = 16 /* paths, over which the sums stay in registers */ };
 
 typedef float vf_unaligned __attribute__((vector_size(4 * LANES), may_alias, aligned(4)));
 
@@ -15,6 +15,9 @@ INLINE vd outputs_from(const double *row, int64_t first, int64_t outputs) {
 }
 
 INLINE vd fitted_from(const float *row, int64_t first, int64_t outputs) {
+#if LANES == 4 /* gcc would convert each half by itself */
+    if (outputs >= LANES) return _mm256_cvtps_pd(_mm_loadu_ps(row + first));
+#endif
     if (outputs >= LANES) return __builtin_convertvector(*(const vf_unaligned *)(row + first), vd);
     vd x = {0};
     EACH_LANE(l) x[l] = row[l < outputs ? l : outputs - 1];
@@ -24,7 +27,8 @@ INLINE vd fitted_from(const float *row, int64_t first, int64_t outputs) {
 /* Of the products of two offsets, or of one if the other is NULL. */
 INLINE void add_misfits(vd *sum, vd weight[][KINDS], const vd *zi, const vd *zj, const vd *fi, const vd *fj) {
     vd correction = sum[CORRECTION], variance = sum[VARIANCE], plain = sum[PLAIN];
-    UNROLLED for (int k = 0; k < AT_ONCE; k++) {
+#pragma GCC unroll 2
+    for (int k = 0; k < AT_ONCE; k++) {
         vd traced = zi[k], fitted = fi[k];
         if (zj) traced *= zj[k], fitted *= fj[k];
         const vd misfit = traced - fitted;
@@ -48,7 +52,7 @@ void FOR_THIS_ISA(sparse_sum_misfits)(const double *traced, const double *centre
         for (int64_t start = 0; start < count; start += AT_ONCE) {
             for (int k = 0; k < AT_ONCE; k++) {
                 const int64_t s = start + k < count ? start + k : start;
-                for (int kind = 0; kind < KINDS; kind++)
+                UNROLLED for (int kind = 0; kind < KINDS; kind++)
                     weight[k][kind] = v_all(start + k < count ? weights[KINDS * s + kind] : 0);
                 for (int64_t i = 0; i < n; i++) {
                     z[i][k] = outputs_from(traced + (s * n + i) * outputs, first, outputs) - middle[i];

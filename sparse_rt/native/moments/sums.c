@@ -144,7 +144,7 @@ void FOR_THIS_ISA(sparse_prioritise)(const sparse_cells *cells, const double *ce
             remoteness += (x * x) * (x * x), never *= missed;
         }
         /* An outlier that goes astray can outweigh the bulk in a variance. */
-        const vd importance = w * (1 + remoteness * (1 / (15 * (double)d)));
+        const vd importance = w * v_max(v_all(1), remoteness * (1 / (12 * (double)d)));
         const vd key = (1 - never * (1 - load_or(priorities + 2 * count + p, count - p, 0))) / importance;
         const vd rows[] = {remoteness, importance, key};
         UNROLLED for (int r = 0; r < 3; r++) {

@@ -83,7 +83,7 @@ def calibrate(trials: Trials, pilot: Batch, accuracy: float, *, may_loosen: bool
     # A loose step may put a particle on the wrong side of a wall, or give a state a spread that is only noise.
     if may_loosen and not tight.status.any() and (judged | (largest_deviation(loose.joined, n) <= rounding)).all():
         quick = stepping._replace(low_order=stepping.method == "auto" and accuracy >= _LOW_ORDER_FROM)
-        rtol = min((1 / 8 if quick.low_order else 4) * accuracy * narrowest, _LOOSEST_RTOL)
+        rtol = min((1 / 2 if quick.low_order else 4) * accuracy * narrowest, _LOOSEST_RTOL)
         while rtol > 2 * stepping.rtol:
             trials.stepping = quick._replace(rtol=rtol, atol=np.where(judged, rtol * deviation, stepping.atol))
             if (error := _error(trials.joined(pilot, trials.stepping), tight, scale)) <= SHARE * accuracy:
