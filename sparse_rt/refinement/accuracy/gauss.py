@@ -2,7 +2,7 @@
 
 The decay of the coefficients of the polynomial through the nodes sets the order along each axis. That is only a guess,
 and nodes can miss a small feature altogether. So the scouts must agree with the rule, in every moment at every output,
-with that polynomial as their control variate. The gap between these two independent sums gives the error.
+if need be with that polynomial as their control variate. The gap between these two independent sums gives the error.
 """
 
 import math
@@ -43,6 +43,7 @@ class Sum(NamedTuple):
     """Points of the whole release, traced together."""
 
     points: Points
+    joined: Floats  # (T, N)
     history: Floats  # (T, S, n), or only its last outputs
 
 
@@ -93,7 +94,7 @@ def gauss_rule(
         given, paths = replace(population.points(coordinates), weight=weight), Paths(trials, columns, trials.n)
         paths.note(given, traced := trials.kept_from(given, keep_from))
         deferred = Deferred.of(traced.joined, traced.history, trials.keep_from)
-        return Sum(Points(paths, np.arange(len(weight)), coordinates, weight, deferred), traced.history)
+        return Sum(Points(paths, np.arange(len(weight)), coordinates, weight, deferred), traced.joined, traced.history)
 
     check, shortfalls, spent = None, [], 0
     while True:
@@ -103,7 +104,7 @@ def gauss_rule(
         nodes = trace(coordinates, np.maximum(weight, 1e-300), 0)
         if _unlike(nodes.points) > target / 10:
             return None
-        total, yardstick = _totals(nodes.points, least)
+        total, yardstick = _totals(nodes, least)
         decay, gap = _decay(nodes, rules, yardstick), 0.0
         if not np.isfinite(decay.tail).all():
             return None
@@ -113,8 +114,10 @@ def gauss_rule(
                 check = trace(drawn.coordinates, drawn.weight / drawn.weight.sum(), trials.keep_from)
                 if _unlike(check.points):
                     return None
-            total = with_fates(total, len(yardstick.centre) + len(columns))
-            if (gap := yardstick.worst(gaps := _gaps(nodes, rules, check.points, target))) <= target / _MARGIN:
+            total, gaps = with_fates(total, len(yardstick.centre) + len(columns)), _gaps(nodes, check)
+            if yardstick.worst(gaps) > target / _MARGIN:
+                gaps = _gaps(nodes._replace(joined=_predicted(nodes, rules, check.points, target)), check)
+            if (gap := yardstick.worst(gaps)) <= target / _MARGIN:
                 scale = yardstick.scale(len(columns))
                 error = np.maximum(_MARGIN * gaps, decay.error().sum() / np.where(scale > 0, scale, np.inf))
                 method = f"a Gauss rule of {len(weight):,} points"
@@ -153,11 +156,10 @@ def _unlike(points: Points) -> float:
     return 1.0 if paths.failure else float(points.share @ differs)
 
 
-def _totals(points: Points, least: Floats) -> tuple[Floats, Yardstick]:
-    """The sums of the points' quantities, and the yardstick about their own moments that those are in."""
-    assert points.deferred
-    yardstick = Yardstick.about(points.deferred.joined, least)
-    total = np.vstack([yardstick.centre, points.paths.fate_shares(points.share)])
+def _totals(nodes: Sum, least: Floats) -> tuple[Floats, Yardstick]:
+    """The sums of the nodes' quantities, and the yardstick about their own moments that those are in."""
+    yardstick = Yardstick.about(nodes.joined, least)
+    total = np.vstack([yardstick.centre, nodes.points.paths.fate_shares(nodes.points.share)])
     total[: len(least)] = 0
     return total, yardstick.updated(total)
 
@@ -182,9 +184,15 @@ def _decay(nodes: Sum, rules: Sequence[AxisRule], yardstick: Yardstick) -> Decay
     return Decay(orders, tail, fall)
 
 
-def _gaps(nodes: Sum, rules: Sequence[AxisRule], scouts: Points, target: float) -> Floats:
-    """How far the scouts' moments and fates (N + F, T) are from those that the nodes predict for the same points."""
-    assert scouts.deferred
+def _gaps(nodes: Sum, scouts: Sum) -> Floats:
+    """Between their moments and between their fates, (N + F, T)."""
+    fates = (each.paths.fate_shares(each.share) for each in (nodes.points, scouts.points))
+    gaps: Floats = np.abs(np.vstack([(nodes.joined - scouts.joined).T, np.subtract(*fates)]))
+    return gaps
+
+
+def _predicted(nodes: Sum, rules: Sequence[AxisRule], scouts: Points, target: float) -> Floats:
+    """The joined moments (T, N) that the polynomial through the nodes gives the scouts."""
     kind: Any = np.float32 if target > _SINGLE_PRECISION_ABOVE else np.float64
     values = [rule.polynomials(x) for rule, x in zip(rules, scouts.coordinates.T, strict=True)]
     values = [each.astype(kind) for each in (values[0] * scouts.share, *values[1:])]
@@ -195,10 +203,8 @@ def _gaps(nodes: Sum, rules: Sequence[AxisRule], scouts: Points, target: float) 
     weight = np.reshape(means, [len(each) for each in values])
     for rule in rules:
         weight = np.tensordot(weight, rule.to_series, (0, 0))
-    predicted = _moments.join(nodes.history, nodes.history.shape[2], weight.ravel(), np.array([0, weight.size]))[0]
-    fates = (each.paths.fate_shares(each.share) for each in (nodes.points, scouts))
-    gaps: Floats = np.abs(np.vstack([(scouts.deferred.joined - predicted).T, np.subtract(*fates)]))
-    return gaps
+    joined: Floats = _moments.join(nodes.history, nodes.history.shape[2], weight.ravel(), np.array([0, weight.size]))[0]
+    return joined
 
 
 def _products(factors: Sequence[Floats]) -> Floats:

@@ -25,7 +25,7 @@ from sparse_rt.refinement.accuracy.everyone import trace_everyone
 from sparse_rt.refinement.accuracy.gauss import gauss_rule
 from sparse_rt.refinement.accuracy.paths import FateColumns, Paths
 from sparse_rt.refinement.accuracy.populations import is_gaussian, population_of
-from sparse_rt.refinement.accuracy.populations.distribution import Distribution
+from sparse_rt.refinement.accuracy.populations.distribution import Distribution, scouts_for
 from sparse_rt.refinement.accuracy.populations.particles import ParticleSet
 from sparse_rt.refinement.accuracy.populations.population import MOST_SCOUTS, Draw, Population
 from sparse_rt.refinement.accuracy.strata import Strata
@@ -106,6 +106,7 @@ class Search:
     """One search. `failure` says why particles failed, if they did."""
 
     _yardstick: Yardstick
+    _scouts: Draw | None
 
     def __init__(
         self,
@@ -124,12 +125,15 @@ class Search:
         self.failure: str | None = None
         scouts = 3 * min(2 / accuracy, MOST_SCOUTS)
         self._skips_search = scouts > MOST_SCOUTS and count < 2 * scouts and self._budget.allows(count)
+        self._finest = _COARSE if self._skips_search else max(accuracy / 2, 1 / MOST_SCOUTS)
 
     def run(self) -> tuple[Answer, float, str, str | None]:
         """The answer, its error, a sentence on its method, and what stood in the way of a smaller error."""
         trials, accuracy, population = self._trials, self._accuracy, self._population
-        finest = _COARSE if self._skips_search else max(accuracy / 2, 1 / MOST_SCOUTS)
-        self._scouts = scouts = population.scouts(finest)
+        # Which scouts a distribution needs is known only later.
+        is_finite = isinstance(population, ParticleSet)
+        scouts = population.scouts(self._finest if is_finite else _COARSE)
+        self._scouts = scouts if is_finite else None
         share = population.inclusion(population.whole(), np.array([len(scouts.cell)]), scouts)[0]
         pilot = steps.representatives(population, scouts.coordinates, share, _PILOTS, evenly=0.0)
         step_error, self._least, _ = steps.calibrate(trials, pilot, accuracy, may_loosen=True)
@@ -153,7 +157,7 @@ class Search:
                 break
             if not starts_left:
                 step_error = max(step_error, 2 * accuracy)
-            self._scouts = population.scouts(finest)  # cuts have put the particles in another order
+            self._scouts = None  # cuts have put the particles in another order
         assert found is not None
         found = self._given_if_as_good(found, accuracy - stuck)
         obstacle = found.obstacle or (_NO_SIZE if impossible > step_error else None)
@@ -172,7 +176,7 @@ class Search:
 
     def _start_sampling(self) -> None:
         """Trace the scouts, as the samples of one cell."""
-        trials, scouts = self._trials, self._scouts
+        trials, scouts = self._trials, self._scouts or self._population.scouts(self._finest)
         paths, before = Paths(trials, self._clouds.columns, trials.n, 2 * len(scouts.cell) + 64), trials.nfev
         self._strata = Strata(self._population, paths, replace(scouts, cell=0 * scouts.cell), self._clouds)
         self._point_cost, self._is_sampling = max((trials.nfev - before) / len(paths), 1), True
@@ -272,7 +276,7 @@ class Search:
         strata.set_aside(outskirts)
         if not all_move() or not np.isfinite(paths.last[: len(paths)]).all():
             return None
-        sample = surrogate.Sample(drawn.coordinates, drawn.weight, chance)
+        sample = surrogate.Sample(drawn.coordinates, drawn.weight, chance, scouts)
         polynomial, excess = surrogate.fitted_surrogate(population, paths, sample, self._yardstick, target)
         if not excess <= 1:
             hopeless = d > 2 and _SAMPLES_AN_EXCESS * scouts * excess > strata.particles
@@ -285,7 +289,7 @@ class Search:
 
     def _by_rule(self, target: float) -> Found | None:
         """A Gauss rule. If its scouts refute it, they are the ones that sampling starts from."""
-        population, trials, scouts = self._population, self._trials, len(self._scouts.cell)
+        population, trials, scouts = self._population, self._trials, scouts_for(self._finest)
         if not isinstance(population, Distribution) or population.mixture or len(self._others):
             return None
 

@@ -1,6 +1,6 @@
 """One polynomial of high degree for the paths of all the particles: the difference estimator of survey sampling.
 
-The polynomial is fitted to the scouts' states. Its mean and covariance over all the particles follow exactly from their
+The polynomial is fitted to the states of some scouts. Its mean and covariance over all the particles follow exactly from their
 power sums. What it misses of each scout, had that one been left out of the fit, corrects them and gives the error.
 """
 
@@ -9,6 +9,7 @@ from math import comb
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sparse_rt._types import Floats, Integers
 from sparse_rt.clouds.packing import chunks, packed_size, triangle
@@ -22,6 +23,7 @@ from sparse_rt.refinement.accuracy.trials import Trials
 from sparse_rt.refinement.accuracy.yardstick import Yardstick, largest, with_fates
 
 _LEAST_DEGREE, _FIRST_DEGREE, _HIGHEST_DEGREE, _MOST_TERMS, _SAMPLES_A_TERM = 2, 3, 6, 84, 10
+_FITTED_A_TERM, _ROUNDING = 50, 2e-7
 # Keeps the fit defined where one coordinate is a polynomial of the others.
 _RIDGE = 1e-10
 # The particles may have this many times the leverage of the samples. With more, the polynomial is extrapolated.
@@ -37,6 +39,7 @@ class Sample(NamedTuple):
     coordinates: Floats  # (S, d)
     share: Floats  # its own, of the whole weight
     chance: Floats  # with which it was drawn
+    scouts: int  # how many are scouts, in the order of their keys; remote particles follow
 
 
 class Estimate(NamedTuple):
@@ -45,7 +48,7 @@ class Estimate(NamedTuple):
     total: Floats
     error: Floats
     of_samples: Floats  # with `weight` alone
-    weight: Floats  # (S,) positive, and exact for polynomials of the second degree or more
+    weight: Floats  # (S,) positive, and nearly exact for polynomials of the second degree or more
 
 
 def highest_degree(d: int, samples: int) -> int:
@@ -91,81 +94,91 @@ def fitted_surrogate(
 
 
 class Surrogate:
-    """The polynomials up to a degree, made orthonormal over a sample."""
+    """The polynomials up to a degree, made orthonormal over the part of a sample that they are fitted to.
+
+    They are evaluated in single precision, since the misfits correct whatever polynomial is used.
+    """
 
     def __init__(self, particles: ParticleSet, paths: Paths, sample: Sample, yardstick: Yardstick, degree: int) -> None:
         self._particles, self.paths, self.sample, self.yardstick = particles, paths, sample, yardstick
         whole, (count, self._d), self.degree = particles.whole(), sample.coordinates.shape, degree
         recipe = monomials_up_to(self._d, degree).recipe
-        standard = (np.ascontiguousarray(sample.coordinates.T) - whole.mean.T) * whole.scale().T
-        self._weight = sample.share / sample.chance
-        # Particles that were sure to be drawn add no variance, and need only keep the fit from going wild.
-        self._root = np.sqrt(self._weight * (1 - 0.9 * sample.chance))
-        basis = np.empty((len(recipe), count))
-        basis[0] = self._root
+        standard = ((sample.coordinates - whole.mean) * whole.scale()).T.astype(np.float32, order="C")
+        self._monomials = monomials = np.ones((len(recipe), count), np.float32)
         for k, (factor, axis) in enumerate(recipe[1:].tolist(), 1):
-            np.multiply(basis[factor], standard[axis], out=basis[k])
+            np.multiply(monomials[factor], standard[axis], out=monomials[k])
+        self._weight = sample.share / sample.chance
+        # The first scouts are a fair sample too, and more would hardly improve the fit.
+        first = min(sample.scouts, _FITTED_A_TERM * len(recipe))
+        self._fitted = fitted = np.r_[:first, sample.scouts : count]
+        self._weight_in_fit = self._weight[fitted]
+        self._weight_in_fit[:first] *= self._weight[: sample.scouts].sum() / self._weight[:first].sum()
+        # Particles that were sure to be drawn add no variance, and need only keep the fit from going wild.
+        self._root = np.sqrt(self._weight_in_fit * (1 - 0.9 * sample.chance[fitted]))
+        basis = monomials[:, fitted] * self._root
         gram = basis @ basis.T
         size = np.sqrt(np.maximum(np.diagonal(gram), 1e-300))
         triangular = np.linalg.cholesky(gram / np.outer(size, size) + _RIDGE * np.eye(len(size)))
         self._from_monomials = np.tril(np.linalg.inv(triangular)) / size
-        for part in chunks(count, 512):
-            basis[:, part] = self._from_monomials @ basis[:, part]
-        self._basis, self._leverage = basis, np.einsum("ks,ks->s", basis, basis)  # the basis is times `_root`
-        left_out = 1 / np.maximum(1 - self._leverage, _LEAST_SLACK)
+        self._basis = basis = self._from_monomials @ basis  # times `_root`
+        self._leverage, left_out = np.einsum("ks,ks->s", basis, basis), np.ones(count)
+        left_out[fitted] = 1 / np.maximum(1 - self._leverage, _LEAST_SLACK)
         for_others = self._weight * (1 - sample.chance) * left_out
         self._of_misfit, self._of_square = sample.share + for_others, for_others * self._weight * left_out
 
     def last_error(self) -> float:
         """The worst error in a mean or a variance at the last output, which is quick to find."""
         n = len(self.yardstick.least)
-        offsets = np.ascontiguousarray(self.paths.last[: len(self._root)].T) - self.yardstick.centre[:n, -1:]
-        fitted = (offsets * self._root) @ self._basis.T @ self._basis / self._root
-        misfit, scale = offsets - fitted, self.yardstick.scale(0)[:n, -1]
-        variances = np.array([np.square(each) @ self._of_square for each in (misfit, misfit * (offsets + fitted))])
-        return STANDARD_ERRORS * largest(np.sqrt(variances), np.array([scale, scale**2]))
+        offsets = (self.paths.last[: len(self._weight)] - self.yardstick.centre[:n, -1]) * self.yardstick.scale(0)[
+            :n, -1
+        ]
+        fitted = self._monomials.T @ self._coefficients(offsets[self._fitted])
+        misfit = offsets - fitted
+        variances = [self._of_square @ np.square(each) for each in (misfit, misfit * (offsets + fitted))]
+        return STANDARD_ERRORS * largest(np.sqrt(variances), np.ones(n))
 
     def estimate(self) -> Estimate | None:
         """The sums at all outputs. None if the samples do not reach as far as the particles do."""
-        n, basis, change, root = len(self.yardstick.least), self._basis, self._from_monomials, self._root
+        n, change = len(self.yardstick.least), self._from_monomials
         powers = self._particles.moments(self._particles.whole(), monomials_up_to(self._d, 2 * self.degree))[0][0]
         powers = powers[_products(self._d, self.degree)]
-        means, gram = change @ powers[0], change @ powers @ change.T
-        if not np.trace(gram) <= _MOST_LEVERAGE * (self._leverage / root**2) @ self._weight:
+        if (
+            not np.trace(change @ powers @ change.T)
+            <= _MOST_LEVERAGE * (self._leverage / self._root**2) @ self._weight_in_fit
+        ):
             return None
-        if (weight := self._calibrated(means)) is None:
+        if (weight := self._calibrated(powers[0])) is None:
             return None
 
         centre, states = self.yardstick.centre[:n], self.paths.states
-        # Single precision will do, since the misfits correct whatever polynomial is fitted.
-        parts = list(chunks(len(root), max(_VALUES_AT_ONCE // centre.size, 64)))
-        single, rooted = np.zeros((len(basis), centre.size), np.float32), root.astype(np.float32)
-        basis = basis.astype(np.float32)
-        for part in parts:
-            offsets = (states[part] - centre).astype(np.float32).reshape(-1, centre.size)
-            single += (basis[:, part] * rooted[part]) @ offsets
+        offsets = states[self._fitted].reshape(-1, centre.size)
+        offsets -= centre.ravel()
+        single = self._coefficients(offsets)
         weights, sums = np.stack([self._of_misfit, self._of_square, weight], axis=1), np.zeros((3, packed_size(n), 1))
-        for part in parts:
-            fitted = (basis[:, part] / rooted[part]).T @ single
-            sums = sums + _moments.sum_misfits(states[part], centre, fitted, weights[part])
-        coefficients = single.astype(np.float64)
+        for part in chunks(len(weight), 16 * max(_VALUES_AT_ONCE // centre.size // 16, 4)):
+            sums = sums + _moments.sum_misfits(states[part], centre, self._monomials[:, part].T @ single, weights[part])
 
         def products(gram: Floats, coefficients: Floats) -> Floats:
             by_output = coefficients.reshape(-1, *centre.shape).transpose(2, 0, 1)
             return (by_output.swapaxes(1, 2) @ gram @ by_output)[:, *triangle(n)].T
 
-        correction, variance, of_samples = sums
-        total = np.vstack([(means @ coefficients).reshape(centre.shape), products(gram, coefficients)]) + correction
+        coefficients, (correction, variance, of_samples) = single.astype(np.float64), sums
+        total = np.vstack([(powers[0] @ coefficients).reshape(centre.shape), products(powers, coefficients)])
         error = STANDARD_ERRORS * np.sqrt(variance)
-        error[n:] += 1e-14 * products(np.abs(powers), np.abs(change.T @ coefficients))  # terms may cancel
-        return Estimate(total, error, of_samples, weight)
+        error[n:] += _ROUNDING * products(np.abs(powers), np.abs(coefficients))  # terms may cancel
+        return Estimate(total + correction, error, of_samples, weight)
+
+    def _coefficients(self, values: Floats) -> NDArray[np.float32]:
+        """Of the monomials (K, any), from values at the samples of the fit."""
+        return (self._from_monomials.T @ ((self._basis * self._root) @ values)).astype(np.float32)
 
     def _calibrated(self, means: Floats) -> Floats | None:
-        """Positive weights that give the polynomials these means, up to the highest degree that allows any."""
-        missing = means - self._basis @ (self._weight / self._root)
+        """Positive weights that nearly give the monomials these means, up to the highest degree that allows any."""
+        change, movable = self._from_monomials, self._weight * (1 - 0.9 * self.sample.chance)
+        missing = change @ (means - self._monomials @ self._weight)
         for each in range(self.degree, _LEAST_DEGREE - 1, -1):
             terms = comb(self._d + each, each)
-            weight: Floats = self._weight + self._root * (missing[:terms] @ self._basis[:terms])
+            weight: Floats = self._weight + movable * (missing[:terms] @ change[:terms] @ self._monomials)
             if weight.min() > 0:
                 weight /= weight.sum()
                 return weight

@@ -28,6 +28,11 @@ _INSET, _TAIL_INSET = 1e-7, 0.02
 _LEAST_SIZE = 0.01
 
 
+def scouts_for(finest: float) -> int:
+    """How many evenly spread points find a feature of this share."""
+    return min(math.ceil(_SCOUTS_A_SHARE / finest), MOST_SCOUTS)
+
+
 class Distribution:
     """A `Population` whose cells are boxes; a cell's key is its interval along each axis.
 
@@ -98,7 +103,7 @@ class Distribution:
         return self._describe(np.concatenate(keys), (cells.share * mass / mass.sum(axis=0)).ravel())
 
     def scouts(self, finest: float) -> Draw:
-        return self.evenly(min(math.ceil(_SCOUTS_A_SHARE / finest), MOST_SCOUTS))
+        return self.evenly(scouts_for(finest))
 
     def evenly(self, count: int, *, as_a_rule: bool = False) -> Draw:
         """A lattice of so many points or a few more. `as_a_rule`, they sum smooth functions far better."""

@@ -1,0 +1,73 @@
+"""Gauss rules for distributions, and the lattice of scouts that checks them."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.spatial import KDTree
+
+from sparse_rt import Clouds, Model, trace
+from sparse_rt.clouds import batch_of
+from sparse_rt.refinement.accuracy.orthogonal import axis_rules
+from sparse_rt.refinement.accuracy.populations.distribution import scouts_for
+from sparse_rt.refinement.accuracy.populations.lattices import lattice, tapered
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+ACROSS = stats.uniform(-1, 2)
+
+
+def rule_of(distribution, order):
+    marginal = batch_of(Clouds.from_distributions([distribution, 0])).origin.bins[0].marginal
+    return axis_rules([marginal], np.array([order]))[0]
+
+
+def test_the_rule_of_a_uniform_distribution_is_legendres():
+    rule, (nodes, weights) = rule_of(ACROSS, 30), np.polynomial.legendre.leggauss(30)
+    np.testing.assert_allclose([rule.nodes, rule.weights], [nodes, weights / 2], atol=1e-12)
+    x = np.linspace(-1, 1, 9)
+    np.testing.assert_allclose(rule.to_series @ np.exp(rule.nodes) @ rule.polynomials(x), np.exp(x), atol=1e-10)
+    assert not rule.is_exact
+
+
+def test_a_few_values_are_their_own_rule():
+    rule = rule_of(stats.binom(3, 0.5), 9)
+    np.testing.assert_allclose([rule.nodes, 8 * rule.weights], [[0, 1, 2, 3], [1, 3, 3, 1]], atol=1e-12)
+    assert rule.is_exact
+
+
+@pytest.mark.parametrize("d", [1, 2, 3, 7])
+def test_a_lattice_has_no_gap_along_any_axis(d):
+    points = lattice(600, d)
+    np.testing.assert_allclose(np.sort(points, axis=0).T, [(np.arange(601) + 0.5) / 601] * d)
+
+
+@pytest.mark.parametrize("share", [5e-3, 1.5e-3, 5e-4])
+@pytest.mark.parametrize("axes", [(0, 1), (0, 2), (1, 2), (0, 1, 2)])
+def test_the_scouts_meet_every_round_feature_of_the_share_that_they_are_for(share, axes):
+    radius = np.sqrt(share / np.pi) if len(axes) == 2 else np.cbrt(3 * share / (4 * np.pi))
+    centres = np.random.default_rng(0).uniform(radius, 1 - radius, (20_000, len(axes)))
+    for points in (unit := lattice(scouts_for(share), 3), tapered(unit)[0]):
+        assert KDTree(points[:, axes]).query(centres)[0].max() < radius
+
+
+def test_a_tapered_lattice_sums_a_smooth_function_closely():
+    points, weight = tapered(lattice(6000, 3))
+    assert np.average(np.exp(points.sum(axis=1)), weights=weight.prod(axis=1)) == pytest.approx((np.e - 1) ** 3, 3e-6)
+
+
+@pytest.mark.parametrize("accuracy", [1e-2, 1e-4, 1e-8])
+def test_each_axis_gets_the_order_that_it_needs(accuracy):
+    """From rest, a particle is carried 2 + e⁻³ times the flow's speed."""
+    release = Clouds.from_distributions([0, ACROSS, ACROSS, 0, 0, 0])
+    result = trace(Model(["sin(30*y) + z", 0, 0], 1), (0, 3), release, accuracy=accuracy)
+    variance = (2 + np.exp(-3)) ** 2 * (1 / 2 - np.sin(60) / 120 + 1 / 3)
+    assert result.cov[-1, 0, 0] == pytest.approx(variance, rel=accuracy)
+    assert 18 * 20 < int(result.message.split("Gauss rule of ")[1].split()[0].replace(",", "")) < 64 * 24
+
+
+def test_a_jet_between_the_nodes_counts_though_the_last_output_has_forgotten_it():
+    """The particles follow the flow, which takes them to x = y + z + jet at t = π / 2, and back."""
+    model = Model(["(y + z + where(abs(y - 0.02) < 0.004, 3, 0))*sin(2*t)", 0, 0], 1e-6)
+    release, times = Clouds.from_distributions([0, ACROSS, ACROSS, 0, 0, 0]), np.array([0.5, 1]) * np.pi
+    result = trace(model, (0, np.pi), release, t_eval=times, accuracy=1e-3)
+    assert result.mean[0, 0] == pytest.approx(3 * 0.004, abs=1e-3 * result.std[:, 0].max())
