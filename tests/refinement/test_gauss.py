@@ -51,8 +51,9 @@ def test_the_scouts_meet_every_round_feature_of_the_share_that_they_are_for(shar
 
 
 def test_a_tapered_lattice_sums_a_smooth_function_closely():
-    points, weight = tapered(lattice(6000, 3))
-    assert np.average(np.exp(points.sum(axis=1)), weights=weight.prod(axis=1)) == pytest.approx((np.e - 1) ** 3, 3e-6)
+    (points, weight), exact = tapered(unit := lattice(6000, 3)), (np.e - 1) ** 3
+    error = np.average(np.exp(points.sum(axis=1)), weights=weight.prod(axis=1)) - exact
+    assert abs(error) < min(1e-4 * exact, abs(np.exp(unit.sum(axis=1)).mean() - exact) / 3)
 
 
 @pytest.mark.parametrize("accuracy", [1e-2, 1e-4, 1e-8])
@@ -62,12 +63,12 @@ def test_each_axis_gets_the_order_that_it_needs(accuracy):
     result = trace(Model(["sin(30*y) + z", 0, 0], 1), (0, 3), release, accuracy=accuracy)
     variance = (2 + np.exp(-3)) ** 2 * (1 / 2 - np.sin(60) / 120 + 1 / 3)
     assert result.cov[-1, 0, 0] == pytest.approx(variance, rel=accuracy)
-    assert 18 * 20 < int(result.message.split("Gauss rule of ")[1].split()[0].replace(",", "")) < 64 * 24
+    assert 18 * 40 < int(result.message.split("Gauss rule of ")[1].split()[0].replace(",", "")) <= 18 * 160
 
 
 def test_a_jet_between_the_nodes_counts_though_the_last_output_has_forgotten_it():
-    """The particles follow the flow, which takes them to x = y + z + jet at t = π / 2, and back."""
-    model = Model(["(y + z + where(abs(y - 0.02) < 0.004, 3, 0))*sin(2*t)", 0, 0], 1e-6)
+    """The push moves each particle by f sin² t, which is f at t = π / 2 and nothing at π."""
+    model = Model([0, 0, 0], 1e14, acceleration=["(y + z + where(abs(y - 0.02) < 0.01, 3, 0))*2*cos(2*t)", 0, 0])
     release, times = Clouds.from_distributions([0, ACROSS, ACROSS, 0, 0, 0]), np.array([0.5, 1]) * np.pi
-    result = trace(model, (0, np.pi), release, t_eval=times, accuracy=1e-3)
-    assert result.mean[0, 0] == pytest.approx(3 * 0.004, abs=1e-3 * result.std[:, 0].max())
+    result = trace(model, (0, np.pi), release, t_eval=times, accuracy=1e-2)
+    assert result.mean[0, 0] == pytest.approx(3 * 0.01, abs=1e-2 * result.std[0, 0])

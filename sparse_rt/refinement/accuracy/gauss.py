@@ -24,7 +24,7 @@ from sparse_rt.refinement.accuracy.populations.population import Draw
 from sparse_rt.refinement.accuracy.trials import Trials
 from sparse_rt.refinement.accuracy.yardstick import Yardstick, with_fates
 
-_MOST_AXES, _LOWEST_ORDER, _HIGHEST_ORDER, _GROWTH = 5, 5, 64, 1.22
+_MOST_AXES, _LOWEST_ORDER, _HIGHEST_ORDER, _GROWTH = 5, 5, 160, 1.22
 # Fewer nodes than this would save no time, and would make coarse clouds.
 _FEWEST_NODES = 300
 # The error over the gap. A feature may have met one scout where it is due three.

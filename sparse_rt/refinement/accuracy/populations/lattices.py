@@ -10,6 +10,10 @@ from sparse_rt._types import Floats, Integers
 
 # The part of the unit interval, at each end, over which a taper's weight rises.
 _RAMP = 0.15
+# With this squared distance between neighbours, over the area for each, no empty disc is as large as 2.1 such areas.
+_ROUND = 0.45
+# Likewise the cube of that distance in space, and how many strides are tried for it.
+_PACKED, _MOST_TRIED = 0.85, 40
 
 
 def kronecker(numbers: Integers, d: int) -> Floats:
@@ -23,7 +27,8 @@ def kronecker(numbers: Integers, d: int) -> Floats:
 def lattice(fewest: int, d: int) -> Floats:
     """A rank-one lattice (S, d) of the next prime number of points. Along each axis they lie at equal steps.
 
-    Each stride in turn is that with the least error for periodic functions, found by Nuyens and Cools' convolution.
+    Each stride in turn is that with the least error for periodic functions, found by Nuyens and Cools' convolution,
+    among those that leave no wide hole in the plane of any two axes, or in the space of the first three.
     """
     count = next(each for each in counting(max(fewest, 5)) if _factors(each) == {each})
     factors = _factors(count - 1)
@@ -34,11 +39,15 @@ def lattice(fewest: int, d: int) -> Floats:
     powers = powers[: count // 2]  # the others are their negatives, which have the same error
     kernel = 2 * np.pi**2 * ((powers / count - 0.5) ** 2 - 1 / 12) / max(d, 3)
     strides, product, spectrum = [1], 1 + kernel, np.fft.rfft(kernel)
+    spacing = least = np.minimum(_spacing(powers, count), _ROUND)
     for _ in range(d - 1):
         errors = np.fft.irfft(spectrum * np.fft.rfft(product).conj(), len(kernel))
-        best = int(np.argmax(errors <= errors.min() + 1e-9))  # rounding must not choose among equals
+        errors[least < least.max()] = np.inf
+        # Rounding must not choose among equals.
+        ranked = np.argsort(errors.round(9), kind="stable")[: min(_MOST_TRIED, np.isfinite(errors).sum())].tolist()
+        best = next((each for each in ranked if _is_packed([*strides, powers[each]], count)), ranked[0])
         strides.append(int(powers[best]))
-        product *= 1 + np.roll(kernel, -best)
+        product, least = product * (1 + np.roll(kernel, -best)), np.minimum(least, np.roll(spacing, best))
     shifts = (count * _strides(d)).astype(np.int64)
     points: Floats = ((np.arange(count)[:, None] * np.array(strides) + shifts) % count + 0.5) / count
     return points
@@ -53,6 +62,24 @@ def tapered(unit: Floats) -> tuple[Floats, Floats]:
     ramp = np.minimum(inside / _RAMP, 1)
     below = (inside - _RAMP * ramp * (1 - ramp + ramp**2 / 3)) / (1 - 2 * _RAMP / 3)
     return np.where(unit < 0.5, below, 1 - below), ramp * (2 - ramp) / (1 - 2 * _RAMP / 3)
+
+
+def _spacing(strides: Integers, count: int) -> Floats:
+    """The least squared distance in each plane lattice (1, stride) / count, times `count`, by Euclid's algorithm."""
+    before, now = np.stack([0 * strides, count + 0 * strides]), np.stack([1 + 0 * strides, strides])
+    least = (now**2).sum(axis=0)
+    while now[1].any():
+        before, now = now, np.where(now[1] > 0, before - before[1] // np.maximum(now[1], 1) * now, now)
+        least = np.minimum(least, (now**2).sum(axis=0))
+    spacing: Floats = least / count
+    return spacing
+
+
+def _is_packed(strides: list[int], count: int) -> bool:
+    if len(strides) != 3:
+        return True
+    offsets = (np.arange(1, 2 * count ** (2 / 3), dtype=np.int64)[:, None] * strides + count // 2) % count - count // 2
+    return bool((offsets**2).sum(axis=1).min() ** 1.5 >= _PACKED * count**2)
 
 
 def _factors(number: int) -> set[int]:
