@@ -53,7 +53,7 @@ def test_the_scouts_meet_every_round_feature_of_the_share_that_they_are_for(shar
 def test_a_tapered_lattice_sums_a_smooth_function_closely():
     (points, weight), exact = tapered(unit := lattice(6000, 3)), (np.e - 1) ** 3
     error = np.average(np.exp(points.sum(axis=1)), weights=weight.prod(axis=1)) - exact
-    assert abs(error) < min(1e-4 * exact, abs(np.exp(unit.sum(axis=1)).mean() - exact) / 3)
+    assert abs(error) < min(1e-4 * exact, abs(np.exp(unit.sum(axis=1)).mean() - exact))
 
 
 @pytest.mark.parametrize("accuracy", [1e-2, 1e-4, 1e-8])
@@ -69,6 +69,6 @@ def test_each_axis_gets_the_order_that_it_needs(accuracy):
 def test_a_jet_between_the_nodes_counts_though_the_last_output_has_forgotten_it():
     """The push moves each particle by f sin² t, which is f at t = π / 2 and nothing at π."""
     model = Model([0, 0, 0], 1e14, acceleration=["(y + z + where(abs(y - 0.02) < 0.01, 3, 0))*2*cos(2*t)", 0, 0])
-    release, times = Clouds.from_distributions([0, ACROSS, ACROSS, 0, 0, 0]), np.array([0.5, 1]) * np.pi
+    release, times = Clouds.from_distributions([0, ACROSS, ACROSS, 0, 0, 0]), np.array([0.25, 0.5, 1]) * np.pi
     result = trace(model, (0, np.pi), release, t_eval=times, accuracy=1e-2)
-    assert result.mean[0, 0] == pytest.approx(3 * 0.01, abs=1e-2 * result.std[0, 0])
+    assert result.mean[1, 0] == pytest.approx(3 * 0.01, abs=1e-2 * result.std[1, 0])

@@ -12,8 +12,7 @@ from sparse_rt._types import Floats, Integers
 _RAMP = 0.15
 # With this squared distance between neighbours, over the area for each, no empty disc is as large as 2.1 such areas.
 _ROUND = 0.45
-# Likewise the cube of that distance in space, and how many strides are tried for it.
-_PACKED, _MOST_TRIED = 0.85, 40
+_MOST_TRIED = 40  # strides along the third axis, of which that with the farthest neighbours is taken
 
 
 def kronecker(numbers: Integers, d: int) -> Floats:
@@ -45,7 +44,9 @@ def lattice(fewest: int, d: int) -> Floats:
         errors[least < least.max()] = np.inf
         # Rounding must not choose among equals.
         ranked = np.argsort(errors.round(9), kind="stable")[: min(_MOST_TRIED, np.isfinite(errors).sum())].tolist()
-        best = next((each for each in ranked if _is_packed([*strides, powers[each]], count)), ranked[0])
+        best = (
+            max(ranked, key=lambda each: _packing([*strides, powers[each]], count)) if len(strides) == 2 else ranked[0]
+        )
         strides.append(int(powers[best]))
         product, least = product * (1 + np.roll(kernel, -best)), np.minimum(least, np.roll(spacing, best))
     shifts = (count * _strides(d)).astype(np.int64)
@@ -75,11 +76,10 @@ def _spacing(strides: Integers, count: int) -> Floats:
     return spacing
 
 
-def _is_packed(strides: list[int], count: int) -> bool:
-    if len(strides) != 3:
-        return True
+def _packing(strides: list[int], count: int) -> int:
+    """The least squared distance in the lattice, times `count` squared."""
     offsets = (np.arange(1, 2 * count ** (2 / 3), dtype=np.int64)[:, None] * strides + count // 2) % count - count // 2
-    return bool((offsets**2).sum(axis=1).min() ** 1.5 >= _PACKED * count**2)
+    return int((offsets**2).sum(axis=1).min())
 
 
 def _factors(number: int) -> set[int]:
