@@ -1,7 +1,8 @@
 """One polynomial of high degree for the paths of all the particles: the difference estimator of survey sampling.
 
-The polynomial is fitted to the states of some scouts. Its mean and covariance over all the particles follow exactly from their
-power sums. What it misses of each scout, had that one been left out of the fit, corrects them and gives the error.
+The polynomial is fitted to the states of some scouts. Its mean and covariance over all the particles follow exactly
+from their power sums. What it misses of each scout, had that one been left out of the fit, corrects them and gives the
+error.
 """
 
 from functools import cache
