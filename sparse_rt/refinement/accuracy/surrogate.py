@@ -171,7 +171,7 @@ class Surrogate:
 
     def _coefficients(self, values: Floats) -> NDArray[np.float32]:
         """Of the monomials (K, any), from values at the samples of the fit."""
-        return (self._from_monomials.T @ ((self._basis * self._root) @ values)).astype(np.float32)
+        return np.asarray(self._from_monomials.T @ ((self._basis * self._root) @ values), np.float32)
 
     def _calibrated(self, means: Floats) -> Floats | None:
         """Positive weights that nearly give the monomials these means, up to the highest degree that allows any."""

@@ -45,7 +45,9 @@ def lattice(fewest: int, d: int) -> Floats:
         # Rounding must not choose among equals.
         ranked = np.argsort(errors.round(9), kind="stable")[: min(_MOST_TRIED, np.isfinite(errors).sum())].tolist()
         best = (
-            max(ranked, key=lambda each: _packing([*strides, powers[each]], count)) if len(strides) == 2 else ranked[0]
+            max(ranked, key=lambda each: _packing([*strides, int(powers[each])], count))
+            if len(strides) == 2
+            else ranked[0]
         )
         strides.append(int(powers[best]))
         product, least = product * (1 + np.roll(kernel, -best)), np.minimum(least, np.roll(spacing, best))
