@@ -54,7 +54,9 @@ class Ladder:
                 of_moments = np.abs(rung.joined - top.joined) * scale
                 chance = np.sqrt(np.square(rung.scatter - top.scatter).sum(axis=0)) * scale
             of_fates = np.abs(rung.shares - top.shares)
-            both = np.block([[[of_moments, of_fates]], [[chance, np.sqrt(of_fates / self._count)]]])
+            # Particles change their fates both ways, so far more may differ than the shares show.
+            differing = np.maximum(of_fates, np.mean(has_landed(rung.last.fates) != has_landed(top.last.fates)))
+            both = np.block([[[of_moments, of_fates]], [[chance, np.sqrt(differing / self._count)]]])
             self._gaps[rung.level] = np.nan_to_num(
                 both / (2.0**-rung.level - 2.0**-top.level), nan=np.inf, posinf=np.inf
             )
