@@ -30,8 +30,10 @@ def curve_shift(coarse: Floats, fine: Floats, sizes: Floats) -> float:
         return 0.0
     worst = 0.0
     for one, other, size in zip(coarse.T, fine.T, sizes, strict=True):
-        places = np.sort(np.concatenate([one, other]))
-        first, second = (np.searchsorted(places, each) / len(places) for each in (one, other))
+        # Ranks are smoothed, or the least shift would count as a whole rank.
+        shares = np.linspace(0, 1, 2 * parts + 1)
+        places = np.sort(np.concatenate([one, other]))[(shares * (2 * len(one) - 1)).astype(int)]
+        first, second = (np.interp(each, places, shares) for each in (one, other))
         most = np.abs(one - other) / (_NARROWEST * size)
         for shifts in np.array_split(np.clip(first - second, -most, most)[np.argsort(first + second)], parts):
             # The median ignores the few whose paths part by chance. Their scatter bounds it by about three deviations.

@@ -60,10 +60,11 @@ class Ladder:
             self._gaps[rung.level] = np.nan_to_num(
                 both / (2.0**-rung.level - 2.0**-top.level), nan=np.inf, posinf=np.inf
             )
-            if (landed := has_landed(rung.last.fates) & has_landed(top.last.fates)).any():
-                coarse, fine = (each.last.packed[landed, : len(position_sizes)] for each in (rung, top))
-                shift = curve_shift(coarse, fine, position_sizes) * landed.mean()
-                self._shifts[rung.level] = shift / (_SHIFT_RATE**-rung.level - _SHIFT_RATE**-top.level)
+        rung = self._rungs[-1]
+        if (landed := has_landed(rung.last.fates) & has_landed(top.last.fates)).any():
+            coarse, fine = (each.last.packed[landed, : len(position_sizes)] for each in (rung, top))
+            shift = curve_shift(coarse, fine, position_sizes) * landed.mean()
+            self._shifts[rung.level] = shift / (_SHIFT_RATE**-rung.level - _SHIFT_RATE**-top.level)
         self._rungs = [*self._rungs[1 - _MOST_RUNGS :], top]
 
     def errors(self, level: int) -> Floats:

@@ -32,8 +32,8 @@ def stratified(key: int, first: int, count: int, turn: int, dimensions: int) -> 
 
 def shifts_of(key: int, fillings: int, dimensions: int) -> NDArray[np.uint32]:
     """The shifts (fillings * NETS, dimensions). None depends on how many are asked for."""
-    rows = [np.random.default_rng([key, net]).bytes(4 * dimensions) for net in range(fillings * NETS)]
-    return np.frombuffer(b"".join(rows), np.uint32).reshape(len(rows), dimensions)
+    drawn = (np.random.default_rng([key, filling]).bytes(4 * dimensions * NETS) for filling in range(fillings))
+    return np.concatenate([np.frombuffer(each, np.uint32).reshape(dimensions, NETS).T for each in drawn])
 
 
 def generators(dimensions: int) -> NDArray[np.uint32]:

@@ -95,7 +95,12 @@ def likely_worst(parts: Floats, biases: Floats | float = 0.0) -> float:
     rivals = np.flatnonzero(biases + _RIVALRY * deviations >= np.max(biases + 2 * deviations))
     rivals = np.append(rivals[:: 1 + len(rivals) // _MOST_ENTRIES], np.argmax(biases + 2 * deviations))
     student = 1 + 1.25 / (groups - 1) + 4.25 / (groups - 1) ** 2
-    errors = student * np.abs(_multipliers()[:, :groups] @ parts[:, rivals]) + biases[rivals]
+    # Skewed parts tell of a tail that the groups have hardly met (the first term of Cornish and Fisher, beyond chance).
+    skew = np.abs(((parts[:, rivals] / np.maximum(deviations[rivals], 1e-300)) ** 3).sum(axis=0))
+    errors = (
+        student * (1 + 1.5 * np.maximum(skew - 3 / groups, 0)) * np.abs(_multipliers()[:, :groups] @ parts[:, rivals])
+        + biases[rivals]
+    )
     return float(np.sort(errors.max(axis=1))[int(_CONFIDENCE * _TRIALS)])
 
 

@@ -77,7 +77,7 @@ def sample_to(
         if excess <= 1 or swarm.count >= most or swarm.failure or not math.isfinite(excess):
             break
         # The error of nets falls a little faster than by the root of their size.
-        wanted = int(swarm.count * min(max(excess**1.8, 1.2), 4))
+        wanted = int(swarm.count * min(max(excess**1.8, 1.1), 3))
     error, shortfall = likely_worst(parts, taken), None
     if excess <= 1 and taken.max() <= _IN_THE_QUIETEST * accuracy:
         error = min(error, accuracy)  # the two bounds differ only by the entries that each leaves out
