@@ -43,4 +43,4 @@ def exchange_moments(spec: Spec) -> tuple[Stages, list[Expr]]:
     wanted = tuple(equation(of, Moment(x[i], member(of, j))) for of in _EXCHANGED)
     components = [each for of in _EXCHANGED for each in members(of, spec.dim)]
     moments = [*map(Mean, components), *(Moment(axis, each) for axis in members(x, spec.dim) for each in components)]
-    return replace(stages, closures=close(wanted, stages.links)), moments
+    return replace(stages, closures=close(wanted, stages.links, spec.turbulent)), moments
