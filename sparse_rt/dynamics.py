@@ -20,7 +20,7 @@ from sparse_rt.native.isa import current_isa
 from sparse_rt.walls import Wall
 
 # Sums of sines and low powers vary everywhere, so step control sees their features coming.
-_MAY_LEVEL_OFF = re.compile(r"\b(?:exp|tanh|cosh|erf|abs|min|max|where)\b|[<>]|(?:\*\*|\^)(?!\s*\d\b)")
+_MAY_LEVEL_OFF = re.compile(r"\b(?:exp|tanh|atan|cosh|erf|abs|min|max|where)\b|[<>]|(?:\*\*|\^)(?!\s*\d\b)")
 
 
 class Dynamics:
@@ -40,7 +40,8 @@ class Dynamics:
         diffuses: Whether any of those may be above zero.
         turbulent: Whether the particles see a fluctuating velocity.
         noisy: Whether they have either kind of noise.
-        may_hide_gusts: Whether the flow may be flat on both sides of a short feature, so that a step can leap it.
+        may_hide_gusts: Whether the flow may be flat on both sides of a short feature, so that a step can leap it
+            and a cloud's centre can miss it.
         never_negative: The argument and our name of each formula that must not be negative, and is no constant.
         evaporates: Whether the size is a state.
         shrinking_state: The place of that state, `d2_ratio`, or None.

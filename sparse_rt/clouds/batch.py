@@ -135,7 +135,9 @@ class Batch:
     def evenly_by_weight(self, count: int) -> Integers:
         """The indices of `count` clouds, each of which stands for an equal share of the weight. Some may repeat."""
         below = np.cumsum(self.weight)
-        return np.asarray(np.searchsorted(below, (np.arange(count) + 0.5) / count * below[-1]))
+        # Equal strides would pick one column of a lattice, so each is offset by the golden ratio.
+        offsets = (0.5 + np.arange(count) * (5**0.5 - 1) / 2) % 1
+        return np.asarray(np.searchsorted(below, (np.arange(count) + offsets) / count * below[-1]))
 
     def take(self, index: Any) -> Self:
         """The clouds that a slice, a mask or an array of indices picks, as Gaussians."""

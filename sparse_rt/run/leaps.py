@@ -13,20 +13,24 @@ from sparse_rt.run.request import Request
 from sparse_rt.tracing import advance
 from sparse_rt.tracing.stepping import leg_ends
 
-_SCOUTS, _SHORT_STEPS, _SHORTER_STEPS = 4, 128, 512
+_SCOUTS, _SCOUTS_IN_A_FIELD, _SHORT_STEPS, _SHORTER_STEPS = 32, 8, 128, 512
 _WORTH_CHECKING = 0.05
+
+
+def may_hide_features(request: Request) -> bool:
+    """Whether to trace again in search of them, which must not call a user's solver or read frames a second time."""
+    dynamics = request.dynamics
+    if not dynamics.may_hide_gusts or any(carrier.calls_python for carrier in dynamics.outside):
+        return False
+    return len(leg_ends(dynamics, request.t_span)) < FRAMES_KEPT
 
 
 def leapt(request: Request, result: Result) -> str | None:
     """A warning if shorter steps change the result by more than about a tenth."""
     dynamics, release, stepping = request.dynamics, request.release, request.stepping
-    # Tracing again must not call a user's solver, or read frames a second time.
-    costly = any(carrier.calls_python for carrier in dynamics.outside)
-    if not dynamics.may_hide_gusts or costly or len(leg_ends(dynamics, request.t_span)) >= FRAMES_KEPT:
+    if not may_hide_features(request) or not result.success or not len(result.t):
         return None
-    if not result.success or not len(result.t):
-        return None
-    scouts = np.unique(release.evenly_by_weight(_SCOUTS))
+    scouts = np.unique(release.evenly_by_weight(_SCOUTS_IN_A_FIELD if dynamics.outside else _SCOUTS))
     start, end, ended = request.t_span[0], result.t[-1], batch_of(result.clouds[-1]).take(scouts)
     lasted = np.where(ended.fates.status == Status.MOVING, end, np.nan_to_num(ended.fates.stop_time, nan=end))
     flight = float(np.abs(lasted - start).max())

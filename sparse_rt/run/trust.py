@@ -12,6 +12,7 @@ import numpy as np
 from sparse_rt.clouds import batch_of
 from sparse_rt.result import Result
 from sparse_rt.run.comparison import GLANCE, THOROUGH, TOO_LARGE, USUAL, Rounds, compared, tolerance
+from sparse_rt.run.leaps import may_hide_features
 from sparse_rt.run.request import Request
 from sparse_rt.tracing.doubt import Doubt
 
@@ -25,7 +26,7 @@ _WORTH_CHECKING_AT_WALLS = 1e-4
 _SURELY_WRONG = 0.3
 # So many deviations from a cloud's mean, and the share of it that lies further out.
 _REACH, _BEYOND_REACH = 3, 0.003
-_MOST_PROBED = 64
+_MOST_PROBED, _MANY_CLOUDS = 64, 256
 
 
 def distrust(request: Request, result: Result, memo: Sequence[Any] | None) -> str | None:
@@ -34,10 +35,15 @@ def distrust(request: Request, result: Result, memo: Sequence[Any] | None) -> st
     if doubt.wall <= _WORTH_CHECKING_AT_WALLS and (share := _hemmed_in(request, result)):
         doubt = doubt._replace(wall=max(doubt.wall, _BEYOND_REACH * share), straddling=share, straddling_at=np.nan)
     bounced = _may_have_bounced(request, result)
-    if not result.success or not (memo or bounced or doubt.wall):
+    # A thin layer may lie within a cloud, yet between the places at which the stepper looks.
+    unseen = may_hide_features(request) and (request.dynamics.noisy or bool(request.release.has_spread.any()))
+    if not result.success or not (memo or bounced or unseen or doubt.wall):
         return None
     share = _doubted_variance(request, result, doubt)
-    if not (rounds := _rounds(request, result, doubt, share, bounced)):
+    rounds = _rounds(request, result, doubt, share, bounced)
+    if unseen and rounds in ((), GLANCE):
+        rounds = GLANCE if len(request.release) >= _MANY_CLOUDS else USUAL
+    if not rounds:
         return None
     try:
         found = compared(request, result, rounds)
@@ -47,12 +53,12 @@ def distrust(request: Request, result: Result, memo: Sequence[Any] | None) -> st
         found = None
     if found is None:
         unsure = share > _SURELY_WRONG or doubt.wall > 0.02
-        return f"the result may be far off: {_cause(doubt)}. {_remedy(request)}" if unsure else None
+        return f"the result may be far off: {_cause(request, doubt)}. {_remedy(request)}" if unsure else None
     if found.error <= TOO_LARGE:
         return None
     return (
-        f"the result cannot be trusted from t = {found.t:g} on: {_cause(doubt)}. Against particles of the same "
-        f"release, {found.what}. {_remedy(request)}"
+        f"the result cannot be trusted from t = {found.t:g} on: {_cause(request, doubt)}. Against particles of "
+        f"the same release, {found.what}. {_remedy(request)}"
     )
 
 
@@ -112,7 +118,7 @@ def _doubted_variance(request: Request, result: Result, doubt: Doubt) -> float:
     return float(np.max((np.array(doubt.variances) / size**2)[:kept]))
 
 
-def _cause(doubt: Doubt) -> str:
+def _cause(request: Request, doubt: Doubt) -> str:
     causes, negligible = [], 0.01 * max(doubt.outgrown, doubt.straddling)
     if doubt.outgrown > negligible:
         causes.append(
@@ -121,8 +127,9 @@ def _cause(doubt: Doubt) -> str:
         )
     if doubt.straddling > negligible:
         when = "" if np.isnan(doubt.straddling_at) else f", the first at about t = {doubt.straddling_at:.3g}"
+        limit = "a wall, or a size of zero," if request.dynamics.size_stop else "a wall"
         causes.append(
-            f"clouds with {_percent(doubt.straddling)} of the weight reached across a wall that only some of their "
+            f"clouds with {_percent(doubt.straddling)} of the weight reached across {limit} that only some of their "
             f"particles meet{when}"
         )
     return ", and ".join(causes) or "the clouds, with 100% of the weight, are too few to follow their particles"

@@ -172,3 +172,33 @@ def test_a_cloud_that_outgrows_the_flow_only_at_the_very_end_warns(method, rtol)
     with pytest.warns(UserWarning, match="cannot be trusted"):
         result = trace(abc_model(), (0, 8), release, method=method, rtol=rtol)
     assert np.abs(result.std[-1] ** 2 / trace(abc_model(), (0, 8), points).std[-1] ** 2 - 1).max() > 0.15
+
+
+@pytest.mark.parametrize(
+    ("shear", "exact"),
+    [
+        ("tanh((x - 1) / 0.03) + 0.2 * x", lambda x: np.tanh((x - 1) / 0.03) + 0.2 * x),
+        ("atan((x + 2) / 0.001) + 0.2 * x", lambda x: np.arctan((x + 2) / 0.001) + 0.2 * x),
+        ("5 * abs(x - 2.2) + 5.2 * x", lambda x: 5 * np.abs(x - 2.2) + 5.2 * x),
+    ],
+)
+@pytest.mark.parametrize("divisions", [1, 3])
+def test_a_layer_within_a_cloud_but_off_its_centre_warns(shear, exact, divisions):
+    """x never changes, so each particle reaches the speed of its own layer."""
+    release = Clouds.from_distributions({"x": stats.norm(), "y": 0}, divisions)
+    with warnings.catch_warnings(record=True, action="always") as said:
+        result = trace(Model([0, shear], St=0.1), (0, 3), release)
+    error = abs(result.cov[-1, 3, 3] / exact(stats.norm.ppf((np.arange(10**5) + 0.5) / 10**5)).var() - 1)
+    assert said or error < 0.15
+
+
+def test_a_gust_that_meets_one_side_of_a_lattice_of_clouds_is_not_leapt_in_silence():
+    """A tenth of the weight gets an impulse of √π / St."""
+    release, leaps = Clouds.from_distributions({"x": stats.uniform(), "y": stats.uniform(), "up": 1}, 20), 0
+    for at in (3.3, 4.9, 6.37, 8.1):
+        model = Model([1, "100 * exp(-((t - at) / 0.01)**2) * (x - t > 0.9)"], St=5, parameters={"at": at})
+        with warnings.catch_warnings(record=True, action="always") as said:
+            vp = trace(model, (0, 10), release).mean[-1, 3]
+        leaps += (wrong := vp != pytest.approx(0.1 * np.pi**0.5 / 5 * np.exp((at - 10) / 5), rel=0.01))
+        assert ["leapt a gust" in str(each.message) for each in said] == [True] * wrong
+    assert leaps
