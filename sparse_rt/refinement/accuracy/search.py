@@ -123,6 +123,7 @@ class Search:
         self._shares = given.weight / given.weight.sum()
         self._others = np.setdiff1d(np.arange(len(given)), population.roots, assume_unique=True)
         self.failure: str | None = None
+        self._has_looked_for_gusts = False
         scouts = 3 * min(2 / accuracy, MOST_SCOUTS)
         self._skips_search = scouts > MOST_SCOUTS and count < 2 * scouts and self._budget.allows(count)
         self._finest = _COARSE if self._skips_search else max(accuracy / 2, 1 / MOST_SCOUTS)
@@ -167,6 +168,9 @@ class Search:
     def _review(self, found: Found, pilot: Batch) -> float:
         """The error of the time steps where the search has been. They are tightened if it is too large."""
         points = found.points
+        if not self._has_looked_for_gusts:
+            steps.look_for_gusts(self._trials, self._population, points, self._yardstick.deviation, self._accuracy)
+            self._has_looked_for_gusts = True
         count = _REVIEWERS_IF_SMOOTH if points.deferred and found.total is not None else _REVIEWERS
         reviewers = steps.representatives(self._population, points.coordinates, points.share, count, evenly=0.5)
         reviewers, deviation = reviewers if len(reviewers) else pilot, self._yardstick.deviation

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparse_rt._types import Flags, Floats
+from sparse_rt._types import Flags, Floats, Integers
 from sparse_rt.clouds import Batch, Status
+from sparse_rt.refinement.accuracy.answer import Points
 from sparse_rt.refinement.accuracy.populations.population import Population
 from sparse_rt.refinement.accuracy.trials import Trials
 from sparse_rt.refinement.accuracy.yardstick import largest, largest_deviation, packed_scale
@@ -31,6 +32,8 @@ _EASY = 150
 # From this accuracy up, the fifth order takes fewer evaluations than the fewest steps of the eighth.
 _LOW_ORDER_FROM = 3e-3
 _FINELY_TRACED = 16
+# A gust is looked for again with so many points, or fewer in a field. Where there is one, a flight has so many steps.
+_WITNESSES, _WITNESSES_IN_A_FIELD, _STEPS_IF_GUSTY = 192, 48, 128
 # Neighbours take the same steps, so they all meet a gust or all leap it. A cap and a tolerance of so many times their
 # own move the steps, and try it anew.
 _LOOSER = (1, 1.4, 1.9, 2.6, 3.5, 4.7, 6.3, 8.5, 11, 15, 21, 28)
@@ -143,45 +146,93 @@ def _capped(stepping: Stepping, cap: float) -> Stepping:
 
 def _cap_steps(trials: Trials, pilot: Batch, loose: Trajectories, accuracy: float) -> bool:
     """Cap the trials' steps until a few points end where far shorter steps take them. Say if that changes the run."""
-    (start, end), n = trials.t_span, trials.n
-    if not (span := abs(end - start)):
+    if not (flight := _flight(trials, loose)):
         return False
-    # Where most particles end early, the span says nothing of their flight.
-    lives = np.sort(np.where(loose.status == Status.MOVING, span, np.nan_to_num(np.abs(loose.stop_time - start))))
-    flight = max(float(lives[int(0.9 * len(lives))]), span / 64)
     easy = loose.nfev < _EASY * len(pilot)
-    finest = flight / (
-        _FINEST_STEPS // 8 if any(each.calls_python for each in trials.dynamics.outside) else _FINEST_STEPS
-    )
     stepping = _capped(trials.stepping, flight / (_STEPS_IF_EASY if easy else _FEWEST_STEPS))
     few = pilot.take(np.unique(np.linspace(0, len(pilot) - 1, _FINELY_TRACED).astype(np.int64)))
+    # Only a run with many steps can have met something brief, and it may have done so by luck.
+    by_luck = stepping.max_step < trials.stepping.max_step and loose.nfev > 2 * _EASY * len(pilot)
+    allowed = SHARE * accuracy * largest_deviation(loose.joined, trials.n)
+    trials.stepping = _without_leaps(trials, few, stepping, flight, allowed, by_luck=by_luck)
+    return easy or trials.stepping is not stepping or stepping.method == "RK4"
+
+
+def look_for_gusts(trials: Trials, population: Population, points: Points, deviation: Floats, accuracy: float) -> None:
+    """Cap the steps if a gust that meets only a little of the release, and so none of the pilot, can be leapt.
+
+    Points that have met it end far from where a linear map would put them. Others are tried in case all have leapt it.
+    """
+    dynamics, stepping = trials.dynamics, trials.stepping
+    if not dynamics.may_hide_gusts or any(each.calls_python for each in dynamics.outside) or not len(points.share):
+        return
+    count = _WITNESSES_IN_A_FIELD if dynamics.outside else _WITNESSES
+    some = representatives(population, points.coordinates, points.share, count, evenly=0.5)
+    if not (flight := _flight(trials, trials.joined(some, stepping))):
+        return
+    witnesses = Batch.concatenate([some, population.points(points.coordinates[_strays(points)])])
+    by_luck = stepping.max_step > 1.01 * flight / _STEPS_IF_GUSTY
+    safe = _without_leaps(trials, witnesses, stepping, flight, 10 * SHARE * accuracy * deviation, by_luck=by_luck)
+    if safe is not stepping:
+        trials.stepping = _capped(safe, flight / _STEPS_IF_GUSTY)
+
+
+def _strays(points: Points) -> Integers:
+    """The few points whose last states are furthest from a linear function of their places in the release."""
+    along = np.column_stack([np.ones(len(points.share)), points.coordinates - points.coordinates.mean(axis=0)])
+    along /= np.abs(along).max(axis=0) + 1e-300
+    last = np.nan_to_num(points.paths.last[points.index], posinf=0, neginf=0)
+    misfit = last - along @ np.linalg.lstsq(along.T @ along, along.T @ last, rcond=None)[0]
+    return np.argsort(np.max(np.abs(misfit) / (last.std(axis=0) + 1e-300), axis=1))[-_FINELY_TRACED:]
+
+
+def _flight(trials: Trials, traced: Trajectories) -> float:
+    """How long most of these points move. Where they end early, the span says nothing of that."""
+    start, end = trials.t_span
+    span = abs(end - start)
+    lives = np.sort(np.where(traced.status == Status.MOVING, span, np.nan_to_num(np.abs(traced.stop_time - start))))
+    return max(float(lives[int(0.9 * len(lives))]), span / 64)
+
+
+def _without_leaps(
+    trials: Trials, few: Batch, stepping: Stepping, flight: float, allowed: Floats, *, by_luck: bool
+) -> Stepping:
+    """The stepping itself if it takes the points to within `allowed` of the finest steps, or else a capped one.
+
+    If they may have got there `by_luck`, looser steps must do so too.
+    """
+    slow = any(each.calls_python for each in trials.dynamics.outside)
+    finest, span = flight / (_FINEST_STEPS // 8 if slow else _FINEST_STEPS), abs(trials.t_span[1] - trials.t_span[0])
+    if stepping.max_step <= finest:
+        return stepping
 
     def paths(each: Stepping) -> Floats:
         patient = each._replace(max_steps=each.max_steps + int(2 * span / finest))
-        return trials.history(few, patient).history[..., :n]
+        return trials.history(few, patient).history[..., : trials.n]
 
-    leapt = False
-    if stepping.max_step > finest:
-        fine = paths(_capped(tighter(tighter(stepping)), finest)._replace(low_order=True))
-        allowed = SHARE * accuracy * largest_deviation(loose.joined, n)
-        allowed += (
-            30 * (stepping.atol + stepping.rtol * np.abs(fine).max(axis=(0, 1))) * (allowed == 0)
-            + _ROUNDING * np.abs(fine).max()
-        )
-        while stepping.max_step > finest:
-            gap = np.abs(paths(tighter(tighter(stepping))) - fine).max(axis=(0, 1))
-            # An error that falls with the tolerance is no leap.
-            if (gap <= allowed).all() or (gap <= allowed + np.abs(paths(stepping) - fine).max(axis=(0, 1)) / 10).all():
-                break
-            stepping, leapt = _capped(stepping, stepping.max_step / 2), True
-        # Only a run with many steps can have met something brief, and it may have done so by luck.
-        is_ours = stepping.max_step < trials.stepping.max_step and stepping.method != "RK4"
-        if is_ours and not leapt and loose.nfev > 2 * _EASY * len(pilot):
-            gaps = np.array([np.abs(paths(_looser(stepping, each)) - fine).max(axis=(0, 1)) for each in _LOOSER])
-            leapt = bool((gaps > 10 * allowed + 3000 * gaps.min(axis=0)).any())
+    fine, leapt = paths(_capped(tighter(tighter(stepping)), finest)._replace(low_order=True)), False
+    noise = 30 * (stepping.atol + stepping.rtol * np.abs(fine).max(axis=(0, 1)))
+    allowed = allowed + noise * (allowed == 0) + _ROUNDING * np.abs(fine).max()
+
+    def gaps(each: Stepping) -> Floats:
+        return np.asarray(np.abs(paths(each) - fine).max(axis=0))
+
+    while stepping.max_step > finest:
+        gap = gaps(tighter(tighter(stepping)))
+        # An error that falls with the tolerance is no leap.
+        if (gap <= allowed).all() or (gap <= allowed + gaps(stepping).max(axis=0) / 10).all():
+            break
+        stepping, leapt = _capped(stepping, stepping.max_step / 2), True
+    if by_luck and not leapt and stepping.method != "RK4":
+        tight = stepping if stepping.rtol <= _DEFAULT_RTOL else _with_rtol(stepping, _DEFAULT_RTOL)
+        looser = np.array([gaps(_looser(tight, each)) for each in _LOOSER])
+        leapt = bool((looser > 10 * allowed + 3000 * np.minimum(looser.min(axis=0), gap)).any())
     # A cap that these few only just pass would let others leap.
-    trials.stepping = _capped(stepping, max(stepping.max_step / 3, finest)) if leapt else stepping
-    return easy or leapt or stepping.method == "RK4"
+    return _capped(stepping, max(stepping.max_step / 3, finest)) if leapt else stepping
+
+
+def _with_rtol(stepping: Stepping, rtol: float) -> Stepping:
+    return stepping._replace(rtol=rtol, atol=stepping.atol * rtol / stepping.rtol)
 
 
 def _spread(trials: Trials, points: Batch, loose: Floats, tight: Floats) -> tuple[Floats, Flags]:
