@@ -168,12 +168,12 @@ def test_a_gust_that_the_first_trials_meet_by_luck_is_leapt_by_no_particle(when)
 def test_a_gust_that_meets_a_few_percent_of_the_particles_is_leapt_by_none(seed):
     """Without drag, vp is the integral of the force. Its slow part gives each particle steps of its own."""
     rng = np.random.default_rng(seed)
-    force = "40*exp(-((t - when)/0.01)**2 - ((x - where)/0.3)**2) + 0.05*sin(t + x)"
-    when, where, z = rng.uniform(1, 8), rng.uniform(2, 2.6), np.zeros((3000, 4))
+    force = "40*exp(-((t - when)/0.01)**2 - ((x - side)/0.3)**2) + 0.05*sin(t + x)"
+    when, side, z = rng.uniform(1, 8), rng.uniform(2, 2.6), np.zeros((3000, 4))
     z[:, :2] = rng.normal(0, [1, 0.1], (3000, 2))
-    model = Model([0, 0], 1e30, acceleration=[0, force], parameters={"when": when, "where": where})
+    model = Model([0, 0], 1e30, acceleration=[0, force], parameters={"when": when, "side": side})
     result, x = trace(model, (0, 10), Clouds.from_particles(z), accuracy=1e-2), z[:, 0]
-    vp = 0.4 * np.sqrt(np.pi) * np.exp(-(((x - where) / 0.3) ** 2)) + 0.05 * (np.cos(x) - np.cos(10 + x))
+    vp = 0.4 * np.sqrt(np.pi) * np.exp(-(((x - side) / 0.3) ** 2)) + 0.05 * (np.cos(x) - np.cos(10 + x))
     assert result.cov[-1, 3, 3] == pytest.approx(vp.var(), rel=1e-2)
 
 
