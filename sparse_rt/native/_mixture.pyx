@@ -22,7 +22,7 @@ cdef extern from "mixture/mixture.h" nogil:
         int8_t *status
         int32_t *cause
     ctypedef struct mixture_notes:
-        double landed_deviation, landing_error, sketched, overlooked
+        double landed_deviation, landing_error, unblurred, sketched, overlooked, pierced
     ctypedef struct mixture_flight:
         void *advance
         void *rates
@@ -95,7 +95,10 @@ cdef class Mixture:
 
     @property
     def wall_doubts(self):
-        return self.c.notes.landed_deviation, self.c.notes.landing_error, self.c.notes.sketched, self.c.notes.overlooked
+        cdef const mixture_notes *notes = self.c.notes
+        return (
+            notes.landed_deviation, notes.landing_error, notes.unblurred, notes.sketched, notes.overlooked, notes.pierced
+        )
 
     @property
     def failure(self):

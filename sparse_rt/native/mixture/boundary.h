@@ -242,8 +242,42 @@ static double absorbing_image(const beside_wall *here, double velocity_variance,
 static void note_landing(mixture_flight *f, const beside_wall *here, double weight, double velocity_variance, double length) {
     const double share = weight / f->whole_weight, memory = here->eddy_time + here->response_time;
     f->notes->landed += share, f->notes->landed_memory += share * log(memory);
+    f->notes->unblurred += share * square(memory / (memory + fabs(f->t - f->plan.t_start)));
     f->notes->landed_deviation += share * sqrt(velocity_variance);
     f->notes->landing_error += share * sqrt(velocity_variance) * lesser(0.7, square(length / memory) * (0.03 + 0.7 * square(length / memory)));
+}
+
+/* Whether the straight path between two positions, at which a formula falls and rises, goes through its wall. */
+static int goes_through(const mixture_flight *f, const double *cloud, long surface, const double *from, const double *moved) {
+    const long dim = f->system->dim;
+    double falling = 0, place[3];
+    for (double part = 0.5; part > 1e-7; part /= 2) {
+        EACH(i, dim) place[i] = from[i] + (falling + part) * moved[i];
+        const wall_contact there = formula_plane(f->system, f->t, cloud, place, surface);
+        if (!(there.distance > 1e-6 * sqrt(dot(moved, moved, dim)))) return 1;
+        falling += dot(there.normal, moved, dim) < 0 ? part : 0;
+    }
+    return 0;
+}
+
+/* A wall is taken to fill all that lies behind its plane. Note the weight that has reached the fluid behind a thin one:
+ * the mean in this stretch, or a tail, which a split or a merge can then leave there. */
+static void note_thin_wall(mixture_flight *f, long index, const plane *p, const double *before) {
+    const long dim = f->system->dim, surface = p->contact.surface;
+    if (surface < 0 || f->walls_are_flat || p->turning > MOST_TURNING_ACROSS) return;
+    const double *cloud = cloud_in(f, &f->moving, index), *normal = p->contact.normal, share = f->moving.weight[index] / f->whole_weight;
+    double moved[3], place[3], tail[3];
+    EACH(i, dim) moved[i] = cloud[i] - before[i];
+    if (p->contact.distance > 0 && dot(moved, normal, dim) > p->contact.distance) {
+        const wall_contact earlier = formula_plane(f->system, f->t, cloud, before, surface);
+        if (earlier.distance > 0 && dot(earlier.normal, moved, dim) < 0 && goes_through(f, cloud, surface, before, moved)) f->notes->pierced += share;
+    }
+    /* A round obstacle that keeps what arrives has an axis for the way round it, so its sides are not merged. */
+    if (!(fabs(p->contact.distance) < TAIL_REACH * p->deviation) || (p->turning > 0 && !f->system->walls[p->contact.wall].bounces)) return;
+    tail_moments(-p->contact.distance / p->deviation, 0, tail);
+    EACH(i, dim) place[i] = cloud[i] - (p->contact.distance - p->sag + 2 * p->deviation * tail[1] / tail[0]) * normal[i];
+    const wall_contact behind = formula_plane(f->system, f->t, cloud, place, surface);
+    if (behind.distance > 0 && dot(behind.normal, normal, dim) < 0) f->notes->pierced += share * tail[0];
 }
 
 /* A wall is taken for a plane. Note the weight that meets one which curves away within the cloud's width, or which the
@@ -403,7 +437,8 @@ static int apply_walls(mixture_flight *f, double length) {
             double seen[3];
             memcpy(seen, cloud, (size_t)dim * sizeof(double));
             again = 0;
-            for (int c = 0; c < count && !round && length > 0; c++) note_small_wall(f, k, planes + c, before, travel, length);
+            for (int c = 0; c < count && !round && length > 0; c++)
+                note_small_wall(f, k, planes + c, before, travel, length), note_thin_wall(f, k, planes + c, before);
             for (plane *p = planes; p < planes + count && pool->weight[k] > 0; p++) {
                 p->contact.distance += dot(p->contact.normal, cloud, dim) - dot(p->contact.normal, seen, dim);
                 p->deviation = sqrt(variance_along(n, cloud, 0, dim, p->contact.normal));

@@ -1,5 +1,8 @@
 /* The walls near a cloud, each as a plane. */
 
+/* The cosine between two normals above which they are of one face. */
+#define SAME_FACE 0.95
+
 typedef struct {
     wall_contact contact; /* its distance is the mean over the cloud's particles */
     double deviation;     /* of the cloud, along the normal */
@@ -32,7 +35,8 @@ static void follow_formula(const sparse_system *system, double t, const double *
     const long n = system->n, dim = system->dim;
     wall_contact *contact = &p->contact;
     const double scale = fabs(contact->distance) + position_deviation(system, cloud);
-    double foot[3], left[3][3];
+    const wall_contact first = *contact;
+    double foot[3], left[3][3], away[3];
     EACH(i, dim) foot[i] = start[i];
     for (int round = 0; round < 6 && fabs(contact->distance) > 1e-3 * scale; round++) {
         double next[3];
@@ -42,6 +46,11 @@ static void follow_formula(const sparse_system *system, double t, const double *
         *contact = nearer, memcpy(foot, next, sizeof foot);
     }
     move_along(foot, contact, -contact->distance, dim);
+    /* Off a convex edge the way ends on a face whose plane may pass right through the cloud. Take the one that faces it. */
+    EACH(i, dim) away[i] = start[i] - foot[i];
+    const double gap = sqrt(dot(away, away, dim));
+    if (first.distance > 0 && dot(first.normal, contact->normal, dim) < SAME_FACE && dot(away, contact->normal, dim) < SAME_FACE * gap)
+        EACH(i, dim) contact->normal[i] = away[i] / gap;
     contact->distance = dot(contact->normal, cloud, dim) - dot(contact->normal, foot, dim);
 
     double along[n];

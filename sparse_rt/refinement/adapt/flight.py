@@ -26,6 +26,7 @@ from sparse_rt.tracing.threads import usable_cores
 
 DEFAULT_MAX_CLOUDS = 1000
 _MOST_OVERLOOKED = 0.1  # at spheres and cylinders, the share that they stop is too large by less than this
+_MOST_PIERCED = 0.01
 _CLOUDS_A_THREAD = 256  # with fewer, a stretch is over before the thread has woken
 
 
@@ -38,7 +39,7 @@ class Output(NamedTuple):
     nfev: int  # since the last output
     failure: str | None
     memo: dict[str, Any]  # plain numbers, which with the clouds are all that it takes to go on from here
-    wall_doubts: tuple[float, ...]  # `landed_deviation`, `landing_error`, `sketched`, `overlooked` of mixture.h
+    wall_doubts: tuple[float, ...]  # some of the notes of mixture.h, as `Mixture.wall_doubts` lists them
 
 
 def adapted_outputs(
@@ -149,7 +150,13 @@ class _Flight:
             clouds = self._queue.shown_with(clouds, mixture.t, max(self._most // 4, 1))
         nfev, self._counted = mixture.nfev - self._counted, mixture.nfev
         memo: dict[str, Any] = {"notes": mixture.notes.tolist()}
-        if (overlooked := mixture.wall_doubts[3]) > _MOST_OVERLOOKED:
+        *_, overlooked, pierced = mixture.wall_doubts
+        if pierced > _MOST_PIERCED:
+            memo["shortfall"] = (
+                "the result may be far off: clouds reached through a thin wall, which mixes up its two sides. "
+                "Replace adapt=True by an accuracy, such as accuracy=1e-2, or by samples"
+            )
+        elif overlooked > _MOST_OVERLOOKED:
             memo["shortfall"] = (
                 f"the shares of the fates may be off by a tenth: {min(overlooked, 1):.0%} of the weight met a wall in "
                 "clouds too wide for it. Raise max_clouds, or replace adapt=True by an accuracy, such as accuracy=1e-2"

@@ -18,6 +18,7 @@ _STEPS_A_STRETCH = 2000  # a cloud that needs more has run away
 # What no budget has been seen to remove: of the deviation of the velocity with which turbulence lands particles, and
 # where they bounce with a loss.
 _ON_ARRIVAL, _SKETCHED = 0.003, 0.3
+_UNBLURRED = 0.04  # the same, of the share that lands while the velocity at release is still remembered
 _LEVERAGE = 10  # the few particles that a small wall stops lie far from the rest, and weigh so much more in a variance
 
 
@@ -74,10 +75,10 @@ def traced_level(
     if failed:
         return level
     scale = yardstick(problem, level.joined)[: release.n]
-    landed_deviation, landing_error, sketched, overlooked = output.wall_doubts
+    landed_deviation, landing_error, unblurred, sketched, overlooked, pierced = output.wall_doubts
     of_velocity = scale[dynamics.velocity].max()
-    at_walls = _ON_ARRIVAL * landed_deviation * of_velocity + _SKETCHED * min(sketched, 1)
-    hidden = landing_error * of_velocity + _LEVERAGE * overlooked
+    at_walls = _ON_ARRIVAL * landed_deviation * of_velocity + _UNBLURRED * unblurred + _SKETCHED * min(sketched, 1)
+    hidden = landing_error * of_velocity + _LEVERAGE * (overlooked + pierced)
     return level._replace(of_laws=float(np.max(change * scale)), of_walls=float(at_walls), hidden=float(hidden))
 
 
