@@ -26,7 +26,7 @@ from sparse_rt.tracing.threads import usable_cores
 
 DEFAULT_MAX_CLOUDS = 1000
 _MOST_OVERLOOKED = 0.1  # at spheres and cylinders, the share that they stop is too large by less than this
-_MOST_PIERCED = 0.01
+_MOST_PIERCED = 0.003  # the error is up to ten times this share
 _CLOUDS_A_THREAD = 256  # with fewer, a stretch is over before the thread has woken
 
 
