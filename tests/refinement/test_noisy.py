@@ -140,11 +140,14 @@ def test_tracers_that_are_well_mixed_stay_so(noise):
 
 
 @pytest.mark.slow
-def test_a_wire_that_is_thinner_than_the_clouds_is_not_missed():
+@pytest.mark.parametrize("radius", [0.015, 0.02])
+def test_a_wire_that_is_thinner_than_the_clouds_is_not_missed(radius):
     wind, release = Model([1, 0], 0.5, diffusivity=1e-9), Clouds.from_distributions([0, stats.norm(0, 0.5), 1, 0])
-    wire = "(x - 3)**2 + (y - 0.2)**2 - 0.02**2"
+    wire = f"(x - 3)**2 + (y - 0.2)**2 - {radius}**2"
     result = trace(wind, (0, 6), release, stop=wire, accuracy=5e-2, max_step=0.02)
-    assert result.fates[wire][-1] == pytest.approx(np.diff(stats.norm(0, 0.5).cdf([0.18, 0.22]))[0], rel=0.1)
+    share = np.diff(stats.norm(0, 0.5).cdf([0.2 - radius, 0.2 + radius]))[0]
+    assert result.fates[wire][-1] == pytest.approx(share, rel=0.1)
+    assert result.cov[-1, 0, 0] == pytest.approx(9 * share * (1 - share), rel=5e-2)
 
 
 def test_a_brief_gust_is_not_leapt():

@@ -20,6 +20,8 @@ _STEPS_A_STRETCH = 2000  # a cloud that needs more has run away
 _ON_ARRIVAL, _SKETCHED = 0.003, 0.3
 _UNBLURRED = 0.04  # the same, of the share that lands while the velocity at release is still remembered
 _LEVERAGE = 10  # the few particles that a small wall stops lie far from the rest, and weigh so much more in a variance
+# Splitting leaves ripples of this size in the density, which a wall samples if some share has found it too small.
+_RIPPLES, _SMALL_WALL = 0.13, 1e-3
 
 
 class Level(NamedTuple):
@@ -78,8 +80,16 @@ def traced_level(
     landed_deviation, landing_error, unblurred, sketched, overlooked, pierced = output.wall_doubts
     of_velocity = scale[dynamics.velocity].max()
     at_walls = _ON_ARRIVAL * landed_deviation * of_velocity + _UNBLURRED * unblurred + _SKETCHED * min(sketched, 1)
+    if overlooked > _SMALL_WALL:
+        at_walls += _RIPPLES * _ended_share_of_variance(output.clouds, output.joined, scale)
     hidden = landing_error * of_velocity + _LEVERAGE * (overlooked + pierced)
     return level._replace(of_laws=float(np.max(change * scale)), of_walls=float(at_walls), hidden=float(hidden))
+
+
+def _ended_share_of_variance(clouds: Batch, joined: Floats, scale: Floats) -> float:
+    """The most that the clouds which have ended add to a state's variance, by their distance from the mean."""
+    offsets = (clouds.mean - joined[: clouds.n]) * scale
+    return float(np.max((clouds.weight * ~clouds.moving) @ offsets**2) / clouds.weight.sum())
 
 
 def gaps(problem: Problem, level: Level, joined: Floats, fates: Floats) -> tuple[Floats, Floats]:
