@@ -2,7 +2,8 @@
 
 A particle's noise is its first fluctuation, and its Brownian increments over a few spells of its flight. The outputs of
 some scouts are regressed on those, and the directions that explain most become the axes of native/walk/guide.h. Any
-axes give a particle the same law, so bad ones only cost time.
+axes give a particle the same law, so bad ones only cost time. Whether and where particles land come first, each with
+an axis of its own: a curve jumps with them, and nets even out a jump only if it lies in few of their coordinates.
 """
 
 from dataclasses import replace
@@ -10,8 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from sparse_rt._types import Floats
+from sparse_rt.clouds import Batch
 from sparse_rt.clouds.drawing import Drawing
 from sparse_rt.clouds.packing import slots
+from sparse_rt.sampling.deposit import has_landed
 from sparse_rt.sampling.steps import Pilot, stepping_at
 from sparse_rt.sampling.strata import NETS, generators, shifts_of, stratified
 from sparse_rt.sampling.swarm import Problem, Stream
@@ -21,6 +24,8 @@ from sparse_rt.tracing.stepping import Guide
 _INCREMENTS = 24
 _OUTLASTED = 0.95  # the share of the flights that the spells span
 _MOST_OUTPUTS, _MOST_SCOUTS = 6, 4096
+_SURE = 1.5  # times the slope that chance gives
+_SAME_PLACE = 4  # decimals of the position's size: where particles land across a wall is a matter of rounding
 
 
 class Guiding:
@@ -52,7 +57,8 @@ class Guiding:
         released, motion = self.drawing.dimensions, slice(2 * dynamics.dim)
         uniform = stratified(scouts.release_key, 0, count, turn, released + len(self._axes))[:, released:]
         outputs = (traced.history[..., motion] / pilot.sizes[motion]).swapaxes(0, 1).reshape(count, -1)
-        self._axes, self.nfev = _leading_axes(uniform, outputs), traced.nfev
+        landings = _landings(traced.batch_at(len(seen) - 1), pilot.sizes[dynamics.position])
+        self._axes, self.nfev = _leading_axes(uniform, outputs, landings), traced.nfev
 
     def stepping(self, stream: Stream, level: int, turn: int) -> Stepping:
         """The options of a level, for a stream of `drawing` whose chunks have `turn` particles."""
@@ -75,11 +81,32 @@ def _has_fresh_eddies(problem: Problem) -> bool:
     return bool(is_standard.all()) and not release.packed[:, states].any()
 
 
-def _leading_axes(uniform: Floats, outputs: Floats) -> Floats:
-    """Orthogonal directions (d, d) of the normal numbers of `uniform` (P, d), by how much of (P, K) they explain."""
+def _landings(last: Batch, sizes: Floats) -> Floats:
+    """Whether each particle has landed, and if so its rank in the deposit along each axis, (P, 1 + dim)."""
+    landed = has_landed(last.fates)
+    landings = np.zeros((len(last), 1 + len(sizes)))
+    landings[:, 0] = landed
+    for axis, places in enumerate(np.round(last.packed[landed, : len(sizes)] / sizes, _SAME_PLACE).T, 1):
+        ordered = np.sort(places)
+        below, above = np.searchsorted(ordered, places), len(places) - np.searchsorted(ordered, places, "right")
+        landings[landed, axis] = np.sqrt(3) * (below - above) / max(len(places), 1)
+    return landings
+
+
+def _leading_axes(uniform: Floats, outputs: Floats, landings: Floats) -> Floats:
+    """Orthogonal directions (d, d) of the normal numbers of `uniform` (P, d).
+
+    They follow each of the `landings` that they surely sway, and then go by how much of `outputs` (P, K) they explain.
+    """
     from scipy.special import ndtri
 
     noise, outputs = ndtri(uniform), np.clip(np.nan_to_num(outputs - np.median(outputs, axis=0)), -10, 10)
     # Summed by `einsum`, as a matrix product's bits depend on the library's threads.
-    gram, products = (np.einsum("pi,pk->ik", noise, each) for each in (noise, outputs - outputs.mean(axis=0)))
-    return np.asarray(np.linalg.svd(np.linalg.solve(gram, products)).U)
+    gram = np.einsum("pi,pk->ik", noise, noise)
+    of_outputs, of_landings = (
+        np.linalg.solve(gram, np.einsum("pi,pk->ik", noise, each - each.mean(axis=0))) for each in (outputs, landings)
+    )
+    axes, sways = np.asarray(np.linalg.svd(of_outputs).U), np.linalg.norm(of_landings, axis=0)
+    by_chance = landings.std(axis=0) * np.sqrt(len(gram) / len(noise))
+    first = [k for k in np.argsort(-sways) if sways[k] > _SURE * by_chance[k]]
+    return np.asarray(np.linalg.qr(np.hstack([of_landings[:, first], axes])).Q) if first else axes
