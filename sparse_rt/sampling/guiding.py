@@ -60,13 +60,13 @@ class Guiding:
         landings = _landings(traced.batch_at(len(seen) - 1), pilot.sizes[dynamics.position])
         self._axes, self.nfev = _leading_axes(uniform, outputs, landings), traced.nfev
 
-    def stepping(self, stream: Stream, level: int, turn: int) -> Stepping:
+    def stepping(self, stream: Stream, level: int, turn: int, *, long_strides: bool = False) -> Stepping:
         """The options of a level, for a stream of `drawing` whose chunks have `turn` particles."""
         released = self.drawing.dimensions
         size = released + len(self._axes)
         arrays = generators(size)[:, released:], shifts_of(stream.release_key, 1, size)[:, released:], self._axes
         guide = Guide(self._spells, self._spell, self._opens, NETS, turn, *(each.tobytes() for each in arrays))
-        stepping = stepping_at(self._problem, stream, level, brevity=self._brevity)
+        stepping = stepping_at(self._problem, stream, level, brevity=self._brevity, long_strides=long_strides)
         assert stepping.walk
         return stepping._replace(walk=stepping.walk._replace(guide=guide))
 

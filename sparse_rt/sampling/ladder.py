@@ -50,21 +50,10 @@ class Ladder:
     def add(self, top: Rung, scale: Floats, position_sizes: Floats) -> None:
         """Add the next finer rung. The errors of the moments are multiplied by `scale` (N,)."""
         for rung in self._rungs:
-            with np.errstate(invalid="ignore", over="ignore"):
-                of_moments = np.abs(rung.joined - top.joined) * scale
-                chance = np.sqrt(np.square(rung.scatter - top.scatter).sum(axis=0)) * scale
-            of_fates = np.abs(rung.shares - top.shares)
-            # Particles change their fates both ways, so far more may differ than the shares show.
-            differing = np.maximum(of_fates, np.mean(has_landed(rung.last.fates) != has_landed(top.last.fates)))
-            both = np.block([[[of_moments, of_fates]], [[chance, np.sqrt(differing / self._count)]]])
-            self._gaps[rung.level] = np.nan_to_num(
-                both / (2.0**-rung.level - 2.0**-top.level), nan=np.inf, posinf=np.inf
-            )
+            self._gaps[rung.level] = self._gap(rung, top, scale) / (2.0**-rung.level - 2.0**-top.level)
         rung = self._rungs[-1]
-        if (landed := has_landed(rung.last.fates) & has_landed(top.last.fates)).any():
-            coarse, fine = (each.last.packed[landed, : len(position_sizes)] for each in (rung, top))
-            shift = curve_shift(coarse, fine, position_sizes) * landed.mean()
-            self._shifts[rung.level] = shift / (_SHIFT_RATE**-rung.level - _SHIFT_RATE**-top.level)
+        shift = _shift(rung, top, position_sizes)
+        self._shifts[rung.level] = shift / (_SHIFT_RATE**-rung.level - _SHIFT_RATE**-top.level)
         self._rungs = [*self._rungs[1 - _MOST_RUNGS :], top]
 
     def errors(self, level: int) -> Floats:
@@ -82,3 +71,27 @@ class Ladder:
         """The share of the release by which a level shifts the curve of the deposit, from the finest gap that shows."""
         shown = [shift for _, shift in sorted(self._shifts.items()) if shift]
         return float(shown[-1] / _SHIFT_RATE**level) if shown else 0.0
+
+    def judge(self, other: Rung, scale: Floats, position_sizes: Floats) -> tuple[Floats, float]:
+        """The errors and the deposit's shift of steps that are no level's: their gap to the top, and the top's own."""
+        top = self._rungs[-1]
+        gap, chance = self._gap(other, top, scale)
+        shift = _shift(other, top, position_sizes) + self.deposit_shift(top.level)
+        return np.hypot(gap, chance / 2) + self.errors(top.level), shift
+
+    def _gap(self, rung: Rung, top: Rung, scale: Floats) -> Floats:
+        """The gap in each moment and fate, and its deviation by chance, (2, T, N + F)."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            of_moments = np.abs(rung.joined - top.joined) * scale
+            chance = np.sqrt(np.square(rung.scatter - top.scatter).sum(axis=0)) * scale
+        of_fates = np.abs(rung.shares - top.shares)
+        # Particles change their fates both ways, so far more may differ than the shares show.
+        differing = np.maximum(of_fates, np.mean(has_landed(rung.last.fates) != has_landed(top.last.fates)))
+        both = np.block([[[of_moments, of_fates]], [[chance, np.sqrt(differing / self._count)]]])
+        return np.asarray(np.nan_to_num(both, nan=np.inf, posinf=np.inf))
+
+
+def _shift(rung: Rung, top: Rung, position_sizes: Floats) -> float:
+    landed = has_landed(rung.last.fates) & has_landed(top.last.fates)
+    coarse, fine = (each.last.packed[landed, : len(position_sizes)] for each in (rung, top))
+    return curve_shift(coarse, fine, position_sizes) * float(landed.mean())

@@ -75,6 +75,22 @@ class Pilot:
     def deposit_shift(self, level: int) -> float:
         return self._ladder.deposit_shift(level)
 
+    def with_long_strides(
+        self, level: int, allowed: Callable[[Floats], Floats | float], allowed_shift: float
+    ) -> tuple[Floats, float] | None:
+        """The errors and the deposit's shift of a level with `long_strides`, if those are allowed too.
+
+        A level may be needed only for a short while, as by drops that slow behind a nozzle. Its tolerance sees to that.
+        """
+        dynamics, _, _, _, stepping = self._problem
+        is_cheap = self.count <= _MOST_COST * self._expected
+        if not (dynamics.noisy and stepping.method != "RK4" and is_cheap and self._shared < level <= self.top.level):
+            return None
+        rung, most = self._traced(level, long_strides=True)[0], allowed(self._noisiness)
+        errors, shift = self._ladder.judge(rung, self._scale, self.sizes[dynamics.position])
+        fits = shift <= allowed_shift and (errors <= np.maximum(most, self._ladder.errors(level))).all()
+        return (errors, shift) if fits and self._leap(level, long_strides=True) <= np.min(most) else None
+
     def _refined(self, least: int, allowed: Callable[[Floats], Floats | float], allowed_shift: float) -> int:
         while True:
             top, errors = self.top, self._ladder.errors(0)
@@ -97,9 +113,9 @@ class Pilot:
         self._ladder = Ladder(self._traced(level)[0], self.count)
         self._climb(level + 1)
 
-    def _traced(self, level: int) -> tuple[Rung, Tally]:
-        problem = self._problem
-        stepping, last = stepping_at(problem, self._stream, level, self._shared, self.brevity), len(problem.times) - 1
+    def _traced(self, level: int, *, long_strides: bool = False) -> tuple[Rung, Tally]:
+        problem, last = self._problem, len(self._problem.times) - 1
+        stepping = stepping_at(problem, self._stream, level, self._shared, self.brevity, long_strides=long_strides)
         swarm = Swarm(problem._replace(stepping=stepping), self._stream, self.count, last, _MOST_LANDERS)
         swarm.grow(self.count, self._report)
         tally, self.nfev = swarm.tally, self.nfev + swarm.nfev
@@ -137,13 +153,13 @@ class Pilot:
                 return max(needed, brevity)
             brevity = needed
 
-    def _leap(self, level: int) -> float:
+    def _leap(self, level: int, *, long_strides: bool = False) -> float:
         """How surely a level's means differ from those of very short steps. Two levels can leap the same brief gust."""
         _, (start, end), _, times, _ = self._problem
-        stepping = stepping_at(self._problem, self._stream, level, 0, self.brevity)
+        stepping = stepping_at(self._problem, self._stream, level, 0, self.brevity, long_strides=long_strides)
         assert stepping.walk
         shortest = math.ceil(math.log2(_SHORTEST_STEPS / max((end - start) / stepping.walk.stride, len(times))))
-        if level >= shortest:
+        if stepping.walk.halvings >= shortest:
             return 0.0
         if self._scouted is None:
             self._scouted = self._scouts(stepping._replace(walk=stepping.walk._replace(halvings=shortest)))
@@ -159,8 +175,13 @@ class Pilot:
         return traced.history
 
 
-def stepping_at(problem: Problem, stream: Stream, level: int, shared: int = -1, brevity: int = 0) -> Stepping:
-    """The options that take a level's steps. Walks with the same `shared` level follow the same Brownian paths."""
+def stepping_at(
+    problem: Problem, stream: Stream, level: int, shared: int = -1, brevity: int = 0, *, long_strides: bool = False
+) -> Stepping:
+    """The options that take a level's steps. Walks with the same `shared` level follow the same Brownian paths.
+
+    With `long_strides`, only the tolerance is the level's, and the longest step is that of the level before.
+    """
     dynamics, (start, end), _, _, stepping = problem
     if not dynamics.noisy:
         tighter = {"rtol": max(stepping.rtol / 32**level, _SMALLEST_RTOL), "atol": stepping.atol / 32**level}
@@ -172,7 +193,7 @@ def stepping_at(problem: Problem, stream: Stream, level: int, shared: int = -1, 
     dry_size = dynamics.description.values.get("@dry_size", 0.0)
     shrinking = dynamics.shrinking_state if dynamics.shrinking_state is not None and dry_size else -1
     model = dynamics.diffuses, _slow_axis(dynamics), shrinking, dry_size
-    walk = Walk(stream.noise_key, 0, stride, level, shared, tolerance, *model, brevity)
+    walk = Walk(stream.noise_key, 0, stride, level - long_strides, shared, tolerance, *model, brevity)
     return stepping._replace(judged=False, walk=walk)
 
 

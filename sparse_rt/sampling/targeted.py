@@ -58,14 +58,19 @@ def sample_to(
     # Steps need be no better than the sampling error that the work allows.
     aim = max(accuracy, noise * math.sqrt(pilot.top.steps / most_evaluations))
     deposit = max(float(has_landed(pilot.top.last.fates).mean()), LEAST_DEPOSIT)
-    level, biases = pilot.choose(partial(_allowed, aim), _IN_A_CURVE * aim * deposit)
-    shift = min(pilot.deposit_shift(level) / deposit, _IN_A_CURVE * aim)
+    allowed = partial(_allowed, aim), _IN_A_CURVE * aim * deposit
+    level, biases = pilot.choose(*allowed)
+    longer = pilot.with_long_strides(level, *allowed)
+    biases, shift = longer or (biases, pilot.deposit_shift(level))
+    shift = min(shift / deposit, _IN_A_CURVE * aim)
     wanted = max(_enough(min(0.6 * noise, _USUAL_NOISE), accuracy), min(int(_FEWEST_BY_ACCURACY / accuracy), 1 << 16))
     shares = Shares(problem, pilot.top.last, pilot.sizes[dynamics.position])
     guiding = Guiding(problem, pilot, seed, _SCOUTS)
     stream = Stream.of(guiding.drawing, seed, RUN, is_stratified=True)
-    walking = problem._replace(stepping=guiding.stepping(stream, level, Swarm.chunk_for(dynamics, wanted)))
-    swarm = Swarm(walking, stream, wanted, keep_from, most_kept)
+    # The nets grow by a chunk each, so smaller chunks overshoot less.
+    expected = wanted // 2
+    walk = guiding.stepping(stream, level, Swarm.chunk_for(dynamics, expected), long_strides=bool(longer))
+    swarm = Swarm(problem._replace(stepping=walk), stream, expected, keep_from, most_kept)
     wave, done = NETS * swarm.chunk, 0.0
     most = int(min(most_evaluations / max(pilot.top.steps * 2.0 ** (level - pilot.top.level), 1), MOST_SAMPLES))
     while True:
@@ -76,8 +81,9 @@ def sample_to(
         excess = likely_worst(parts / (accuracy - np.minimum(taken, _IN_THE_QUIETEST * accuracy)))
         if excess <= 1 or swarm.count >= most or swarm.failure or not math.isfinite(excess):
             break
-        # The error of nets falls a little faster than by the root of their size.
-        wanted = int(swarm.count * min(max(excess**1.8, 1.1), 3))
+        # The error of nets falls a little faster than by the root of their size. They are most even at a power of two, so
+        # none is passed without a look.
+        wanted = min(int(swarm.count * min(max(excess**1.8, 1.1), 2)), 1 << swarm.count.bit_length())
     error, shortfall = likely_worst(parts, taken), None
     if excess <= 1 and taken.max() <= _IN_THE_QUIETEST * accuracy:
         error = min(error, accuracy)  # the two bounds differ only by the entries that each leaves out

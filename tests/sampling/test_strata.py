@@ -9,7 +9,8 @@ from scipy.special import erfc
 
 from sparse_rt import Clouds, Model, trace
 from sparse_rt.refinement.noisy import search
-from sparse_rt.sampling import swarm, targeted
+from sparse_rt.sampling import guiding, swarm, targeted
+from sparse_rt.sampling.steps import Pilot
 from sparse_rt.sampling.strata import NETS, stratified
 
 DIFFUSING = Model([0], St=1, diffusivity=1e-3)
@@ -92,3 +93,29 @@ def test_a_request_beyond_the_limit_on_work_ends_with_a_warning(by_points, monke
     with pytest.warns(UserWarning, match="accuracy=0.0003 was not reached.*more would take long"):
         result = trace(Model([0], St=1, diffusivity=1), (0, 1), SKEWED, accuracy=3e-4)
     assert 3e-4 < result.error < 0.05 and abs(result.cov[-1, 0, 0] / 3 - 1) < result.error
+
+
+def test_whether_and_where_particles_land_get_the_first_axes():
+    uniform = np.random.default_rng(0).random((4096, 6))
+    noise = stats.norm.ppf(uniform)
+    landings = np.stack([noise[:, 4] > 0, 0.2 * noise[:, 2], np.zeros(4096)], axis=1)
+    axes = guiding._leading_axes(uniform, 3 * noise[:, [1]], landings)
+    np.testing.assert_allclose(axes.T @ axes, np.eye(6), atol=1e-12)
+    assert (np.abs(axes[[4, 2, 1], [0, 1, 2]]) > 0.99).all()
+
+
+def test_long_strides_save_steps_where_only_the_start_needs_short_ones(by_points, monkeypatch):
+    """Particles are shot into still air, and slow by a drag that grows with their speed."""
+    model = Model([0], 0.05, f1="1 + abs(up)", diffusivity=0.05)
+    release = Clouds.from_distributions({"x": 0, "up": stats.uniform(5, 20)})
+
+    def run():
+        return trace(model, (0, 4), release, t_eval=[0.01, 4], accuracy=1e-2)
+
+    result = run()
+    monkeypatch.setattr(Pilot, "with_long_strides", lambda *_: None)
+    assert result.nfev < 0.85 * run().nfev
+    start = np.linspace(5, 25, 2001)
+    speed = 1 / ((1 + 1 / start) * np.exp(0.01 / 0.05) - 1)
+    assert abs(result.mean[0, 1] - speed.mean()) < 1e-2 * speed.std()
+    assert result.cov[:, 0, 0][-1] == pytest.approx(0.4 + np.var(0.05 * np.log1p(start)), rel=1e-2)
