@@ -58,12 +58,16 @@ class Pilot:
         `allowed` is given each entry's sampling error over the largest. The curve of a deposit may be off by
         `allowed_shift` of the release.
         """
-        dynamics, _, _, _, stepping = self._problem
+        dynamics, (start, _), _, times, stepping = self._problem
         errors = self._ladder.errors(0)
         if not dynamics.noisy or not np.isfinite(errors).all():
             return 0, errors
         if stepping.method == "RK4":
             return 0, np.maximum(errors, self._leap(0))
+        # Steps start short and double, so within the first stride those of levels 0 and 1 are nearly the same.
+        walk = stepping_at(self._problem, self._stream, 0).walk
+        if walk and self.top.level < 2 and np.any((times > start) & (times <= start + walk.stride)):
+            self._climb(2)
         safe = level = self._refined(0, allowed, allowed_shift)
         while self._leap(safe) > np.min(allowed(self._noisiness)):
             safe += 1
@@ -84,7 +88,7 @@ class Pilot:
         """
         dynamics, _, _, _, stepping = self._problem
         is_cheap = self.count <= _MOST_COST * self._expected
-        if not (dynamics.noisy and stepping.method != "RK4" and is_cheap and self._shared < level <= self.top.level):
+        if not (dynamics.noisy and stepping.method != "RK4" and is_cheap and self._shared < level < self.top.level):
             return None
         rung, most = self._traced(level, long_strides=True)[0], allowed(self._noisiness)
         errors, shift = self._ladder.judge(rung, self._scale, self.sizes[dynamics.position])

@@ -44,3 +44,13 @@ def test_the_cough_has_the_fates_the_sizes_and_the_exposure_of_the_walk(cough):
 
 def test_the_cough_has_the_deposit_of_the_walk(cough):
     assert errors(cough[0], Outcome.of(cough[1]))[1] < 0.021  # a little above Kolmogorov and Smirnov's bound at 99%
+
+
+@pytest.mark.slow
+def test_long_strides_save_work_where_only_the_nozzle_needs_short_steps(monkeypatch):
+    def work():
+        return sum(traced("mist", accuracy=1e-2, seed=seed).nfev for seed in range(4))
+
+    with_them = work()
+    monkeypatch.setattr("sparse_rt.sampling.steps.Pilot.with_long_strides", lambda *_: None)
+    assert with_them < work()

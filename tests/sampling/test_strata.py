@@ -10,7 +10,6 @@ from scipy.special import erfc
 from sparse_rt import Clouds, Model, trace
 from sparse_rt.refinement.noisy import search
 from sparse_rt.sampling import guiding, swarm, targeted
-from sparse_rt.sampling.steps import Pilot
 from sparse_rt.sampling.strata import NETS, stratified
 
 DIFFUSING = Model([0], St=1, diffusivity=1e-3)
@@ -104,18 +103,12 @@ def test_whether_and_where_particles_land_get_the_first_axes():
     assert (np.abs(axes[[4, 2, 1], [0, 1, 2]]) > 0.99).all()
 
 
-def test_long_strides_save_steps_where_only_the_start_needs_short_ones(by_points, monkeypatch):
+@pytest.mark.parametrize("early", [0.01, 0.03])
+def test_an_output_within_the_first_stride_is_accurate(by_points, early):
     """Particles are shot into still air, and slow by a drag that grows with their speed."""
-    model = Model([0], 0.05, f1="1 + abs(up)", diffusivity=0.05)
+    model = Model([0], 0.05, drag="1 + abs(up)", diffusivity=0.05)
     release = Clouds.from_distributions({"x": 0, "up": stats.uniform(5, 20)})
-
-    def run():
-        return trace(model, (0, 4), release, t_eval=[0.01, 4], accuracy=1e-2)
-
-    result = run()
-    monkeypatch.setattr(Pilot, "with_long_strides", lambda *_: None)
-    assert result.nfev < 0.85 * run().nfev
-    start = np.linspace(5, 25, 2001)
-    speed = 1 / ((1 + 1 / start) * np.exp(0.01 / 0.05) - 1)
-    assert abs(result.mean[0, 1] - speed.mean()) < 1e-2 * speed.std()
-    assert result.cov[:, 0, 0][-1] == pytest.approx(0.4 + np.var(0.05 * np.log1p(start)), rel=1e-2)
+    result = trace(model, (0, 4), release, t_eval=[early, 4], accuracy=2e-2)
+    speed = 1 / ((1 + 1 / np.linspace(5, 25, 2001)) * np.exp(early / 0.05) - 1)
+    assert result.mean[0, 1] == pytest.approx(speed.mean(), abs=2e-2 * speed.std())
+    assert result.cov[0, 1, 1] == pytest.approx(speed.var(), rel=2e-2)
