@@ -81,8 +81,8 @@ def sample_to(
         excess = likely_worst(parts / (accuracy - np.minimum(taken, _IN_THE_QUIETEST * accuracy)))
         if excess <= 1 or swarm.count >= most or swarm.failure or not math.isfinite(excess):
             break
-        # The error of nets falls a little faster than by the root of their size. They are most even at a power of two, so
-        # none is passed without a look.
+        # The error of nets falls a little faster than by the root of their size.
+        # They are most even at a power of two, so none is passed without a look.
         wanted = min(int(swarm.count * min(max(excess**1.8, 1.1), 2)), 1 << swarm.count.bit_length())
     error, shortfall = likely_worst(parts, taken), None
     if excess <= 1 and taken.max() <= _IN_THE_QUIETEST * accuracy:
