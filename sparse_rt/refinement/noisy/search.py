@@ -30,6 +30,7 @@ _CAUTION, _PREFERENCE = 1.5, 0.5
 # Errors that fall faster than by half have been seen to go on so, but only down to this: there slower ones show.
 _STEEPEST, _STEEP_DOWN_TO = 0.37, 8e-3
 _WILD = 30  # a first level that is off by so many variances has run away
+_STALLED = 0.8  # a difference between levels, against the one before
 _SAFETY = 1.25
 # The check takes this many points over the accuracy squared: about a hundredth of those that would meet it.
 _FEWEST_CHECKED, _MOST_CHECKED, _CHECKED = 1024, 1 << 16, 0.2
@@ -110,7 +111,9 @@ class _Search:
             if self._error <= accuracy or (resolved < unresolved / 2 and not self._points_can_reach(accuracy)):
                 return None if self._agrees(level) else "clouds failed their check against a few of them"
             # A difference is mostly the coarser level's error, so it overstates what is left to do.
-            if self._points_are_sooner(level, max(differences[-1] / 2, level.hidden) / accuracy):
+            excess = max(differences[-1] / 2, level.hidden) / accuracy
+            has_stalled = len(differences) > 1 and differences[-1] > _STALLED * differences[-2]
+            if self._points_are_sooner(level, excess, has_stalled=has_stalled and self._error > 2 * accuracy):
                 return "clouds would take longer"
             if budget > _LARGEST_BUDGET:
                 is_best = not self._points_can_reach(self._error) and self._agrees(level)
@@ -156,10 +159,10 @@ class _Search:
     def _points_can_reach(self, accuracy: float) -> bool:
         return accuracy >= 5e-3 or self._points_needed(accuracy) <= MOST_SAMPLES
 
-    def _points_are_sooner(self, level: Level, excess: float) -> bool:
-        """Whether they cost less than the next level, or than two if the error is far above what is allowed."""
+    def _points_are_sooner(self, level: Level, excess: float, *, has_stalled: bool = False) -> bool:
+        """Whether they cost less than the next level, or than two if the error is far too large or has stalled."""
         check, accuracy = self._checked(), self._accuracy
-        levels = 1 if excess < 12 else 2
+        levels = 2 if excess >= 12 or has_stalled else 1
         rows = packed_size(self._problem.release.n)
         of_clouds = level.nfev * rows * max(rows / _MANY_ROWS, 1) / _ROWS_A_STEP * _COST_GROWTH**levels
         # More points also take shorter steps.
