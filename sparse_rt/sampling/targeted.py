@@ -34,6 +34,8 @@ _USUAL_NOISE, STRATIFIED_NOISE = 1.9, 0.55
 _IN_THE_NOISIEST, _IN_THE_QUIETEST, _IN_A_CURVE = 0.42, 0.8, 0.35
 # So that what happens to a tenth of `accuracy` of the particles is met several times.
 _FEWEST, _FEWEST_BY_ACCURACY = 512, 64
+# A run ends when its scatter first looks small enough, and that of a moment with heavy tails often does so by chance.
+_FOR_STOPPING = 1.2
 _SCOUTS = 2  # after `RUN` and `PILOT`
 
 
@@ -113,6 +115,6 @@ def _rounded_up(turns: float) -> int:
 def _errors(problem: Problem, swarm: Swarm, shares: Shares, biases: Floats, shift: float) -> tuple[Floats, Floats]:
     """Each net's part (NETS, K) in the error of every moment, fate and place of a curve, and their steps' errors."""
     of_fates, of_curves = shares.scatter()
-    of_moments = swarm.tally.scatter() * yardstick(problem, swarm.tally.joined())
+    of_moments = _FOR_STOPPING * swarm.tally.scatter() * yardstick(problem, swarm.tally.joined())
     parts = np.hstack([np.concatenate([of_moments, of_fates], axis=2).reshape(NETS, -1), of_curves])
     return parts, np.concatenate([biases.ravel(), np.full(of_curves.shape[1], shift)])

@@ -56,14 +56,8 @@ def test_clouds_meet_a_request_in_turbulence(name):
 @pytest.mark.parametrize("accuracy", [3e-2, 1e-2])
 @pytest.mark.parametrize("label", BY_LABEL)
 def test_every_flow_meets_its_request(label, accuracy):
-    flow = BY_LABEL[label]
-    result = walk(flow, accuracy=accuracy, keep_clouds=False)
-    assert result.error <= accuracy
-    if (error := flow.true_error(result)) > accuracy:
-        # Random points promise 95%, so one seed of ten may miss narrowly.
-        assert not by_clouds(result) and error < 1.25 * accuracy
-        for seed in range(1, 10):
-            assert flow.true_error(walk(flow, accuracy=accuracy, keep_clouds=False, seed=seed)) <= accuracy
+    result = walk(BY_LABEL[label], accuracy=accuracy, keep_clouds=False)
+    assert max(result.error, BY_LABEL[label].true_error(result)) <= accuracy
 
 
 def test_a_drag_law_that_bends_across_the_slip_is_left_to_points():
