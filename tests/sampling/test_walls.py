@@ -124,8 +124,17 @@ def test_a_stirred_gap_empties_at_its_deposition_velocity(velocity):
     model, walls = Model([0], 1e-5, turbulence={"k": 1.5, "epsilon": 0.6}), {"deposition_velocity": velocity}
     release = Clouds.from_distributions({"x": stats.uniform(0, 1)})
     result = trace(model, (0, 10), release, walls={"x": walls, "1 - x": walls}, samples=60_000, max_clouds=1)
-    # The gap's own resistance to mixing, 1 / 6D, is in series with the wall's.
-    assert result.fates["moving"][-1] == pytest.approx(np.exp(-20 / (1 / velocity + 1 / 3)), abs=0.01)
+    # Eddies span half the gap, so no diffusion law gives its resistance to mixing. A weighted walk does, with σ = 1.
+    rng, step, memory = np.random.default_rng(0), 0.02, np.exp(-0.02 / 0.5)
+    x, speed, impacts = rng.random(40_000), rng.normal(size=40_000), 0
+    for _ in range(round(10 / step)):
+        x += step * speed
+        impacts += (hit := (x < 0) | (x > 1))
+        x, speed = 1 - np.abs(1 - np.abs(x)), np.where(hit, -speed, speed)
+        speed = memory * speed + rng.normal(0, np.sqrt(1 - memory**2), len(x))
+    left = np.mean((1 - 2 * velocity / (np.sqrt(2 / np.pi) + velocity)) ** impacts)
+    assert -np.log(left) / 20 == pytest.approx(velocity, rel=0.06)
+    assert result.fates["moving"][-1] == pytest.approx(left, abs=0.01)
 
 
 @pytest.fixture(scope="module")

@@ -58,8 +58,9 @@ INLINE int step_of(long n, const mixture_flight *f, const axes *a, long index, l
         const double own = greater(0, cloud[slot(n, i, i)]);
         step[i] *= each;
         if (square(step[i]) > (1 + 1e-14) * own) step[i] = copysign(sqrt(own), step[i]);
+        /* The closure of 1 / St runs away in a part whose sizes spread as far as their mean. */
         if (i >= 2 && f->is_size[i] && cloud[i] > 0 && reach * fabs(step[i]) > 0.01 * cloud[i])
-            length = lesser(length, (cloud[i] - greater(0.25 * cloud[i], 0.8 * sqrt(own))) / (reach * fabs(step[i])));
+            length = lesser(length, (cloud[i] - greater(0.25 * cloud[i], 1.25 * sqrt(own))) / (reach * fabs(step[i])));
     }
     EACH_UNROLLED(i, n) step[i] *= length;
     return length > (rule == RULES ? 0.3 : 0.6);
