@@ -12,12 +12,14 @@ from sparse_rt._types import Floats, Integers
 _RAMP = 0.15
 # With this squared distance between neighbours, over the area for each, no empty disc is as large as 2.1 such areas.
 _ROUND = 0.45
+# A point in the very middle may lie on a line of symmetry, and stay at a stagnation point as no real particle does.
+_MIDDLE = 0.501
 _MOST_TRIED = 40  # strides along the third axis, of which that with the farthest neighbours is taken
 
 
 def kronecker(numbers: Integers, d: int) -> Floats:
     """These points (S, d) of Kronecker's sequence, of which any run is spread evenly."""
-    points: Floats = 0.5 + numbers[:, None] * _strides(d)
+    points: Floats = _MIDDLE + numbers[:, None] * _strides(d)
     points -= np.floor(points)
     return points
 
@@ -52,7 +54,7 @@ def lattice(fewest: int, d: int) -> Floats:
         strides.append(int(powers[best]))
         product, least = product * (1 + np.roll(kernel, -best)), np.minimum(least, np.roll(spacing, best))
     shifts = (count * _strides(d)).astype(np.int64)
-    points: Floats = ((np.arange(count)[:, None] * np.array(strides) + shifts) % count + 0.5) / count
+    points: Floats = ((np.arange(count)[:, None] * np.array(strides) + shifts) % count + _MIDDLE) / count
     return points
 
 
