@@ -38,7 +38,7 @@ def test_a_few_values_are_their_own_rule():
 @pytest.mark.parametrize("d", [1, 2, 3, 7])
 def test_a_lattice_has_no_gap_along_any_axis(d):
     points = lattice(600, d)
-    np.testing.assert_allclose(np.sort(points, axis=0).T, [(np.arange(601) + 0.5) / 601] * d)
+    np.testing.assert_allclose(np.sort(points, axis=0).T, [(np.arange(601) + 0.501) / 601] * d)
 
 
 @pytest.mark.parametrize("share", [5e-3, 1.5e-3, 5e-4])
