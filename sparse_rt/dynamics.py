@@ -34,6 +34,7 @@ class Dynamics:
         dim: The number of axes.
         carriers: The velocity, then each other quantity of the flow.
         outside: Those of them that are no formulas.
+        calls_python: Whether the stepper calls Python for any of them.
         position, velocity, fluctuation: Where those are in the state. The last is ξ, and is empty without turbulence.
         optional: The states that a release may leave out, besides the velocity.
         diffusivity: The formula of D along each axis.
@@ -66,6 +67,7 @@ class Dynamics:
         for carrier in self.carriers:
             carrier.needs_gradient = bool(spec.differentiated.intersection(carrier.components))
         self.outside = tuple(carrier for carrier in self.carriers if carrier.is_outside)
+        self.calls_python = any(carrier.calls_python for carrier in self.outside)
 
         dim, n = spec.dim, len(self.names)
         self.position, self.velocity = slice(0, dim), slice(dim, 2 * dim)

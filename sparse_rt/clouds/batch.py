@@ -87,6 +87,11 @@ class Batch:
         return np.logical_or(self.packed[:, self.n :].any(axis=1), lasts)
 
     @property
+    def any_spread(self) -> bool:
+        """Whether any cloud has spread. The first usually settles it."""
+        return bool(self.packed[:1, self.n :].any() or self.has_spread.any())
+
+    @property
     def origin_states(self) -> tuple[int, ...]:
         """The states whose spread comes from the origin. Any other is Gaussian within each cloud."""
         origin = self.origin

@@ -48,7 +48,7 @@ def exposure_of(
     if start == end:
         return _exposure(edges, _flat(empty_cells(edges)), None)
     particles = _Particles(problem, edges, seed, quasi_random=not samples)
-    can_draw = start < end if dynamics.noisy else bool(samples or release.has_spread.any())
+    can_draw = start < end if dynamics.noisy else bool(samples or release.any_spread)
     if not (can_draw and (samples or accuracy)):
         if accuracy:
             problem = problem._replace(stepping=stepping._replace(rtol=min(stepping.rtol, 1e-6)))

@@ -1,178 +1,203 @@
-"""Measure a result against quasi-random particles of its release, or against random ones where there is noise."""
+"""Measure a result against quasi-random particles of its release, or against random ones where there is noise.
 
-import math
-from collections.abc import Sequence
-from typing import NamedTuple
+The particles double, keeping those already traced, until their own error can no longer change the verdict.
+"""
+
+from enum import IntEnum
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from sparse_rt._types import Floats, Integers
 from sparse_rt.clouds import Batch
 from sparse_rt.clouds.drawing import Drawing, sobol
-from sparse_rt.clouds.packing import slots, triangle
+from sparse_rt.clouds.packing import join, pack, slots
 from sparse_rt.result import Result
+from sparse_rt.run.discrepancy import TOO_LARGE, Finding, least_sizes, some_outputs, tolerance, worst
 from sparse_rt.run.request import Request
 from sparse_rt.tracing import advance
-from sparse_rt.walls import FAILED, WAITING
+from sparse_rt.tracing.stepping import Stepping
+from sparse_rt.walls import WAITING
 
-# "About a tenth", with room for the particles' own error.
-TOO_LARGE = 0.12
-Rounds = tuple[tuple[int, float, float], ...]
-"""Counts of particles, each with the errors below and above which no more are needed."""
-THOROUGH: Rounds = ((1024, 0.0, 0.4), (4096, 0.0, math.inf))
-USUAL: Rounds = ((256, 0.04, math.inf), (1024, 0.08, 0.3), THOROUGH[-1])
-# Enough to show clouds that have run away. A difference that so few particles could cause is let pass.
-GLANCE: Rounds = ((256, 0.25, math.inf), *USUAL[1:])
-_FEWEST, _MOST = USUAL[0][0], USUAL[-1][0]
-_MOST_OUTPUTS, _STEPS_TO_CONFIRM = 64, 64
+_FEWEST, _MOST, _MOST_IN_PYTHON = 256, 4096, 1024
+# How far below and above TOO_LARGE the fewest particles must find an error to settle it. More of them need less.
+_SURELY_BELOW, _SURELY_ABOVE = 0.08, 0.4
+# An error also counts as found once it is this many times the change from half as many particles.
+_SETTLED = 4
+# Enough to show clouds that have run away. A difference that the fewest particles could cause is let pass.
+_AT_A_GLANCE = 0.25
+# A rare fate can make a variance, and fewer particles than this may have none of it.
+_FEWEST_AT_WALLS = 1024
+_MOST_OUTPUTS, _STEPS_TO_CONFIRM, _SAME_PATHS = 64, 64, 0.02
 # Random particles are traced in these numbers, until their own error no longer decides the verdict.
 _RANDOM_COUNTS, _MOST_RANDOM_OUTPUTS, _MOST_RANDOM_STEPS = (1024, 4096, 16384), 16, 512
-# Differences within this many of the stepping's tolerances are no fault of the clouds.
-_TOLERANCES = 300
 
 
-class Finding(NamedTuple):
-    """The worst error against particles, what it is in, and the first output that is off by too much."""
+class Care(IntEnum):
+    """What it takes to clear a run: nothing, no gross error, no error, or no error even from a rare fate."""
 
-    error: float
-    what: str
-    t: float
+    NONE, GLANCE, USUAL, THOROUGH = range(4)
 
 
-def tolerance(request: Request, mean: Floats) -> Floats:
-    """The differences (n,) that stepping alone may cause, given the means (T, n)."""
-    stepping, dynamics = request.stepping, request.dynamics
-    size: Floats = np.abs(mean).max(axis=0)
-    size[dynamics.velocity] = size[dynamics.velocity].max()
-    return _TOLERANCES * (stepping.atol + min(stepping.rtol, 1e-5) * 0.1 * size) + 1e-150
+class _Particles:
+    """Particles of a release, traced in one way as they are needed. Each part is as many as all before it."""
+
+    def __init__(self, request: Request, times: Floats, stepping: Stepping, drawing: Drawing | None) -> None:
+        self.stepping = stepping
+        self._request, self._times, self._drawing = request, times, drawing
+        self._joined: list[Floats] = []
+        self._fates: list[Floats] = []
+
+    def by(self, stepping: Stepping) -> Self:
+        """The same particles, traced in another way."""
+        return type(self)(self._request, self._times, stepping, self._drawing)
+
+    def first(self, count: int) -> tuple[Floats, Floats]:
+        """The joined moments (T, N) and the fates (T, F) of the first `count` particles."""
+        request, parts = self._request, (count // _FEWEST).bit_length()
+        for part in range(len(self._joined), parts):
+            problem = request.dynamics, request.t_span, self._drawn(part), self._times, self.stepping
+            traced = advance(*problem, keep_from=len(self._times))
+            self._joined.append(traced.joined)
+            self._fates.append(traced.fates)
+        if parts == 1:
+            return self._joined[0], self._fates[0]
+        shares = np.maximum(2.0 ** np.arange(-1, parts - 1), 1) * _FEWEST / count
+        joined, fates = np.stack(self._joined[:parts], axis=1), np.stack(self._fates[:parts], axis=1) * shares[:, None]
+        released = fates[..., [name != WAITING for name in request.fate_names]].sum(axis=2) + 1e-300
+        whole = [pack(*join(each, request.release.n, weight)) for each, weight in zip(joined, released, strict=True)]
+        return np.array(whole), fates.sum(axis=1)
+
+    def _drawn(self, part: int) -> Batch:
+        if not (drawing := self._drawing):
+            return self._request.release
+        end = _FEWEST << part
+        uniform = sobol(_MOST, drawing.dimensions)[end // 2 if part else 0 : end]
+        # Particles of one cloud then follow each other, and find their part of a large field in the cache.
+        return drawing.particles(uniform[np.argsort(uniform[:, 0])] if drawing.dimensions else uniform)
 
 
-def least_sizes(request: Request, result: Result) -> Floats | float:
-    """Point particles may have no spread to measure against, so a tenth of the range of their mean stands in."""
-    release = request.release
-    has_spread = release.packed[0, release.n :].any() or release.has_spread.any()
-    return 0.0 if has_spread else 0.1 * np.ptp(result.mean, axis=0)
+class _Comparison:
+    """A result without noise, against the particles of its release at some of its outputs."""
 
+    def __init__(self, request: Request, result: Result, outputs: Integers, care: Care) -> None:
+        self._request, self._result, self._outputs = request, result, outputs
+        dynamics, release = request.dynamics, request.release
+        are_all = release.is_points and len(release) <= _MOST
+        # A carrier in Python takes hundreds of times as long as a compiled one.
+        self._most = _FEWEST if are_all else _MOST_IN_PYTHON if dynamics.calls_python else _MOST
+        self._care = care if self._most == _MOST else Care.USUAL
+        self._least = least_sizes(request, result)
+        stepping = request.stepping._replace(
+            rtol=max(request.stepping.rtol, self._loosest_rtol()),
+            max_steps=min(request.stepping.max_steps, 5000 + 10 * result.nfev // len(release)),
+            judged=False,
+            executor=None,
+        )
+        drawing = None if are_all else Drawing(release, dynamics.size_states)
+        self._particles = _Particles(request, result.t[outputs], stepping, drawing)
 
-def _loosest_rtol(request: Request, result: Result) -> float:
-    """The particles need only be right to a small part of the release's spread."""
-    spread, size = result.std.max(axis=0), np.abs(result.mean).max(axis=0)
-    varies = spread > tolerance(request, result.mean)
-    return 1e-3 * float(np.min(spread[varies] / (spread + size)[varies], initial=1.0)) if varies.any() else 0.0
+    def shorten_steps(self, longest: float) -> bool:
+        """Take no longer steps from now on, if that changes what the fewest particles do. Returns whether it does."""
+        if not longest < self._particles.stepping.max_step:
+            return False
+        capped = self._particles.by(self._particles.stepping._replace(max_step=longest))
+        if self._gap(self._particles.first(_FEWEST), capped.first(_FEWEST)) <= _SAME_PATHS:
+            return False
+        self._particles = capped
+        return True
 
-
-def compared(request: Request, result: Result, rounds: Rounds = USUAL) -> Finding | None:
-    """How far the result is from particles of its release. None if they cannot be traced."""
-    dynamics, release = request.dynamics, request.release
-    if dynamics.noisy:
-        return _against_walks(request, result)
-    # A carrier in Python takes hundreds of times as long as a compiled one.
-    slow = any(carrier.calls_python for carrier in dynamics.outside)
-    drawing = None if release.is_points and len(release) <= _MOST else Drawing(release, dynamics.size_states)
-    for count, clearly_small, clearly_large in USUAL[:2] if slow else rounds:
-        particles = _drawn(drawing, count) if drawing else release
-        found = _against_particles(request, result, particles, clearly_small if drawing else 0)
-        if found is None or not clearly_small < found.error <= clearly_large or not drawing:
-            break
-    cap = abs(request.t_span[1] - request.t_span[0]) / _STEPS_TO_CONFIRM
-    if slow or not (found and found.error > TOO_LARGE and dynamics.may_hide_gusts and cap < request.stepping.max_step):
+    def finding(self) -> Finding | None:
+        """The worst error, or 0 for one that is surely small. None if the particles cannot be traced."""
+        count = _FEWEST_AT_WALLS if self._care == Care.THOROUGH else _FEWEST
+        while (found := self._against(count)) and count < self._most:
+            unsure = (_FEWEST / count) ** 0.5
+            if found.error <= self._negligible(count):
+                return found._replace(error=0.0)
+            if found.error > TOO_LARGE + _SURELY_ABOVE * unsure or self._has_settled(found, count):
+                break
+            count *= 2
         return found
-    # It may be the particles that leapt something. A few of them show whether short steps change anything.
-    capped = request._replace(stepping=request.stepping._replace(max_step=cap))
-    if drawing:
-        usual, short = (_against_particles(each, result, _drawn(drawing, _FEWEST)) for each in (request, capped))
-        if usual and short and math.isclose(usual.error, short.error, rel_tol=0.02):
+
+    def _has_settled(self, found: Finding, count: int) -> bool:
+        """Whether an error is too large, and far larger than all that the last doubling changed."""
+        if found.error <= TOO_LARGE or count == _FEWEST or self._care == Care.THOROUGH:
+            return False
+        return found.error > _SETTLED * self._gap(self._particles.first(count // 2), self._particles.first(count))
+
+    def _gap(self, rough: tuple[Floats, Floats], better: tuple[Floats, Floats]) -> float:
+        """The worst difference between two sets of joined moments and fates."""
+        (joined, fates), release = better, self._request.release
+        spread = np.sqrt(np.abs(joined[:, slots(release.n).diagonal()])).max(axis=0)
+        size = np.maximum(np.maximum(spread, self._least), self._tolerance)
+        moments = np.abs(rough[0] - joined) / pack(size, np.outer(size, size))
+        return float(np.maximum(moments.max(), np.abs(rough[1] - fates).max() / release.weight.sum()))
+
+    def _negligible(self, count: int) -> float:
+        if self._care == Care.THOROUGH or count == self._most:
+            return 0.0
+        if self._care == Care.GLANCE and count == _FEWEST:
+            return _AT_A_GLANCE
+        return float(TOO_LARGE - _SURELY_BELOW * (_FEWEST / count) ** 0.5)
+
+    def _against(self, count: int) -> Finding | None:
+        problem = self._request, self._result, self._outputs, *self._particles.first(count)
+        found, rtol, asked = worst(*problem, self._least), self._particles.stepping.rtol, self._request.stepping.rtol
+        if found is None or found.error <= max(TOO_LARGE, self._negligible(count)) or rtol == asked:
             return found
-    return _against_particles(capped, result, particles)
+        # In a state without spread, the loose steps' own noise may be all that was found.
+        sure = worst(*problem, np.maximum(self._least, self._tolerance * rtol / min(asked, 1e-5)))
+        if sure and sure.error > TOO_LARGE:
+            return found
+        self._particles = self._particles.by(self._particles.stepping._replace(rtol=asked))
+        return self._against(count)
+
+    @cached_property
+    def _tolerance(self) -> Floats:
+        return tolerance(self._request, self._result.mean)
+
+    def _loosest_rtol(self) -> float:
+        """The particles need only be right to a small part of the release's spread."""
+        spread, size = self._result.std.max(axis=0), np.abs(self._result.mean).max(axis=0)
+        varies = spread > self._tolerance
+        return 1e-3 * float(np.min(spread[varies] / (spread + size)[varies], initial=1.0)) if varies.any() else 0.0
 
 
-def _drawn(drawing: Drawing, count: int) -> Batch:
-    uniform = sobol(count, drawing.dimensions)
-    # Particles of one cloud then follow each other, and find their part of a large field in the cache.
-    return drawing.particles(uniform[np.argsort(uniform[:, 0])] if drawing.dimensions else uniform)
+def compared(request: Request, result: Result, care: Care = Care.USUAL, longest: float | None = None) -> Finding | None:
+    """How far the result is from particles of its release. None if they cannot be traced.
 
-
-def _against_particles(
-    request: Request, result: Result, particles: Batch, negligible: float = 0, loosely: bool = True
-) -> Finding | None:
-    """Trace the particles and compare, counting a `negligible` error as none. None if they cannot be traced."""
-    dynamics, release = request.dynamics, request.release
-    if not len(outputs := _some_outputs(request, result, _MOST_OUTPUTS)):
+    `longest` is a step that leaps nothing, if the run's own steps may have.
+    """
+    dynamics = request.dynamics
+    if dynamics.noisy:
+        return _against_walks(request, result, longest or request.stepping.max_step)
+    if not len(outputs := some_outputs(request, result, _MOST_OUTPUTS)):
         return None
-    most_steps = min(request.stepping.max_steps, 5000 + 10 * result.nfev // len(release))
-    stepping = request.stepping._replace(judged=False, max_steps=most_steps, executor=None)
-    stepping = stepping._replace(rtol=max(stepping.rtol, loosely * _loosest_rtol(request, result)))
-    traced = advance(dynamics, request.t_span, particles, result.t[outputs], stepping, keep_from=len(outputs))
-    least, fates = least_sizes(request, result), traced.fates
-    found = _worst(request, result, outputs, traced.joined, fates, least)
-    if found and found.error <= negligible:
-        return found._replace(error=0.0)
-    if found is None or found.error <= TOO_LARGE or stepping.rtol == request.stepping.rtol:
-        return found
-    # In a state without spread, the loose steps' own noise may be all that was found.
-    noise = tolerance(request, result.mean) * stepping.rtol / min(request.stepping.rtol, 1e-5)
-    sure = _worst(request, result, outputs, traced.joined, fates, np.maximum(least, noise))
-    return found if sure and sure.error > TOO_LARGE else _against_particles(request, result, particles, loosely=False)
+    comparison = _Comparison(request, result, outputs, care)
+    if longest:
+        comparison.shorten_steps(longest)
+    found = comparison.finding()
+    if found and found.error > TOO_LARGE and not longest and dynamics.may_hide_gusts and not dynamics.calls_python:
+        # It may be the particles that leapt something.
+        span = abs(request.t_span[1] - request.t_span[0])
+        return comparison.finding() if comparison.shorten_steps(span / _STEPS_TO_CONFIRM) else found
+    return found
 
 
-def _against_walks(request: Request, result: Result) -> Finding | None:
+def _against_walks(request: Request, result: Result, max_step: float) -> Finding | None:
     """Trace random particles and compare. None if they cannot be traced, or are too rough to tell."""
     from sparse_rt.sampling import sample
 
-    (start, end), outputs = request.t_span, _some_outputs(request, result, _MOST_RANDOM_OUTPUTS)
+    (start, end), outputs = request.t_span, some_outputs(request, result, _MOST_RANDOM_OUTPUTS)
     if end < start or not len(times := result.t[outputs]):
         return None
-    longest = max(request.stepping.max_step, (times[-1] - start) / _MOST_RANDOM_STEPS)
+    longest = max(max_step, (times[-1] - start) / _MOST_RANDOM_STEPS)
     stepping = request.stepping._replace(method="auto", max_step=longest, max_steps=_MOST_RANDOM_STEPS, executor=None)
     problem = request.dynamics, (start, times[-1]), request.release, times, stepping
     for count in _RANDOM_COUNTS:
         run = sample(*problem, samples=count, keep_from=len(times))
-        found = _worst(request, result, outputs, run.joined, run.fates, run.sizes)
+        found = worst(request, result, outputs, run.joined, run.fates, run.sizes)
         if found is None or not -0.3 * run.error < found.error - TOO_LARGE < 1.5 * run.error:
             return found
     return None if found and TOO_LARGE < found.error < 1.2 * run.error else found
-
-
-def _some_outputs(request: Request, result: Result, most: int) -> Integers:
-    count = len(result.t)
-    outputs = np.arange(count) if count <= most else np.linspace(0, count - 1, most).round().astype(np.intp)
-    if WAITING in result.fates:  # the first few particles to be released are too few to judge by
-        outputs = outputs[result.fates[WAITING][outputs] < 0.9 * request.release.weight.sum()]
-    return outputs
-
-
-def _worst(
-    request: Request, result: Result, outputs: Integers, joined: Floats, fates: Floats, least: Floats | float = 0.0
-) -> Finding | None:
-    """The worst error, as `accuracy` defines it, against sizes of at least `least`. None if many particles fail."""
-    total, fate_names = request.release.weight.sum(), request.fate_names
-    failed = fates[:, fate_names.index(FAILED)]
-    if failed[-1] - failed[0] > 0.02 * total:
-        return None
-    n, (rows, columns) = len(result.names), triangle(len(result.names))
-    spread = np.sqrt(np.abs(joined[:, slots(n).diagonal()]))
-    size = np.maximum(np.maximum(spread.max(axis=0), least), tolerance(request, joined[:, :n]))
-    size[request.dynamics.fluctuation.start :] = np.inf
-    own_fates = np.transpose([result.fates[name] for name in fate_names])
-    got = np.hstack([result.mean, result.cov[:, rows, columns], own_fates / total])[outputs]
-    right = np.hstack([joined, fates / total])
-    errors = np.abs(got - right) / np.concatenate([size, size[rows] * size[columns], np.ones(len(fate_names))])
-    errors[np.isnan(errors)] = np.inf
-    output, entry = divmod(int(errors.argmax()), errors.shape[1])
-    times = result.t[outputs]
-    what = _in_words(result.names, fate_names, entry, times[output], got[output, entry], right[output, entry])
-    return Finding(float(errors[output, entry]), what, times[(errors.max(axis=1) > TOO_LARGE).argmax()])
-
-
-def _in_words(names: Sequence[str], fates: Sequence[str], entry: int, t: float, got: float, right: float) -> str:
-    """One entry of the packed moments, or of the fates that follow them, against what it should be."""
-    n, (rows, columns) = len(names), triangle(len(names))
-    if entry < n:
-        label = f"the mean of {names[entry]}"
-    elif entry >= n + len(rows):
-        label = f"the share with the fate {fates[entry - n - len(rows)]!r}"
-    elif (i := rows[entry - n]) == (j := columns[entry - n]):
-        label, got, right = f"the deviation of {names[i]}", max(got, 0) ** 0.5, abs(right) ** 0.5
-    else:
-        label = f"the covariance of {names[i]} and {names[j]}"
-    return f"{label} at t = {t:g} is {got:.3g} and should be about {right:.3g}"

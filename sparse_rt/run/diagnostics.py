@@ -3,10 +3,10 @@
 from sparse_rt.clouds import batch_of
 from sparse_rt.dynamics import Dynamics
 from sparse_rt.result import Result
-from sparse_rt.run.comparison import TOO_LARGE, compared
+from sparse_rt.run.comparison import compared
+from sparse_rt.run.discrepancy import TOO_LARGE
 from sparse_rt.run.jumps import jumps_in_noise
 from sparse_rt.run.law_ranges import laws_out_of_range
-from sparse_rt.run.leaps import leapt
 from sparse_rt.run.physical_ranges import physical_doubts
 from sparse_rt.run.request import Request
 from sparse_rt.run.segment import Memo
@@ -31,9 +31,7 @@ def warn_after(request: Request, result: Result, memo: Memo) -> None:
     times, last = request.times, len(request.times) - 1
     if shortfall := memo.get("shortfall"):
         warn(shortfall)
-    if request.stepping.judged and (
-        message := too_few_starts(request.release, request.t_span) or leapt(request, result)
-    ):
+    if request.stepping.judged and (message := too_few_starts(request.release, request.t_span)):
         warn(message)
     elif request.stepping.judged and (message := distrust(request, result, memo.get("doubt"))):
         warn(message)
@@ -53,7 +51,7 @@ def warn_after(request: Request, result: Result, memo: Memo) -> None:
 
 def _too_few_clouds(request: Request, result: Result) -> str | None:
     """A warning if a run that adapts is off by more than about a tenth. A user's solver is not called again for it."""
-    if not result.success or any(carrier.calls_python for carrier in request.dynamics.outside):
+    if not result.success or request.dynamics.calls_python:
         return None
     if (found := compared(request, result)) is None or found.error <= TOO_LARGE:
         return None

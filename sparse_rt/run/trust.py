@@ -11,8 +11,9 @@ import numpy as np
 
 from sparse_rt.clouds import batch_of
 from sparse_rt.result import Result
-from sparse_rt.run.comparison import GLANCE, THOROUGH, TOO_LARGE, USUAL, Rounds, compared, tolerance
-from sparse_rt.run.leaps import may_hide_features
+from sparse_rt.run.comparison import Care, compared
+from sparse_rt.run.discrepancy import TOO_LARGE, tolerance
+from sparse_rt.run.leaps import MANY_CLOUDS, Leap, may_hide_features, suspected_leap
 from sparse_rt.run.request import Request
 from sparse_rt.tracing.doubt import Doubt
 
@@ -26,51 +27,51 @@ _WORTH_CHECKING_AT_WALLS = 1e-4
 _SURELY_WRONG = 0.3
 # So many deviations from a cloud's mean, and the share of it that lies further out.
 _REACH, _BEYOND_REACH = 3, 0.003
-_MOST_PROBED, _MANY_CLOUDS = 64, 256
+_MOST_PROBED = 64
+# A share of the weight so small that no particle of a comparison would stand for it.
+_NO_WEIGHT = 1e-6
 
 
 def distrust(request: Request, result: Result, memo: Sequence[Any] | None) -> str | None:
     """A warning if the result may be off by more than about a tenth. `memo` is the run's `Doubt`, if it had any."""
+    if not result.success:
+        return None
     doubt = Doubt(*memo) if memo else Doubt(0, 0, 0, np.nan, 0, np.nan, [0] * len(result.names))
     if doubt.wall <= _WORTH_CHECKING_AT_WALLS and (share := _hemmed_in(request, result)):
         doubt = doubt._replace(wall=max(doubt.wall, _BEYOND_REACH * share), straddling=share, straddling_at=np.nan)
-    bounced = _may_have_bounced(request, result)
-    # A thin layer may lie within a cloud, yet between the places at which the stepper looks.
-    unseen = may_hide_features(request) and (request.dynamics.noisy or bool(request.release.has_spread.any()))
-    if not result.success or not (memo or bounced or unseen or doubt.wall):
-        return None
-    share = _doubted_variance(request, result, doubt)
-    rounds = _rounds(request, result, doubt, share, bounced)
-    if unseen and rounds in ((), GLANCE):
-        rounds = GLANCE if len(request.release) >= _MANY_CLOUDS else USUAL
-    if not rounds:
+    share, leap = _doubted_variance(request, result, doubt) if memo else 0.0, suspected_leap(request, result)
+    if not (care := _care(request, result, doubt, share, leap)):
         return None
     try:
-        found = compared(request, result, rounds)
+        found = compared(request, result, care, leap.step if leap else None)
     except Exception:  # a user's carrier may refuse a place that no cloud's mean visits
-        if not any(carrier.calls_python for carrier in request.dynamics.outside):
+        if not request.dynamics.calls_python:
             raise
         found = None
     if found is None:
-        unsure = share > _SURELY_WRONG or doubt.wall > 0.02
-        return f"the result may be far off: {_cause(request, doubt)}. {_remedy(request)}" if unsure else None
+        if share <= _SURELY_WRONG and doubt.wall <= 0.02:
+            return None
+        return f"the result may be far off: {_cause(request, doubt, leap)}. {_remedy(request, leap)}"
     if found.error <= TOO_LARGE:
         return None
     return (
-        f"the result cannot be trusted from t = {found.t:g} on: {_cause(request, doubt)}. Against particles of "
-        f"the same release, {found.what}. {_remedy(request)}"
+        f"the result cannot be trusted from t = {found.t:g} on: {_cause(request, doubt, leap)}. Against particles of "
+        f"the same release, {found.what}. {_remedy(request, leap)}"
     )
 
 
-def _rounds(request: Request, result: Result, doubt: Doubt, share: float, bounced: bool) -> Rounds:
-    """How many particles a run's doubt calls for, if any. `share` is that of its variance which is in doubt."""
+def _care(request: Request, result: Result, doubt: Doubt, share: float, leap: Leap | None) -> Care:
+    """How closely a run must be compared with particles. `share` is that of its variance which is in doubt."""
     if doubt.wall > _WORTH_CHECKING_AT_WALLS:
-        return USUAL if _all_on_the_only_wall(request, result) else THOROUGH
-    if bounced or share > _WORTH_CHECKING:
-        return USUAL
+        return Care.USUAL if _all_on_the_only_wall(request, result) else Care.THOROUGH
+    if leap or share > _WORTH_CHECKING or _may_have_bounced(request, result):
+        return Care.USUAL
+    # A thin layer may lie within a cloud, yet between the places at which the stepper looks.
+    if may_hide_features(request) and (request.dynamics.noisy or request.release.any_spread):
+        return Care.GLANCE if len(request.release) >= MANY_CLOUDS else Care.USUAL
     # A cloud that is wrong may also be far smaller than it should be.
     doubted = max(share, 0.3 * doubt.closure) > _WORTH_A_GLANCE
-    return GLANCE if doubted or (doubt.outgrown and share > _WORTH_A_GLANCE_IF_OUTGROWN) else ()
+    return Care.GLANCE if doubted or (doubt.outgrown and share > _WORTH_A_GLANCE_IF_OUTGROWN) else Care.NONE
 
 
 def _all_on_the_only_wall(request: Request, result: Result) -> bool:
@@ -78,7 +79,7 @@ def _all_on_the_only_wall(request: Request, result: Result) -> bool:
     walls = request.stepping.walls
     if len(walls) != 1 or walls[0].restitution is not None or request.dynamics.outside:
         return False
-    return not any(weight[-1] for fate, weight in result.fates.items() if fate != walls[0].fate)
+    return bool(result.fates[walls[0].fate][-1] > (1 - _NO_WEIGHT) * request.release.weight.sum())
 
 
 def _may_have_bounced(request: Request, result: Result) -> bool:
@@ -96,7 +97,7 @@ def _hemmed_in(request: Request, result: Result) -> float:
     # A user's carrier may refuse a place that no cloud's mean visits.
     risky = {name for carrier in dynamics.outside if carrier.calls_python for name in carrier.components}
     formulas = {k: wall.formula for k, wall in enumerate(walls) if wall.formula and not wall.formula.names & risky}
-    if not formulas or not result.success or (request.release.is_points and not dynamics.noisy):
+    if not formulas or (request.release.is_points and not dynamics.noisy):
         return 0.0
     clouds = batch_of(result.clouds[-1])
     clouds = clouds.take(clouds.evenly_by_weight(min(len(clouds), _MOST_PROBED)))
@@ -118,8 +119,13 @@ def _doubted_variance(request: Request, result: Result, doubt: Doubt) -> float:
     return float(np.max((np.array(doubt.variances) / size**2)[:kept]))
 
 
-def _cause(request: Request, doubt: Doubt) -> str:
+def _cause(request: Request, doubt: Doubt, leap: Leap | None) -> str:
     causes, negligible = [], 0.01 * max(doubt.outgrown, doubt.straddling)
+    if leap:
+        causes.append(
+            f"for about {leap.share:.0%} of the weight, shorter steps give another path, so these may have leapt a "
+            "gust or a thin jet"
+        )
     if doubt.outgrown > negligible:
         causes.append(
             f"clouds with {_percent(doubt.outgrown)} of the weight grew wider than the features of the flow or of the "
@@ -139,7 +145,9 @@ def _percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
-def _remedy(request: Request) -> str:
+def _remedy(request: Request, leap: Leap | None) -> str:
+    if leap:
+        return f"Pass max_step={leap.step:.2g}, or ask for an accuracy, such as accuracy=1e-2"
     if request.dynamics.noisy:
         return "Ask for an accuracy, such as accuracy=1e-2, or use adapt=True or samples"
     return "Ask for an accuracy, such as accuracy=1e-2, or use more divisions, or adapt=True for a long run"

@@ -14,7 +14,7 @@ def chunk_size(dynamics: Dynamics, batch: Batch) -> int:
     count, smallest = len(batch), 128 if batch.is_points else 32
     if count <= smallest:
         return smallest
-    if any(carrier.calls_python for carrier in dynamics.outside):
+    if dynamics.calls_python:
         smallest = 4096
     wanted = max(min(count // 16, 8 * smallest), smallest, -(-count // MOST_CHUNKS))
     return -(-wanted // 8) * 8

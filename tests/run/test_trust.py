@@ -12,6 +12,10 @@ from benchmarks.workloads import abc_model, clouds_in_box
 from sparse_rt import Clouds, Field, Model, trace
 from sparse_rt.cli import main
 from sparse_rt.paper import cases
+from sparse_rt.run.comparison import Care, compared
+from sparse_rt.run.options import Options
+from sparse_rt.run.request import checked_request
+from sparse_rt.run.trace import trace_in_memory
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 CELLS = ["sin(x)*cos(y)", "-cos(x)*sin(y)"]
@@ -202,3 +206,17 @@ def test_a_gust_that_meets_one_side_of_a_lattice_of_clouds_is_not_leapt_in_silen
         leaps += (wrong := vp != pytest.approx(0.1 * np.pi**0.5 / 5 * np.exp((at - 10) / 5), rel=0.01))
         assert ["leapt a gust" in str(each.message) for each in said] == [True] * wrong
     assert leaps
+
+
+def test_one_rare_particle_among_the_first_thousand_is_no_cause_to_warn():
+    """The survey finds this run within about a hundredth. Few of its particles reach the wall."""
+    case = survey.random_case(161, 1, 64)
+    assert trace(case.model, (0, case.times[-1]), case.clouds, t_eval=case.times, walls=case.walls).success
+
+
+def test_particles_that_are_traced_in_parts_join_to_the_exact_moments_of_a_release_that_lasts():
+    """Clouds are exact in a linear flow. Each part counts by the weight that it has released."""
+    release = Clouds.from_distributions({"x": stats.norm(1, 0.2), "start": stats.uniform(0, 4)}, {"start": 200})
+    options = Options(t_eval=[1, 2, 3, 4, 5])
+    request = checked_request(Model(["1 - x / 5"], St=1), (0, 5), release, options)
+    assert 0 < compared(request, trace_in_memory(request), Care.THOROUGH).error < 0.01
