@@ -137,13 +137,6 @@ class Batch:
         packed[:, : self.packed.shape[1]] = self.packed
         return packed
 
-    def evenly_by_weight(self, count: int) -> Integers:
-        """The indices of `count` clouds, each of which stands for an equal share of the weight. Some may repeat."""
-        below = np.cumsum(self.weight)
-        # Equal strides would pick one column of a lattice, so each is offset by the golden ratio.
-        offsets = (0.5 + np.arange(count) * (5**0.5 - 1) / 2) % 1
-        return np.asarray(np.searchsorted(below, (np.arange(count) + offsets) / count * below[-1]))
-
     def take(self, index: Any) -> Self:
         """The clouds that a slice, a mask or an array of indices picks, as Gaussians."""
         ended = self.ended and Fates._make(column[index] for column in self.ended)
@@ -181,3 +174,11 @@ class Batch:
     def _origin_at(self, places: list[int]) -> Particles | Boxes | None:
         """The origin, once each state has moved to its place."""
         return self.origin and self.origin._replace(axes=tuple(i if i < 0 else places[i] for i in self.origin.axes))
+
+
+def evenly_by_weight(weight: Floats, count: int) -> Integers:
+    """The indices of `count` members, each of which stands for an equal share of the weight. Some may repeat."""
+    below = np.cumsum(weight)
+    # Equal strides would pick one column of a lattice, so each is offset by the golden ratio.
+    offsets = (0.5 + np.arange(count) * (5**0.5 - 1) / 2) % 1
+    return np.asarray(np.searchsorted(below, (np.arange(count) + offsets) / count * below[-1]))

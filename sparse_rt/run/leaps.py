@@ -10,6 +10,7 @@ import numpy as np
 
 from sparse_rt._types import Flags
 from sparse_rt.clouds import Batch, Status, batch_of
+from sparse_rt.clouds.batch import evenly_by_weight
 from sparse_rt.fields.fitting import FRAMES_KEPT
 from sparse_rt.result import Result
 from sparse_rt.run.discrepancy import least_sizes, tolerance
@@ -43,7 +44,7 @@ def suspected_leap(request: Request, result: Result) -> Leap | None:
     dynamics, release, stepping = request.dynamics, request.release, request.stepping
     if not may_hide_features(request) or not result.success or not len(result.t):
         return None
-    scouts = np.unique(release.evenly_by_weight(_SCOUTS_IN_A_FIELD if dynamics.outside else _SCOUTS))
+    scouts = np.unique(evenly_by_weight(release.weight, _SCOUTS_IN_A_FIELD if dynamics.outside else _SCOUTS))
     start, end, ended = request.t_span[0], result.t[-1], batch_of(result.clouds[-1]).take(scouts)
     lasted = np.where(ended.fates.status == Status.MOVING, end, np.nan_to_num(ended.fates.stop_time, nan=end))
     flight = float(np.abs(lasted - start).max())

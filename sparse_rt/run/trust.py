@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sparse_rt.clouds import batch_of
+from sparse_rt.clouds.batch import evenly_by_weight
 from sparse_rt.result import Result
 from sparse_rt.run.comparison import Care, compared
 from sparse_rt.run.discrepancy import TOO_LARGE, tolerance
@@ -100,7 +101,7 @@ def _hemmed_in(request: Request, result: Result) -> float:
     if not formulas or (request.release.is_points and not dynamics.noisy):
         return 0.0
     clouds = batch_of(result.clouds[-1])
-    clouds = clouds.take(clouds.evenly_by_weight(min(len(clouds), _MOST_PROBED)))
+    clouds = clouds.take(evenly_by_weight(clouds.weight, min(len(clouds), _MOST_PROBED)))
     along = clouds.cov[:, : dynamics.dim]
     along = _REACH * along / np.sqrt(np.abs(np.diagonal(along, axis1=1, axis2=2)) + 1e-300)[..., None]
     probes = clouds.mean[:, None] + np.concatenate([np.zeros_like(along[:, :1]), along, -along], axis=1)

@@ -1,4 +1,4 @@
-"""The work and the memory after which a search gives up."""
+"""How closely a search looks, and the work and the memory after which it gives up."""
 
 import math
 from functools import cached_property
@@ -12,10 +12,17 @@ _DEFAULT_MAX_CLOUDS = 200_000
 # So many points, so many more for each of max_clouds, and their evaluations.
 _POINTS, _POINTS_A_CLOUD, _EVALUATIONS_A_POINT = 400_000, 8, 500
 _SURELY_FREE = 1 << 26  # bytes
+# Scouts for this share only set the steps. They do where the real ones would be half of a large set of particles.
+COARSE = 1 / 200
 
 
 class Budget:
-    """For a release of so many `particles`. One whose first paths would not fit in memory is refused."""
+    """For a release of so many `particles`. One whose first paths would not fit in memory is refused.
+
+    Attributes:
+        finest: The least share of the weight that the scouts must meet.
+        skips_search: Whether all the particles are traced instead.
+    """
 
     def __init__(self, given: Batch, particles: float, outputs: int, accuracy: float, max_clouds: int | None) -> None:
         self.clouds = int(max_clouds or 0) or max(_DEFAULT_MAX_CLOUDS, 2 * len(given))
@@ -24,6 +31,9 @@ class Budget:
         needed = 2 * min(MOST_SCOUTS, 6 / accuracy, particles) * self._bytes_a_path + 24 * len(given) * size
         require_memory(needed, f"accuracy at {outputs:,} outputs", "ask for fewer, or start from fewer clouds")
         self._work = int(max(_POINTS + _POINTS_A_CLOUD * self.clouds, 1.2 * particles if particles < math.inf else 0))
+        self.accuracy, scouts = accuracy, 3 * min(2 / accuracy, MOST_SCOUTS)
+        self.skips_search = scouts > MOST_SCOUTS and particles < 2 * scouts and self.allows(particles)
+        self.finest = COARSE if self.skips_search else max(accuracy / 2, 1 / MOST_SCOUTS)
 
     def allows(self, points: float) -> bool:
         """The system is asked for its memory only if they are many, since that takes a while."""

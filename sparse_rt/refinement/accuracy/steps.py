@@ -12,6 +12,7 @@ import numpy as np
 
 from sparse_rt._types import Flags, Floats, Integers
 from sparse_rt.clouds import Batch, Status
+from sparse_rt.clouds.batch import evenly_by_weight
 from sparse_rt.refinement.accuracy.answer import Points
 from sparse_rt.refinement.accuracy.populations.population import Population
 from sparse_rt.refinement.accuracy.trials import Trials
@@ -122,9 +123,7 @@ def representatives(population: Population, coordinates: Floats, share: Floats, 
     if len(share) <= count:
         return replace(population.points(coordinates), weight=share)
     chance = (1 - evenly) * share / share.sum() + evenly / len(share)
-    # Even steps would keep time with the lattice that the points come from.
-    levels = (np.arange(count) + np.random.default_rng(0).random(count)) / count
-    index, times = np.unique(np.minimum(np.searchsorted(np.cumsum(chance), levels), len(share) - 1), return_counts=True)
+    index, times = np.unique(evenly_by_weight(chance, count), return_counts=True)
     return replace(population.points(coordinates[index]), weight=times * share[index] / chance[index] / count)
 
 
