@@ -6,7 +6,9 @@ axes give a particle the same law, so bad ones only cost time. Whether and where
 an axis of its own: a curve jumps with them, and nets even out a jump only if it lies in few of their coordinates.
 """
 
+import math
 from dataclasses import replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -25,6 +27,7 @@ _INCREMENTS = 24
 _OUTLASTED = 0.95  # the share of the flights that the spells span
 _MOST_OUTPUTS, _MOST_SCOUTS = 6, 4096
 _SURE = 1.5  # times the slope that chance gives
+_SCOUTS_A_SLOPE, _MOST_TRENDS, _ROUNDING = 2, 4, 1e-6
 _SAME_PLACE = 4  # decimals of the position's size: where particles land across a wall is a matter of rounding
 
 
@@ -55,10 +58,11 @@ class Guiding:
         stepping = self.stepping(scouts, 0, turn)._replace(executor=None)
         traced = advance(dynamics, (start, end), scouts.particles(0, count, turn), seen, stepping, chunk=turn)
         released, motion = self.drawing.dimensions, slice(2 * dynamics.dim)
-        uniform = stratified(scouts.release_key, 0, count, turn, released + len(self._axes))[:, released:]
+        uniform = stratified(scouts.release_key, 0, count, turn, released + len(self._axes))
         outputs = (traced.history[..., motion] / pilot.sizes[motion]).swapaxes(0, 1).reshape(count, -1)
         landings = _landings(traced.batch_at(len(seen) - 1), pilot.sizes[dynamics.position])
-        self._axes, self.nfev = _leading_axes(uniform, outputs, landings), traced.nfev
+        self._axes = _leading_axes(uniform[:, released:], outputs, landings, uniform[:, :released])
+        self.nfev = traced.nfev
 
     def stepping(self, stream: Stream, level: int, turn: int, *, long_strides: bool = False) -> Stepping:
         """The options of a level, for a stream of `drawing` whose chunks have `turn` particles."""
@@ -82,9 +86,9 @@ def _has_fresh_eddies(problem: Problem) -> bool:
 
 
 def _landings(last: Batch, sizes: Floats) -> Floats:
-    """Whether each particle has landed, and if so its rank in the deposit along each axis, (P, 1 + dim)."""
+    """Whether each particle has landed, and its rank in the deposit along each axis or NaN, (P, 1 + dim)."""
     landed = has_landed(last.fates)
-    landings = np.zeros((len(last), 1 + len(sizes)))
+    landings = np.full((len(last), 1 + len(sizes)), np.nan)
     landings[:, 0] = landed
     for axis, places in enumerate(np.round(last.packed[landed, : len(sizes)] / sizes, _SAME_PLACE).T, 1):
         ordered = np.sort(places)
@@ -93,20 +97,42 @@ def _landings(last: Batch, sizes: Floats) -> Floats:
     return landings
 
 
-def _leading_axes(uniform: Floats, outputs: Floats, landings: Floats) -> Floats:
+def _leading_axes(uniform: Floats, outputs: Floats, landings: Floats, released: Floats | None = None) -> Floats:
     """Orthogonal directions (d, d) of the normal numbers of `uniform` (P, d).
 
-    They follow each of the `landings` that they surely sway, and then go by how much of `outputs` (P, K) they explain.
+    They follow each of the `landings` that they surely sway, and then go by how much of `outputs` (P, K) they explain
+    besides. `released` (P, r) are the uniform numbers that made the release.
     """
     from scipy.special import ndtri
 
     noise, outputs = ndtri(uniform), np.clip(np.nan_to_num(outputs - np.median(outputs, axis=0)), -10, 10)
+    trends = _trends(uniform[:, :0] if released is None else released)
+    sways = []
+    for landing in landings.T:
+        known = np.isfinite(landing)
+        if known.sum() >= _SCOUTS_A_SLOPE * (noise.shape[1] + trends.shape[1]):
+            slopes, by_chance = _slopes(noise[known], trends[known], landing[known, None])
+            if np.linalg.norm(slopes) > _SURE * by_chance[0] + _ROUNDING:
+                sways.append(known.mean() * slopes)
+    first = np.hstack([noise[:0].T, *sorted(sways, key=lambda slopes: -np.linalg.norm(slopes))])
+    axes = np.linalg.qr(first, "complete").Q
+    taken, others = axes[:, : first.shape[1]], axes[:, first.shape[1] :]
+    left = np.einsum("ij,ik->jk", others, _slopes(noise, trends, outputs)[0])
+    return np.hstack([taken, np.einsum("ij,jk->ik", others, np.linalg.svd(left).U)])
+
+
+def _trends(released: Floats) -> Floats:
+    """A few polynomials (P, m) of the release's first numbers. What they explain would blur the slopes in the noise."""
+    centred = 2 * released[:, :_MOST_TRENDS].T - 1
+    factors = (each for degree in (1, 2) for each in combinations_with_replacement(centred, degree))
+    return np.column_stack([np.ones(len(released)), *map(math.prod, factors), *centred**3])
+
+
+def _slopes(noise: Floats, trends: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The slopes (d, K) of `values` (P, K) by least squares, and the length (K,) that chance alone gives them."""
+    design, d = np.hstack([noise, trends]), noise.shape[1]
     # Summed by `einsum`, as a matrix product's bits depend on the library's threads.
-    gram = np.einsum("pi,pk->ik", noise, noise)
-    of_outputs, of_landings = (
-        np.linalg.solve(gram, np.einsum("pi,pk->ik", noise, each - each.mean(axis=0))) for each in (outputs, landings)
-    )
-    axes, sways = np.asarray(np.linalg.svd(of_outputs).U), np.linalg.norm(of_landings, axis=0)
-    by_chance = landings.std(axis=0) * np.sqrt(len(gram) / len(noise))
-    first = [k for k in np.argsort(-sways) if sways[k] > _SURE * by_chance[k]]
-    return np.asarray(np.linalg.qr(np.hstack([of_landings[:, first], axes])).Q) if first else axes
+    inverse = np.linalg.inv(np.einsum("pi,pk->ik", design, design) + _ROUNDING * np.eye(design.shape[1]))
+    fit = np.einsum("ij,jk->ik", inverse, np.einsum("pi,pk->ik", design, values))
+    variance = np.square(values - np.einsum("pi,ik->pk", design, fit)).sum(axis=0) / (len(design) - len(fit))
+    return fit[:d], np.sqrt(variance * np.trace(inverse[:d, :d]))

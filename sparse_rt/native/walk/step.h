@@ -124,12 +124,34 @@ INLINE void renew_frame(const walker *w, long v) {
 
 INLINE int is_oblique(const walker *w) { return w->kinds > 1 && w->walk.slow_axis == SPARSE_OBLIQUE; }
 
+/* A drag law that varies makes the crossing of eddies follow ξ itself. To correct ξ for that would give Stratonovich's
+ * solution and not Itô's, however short the steps. So this is the growth of T_L that the place alone has caused.
+ *
+ * The squares of the rates across and along the body force are Λ² (1 + 4χ) and Λ² (1 + χ), where χ goes as 1 / σ². */
+INLINE void leave_drag_out(const walker *w, long v) {
+    const memory *m = w->memory + v;
+    step *s = w->steps + v;
+    const vd *values = w->values + v * w->row.count, *rate = values + w->row.eddy_rate;
+    const vmask same_drag = v_eq(values[w->row.rate], m->rate);
+    if (v_every(same_drag)) return;
+    const vd before[] = {m->eddy_rate[0] * m->eddy_rate[0], m->eddy_rate[1] * m->eddy_rate[1]};
+    const vd own_before = v_max(4.0 * before[1] - before[0], v_all(0));
+    const vd own = v_max(4.0 * rate[1] * rate[1] - rate[0] * rate[0], v_all(0));
+    const vd uncrossed = own_before * values[w->row.sigma] * values[w->row.sigma], variance = m->sigma * m->sigma;
+    UNROLLED for (int k = 0; k < 2; k++) {
+        const vd then = 3.0 * before[k] * uncrossed, now = own * (uncrossed + (3.0 * before[k] - own_before) * variance);
+        s->longer_for_xi[k] = v_where(same_drag, s->longer[k], (then - now) / (then + now + TINY));
+    }
+}
+
 /* How the rates have changed over the last step. */
 INLINE void compare_rates(const walker *w, long v) {
     const memory *m = w->memory + v;
     step *s = w->steps + v;
     const vd *values = w->values + v * w->row.count, *eddy_rate = values + w->row.eddy_rate;
-    for (long k = 0; k < w->kinds; k++) s->longer[k] = 2.0 * (m->eddy_rate[k] - eddy_rate[k]) / (m->eddy_rate[k] + eddy_rate[k] + TINY);
+    for (long k = 0; k < w->kinds; k++)
+        s->longer_for_xi[k] = s->longer[k] = 2.0 * (m->eddy_rate[k] - eddy_rate[k]) / (m->eddy_rate[k] + eddy_rate[k] + TINY);
+    if (w->kinds > 1) leave_drag_out(w, v);
     /* Where the drag has stiffened, the old rate alone would overshoot. */
     const vd stiffer = v_max(values[w->row.rate] - m->rate, v_all(0));
     s->damping = v_all(1);
@@ -154,10 +176,6 @@ INLINE void correct(const walker *w, long v) {
     const vd damping = s->damping;
     const vd sigma = values[row.sigma], more_sigma = sigma - m->sigma;
     vd mean_square = {0}, random_square = {0};
-    /* A drag law that varies makes the crossing of eddies follow ξ itself. To correct ξ for that would give
-     * Stratonovich's solution and not Itô's, however short the steps. */
-    vd apart = v_all(1);
-    if (w->kinds > 1) apart = v_where(v_eq(values[row.rate], m->rate), apart, v_all(0));
     EACH_KNOWN_AXIS(i) {
         const vd speed = velocity[i], old = xi[i];
         vd relative = speed;
@@ -167,7 +185,7 @@ INLINE void correct(const walker *w, long v) {
         mean_square += move * move;
         if (turbulent) {
             const int k = kind_of(w, i);
-            const vd more_xi = m->drift_to_xi[k] * (values[row.drift + i] - m->drift[i]) + apart * s->longer[k] * m->xi_by_time_scale[i];
+            const vd more_xi = m->drift_to_xi[k] * (values[row.drift + i] - m->drift[i]) + s->longer_for_xi[k] * m->xi_by_time_scale[i];
             const vd scaled = (more_sigma + s->longer[k] * m->x_by_time_scale[k]) * m->x_by_sigma[i];
             faster += more_sigma * m->v_by_sigma[i] + m->xi_to_velocity * more_xi;
             xi[i] = v_where(pending, old + more_xi, old);

@@ -45,7 +45,7 @@ typedef struct {
 typedef struct {
     vmask pending, stepping, near, turned, confined;
     vd h, middle, move[3];
-    vd damping, longer[2]; /* of the correction, for a stiffer drag; and the relative growth of T_L */
+    vd damping, longer[2], longer_for_xi[2]; /* of the correction, for a stiffer drag; and the relative growth of T_L */
     vd excess;    /* how far the last step's correction was beyond the tolerance, squared and times `travel` */
     vd spread[3]; /* D h of the Brownian bridge between the step's ends */
     relaxation velocity, eddy[2];
