@@ -46,8 +46,9 @@ images: $(VENV)/built $(VENV)/with-bench  ## Redraw docs/images
 bench: $(VENV)/built $(VENV)/with-bench  ## Measure, and rewrite every timing in the README and the manual
 	$(VENV)/bin/python -m benchmarks
 
-validation: $(VENV)/built $(VENV)/with-test  ## Rewrite the tables of docs/validation.md
+validation: $(VENV)/built $(VENV)/with-test  ## Rewrite the tables of docs/validation.md, and the survey's
 	$(VENV)/bin/python -m benchmarks.validation
+	$(VENV)/bin/python -m benchmarks survey
 
 generate: $(VENV)/built  ## Derive the equations again, and rebuild
 	$(VENV)/bin/python -m codegen

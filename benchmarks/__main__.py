@@ -1,4 +1,4 @@
-"""Run the benchmarks, all or those named, and rewrite their figures in the README and the manual.
+"""Run the benchmarks, all that time something or those named, and rewrite their figures in the README and the manual.
 
 Each section runs in a process of its own and is written as soon as it ends, so one that fails loses no other.
 SPARSE_RT_ISA=avx2 holds us and the peers to AVX2, on a processor that has AVX-512.
@@ -16,6 +16,9 @@ from time import perf_counter
 
 from benchmarks.machine import MACHINES, credit, peer_settings, this_machine
 from benchmarks.pages import ROOT, places, read_place, write_place
+
+# These count and do not time, so they need no idle machine. `make validation` runs them.
+UNTIMED = ("survey",)
 
 
 def measure(section: str, limit: float, images: Path | None) -> dict[str, str]:
@@ -54,14 +57,14 @@ def run(section: str, limit: float, root: Path | None) -> None:
 def main(arguments: list[str], root: Path = ROOT) -> int:
     sections = list(dict.fromkeys(place.partition(".")[0] for place in places(root) if place != MACHINES))
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(sections)}; default all")
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(sections)}")
     parser.add_argument("--print", action="store_true", help="print the figures, and leave the pages as they are")
     parser.add_argument("--limit", type=float, default=600, help="the seconds after which a section is given up")
     options = parser.parse_args(arguments)
     if unknown := [name for name in options.sections if name not in sections]:
         parser.error(f"unknown section {', '.join(unknown)}; choose from: {', '.join(sections)}")
     began, failed = perf_counter(), []
-    for section in options.sections or sections:
+    for section in options.sections or [name for name in sections if name not in UNTIMED]:
         print(f"\n## {section}, from {perf_counter() - began:.0f} s\n", flush=True)
         try:
             run(section, options.limit, None if options.print else root)
