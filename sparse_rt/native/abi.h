@@ -32,9 +32,9 @@ typedef struct sparse_source {
                 double *jets, long jet_rows);
     /* Write 1 + the patch to the one-row block `crossed` in each lane whose straight path from `before` to `y` leaves
      * the fluid, and leave the other lanes. Without `before`, say only whether `y` is outside. A point on the boundary
-     * is inside, and the patch after the last stands for no patch in particular. A carrier with this function gives
-     * finite jets beyond its edge, so that a step can cross it. One without it (NULL) is unbounded, or gives NaN
-     * outside. */
+     * is inside, and the patch after the last stands for no patch in particular. A lane that is NaN in `before` may be
+     * passed over. A carrier with this function gives finite jets beyond its edge, so that a step can cross it. One
+     * without it (NULL) is unbounded, or gives NaN outside. */
     void (*confine)(void *context, long count, const double *t, const double *before, const double *y, long y_rows,
                     double *crossed);
     /* Find at most `most` distinct planes of the boundary within `reach` of one position, and return their number.

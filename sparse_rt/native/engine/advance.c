@@ -88,6 +88,7 @@ int FOR_THIS_ISA(sparse_advance)(const sparse_system *system, const sparse_plan 
     long width = plan->width ? plan->width : BLOCK_BYTES / (system->rows * (long)sizeof(vd)) & ~1L;
     width = width < 1 ? 1 : width < whole_vectors(chunk->count) ? width : whole_vectors(chunk->count);
     if (allocate(&b, width, 1, stiff)) return SPARSE_NO_MEMORY;
+    list_watched_rows(&b);
     if (system->points) b.margin = cubature_margin(system->n);
     if (!chunk->started && plan->judged && system->rows > system->n) begin_judging(&b);
     if (!chunk->started && has_bouncing_walls(system)) chunk->holds = zeroed(&b, (size_t)chunk->count * sizeof(hold));

@@ -19,7 +19,7 @@ typedef struct {
     vd sure, unsure, low, high, centre, closeness; /* the search for a crossing, in events.h */
     vd clearance; /* a cloud's least distance from a wall in this step, in its own deviations */
     vmask active, accepted, after_rejection, outside;
-    vmask sliding, dissolving;
+    vmask sliding, dissolving, searching;
     long cloud[LANES];
 } lanes;
 
@@ -47,6 +47,7 @@ typedef struct {
     vd *matrix, *drift;              /* the stiff method's */
     envelope *envelopes;
     vd *by_lane, *line, *sums;       /* the outputs' */
+    long *watched, watched_count;    /* the rows that the walls read */
     long *waiting, waiting_count;    /* clouds with no lane yet */
     long parked;                     /* clouds that wait for the other kind of method */
     void *memory;
@@ -61,7 +62,7 @@ static int allocate(block *b, long count, int stepping, int stiff) {
     const long rows = b->rows = system->rows;
     const long outputs = stepping && b->chunk->joined ? b->plan->end_output - b->plan->first_output : 0;
     b->count = count, b->size = count * rows, b->padded = whole_vectors(rows) * LANES;
-    vd *lane_memory, *waiting, *envelopes;
+    vd *lane_memory, *waiting, *watched, *envelopes;
     const struct { vd **array; long size; } parts[] = {
         {&lane_memory, count * whole_vectors(sizeof(lanes) / sizeof(double) + 1)},
         {&b->times, count}, {&b->y, b->size}, {&b->y_new, b->size}, {&b->y_stage, b->size},
@@ -75,13 +76,14 @@ static int allocate(block *b, long count, int stepping, int stiff) {
         {&b->longest, count}, {&b->frozen_times, count},
         {&b->matrix, stiff * b->size * rows}, {&b->drift, stiff * b->size}, {&envelopes, stiff * whole_vectors(2 * b->size)},
         {&b->sums, outputs * sums_per_output(b)}, {&waiting, stepping ? whole_vectors(b->chunk->count) : 0},
+        {&watched, whole_vectors(rows)},
     };
     long total = 0;
     for (size_t p = 0; p < sizeof parts / sizeof *parts; p++) total += parts[p].size;
     if (!(b->memory = malloc((size_t)total * sizeof(vd) + 64))) return SPARSE_NO_MEMORY;
     vd *next = (vd *)(((uintptr_t)b->memory + 63) & ~(uintptr_t)63);
     for (size_t p = 0; p < sizeof parts / sizeof *parts; p++) *parts[p].array = next, next += parts[p].size;
-    b->lanes = (lanes *)lane_memory, b->waiting = (long *)waiting, b->envelopes = (envelope *)envelopes;
+    b->lanes = (lanes *)lane_memory, b->waiting = (long *)waiting, b->watched = (long *)watched, b->envelopes = (envelope *)envelopes;
     memset(b->lanes, 0, (size_t)count * sizeof(lanes));
     if (stepping) EACH_VECTOR(v) b->frozen_times[v] = v_all(b->plan->leg_start);
     memset(b->sums, 0, (size_t)(outputs * sums_per_output(b)) * sizeof(vd));

@@ -5,6 +5,9 @@
 /* A Gaussian has 3e-5 of its weight further out than this many deviations. */
 #define FAR_FROM_WALLS 4.0
 
+/* Few lanes are near a wall at once, so each pass looks only at those that are still `searching`. */
+#define EACH_SEARCHING(v) EACH_VECTOR(v) if (v_any(b->lanes[v].searching))
+
 static int is_confined(const sparse_system *system) {
     int confined = 0;
     for (int s = 0; s < system->source_count; s++) confined |= system->patch_walls[s] != NULL;
@@ -12,6 +15,18 @@ static int is_confined(const sparse_system *system) {
 }
 
 static int has_events(const sparse_system *system) { return system->surface_count || is_confined(system); }
+
+static void list_watched_rows(block *b) {
+    const sparse_system *system = b->system;
+    const long positions = is_confined(system) || system->surfaces_read_jets ? system->dim : 0;
+    for (long i = 0; i < positions; i++) b->watched[b->watched_count++] = i;
+    for (long p = 0; p < system->surface_state_count; p++) {
+        const long i = system->surface_states[p];
+        if (i >= positions) b->watched[b->watched_count++] = i;
+        for (long q = p; q < system->surface_state_count && b->rows > system->n; q++)
+            b->watched[b->watched_count++] = covariance_row(system->n, i, system->surface_states[q]);
+    }
+}
 
 /* The deviation of a wall's formula over each cloud of a vector, to first order. */
 INLINE vd deviation_across(const sparse_system *system, const vd *gradient, const vd *cloud) {
@@ -29,27 +44,31 @@ INLINE vd deviation_across(const sparse_system *system, const vd *gradient, cons
 static void inspect(block *b, const vd *before, const vd *y) {
     const sparse_system *system = b->system;
     const long rows = b->rows, surfaces = system->surface_count;
-    EACH_VECTOR(v) b->crossed[v] = v_all(0);
+    EACH_SEARCHING(v) b->crossed[v] = v_all(0);
     for (int s = system->source_count - 1; s >= 0; s--) {
         if (!system->patch_walls[s]) continue;
         const sparse_source *source = system->sources[s];
-        EACH_VECTOR(v) b->patches[v] = v_all(0);
+        EACH_SEARCHING(v) b->patches[v] = v_all(0);
         source->confine(source->context, b->count, source_times(b), (const double *)before, (const double *)y, rows, (double *)b->patches);
-        EACH_VECTOR(v) EACH_LANE_OF(l, v_lt(v_all(0), b->patches[v]))
+        EACH_SEARCHING(v) EACH_LANE_OF(l, v_lt(v_all(0), b->patches[v]))
             b->crossed[v][l] = 1 + (double)system->patch_walls[s][(long)b->patches[v][l] - 1];
     }
     if (!surfaces) return;
     if (system->surfaces_read_jets) fetch_jets(b, y, rows, rows > system->n);
-    system->surfaces(b->count, (double *)b->times, (const double *)y, rows, (double *)b->jets, system->surface_constants,
-                     (double *)b->surface_jets, 1);
-    EACH_VECTOR(v) for (long s = 0; s < surfaces; s++) {
+    for (long v = 0, end; v < b->count; v = end + 1) {
+        for (end = v; end < b->count && v_any(b->lanes[end].searching);) end++;
+        if (end > v)
+            system->surfaces(end - v, (double *)(b->times + v), (const double *)(y + v * rows), rows, (double *)(b->jets + v * system->jet_rows),
+                             system->surface_constants, (double *)(b->surface_jets + v * surfaces * surface_rows(system)), 1);
+    }
+    EACH_SEARCHING(v) for (long s = 0; s < surfaces; s++) {
         lanes *lane = b->lanes + v;
         const vd *jet = b->surface_jets + (v * surfaces + s) * surface_rows(system);
         vd *value = b->stop_values + v * surfaces + s;
         *value = jet[SURFACE_VALUE];
         if (rows > system->n) {
             const vd deviation = deviation_across(system, jet + SURFACE_GRADIENT, y + v * rows);
-            lane->clearance = v_min(lane->clearance, *value / deviation);
+            lane->clearance = v_where(lane->searching, v_min(lane->clearance, *value / deviation), lane->clearance);
             if (b->margin) *value -= b->margin * deviation;
         }
         EACH_LANE_OF(l, lane->sliding) if (slides_on(b->chunk, lane->cloud[l], s)) (*value)[l] = 1;
@@ -103,23 +122,23 @@ static void measure_clearance(block *b, const vd *y) {
     }
 }
 
+INLINE void probe_rows(block *b, int terms) {
+    const long rows = b->rows, padded = b->padded, count = b->watched_count, *watched = b->watched;
+    EACH_SEARCHING(v) {
+        const lanes *lane = b->lanes + v;
+        const vd *dense = b->dense + v * padded * (1 + SPARSE_DENSE_TERMS), *y_new = b->y_new + v * rows, theta = lane->theta;
+        const vmask at_end = v_eq(theta, v_all(1));
+        vd *probe = b->probe + v * rows;
+        b->times[v] = v_where(at_end, lane->t_new, lane->t + theta * lane->step);
+        for (long k = 0; k < count; k++) probe[watched[k]] = v_where(at_end, y_new[watched[k]], interpolate(dense + watched[k], padded, terms, theta));
+    }
+}
+
 /* Put into `probe` what the walls need of each lane's state at its own `theta`. */
 static void probe_within_step(block *b, const method *m) {
-    const sparse_system *system = b->system;
-    const long n = system->n, rows = b->rows, spread_states = rows > n ? system->surface_state_count : 0;
-    EACH_VECTOR(v) {
-        const lanes *lane = b->lanes + v;
-        const vd *dense = b->dense + v * b->padded * (1 + SPARSE_DENSE_TERMS), *y_new = b->y_new + v * rows;
-        const vmask at_end = v_eq(lane->theta, v_all(1));
-        vd *probe = b->probe + v * rows;
-        for (long i = 0; i < (system->surface_count ? n : system->dim); i++)
-            probe[i] = v_where(at_end, y_new[i], interpolate(dense + i, b->padded, m->terms, lane->theta));
-        for (long p = 0; p < spread_states; p++) for (long q = p; q < spread_states; q++) {
-            const long r = covariance_row(n, system->surface_states[p], system->surface_states[q]);
-            probe[r] = interpolate(dense + r, b->padded, m->terms, lane->theta);
-        }
-        b->times[v] = v_where(at_end, lane->t_new, lane->t + lane->theta * lane->step);
-    }
+    if (m->terms == SPARSE_DENSE_TERMS) probe_rows(b, SPARSE_DENSE_TERMS);
+    else if (m->terms == 4) probe_rows(b, 4);
+    else probe_rows(b, m->terms);
 }
 
 /* Let the next path start from the probe, in these lanes. */
@@ -127,21 +146,29 @@ INLINE void go_on_from_probe(block *b, long v, vmask chosen) {
     for (long r = v * b->rows; r < v * b->rows + b->system->dim; r++) b->before[r] = v_where(chosen, b->probe[r], b->before[r]);
 }
 
+/* Start the searching lanes' paths at their `theta`. The others are marked for the carriers to pass over. */
+static void begin_paths(block *b, const method *m) {
+    probe_within_step(b, m);
+    EACH_VECTOR(v) b->before[v * b->rows] = v_all(NAN), go_on_from_probe(b, v, b->lanes[v].searching);
+}
+
 /* Sample from `low` to `high`. An earlier crossing than is known narrows (sure, unsure); `centre` is the sample at
  * which a formula comes closest to zero against how fast it changes, and `closeness` is that ratio. */
 static void scan(block *b, const method *m, int samples) {
     const long stops = b->system->surface_count;
+    const int confined = is_confined(b->system);
     EACH_VECTOR(v) b->lanes[v].closeness = v_all(1);
     for (int sample = 0; sample <= samples; sample++) {
         const double share = (double)sample / samples, before = (double)(sample - 1) / samples;
-        EACH_VECTOR(v) b->lanes[v].theta = b->lanes[v].low * (1 - share) + b->lanes[v].high * share;
-        probe_within_step(b, m);
-        if (sample || stops) inspect(b, sample ? b->before : b->probe, b->probe);
-        EACH_VECTOR(v) go_on_from_probe(b, v, mask_of(~0u));
-        for (long v = 0; sample && v < b->count; v++) {
+        EACH_SEARCHING(v) b->lanes[v].theta = b->lanes[v].low * (1 - share) + b->lanes[v].high * share;
+        if (sample) probe_within_step(b, m);
+        else begin_paths(b, m);
+        if (sample || stops) inspect(b, b->before, b->probe);
+        if (sample) EACH_SEARCHING(v) {
             lanes *lane = b->lanes + v;
+            if (confined) go_on_from_probe(b, v, lane->searching);
             const vd hit = verdict(b, v), previous = lane->low * (1 - before) + lane->high * before;
-            const vmask open = lane->accepted & v_lt(lane->low, lane->high) & v_lt(lane->theta, lane->unsure);
+            const vmask open = lane->searching & v_lt(lane->theta, lane->unsure);
             const vmask crossed = open & v_not(v_eq(hit, v_all(0)));
             lane->hit = v_where(crossed, hit, lane->hit);
             lane->sure = v_where(crossed, previous, lane->sure);
@@ -155,7 +182,8 @@ static void scan(block *b, const method *m, int samples) {
                 lane->centre = v_where(closer, v_where(v_lt(now, then), lane->theta, previous), lane->centre);
             }
         }
-        memcpy(b->earlier_values, b->stop_values, (size_t)(b->count * stops) * sizeof(vd));
+        vd *const latest = b->stop_values;
+        b->stop_values = b->earlier_values, b->earlier_values = latest;
     }
 }
 
@@ -165,7 +193,9 @@ static int bracket_events(block *b, const method *m) {
     for (int s = 0; s < b->system->source_count; s++)
         if (b->system->sources[s]->pace) samples = 8;
     EACH_VECTOR(v) b->lanes[v].low = b->lanes[v].sure = v_all(0), b->lanes[v].high = v_all(1), b->lanes[v].unsure = v_all(2);
-    EACH_VECTOR(v) b->lanes[v].clearance = v_all(INFINITY);
+    EACH_VECTOR(v) b->lanes[v].clearance = v_all(INFINITY), b->lanes[v].searching = b->lanes[v].accepted;
+    /* A carrier is asked about every lane, so those that are not probed need a place too. */
+    if (b->system->surfaces_read_jets) memcpy(b->probe, b->y, (size_t)(b->count * b->rows) * sizeof(vd));
     /* A path can dip below zero and come back between two samples, so look closer wherever it might. */
     for (int zoom = 0, suspicious = 1; suspicious && zoom < MOST_ZOOMS; zoom++) {
         scan(b, m, samples);
@@ -176,7 +206,7 @@ static int bracket_events(block *b, const method *m) {
             const vd spacing = (lane->high - lane->low) * (1.0 / samples);
             lane->low = v_where(near, v_max(lane->centre - spacing, v_all(0)), v_all(0));
             lane->high = v_where(near, v_min(lane->centre + spacing, v_all(1)), v_all(0));
-            suspicious |= v_any(near);
+            lane->searching = near & v_lt(lane->low, lane->high), suspicious |= v_any(lane->searching);
         }
     }
     EACH_VECTOR(v) found |= v_any(v_lt(b->lanes[v].unsure, v_all(2)));
@@ -184,18 +214,17 @@ static int bracket_events(block *b, const method *m) {
 }
 
 static void bisect_events(block *b, const method *m) {
-    EACH_VECTOR(v) b->lanes[v].theta = b->lanes[v].sure;
-    probe_within_step(b, m);
-    EACH_VECTOR(v) go_on_from_probe(b, v, mask_of(~0u));
+    EACH_VECTOR(v) b->lanes[v].theta = b->lanes[v].sure, b->lanes[v].searching = v_lt(b->lanes[v].unsure, v_all(2));
+    begin_paths(b, m);
     for (int round = 0; round < BISECTIONS; round++) {
-        EACH_VECTOR(v) b->lanes[v].theta = 0.5 * (b->lanes[v].sure + v_min(b->lanes[v].unsure, v_all(1)));
+        EACH_SEARCHING(v) b->lanes[v].theta = 0.5 * (b->lanes[v].sure + v_min(b->lanes[v].unsure, v_all(1)));
         probe_within_step(b, m);
         inspect(b, b->before, b->probe);
-        EACH_VECTOR(v) {
+        EACH_SEARCHING(v) {
             lanes *lane = b->lanes + v;
             const vd hit = verdict(b, v);
-            const vmask bracketed = v_lt(lane->unsure, v_all(2)), clear = v_eq(hit, v_all(0));
-            go_on_from_probe(b, v, clear);
+            const vmask bracketed = lane->searching, clear = v_eq(hit, v_all(0));
+            go_on_from_probe(b, v, bracketed & clear);
             lane->sure = v_where(bracketed & clear, lane->theta, lane->sure);
             lane->unsure = v_where(bracketed & v_not(clear), lane->theta, lane->unsure);
             lane->hit = v_where(bracketed & v_not(clear), hit, lane->hit);

@@ -61,6 +61,7 @@ static void choose_first_steps(block *b, const method *m) {
 static void meet_walls_at_release(block *b, const long *chosen, long count) {
     const double margin = b->margin;
     b->margin = 0;
+    EACH_VECTOR(v) b->lanes[v].searching = mask_of(~0u);
     inspect(b, NULL, b->y);
     int moved = 0;
     for (long at = 0; at < count; at++) {

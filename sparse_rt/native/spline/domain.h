@@ -37,17 +37,19 @@ static int has_solid(const sparse_spline *spline) { return spline->gaps[0] || sp
 void FOR_THIS_ISA(spline_confine)(void *context, long count, const double *t, const double *before, const double *y,
                                   long y_rows, double *crossed) {
     const sparse_spline *spline = context;
-    (void)before;
     double faces = 0;
     for (int d = 0; d < spline->dim; d++) faces += spline->axes[d].period > 0 ? 0 : 2;
     for (long v = 0; v < count; v++) {
         const vd *position = (const vd *)y + v * y_rows;
         vd *patch = (vd *)crossed + v;
+        const vd start = before ? ((const vd *)before)[v * y_rows] : v_all(0);
+        const vmask asked = v_eq(start, start);
+        if (!v_any(asked)) continue;
         if (has_solid(spline)) {
             place places[3];
             for (int d = 0; d < spline->dim; d++) places[d] = locate(spline->axes + d, position[d]);
             vd late = spline->coefficients[1] ? lateness(spline, ((const vd *)t)[v]) : v_all(0);
-            EACH_LANE(l) if (is_solid(spline, places, l, late[l])) (*patch)[l] = faces + 1;
+            EACH_LANE_OF(l, asked) if (is_solid(spline, places, (int)l, late[l])) (*patch)[l] = faces + 1;
         }
         for (int d = 0, face = 0; d < spline->dim; d++) {
             const spline_axis *axis = spline->axes + d;
