@@ -43,6 +43,7 @@ class Dynamics:
         noisy: Whether they have either kind of noise.
         may_hide_gusts: Whether the flow may be flat on both sides of a short feature, so that a step can leap it
             and a cloud's centre can miss it.
+        may_be_sharp: Whether it may have any narrow feature: one of those, or a peak beside a pole or a root.
         never_negative: The argument and our name of each formula that must not be negative, and is no constant.
         evaporates: Whether the size is a state.
         shrinking_state: The place of that state, `d2_ratio`, or None.
@@ -80,8 +81,13 @@ class Dynamics:
         self.turbulent, self.noisy = spec.turbulent, spec.turbulent or self.diffuses
         given = (*(formula for _, formula in (*spec.carrier, *spec.states) if formula), *spec.acceleration)
         places = {"t", *spec.names[:dim]}
-        laws = (formula for _, formula in spec.definitions if formula.names & places)
+        laws = [formula for _, formula in spec.definitions if formula.names & places]
         self.may_hide_gusts = bool(self.outside) or any(_MAY_LEVEL_OFF.search(each.text) for each in (*given, *laws))
+        self.may_be_sharp = (
+            self.may_hide_gusts
+            or not all(each.is_made_of_waves(description.values) for each in (*given, *laws))
+            or any(_MAY_LEVEL_OFF.search(str(arguments.get(name))) for name in ("St", "diameter", "drag", "heat"))
+        )
         self.never_negative = tuple(_never_negative(description))
 
         self.evaporates = spec.evaporates

@@ -24,6 +24,16 @@ class Formula:
         """The formula's value, or None if it needs a name that is not `known`."""
         return values_of_parts(self.tree, known).get(id(self.tree))
 
+    def is_made_of_waves(self, known: Mapping[str, float]) -> bool:
+        """Whether all that varies, given the `known` names, does so by sums, products, sines and powers up to 9."""
+        values = values_of_parts(self.tree, known)
+        return all(
+            id(node) in values
+            or node.op in ("name", "sum", "product", "negative", "sin", "cos")
+            or (node.op == "power" and values.get(id(node.args[1])) in range(10))
+            for node in walk(self.tree)
+        )
+
     def __reduce__(self) -> tuple[object, tuple[str]]:
         # Pickle would recurse through a deep tree.
         return built_in, (self.text,)

@@ -17,9 +17,10 @@ from sparse_rt.refinement.accuracy import steps
 from sparse_rt.refinement.accuracy.answer import Answer, Found
 from sparse_rt.refinement.accuracy.budget import COARSE, Budget
 from sparse_rt.refinement.accuracy.carriers import Carriers
+from sparse_rt.refinement.accuracy.gusts import look_for_gusts
 from sparse_rt.refinement.accuracy.populations import population_of
 from sparse_rt.refinement.accuracy.populations.particles import ParticleSet
-from sparse_rt.refinement.accuracy.populations.population import Population
+from sparse_rt.refinement.accuracy.populations.population import Population, representatives
 from sparse_rt.refinement.accuracy.trials import Trials
 from sparse_rt.tracing import Stepping
 
@@ -108,7 +109,7 @@ class Search:
         is_finite = isinstance(population, ParticleSet)
         first = population.scouts(budget.finest if is_finite else COARSE)
         share = population.inclusion(population.whole(), np.array([len(first.cell)]), first)[0]
-        pilot = steps.representatives(population, first.coordinates, share, _PILOTS, evenly=0.0)
+        pilot = representatives(population, first.coordinates, share, _PILOTS, evenly=0.0)
         step_error, least, _ = steps.calibrate(trials, pilot, accuracy, may_loosen=True)
         impossible, scouts = 10 * population.impossible_share(), first if is_finite else None
         for starts_left in reversed(range(_MOST_STARTS)):
@@ -148,10 +149,10 @@ class Search:
         """The error of the time steps where the search has been. They are tightened if it is too large."""
         points = found.points
         if not self._has_looked_for_gusts:
-            steps.look_for_gusts(self._trials, self._population, points, carriers.yardstick.deviation, self._accuracy)
+            look_for_gusts(self._trials, self._population, points, carriers.yardstick.deviation, self._accuracy)
             self._has_looked_for_gusts = True
         count = _REVIEWERS_IF_SMOOTH if points.deferred and found.total is not None else _REVIEWERS
-        reviewers = steps.representatives(self._population, points.coordinates, points.share, count, evenly=0.5)
+        reviewers = representatives(self._population, points.coordinates, points.share, count, evenly=0.5)
         reviewers, deviation = reviewers if len(reviewers) else pilot, carriers.yardstick.deviation
         error, carriers.least, _ = steps.review(self._trials, reviewers, carriers.least, deviation, self._accuracy)
         carriers.yardstick = carriers.yardstick._replace(least=carriers.least)

@@ -1,6 +1,6 @@
 """What the search needs of a release: cells, samples of them, and their exact moments."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations_with_replacement, product
 from math import comb
@@ -10,6 +10,7 @@ import numpy as np
 
 from sparse_rt._types import Floats, Integers
 from sparse_rt.clouds import Batch
+from sparse_rt.clouds.batch import evenly_by_weight
 from sparse_rt.refinement.releases.monomials import Monomials
 from sparse_rt.refinement.rows import Rows
 
@@ -86,6 +87,18 @@ class Population(Protocol):
 
     def impossible_share(self) -> float:
         """The share of the weight whose size is not positive."""
+
+
+def representatives(population: Population, coordinates: Floats, share: Floats, count: int, evenly: float) -> Batch:
+    """About `count` of these points, with weights that stand for them all.
+
+    The part `evenly` is drawn without regard to weight, and so comes from where the search has put its points.
+    """
+    if len(share) <= count:
+        return replace(population.points(coordinates), weight=share)
+    chance = (1 - evenly) * share / share.sum() + evenly / len(share)
+    index, times = np.unique(evenly_by_weight(chance, count), return_counts=True)
+    return replace(population.points(coordinates[index]), weight=times * share[index] / chance[index] / count)
 
 
 @cache
