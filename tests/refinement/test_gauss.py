@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from sparse_rt import Clouds, Model, trace
 from sparse_rt.clouds import batch_of
 from sparse_rt.refinement.accuracy.orthogonal import axis_rules
-from sparse_rt.refinement.accuracy.populations.distribution import scouts_for
+from sparse_rt.refinement.accuracy.populations.distribution import Distribution, scouts_for
 from sparse_rt.refinement.accuracy.populations.lattices import lattice, tapered
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -72,3 +72,18 @@ def test_a_jet_between_the_nodes_counts_though_the_last_output_has_forgotten_it(
     release, times = Clouds.from_distributions([0, ACROSS, ACROSS, 0, 0, 0]), np.array([0.25, 0.5, 1]) * np.pi
     result = trace(model, (0, np.pi), release, t_eval=times, accuracy=1e-2)
     assert result.mean[1, 0] == pytest.approx(3 * 0.01, abs=1e-2 * result.std[1, 0])
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_a_second_look_meets_nearly_every_slanted_sheet_of_the_least_share(d):
+    release = batch_of(Clouds.from_distributions([stats.norm()] * d + [0] * (6 - d)))
+    population, share, rng = Distribution.of_boxes(release, release.origin, ()), 5e-3, np.random.default_rng(d)
+    normals = rng.normal(size=(d, 3000))
+    normals /= np.linalg.norm(normals, axis=0)
+    low = rng.uniform(0, 1 - share, 3000)
+
+    def missed(looks):
+        across = population.scouts(share, looks).coordinates @ normals
+        return 1 - np.mean(((stats.norm.ppf(low) < across) & (across < stats.norm.ppf(low + share))).any(axis=0))
+
+    assert missed(2) < 0.02 < missed(1)

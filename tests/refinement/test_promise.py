@@ -183,3 +183,29 @@ def test_a_thin_jet_is_not_leapt(heights):
     model = Model([1, "5*exp(-((x - 5)/0.05)**2)"], 0.1)
     result = trace(model, (0, 10), Clouds.from_distributions([0, heights, 1, 0]), accuracy=1e-3)
     assert result.mean[-1, 1] == pytest.approx(5 * 0.05 * np.sqrt(np.pi), abs=1e-4)
+
+
+def heated(rate, **parameters):
+    """Particles stay where they are, and a state of theirs grows at this rate."""
+    return Model([0, 0], 1, states={"heat": rate}, parameters=parameters)
+
+
+@pytest.mark.parametrize("form", ["particles", "distributions"])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_brief_gust_is_found_in_little_over_half_of_the_accuracy_of_the_weight(seed, form):
+    """It adds 3 to the heat in a strip with 0.2% of the weight, and lasts a thousandth of the flight."""
+    rng, width = np.random.default_rng(seed), 2e-3
+    when, side, z = rng.uniform(1, 9), rng.uniform(-0.9, 0.9), np.zeros((8000, 5))
+    z[:, 0], z[:, 1] = 2 * middles(8000) - 1, rng.uniform(-1, 1, 8000)
+    gust = "3/(0.006*sqrt(pi))*exp(-((t - when)/0.006)**2)*where(abs(x - side) < width, 1, 0)"
+    model = heated(f"x/10 + {gust}", when=when, side=side, width=width)
+    square = Clouds.from_distributions([stats.uniform(-1, 2)] * 2 + [0] * 3)
+    result = trace(model, (0, 10), Clouds.from_particles(z) if form == "particles" else square, accuracy=3e-3)
+    assert result.cov[-1, 4, 4] == pytest.approx(1 / 3 + width * (9 + 6 * side - 9 * width), rel=3e-3)
+
+
+@pytest.mark.parametrize("when", [2.3, 6.1, 8.77])
+def test_a_gust_that_is_a_fraction_is_not_leapt(when):
+    model = heated("x*(0.1 + 50/(1 + ((t - when)/0.01)**8))", when=when)
+    result = trace(model, (0, 10), Clouds.from_distributions([stats.norm(0, 1), 0, 0, 0, 0]), accuracy=1e-2)
+    assert result.std[-1, 4] == pytest.approx(1 + np.pi / 8 / np.sin(np.pi / 8), rel=5e-3)

@@ -6,7 +6,8 @@ from functools import cached_property
 from sparse_rt.clouds import Batch
 from sparse_rt.clouds.packing import packed_size
 from sparse_rt.memory import available_memory, require_memory
-from sparse_rt.refinement.accuracy.populations.population import MOST_SCOUTS
+from sparse_rt.refinement.accuracy.populations.population import MOST_SCOUTS, Cells
+from sparse_rt.refinement.accuracy.trials import Trials
 
 _DEFAULT_MAX_CLOUDS = 200_000
 # So many points, so many more for each of max_clouds, and their evaluations.
@@ -17,18 +18,22 @@ COARSE = 1 / 200
 
 
 class Budget:
-    """For a release of so many `particles`. One whose first paths would not fit in memory is refused.
+    """For a release that is the cell `whole`. One whose first paths would not fit in memory is refused.
 
     Attributes:
         finest: The least share of the weight that the scouts must meet.
+        looks: How many sets of scouts look for it. One set may miss a sliver that lies aslant the release's axes.
         skips_search: Whether all the particles are traced instead.
     """
 
-    def __init__(self, given: Batch, particles: float, outputs: int, accuracy: float, max_clouds: int | None) -> None:
+    def __init__(self, trials: Trials, given: Batch, whole: Cells, accuracy: float, max_clouds: int | None) -> None:
+        particles, outputs = float(whole.count[0]), len(trials.times)
+        self.looks = 2 if trials.may_meet_a_sliver and whole.mean.shape[1] > 1 else 1
         self.clouds = int(max_clouds or 0) or max(_DEFAULT_MAX_CLOUDS, 2 * len(given))
         size = outputs * packed_size(given.n)
         self._bytes_a_path = 8 * (outputs * given.n + size / 10 + 40)
-        needed = 2 * min(MOST_SCOUTS, 6 / accuracy, particles) * self._bytes_a_path + 24 * len(given) * size
+        first_paths = min(MOST_SCOUTS, self.looks * 6 / accuracy, particles)
+        needed = 2 * first_paths * self._bytes_a_path + 24 * len(given) * size
         require_memory(needed, f"accuracy at {outputs:,} outputs", "ask for fewer, or start from fewer clouds")
         self._work = int(max(_POINTS + _POINTS_A_CLOUD * self.clouds, 1.2 * particles if particles < math.inf else 0))
         self.accuracy, scouts = accuracy, 3 * min(2 / accuracy, MOST_SCOUTS)

@@ -24,7 +24,7 @@ from sparse_rt.refinement.accuracy.paths import FateColumns, Paths
 from sparse_rt.refinement.accuracy.populations import is_gaussian
 from sparse_rt.refinement.accuracy.populations.distribution import Distribution, scouts_for
 from sparse_rt.refinement.accuracy.populations.particles import ParticleSet
-from sparse_rt.refinement.accuracy.populations.population import MOST_SCOUTS, Draw, Population
+from sparse_rt.refinement.accuracy.populations.population import MOST_SCOUTS, Draw, Places, Population, further_scouts
 from sparse_rt.refinement.accuracy.strata import Strata
 from sparse_rt.refinement.accuracy.trials import Trials
 from sparse_rt.refinement.accuracy.yardstick import Yardstick, with_fates
@@ -49,6 +49,7 @@ class Carriers:
     """
 
     yardstick: Yardstick
+    _looked_at: Places
 
     def __init__(
         self,
@@ -68,12 +69,22 @@ class Carriers:
         self._clouds = Paths(trials, FateColumns(), packed_size(trials.n))
         self.failure: str | None = None
 
+    def first_look(self, found: Found) -> Places:
+        """Enough scouts to meet the finest feature, or all the particles if there are none."""
+        if self._budget.skips_search:
+            return Places(found.points.coordinates, found.points.share)
+        (coordinates, share), count = self._looked_at, scouts_for(self._budget.finest)
+        count = max(len(share) - further_scouts(count, self._budget.looks), count)
+        return Places(coordinates[:count], share[:count] * (share.sum() / share[:count].sum()))
+
     def _start_sampling(self) -> None:
         """Trace the scouts, as the samples of one cell."""
-        trials, scouts = self._trials, self._scouts or self._population.scouts(self._budget.finest)
+        trials, budget = self._trials, self._budget
+        scouts = self._scouts or self._population.scouts(budget.finest, budget.looks)
         paths, before = Paths(trials, self._clouds.columns, trials.n, 2 * len(scouts.cell) + 64), trials.nfev
         self._strata = Strata(self._population, paths, replace(scouts, cell=0 * scouts.cell), self._clouds)
         self._point_cost, self._is_sampling = max((trials.nfev - before) / len(paths), 1), True
+        self._looked_at = Places(scouts.coordinates, self._strata.weight.copy())
         self._trace_given()
         self.yardstick = Yardstick.about(self._first_estimate(), self.least)
 
@@ -191,7 +202,8 @@ class Carriers:
             return None
 
         def draw(count: int) -> Draw:
-            self._scouts = population.evenly(max(scouts, min(count, MOST_SCOUTS)), as_a_rule=True)
+            further = further_scouts(scouts, self._budget.looks)
+            self._scouts = population.evenly(max(scouts, min(count, MOST_SCOUTS)), further, as_a_rule=True)
             return self._scouts
 
         def affords(nodes: int) -> bool:
@@ -201,6 +213,8 @@ class Carriers:
         if rule is None:
             return None
         found, self.yardstick = rule
+        assert found.scouts
+        self._looked_at = Places(found.scouts.coordinates, found.scouts.share)
         self._trace_given()
         return found
 

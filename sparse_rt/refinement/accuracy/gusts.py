@@ -8,7 +8,7 @@ import numpy as np
 from sparse_rt._types import Floats, Integers
 from sparse_rt.clouds import Batch, Status
 from sparse_rt.refinement.accuracy.answer import Points
-from sparse_rt.refinement.accuracy.populations.population import Population, representatives
+from sparse_rt.refinement.accuracy.populations.population import Places, Population, representatives
 from sparse_rt.refinement.accuracy.tolerances import DEFAULT_RTOL, ROUNDING, SHARE, capped, looser, tighter, with_rtol
 from sparse_rt.refinement.accuracy.trials import Trials
 from sparse_rt.refinement.accuracy.yardstick import largest_deviation
@@ -19,7 +19,9 @@ _FEWEST_STEPS, _STEPS_IF_EASY, _FINEST_STEPS = 8, 32, 1024
 _EASY = 150
 _FINELY_TRACED = 16
 # A gust is looked for again with so many points, or fewer in a field. Where there is one, a flight has so many steps.
-_WITNESSES, _WITNESSES_IN_A_FIELD, _STEPS_IF_GUSTY = 192, 48, 128
+_WITNESSES, _WITNESSES_IN_A_FIELD, _STEPS_IF_GUSTY = 64, 32, 128
+# At most so many scouts are traced again. With so many steps, no two stages are a thousandth of the flight apart.
+_RETRACED, _RETRACED_IN_A_FIELD, _STEPS_RETRACED = 6000, 600, 512
 # Neighbours take the same steps, so they all meet a gust or all leap it. A cap and a tolerance of so many times their
 # own move the steps, and try it anew.
 _LOOSER = (1, 1.4, 1.9, 2.6, 3.5, 4.7, 6.3, 8.5, 11, 15, 21, 28)
@@ -39,23 +41,43 @@ def cap_steps(trials: Trials, pilot: Batch, loose: Trajectories, accuracy: float
     return easy or trials.stepping is not stepping or stepping.method == "RK4"
 
 
-def look_for_gusts(trials: Trials, population: Population, points: Points, deviation: Floats, accuracy: float) -> None:
+def look_for_gusts(
+    trials: Trials, population: Population, points: Points, scouts: Places, deviation: Floats, accuracy: float
+) -> list[Batch]:
     """Cap the steps if a gust that meets only a little of the release, and so none of the pilot, can be leapt.
 
-    Points that have met it end far from where a linear map would put them. Others are tried in case all have leapt it.
+    Points that have met it end far from where a linear map would put them, and scouts that have leapt it end elsewhere
+    in short steps. Any of those scouts are returned, with their weights, as the tolerance must suit them too.
     """
     dynamics, stepping = trials.dynamics, trials.stepping
-    if not dynamics.may_be_sharp or dynamics.calls_python or not len(points.share):
-        return
-    count = _WITNESSES_IN_A_FIELD if dynamics.outside else _WITNESSES
-    some = representatives(population, points.coordinates, points.share, count, evenly=0.5)
+    if not dynamics.may_be_sharp or dynamics.calls_python:
+        return []
+    places = Places(points.coordinates, points.share) if len(points.share) else scouts
+    some = representatives(population, *places, _WITNESSES_IN_A_FIELD if dynamics.outside else _WITNESSES, evenly=0.5)
     if not (flight := _flight(trials, trials.joined(some, stepping))):
-        return
-    witnesses = Batch.concatenate([some, population.points(points.coordinates[_strays(points)])])
-    by_luck = stepping.max_step > 1.01 * flight / _STEPS_IF_GUSTY
-    safe = _without_leaps(trials, witnesses, stepping, flight, 10 * SHARE * accuracy * deviation, by_luck=by_luck)
-    if safe is not stepping:
+        return []
+    allowed, by_luck = 10 * SHARE * accuracy * deviation, stepping.max_step > 1.01 * flight / _STEPS_IF_GUSTY
+    leapers = _leapers(trials, population, scouts, flight, allowed)
+    strays = [population.points(points.coordinates[_strays(points)])] if len(points.share) else []
+    witnesses = Batch.concatenate([some, *strays, *leapers])
+    if (safe := _without_leaps(trials, witnesses, stepping, flight, allowed, by_luck=by_luck)) is not stepping:
         trials.stepping = capped(safe, flight / _STEPS_IF_GUSTY)
+    return leapers
+
+
+def _leapers(trials: Trials, population: Population, scouts: Places, flight: float, allowed: Floats) -> list[Batch]:
+    """The few scouts whose last states change most in short steps, if any do by more than is `allowed`."""
+    stepping, most = trials.stepping, _RETRACED_IN_A_FIELD if trials.dynamics.outside else _RETRACED
+    if stepping.max_step <= flight / _STEPS_RETRACED:
+        return []
+    # A lattice has a few more points than it is asked for, and must stay whole.
+    points = representatives(population, *scouts, int(1.1 * most), evenly=0.0)
+    short = _in_steps_of(trials, stepping, flight / _STEPS_RETRACED)
+    usual, fine = (trials.joined(points, each).history[-1] for each in (stepping, short))
+    allowed = _above_noise(allowed, stepping, np.abs(np.nan_to_num(fine)).max(axis=0))
+    change = np.nan_to_num(np.abs(usual - fine) / allowed).max(axis=1)
+    worst = np.argsort(change)[-_FINELY_TRACED:]
+    return [points.take(worst[change[worst] > 1])] if change.max() > 1 else []
 
 
 def _strays(points: Points) -> Integers:
@@ -65,6 +87,18 @@ def _strays(points: Points) -> Integers:
     last = np.nan_to_num(points.paths.last[points.index], posinf=0, neginf=0)
     misfit = last - along @ np.linalg.lstsq(along.T @ along, along.T @ last, rcond=None)[0]
     return np.argsort(np.max(np.abs(misfit) / (last.std(axis=0) + 1e-300), axis=1))[-_FINELY_TRACED:]
+
+
+def _in_steps_of(trials: Trials, stepping: Stepping, longest: float) -> Stepping:
+    """The stepping, capped and of low order, with room for the steps that this adds."""
+    most = stepping.max_steps + int(2 * abs(trials.t_span[1] - trials.t_span[0]) / longest)
+    return capped(stepping, longest)._replace(max_steps=most, low_order=True)
+
+
+def _above_noise(allowed: Floats, stepping: Stepping, size: Floats) -> Floats:
+    """The gaps (n,) that are `allowed`, with room for rounding, and for the tolerance in a state without spread."""
+    gaps: Floats = allowed + 30 * (stepping.atol + stepping.rtol * size) * (allowed == 0) + ROUNDING * size.max()
+    return gaps
 
 
 def _flight(trials: Trials, traced: Trajectories) -> float:
@@ -83,17 +117,16 @@ def _without_leaps(
     If they may have got there `by_luck`, looser steps must do so too.
     """
     slow = trials.dynamics.calls_python
-    finest, span = flight / (_FINEST_STEPS // 8 if slow else _FINEST_STEPS), abs(trials.t_span[1] - trials.t_span[0])
-    if stepping.max_step <= finest or not (trials.dynamics.may_be_sharp or stepping.walls):
+    finest = flight / (_FINEST_STEPS // 8 if slow else _FINEST_STEPS)
+    if stepping.max_step <= finest or not trials.may_meet_a_sliver:
         return stepping
+    short = _in_steps_of(trials, tighter(tighter(stepping)), finest)
 
     def paths(each: Stepping) -> Floats:
-        patient = each._replace(max_steps=each.max_steps + int(2 * span / finest))
-        return trials.history(few, patient).history[..., : trials.n]
+        return trials.history(few, each._replace(max_steps=short.max_steps)).history[..., : trials.n]
 
-    fine, leapt = paths(capped(tighter(tighter(stepping)), finest)._replace(low_order=True)), False
-    noise = 30 * (stepping.atol + stepping.rtol * np.abs(fine).max(axis=(0, 1)))
-    allowed = allowed + noise * (allowed == 0) + ROUNDING * np.abs(fine).max()
+    fine, leapt = paths(short), False
+    allowed = _above_noise(allowed, stepping, np.abs(fine).max(axis=(0, 1)))
 
     def gaps(each: Stepping) -> Floats:
         return np.asarray(np.abs(paths(each) - fine).max(axis=0))

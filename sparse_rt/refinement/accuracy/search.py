@@ -98,8 +98,9 @@ class Search:
         report: Report | None,
     ) -> None:
         self._trials, self._population, self._given, self._accuracy = trials, population, given, accuracy
-        self._budget = Budget(given, float(population.whole().count[0]), len(trials.times), accuracy, max_clouds)
-        self._report, self._done, self._has_looked_for_gusts = report, 0.0, False
+        self._budget = Budget(trials, given, population.whole(), accuracy, max_clouds)
+        self._report, self._done = report, 0.0
+        self._leapers: list[Batch] | None = None
         self.failure: str | None = None
 
     def run(self) -> tuple[Answer, float, str, str | None]:
@@ -107,7 +108,7 @@ class Search:
         trials, accuracy, population, budget = self._trials, self._accuracy, self._population, self._budget
         # Which scouts a distribution needs is known only later.
         is_finite = isinstance(population, ParticleSet)
-        first = population.scouts(budget.finest if is_finite else COARSE)
+        first = population.scouts(budget.finest, budget.looks) if is_finite else population.scouts(COARSE)
         share = population.inclusion(population.whole(), np.array([len(first.cell)]), first)[0]
         pilot = representatives(population, first.coordinates, share, _PILOTS, evenly=0.0)
         step_error, least, _ = steps.calibrate(trials, pilot, accuracy, may_loosen=True)
@@ -147,13 +148,21 @@ class Search:
 
     def _review(self, carriers: Carriers, found: Found, pilot: Batch) -> float:
         """The error of the time steps where the search has been. They are tightened if it is too large."""
-        points = found.points
-        if not self._has_looked_for_gusts:
-            look_for_gusts(self._trials, self._population, points, carriers.yardstick.deviation, self._accuracy)
-            self._has_looked_for_gusts = True
+        trials, population, points, deviation = (
+            self._trials,
+            self._population,
+            found.points,
+            carriers.yardstick.deviation,
+        )
+        if self._leapers is None:
+            self._leapers = look_for_gusts(
+                trials, population, points, carriers.first_look(found), deviation, self._accuracy
+            )
         count = _REVIEWERS_IF_SMOOTH if points.deferred and found.total is not None else _REVIEWERS
-        reviewers = representatives(self._population, points.coordinates, points.share, count, evenly=0.5)
-        reviewers, deviation = reviewers if len(reviewers) else pilot, carriers.yardstick.deviation
-        error, carriers.least, _ = steps.review(self._trials, reviewers, carriers.least, deviation, self._accuracy)
+        reviewers = representatives(population, points.coordinates, points.share, count, evenly=0.5)
+        reviewers = reviewers if len(reviewers) else pilot
+        if self._leapers:
+            reviewers = Batch.concatenate([reviewers, *self._leapers])
+        error, carriers.least, _ = steps.review(trials, reviewers, carriers.least, deviation, self._accuracy)
         carriers.yardstick = carriers.yardstick._replace(least=carriers.least)
         return error

@@ -23,6 +23,11 @@ class Trials:
         self.nfev = 0
         self.most_per_point = 1
 
+    @property
+    def may_meet_a_sliver(self) -> bool:
+        """Whether a wall or the flow may act on a thin part of a release, or for a moment, and show nowhere else."""
+        return self.dynamics.may_be_sharp or bool(self.stepping.walls)
+
     def history(self, clouds: Batch, stepping: Stepping | None = None) -> Trajectories:
         """A run that keeps each cloud at each output."""
         return self._advance(clouds, stepping or self.stepping, 0)

@@ -14,7 +14,7 @@ from sparse_rt.clouds.factoring import cholesky
 from sparse_rt.clouds.marginal import TERMS, Marginal
 from sparse_rt.clouds.tabulation import standard_normal
 from sparse_rt.refinement.accuracy.populations.lattices import kronecker, lattice, tapered
-from sparse_rt.refinement.accuracy.populations.population import MOST_SCOUTS, Cells, Draw, corners
+from sparse_rt.refinement.accuracy.populations.population import MOST_SCOUTS, Cells, Draw, corners, further_scouts
 from sparse_rt.refinement.releases.intervals import IntervalTree, Quantiles
 from sparse_rt.refinement.releases.monomials import Monomials
 
@@ -102,12 +102,16 @@ class Distribution:
         keys[:, each, axis] = halves
         return self._describe(np.concatenate(keys), (cells.share * mass / mass.sum(axis=0)).ravel())
 
-    def scouts(self, finest: float) -> Draw:
-        return self.evenly(scouts_for(finest))
+    def scouts(self, finest: float, looks: int = 1) -> Draw:
+        count = scouts_for(finest)
+        return self.evenly(count, further_scouts(count, looks))
 
-    def evenly(self, count: int, *, as_a_rule: bool = False) -> Draw:
-        """A lattice of so many points or a few more. `as_a_rule`, they sum smooth functions far better."""
-        unit, weight = lattice(count, len(self.marginals)).copy(), np.ones(1)
+    def evenly(self, count: int, further: int = 0, *, as_a_rule: bool = False) -> Draw:
+        """A lattice of so many points or a few more. `as_a_rule`, they sum smooth functions far better.
+
+        A thin sheet can lie between the planes of a lattice however fine, so `further` points are of another kind.
+        """
+        unit, weight = np.vstack([lattice(count, len(self.marginals)), self._next(further)]), np.ones(1)
         # In more dimensions a lattice is too coarse to gain by it.
         for axis, marginal in enumerate(self.marginals if as_a_rule and len(self.marginals) <= 3 else ()):
             if not self._crowded[axis] and marginal.left[0] < marginal.right[0]:
@@ -118,9 +122,7 @@ class Distribution:
 
     def draw(self, cells: Cells, have: Integers, added: Integers) -> Draw:
         cell = np.repeat(np.arange(len(added)), added)
-        unit = kronecker(self._drawn + np.arange(len(cell)), len(self.marginals))
-        self._drawn += len(cell)
-        return self._at(cells, cell, unit, 1)
+        return self._at(cells, cell, self._next(len(cell)), 1)
 
     def sentinels(self, cells: Cells) -> Draw:
         signs = corners(len(self.marginals))
@@ -162,6 +164,11 @@ class Distribution:
         drawn = self.evenly(4096)
         impossible = (self._particles(drawn.coordinates).packed[:, self._sizes] <= 0).any(axis=1)
         return float(self._whole.share[0] * drawn.weight[impossible].sum() / drawn.weight.sum())
+
+    def _next(self, count: int) -> Floats:
+        """So many places in the unit cube that have not been drawn before."""
+        self._drawn += count
+        return kronecker(np.arange(self._drawn - count, self._drawn), len(self.marginals))
 
     def _at(self, cells: Cells, cell: Integers, unit: Floats, sign: int) -> Draw:
         """The particles at places (S, d) in the unit cubes of their cells."""

@@ -12,7 +12,7 @@ from sparse_rt._types import Floats, Integers
 from sparse_rt.clouds import Batch
 from sparse_rt.clouds.particles import Particles
 from sparse_rt.native import _moments
-from sparse_rt.refinement.accuracy.populations.population import Cells, Draw, corners
+from sparse_rt.refinement.accuracy.populations.population import Cells, Draw, corners, further_scouts
 from sparse_rt.refinement.releases.cells import ragged
 from sparse_rt.refinement.releases.monomials import Monomials
 
@@ -47,7 +47,7 @@ class ParticleSet:
         start, end = cells.key.T
         return self._describe(np.stack([np.concatenate([start, middle]), np.concatenate([middle, end])], axis=1))
 
-    def scouts(self, finest: float) -> Draw:
+    def scouts(self, finest: float, looks: int = 1) -> Draw:
         d, weight, whole, (importance, key) = self._d, self._weight, self._whole, self._rows[-2:]
         # Particles at even steps of weight along each axis get the least keys. Each key is still uniform by itself.
         count, rng, values = math.ceil(1 / finest), np.random.default_rng(_SEED), self._rows[:d]
@@ -57,8 +57,9 @@ class ParticleSet:
         least = rng.random(out=key)[picked] * (1 - np.maximum(1 - count * weight[picked], 0) ** d)
         _moments.prioritise(values, weight, whole.key, whole.mean, whole.scale(), count, self._rows[d:])
         key[picked] = least / importance[picked]
-        last, near, bound = key[picked].max(), picked[:0], max(key[picked].max(), _FEWEST_AXES * count)
-        drawn = min(_FEWEST_AXES * count, len(key))
+        fewest = _FEWEST_AXES * count + further_scouts(_FEWEST_AXES * count, looks)
+        last, near, bound = key[picked].max(), picked[:0], max(key[picked].max(), fewest)
+        drawn = min(fewest, len(key))
         while len(near) <= drawn and len(near) < len(key):  # only the least keys need sorting
             near, bound = np.flatnonzero(key <= 1.1 * bound), 4 * bound
             drawn = max(drawn, int(np.count_nonzero(key[near] <= last)))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations_with_replacement, product
 from math import comb
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -44,6 +44,13 @@ class Draw(Rows):
     importance: Floats  # (S,) a particle's chance of being drawn is in proportion to this
 
 
+class Places(NamedTuple):
+    """S particles that stand for the whole."""
+
+    coordinates: Floats  # (S, d)
+    share: Floats  # (S,) of the whole weight
+
+
 class Population(Protocol):
     """Particles or a distribution.
 
@@ -61,10 +68,11 @@ class Population(Protocol):
     def split(self, cells: Cells, axis: Integers) -> Cells:
         """The halves below the means along `axis` (C,), then the others. The cells themselves are spent."""
 
-    def scouts(self, finest: float) -> Draw:
+    def scouts(self, finest: float, looks: int = 1) -> Draw:
         """The first sample of the whole, which ends all earlier cuts and samples.
 
-        Along each axis, every interval with the share `finest` holds one of it.
+        Along each axis, every interval with the share `finest` holds one of it. Further `looks` follow the first, as
+        far as `MOST_SCOUTS` allows.
         """
 
     def draw(self, cells: Cells, have: Integers, added: Integers) -> Draw:
@@ -99,6 +107,11 @@ def representatives(population: Population, coordinates: Floats, share: Floats, 
     chance = (1 - evenly) * share / share.sum() + evenly / len(share)
     index, times = np.unique(evenly_by_weight(chance, count), return_counts=True)
     return replace(population.points(coordinates[index]), weight=times * share[index] / chance[index] / count)
+
+
+def further_scouts(first: int, looks: int) -> int:
+    """How many scouts follow those of the `first` look."""
+    return max(min(looks * first, MOST_SCOUTS) - first, 0)
 
 
 @cache
