@@ -26,7 +26,7 @@ ROOMS = {"spray": (5, math.inf, 0.005), "mist": (5, math.inf, 0.005), "cough": (
 REFERENCE, WALKERS = Path(__file__).with_suffix(".json"), 2_000_000
 SHARES = np.linspace(0.005, 0.995, 199)
 REQUEST, SEEDS, MISSES = 1e-2, 10, 1
-COUNTS = (50_000, 70_000, 100_000, 140_000, 200_000, 280_000)
+COUNTS = (35_000, 50_000, 70_000, 100_000, 140_000, 200_000, 280_000)
 
 
 class Outcome(NamedTuple):

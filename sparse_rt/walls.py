@@ -77,21 +77,30 @@ def fate_history(walls: Sequence[Wall], last: Batch, times: Floats, direction: f
 
     A cloud that ended at no known time counts as ended all along.
     """
-    waits, order = last.start is not None, direction * times
+    if last.start is None and not last.fates.status.any():
+        weights = _sums(np.zeros(len(last), np.intp), last.weight, len(fate_names(walls)))
+        return np.tile(weights, (len(times), 1))
+    return np.asarray(fate_histories(walls, last, times, direction, 0, 1)[0])
+
+
+def fate_histories(
+    walls: Sequence[Wall], last: Batch, times: Floats, direction: float, group: Integers | int, groups: int
+) -> Floats:
+    """The same (groups, T, F), apart for each cloud's `group`."""
+    waits, order, slots = last.start is not None, direction * times, len(times) + 1
     count, fates = len(fate_names(walls, waits)), last.fates
-    if not waits and not fates.status.any():
-        return np.tile(_sums(np.zeros(len(last), np.intp), last.weight, count), (len(times), 1))
     places = fate_places(walls, fates, waits)
     under_way = (fates.status == Status.MOVING) | (fates.status == Status.WAITING)
     ended_at = np.searchsorted(order, np.nan_to_num(direction * fates.stop_time, nan=-np.inf))
     ended_at[under_way] = len(times)
-    arrivals = _sums(ended_at * count + places, last.weight, (len(times) + 1) * count).reshape(-1, count)
-    history = np.cumsum(arrivals[:-1], axis=0)
-    history[:, 0] = _still_to_come(arrivals.sum(axis=1))
+    cells = (group * slots + ended_at) * count + places
+    arrivals = _sums(cells, last.weight, groups * slots * count).reshape(groups, slots, count)
+    history = np.cumsum(arrivals[:, :-1], axis=1)
+    history[..., 0] = _still_to_come(arrivals.sum(axis=2))
     if last.start is not None:
-        started_at = np.minimum(np.searchsorted(order, direction * last.start), ended_at)
-        history[:, -1] = _still_to_come(_sums(started_at, last.weight, len(times) + 1))
-        history[:, 0] = np.maximum(history[:, 0] - history[:, -1], 0)
+        started_at = group * slots + np.minimum(np.searchsorted(order, direction * last.start), ended_at)
+        history[..., -1] = _still_to_come(_sums(started_at, last.weight, groups * slots).reshape(groups, slots))
+        history[..., 0] = np.maximum(history[..., 0] - history[..., -1], 0)
     return history
 
 
@@ -101,4 +110,4 @@ def _sums(places: Integers, weight: Floats, count: int) -> Floats:
 
 def _still_to_come(arrivals: Floats) -> Floats:
     """Summed from the end, so that it is exactly zero once all have arrived."""
-    return np.cumsum(arrivals[::-1])[-2::-1]
+    return np.cumsum(arrivals[:, ::-1], axis=1)[:, -2::-1]

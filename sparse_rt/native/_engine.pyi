@@ -92,7 +92,7 @@ class Plan:
         shrinking: int,
         dry_size: float,
         brevity: int,
-        guide: tuple[int, float, bool, int, int, bytes, bytes, bytes] | None,
+        guide: tuple[int, float, bool, int, int, int, bytes, bytes, bytes, bytes, bytes] | None,
     ) -> None:
         """Trace points with their noise, as native/walk.h describes."""
     def next_leg(self, end: float) -> None: ...

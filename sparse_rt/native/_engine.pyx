@@ -86,10 +86,12 @@ cdef extern from "walk.h" nogil:
     #define draw(isa, ...) PICK_FOR_ISA(sparse_random, isa)(__VA_ARGS__)
     """
     ctypedef struct sparse_guide:
-        int spells, opens
+        int spells, opens, released
         double spell
         uint64_t nets, turn
         const uint32_t *generators
+        const double *moves
+        const double *mix
         const uint32_t *shifts
         const double *axes
     ctypedef struct sparse_walk_plan:
@@ -303,11 +305,13 @@ cdef class Plan:
         cdef sparse_guide *c = &self.walk.guide
         if guide is not None:
             self.guide = guide
-            c.spells, c.spell, c.opens, c.nets, c.turn = guide[:5]
-            generators, shifts, axes = guide[5:]
+            c.spells, c.spell, c.opens, c.released, c.nets, c.turn = guide[:6]
+            generators, shifts, axes, moves, mix = guide[6:]
             c.generators = <const uint32_t *><const char *><bytes>generators
             c.shifts = <const uint32_t *><const char *><bytes>shifts
             c.axes = <const double *><const char *><bytes>axes
+            if moves:
+                c.moves, c.mix = <const double *><const char *><bytes>moves, <const double *><const char *><bytes>mix
         self.walk.shrinking, self.walk.dry_size, self.walk.brevity = shrinking, dry_size, brevity
         self.walk.key, self.walk.first, self.walk.stride, self.walk.tolerance = key, first, stride, tolerance
         self.walk.halvings, self.walk.shared, self.walk.diffuses, self.walk.slow_axis = halvings, shared, diffuses, slow_axis

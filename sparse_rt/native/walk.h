@@ -9,17 +9,21 @@
 /* In place of an axis: the fluctuation decays alike in all directions, or its slowest direction is along no axis. */
 enum { SPARSE_ISOTROPIC = -1, SPARSE_OBLIQUE = -2 };
 
-enum { SPARSE_NET_BITS = 16 };
+enum { SPARSE_NET_BITS = 16, SPARSE_FILLINGS = 16, SPARSE_TILT_KNOTS = 257, SPARSE_TILT_REACH = 8 };
 
-/* What makes paths quasi-random. A net has `size` = (opens + spells) dim coordinates. */
+/* What makes paths quasi-random. A net has `released` coordinates for the release, and then `size` = (opens + spells) dim. */
 typedef struct {
     int spells;   /* or 0 for plainly random paths */
     double spell; /* the length of each */
     int opens;    /* whether the first fluctuations are drawn too */
+    int released;
     uint64_t nets, turn;        /* chunks of `turn` particles are dealt to the nets */
-    const uint32_t *generators; /* (SPARSE_NET_BITS, size): what each bit of a point's place in its net flips */
-    const uint32_t *shifts;     /* (nets, size) */
+    const uint32_t *generators; /* (SPARSE_NET_BITS, released + size): what each bit of a point's place in its net flips */
+    const uint32_t *shifts;     /* (SPARSE_FILLINGS * nets, released + size): a net that is full starts again with other shifts */
     const double *axes;         /* (size, size), orthogonal: from a point's normal numbers to the fluctuations and increments */
+    /* The tilt of sampling/tilt.py, or NULL. `moves` has knots that are spread evenly over ±SPARSE_TILT_REACH. `mix` has two
+     * rows of `released` + 1, which give a point's place among the knots and the noise's first number, and that one's part of a move. */
+    const double *moves, *mix;
 } sparse_guide;
 
 typedef struct {

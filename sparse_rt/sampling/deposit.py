@@ -23,13 +23,13 @@ def has_landed(fates: Fates) -> Flags:
     return np.asarray((fates.status == Status.STOPPED) | (fates.status == Status.LEFT))
 
 
-def curve_shift(coarse: Floats, fine: Floats, sizes: Floats) -> float:
-    """The largest share of the particles that surely passes any place, between two walks' positions (M, dim)."""
+def curve_shift(coarse: Floats, fine: Floats, sizes: Floats) -> Floats:
+    """The largest share (dim,) of the particles that surely passes any place, between two walks' places (M, dim)."""
     parts = min(_PARTS, len(fine) // _FEWEST_IN_A_PART)
+    worst = np.zeros(len(sizes))
     if not parts:
-        return 0.0
-    worst = 0.0
-    for one, other, size in zip(coarse.T, fine.T, sizes, strict=True):
+        return worst
+    for axis, (one, other, size) in enumerate(zip(coarse.T, fine.T, sizes, strict=True)):
         # Ranks are smoothed, or the least shift would count as a whole rank.
         shares = np.linspace(0, 1, 2 * parts + 1)
         places = np.sort(np.concatenate([one, other]))[(shares * (2 * len(one) - 1)).astype(int)]
@@ -37,7 +37,13 @@ def curve_shift(coarse: Floats, fine: Floats, sizes: Floats) -> float:
         most = np.abs(one - other) / (_NARROWEST * size)
         for shifts in np.array_split(np.clip(first - second, -most, most)[np.argsort(first + second)], parts):
             # The median ignores the few whose paths part by chance. Their scatter bounds it by about three deviations.
-            median = float(np.median(shifts))
-            if abs(median) > 5 * np.median(np.abs(shifts - median)) / math.sqrt(len(shifts)):
-                worst = max(worst, abs(median))
+            median = _median(shifts)
+            if abs(median) > 5 * _median(np.abs(shifts - median)) / math.sqrt(len(shifts)):
+                worst[axis] = max(worst[axis], abs(median))
     return worst
+
+
+def _median(values: Floats) -> float:
+    """NumPy's takes ten times as long for so few."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2

@@ -18,8 +18,9 @@ from sparse_rt.clouds.drawing import Drawing
 from sparse_rt.clouds.packing import slots
 from sparse_rt.sampling.deposit import has_landed
 from sparse_rt.sampling.steps import Pilot, stepping_at
-from sparse_rt.sampling.strata import NETS, generators, shifts_of, stratified
+from sparse_rt.sampling.strata import FILLINGS, NETS, generators, shifts_of, stratified
 from sparse_rt.sampling.swarm import Problem, Stream
+from sparse_rt.sampling.tilt import is_worth_tilting, tilt_for
 from sparse_rt.tracing import Stepping, advance
 from sparse_rt.tracing.stepping import Guide
 
@@ -36,10 +37,13 @@ class Guiding:
 
     Attributes:
         drawing: Of the release, without the fluctuations if the guide gives them.
+        tilt: What its stream should have, so that more particles land.
         nfev: The scouts' evaluations.
     """
 
     def __init__(self, problem: Problem, pilot: Pilot, seed: int, purpose: int) -> None:
+        from scipy.special import ndtri
+
         dynamics, (start, end), release, times, stepping = problem
         self._problem, self._brevity = problem, pilot.brevity
         self._opens = _has_fresh_eddies(problem)
@@ -59,17 +63,23 @@ class Guiding:
         traced = advance(dynamics, (start, end), scouts.particles(0, count, turn), seen, stepping, chunk=turn)
         released, motion = self.drawing.dimensions, slice(2 * dynamics.dim)
         uniform = stratified(scouts.release_key, 0, count, turn, released + len(self._axes))
+        normal = ndtri(uniform)
         outputs = (traced.history[..., motion] / pilot.sizes[motion]).swapaxes(0, 1).reshape(count, -1)
         landings = _landings(traced.batch_at(len(seen) - 1), pilot.sizes[dynamics.position])
         self._axes = _leading_axes(uniform[:, released:], outputs, landings, uniform[:, :released])
-        self.nfev = traced.nfev
+        leading = np.column_stack([normal[:, :released], np.einsum("pi,i->p", normal[:, released:], self._axes[:, 0])])
+        self.tilt, self.nfev = tilt_for(leading, landings[:, 0] > 0), traced.nfev
 
     def stepping(self, stream: Stream, level: int, turn: int, *, long_strides: bool = False) -> Stepping:
         """The options of a level, for a stream of `drawing` whose chunks have `turn` particles."""
         released = self.drawing.dimensions
         size = released + len(self._axes)
-        arrays = generators(size)[:, released:], shifts_of(stream.release_key, 1, size)[:, released:], self._axes
-        guide = Guide(self._spells, self._spell, self._opens, NETS, turn, *(each.tobytes() for each in arrays))
+        arrays: tuple[np.ndarray, ...] = generators(size), shifts_of(stream.release_key, FILLINGS, size), self._axes
+        if stream.tilt:
+            arrays += stream.tilt.moves, stream.tilt.mix
+        guide = Guide(
+            self._spells, self._spell, self._opens, released, NETS, turn, *(each.tobytes() for each in arrays)
+        )
         stepping = stepping_at(self._problem, stream, level, brevity=self._brevity, long_strides=long_strides)
         assert stepping.walk
         return stepping._replace(walk=stepping.walk._replace(guide=guide))
@@ -108,13 +118,15 @@ def _leading_axes(uniform: Floats, outputs: Floats, landings: Floats, released: 
     noise, outputs = ndtri(uniform), np.clip(np.nan_to_num(outputs - np.median(outputs, axis=0)), -10, 10)
     trends = _trends(uniform[:, :0] if released is None else released)
     sways = []
-    for landing in landings.T:
+    for k, landing in enumerate(landings.T):
         known = np.isfinite(landing)
         if known.sum() >= _SCOUTS_A_SLOPE * (noise.shape[1] + trends.shape[1]):
             slopes, by_chance = _slopes(noise[known], trends[known], landing[known, None])
             if np.linalg.norm(slopes) > _SURE * by_chance[0] + _ROUNDING:
-                sways.append(known.mean() * slopes)
-    first = np.hstack([noise[:0].T, *sorted(sways, key=lambda slopes: -np.linalg.norm(slopes))])
+                # A tilt needs the first axis to say whether particles land.
+                is_first = not k and is_worth_tilting(landing > 0)
+                sways.append((math.inf if is_first else known.mean() * np.linalg.norm(slopes), slopes))
+    first = np.hstack([noise[:0].T, *(slopes for _, slopes in sorted(sways, key=lambda sway: -sway[0]))])
     axes = np.linalg.qr(first, "complete").Q
     taken, others = axes[:, : first.shape[1]], axes[:, first.shape[1] :]
     left = np.einsum("ij,ik->jk", others, _slopes(noise, trends, outputs)[0])

@@ -1,11 +1,13 @@
 """The error of a level's steps in each moment and fate, from the same few particles at several levels.
 
 They follow the same Brownian paths at every level, as in multilevel Monte Carlo (Giles, Operations Research 56, 2008),
-so the gap between two levels is mostly the error of stepping. That error is taken to halve with the steps, although it
-mostly falls faster. Then the gap from any coarser level to the finest bounds it. The nearest gives the tightest bound,
-unless chance hides its gap, as it does where paths part in chaos or at walls.
+so the gap between two levels is mostly the error of stepping. That error is taken to halve with the steps, or to fall
+to a third where four levels show it to, although it mostly falls faster. Then the gap from any coarser level to the
+finest bounds it. The nearest gives the tightest bound, unless chance hides its gap, as it does where paths part in
+chaos or at walls.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from sparse_rt.sampling.deposit import curve_shift, has_landed
 
 _SURE = 3  # deviations of chance
 _MOST_RUNGS = 3  # that are compared with the next
+_LEAST_RATE, _MOST_RATE = 2.0, 3.0
 _SHIFT_RATE = 3.0  # by which a deposit's shift falls from level to level: between first and second order
 
 
@@ -43,14 +46,16 @@ class Ladder:
 
     def __init__(self, first: Rung, count: int) -> None:
         self._rungs, self._count = [first], count
-        # By level: the gap to a finer one and its deviation by chance, each scaled to the error at level 0.
-        self._gaps: dict[int, Floats] = {}
-        self._shifts: dict[int, float] = {}
+        # By level: the gap to a finer one and its deviation by chance, and that one's level.
+        self._gaps: dict[int, tuple[Floats, int]] = {}
+        self._shifts: dict[int, Floats] = {}
 
     def add(self, top: Rung, scale: Floats, position_sizes: Floats) -> None:
         """Add the next finer rung. The errors of the moments are multiplied by `scale` (N,)."""
         for rung in self._rungs:
-            self._gaps[rung.level] = self._gap(rung, top, scale) / (2.0**-rung.level - 2.0**-top.level)
+            self._gaps[rung.level] = self._gap(rung, top, scale), top.level
+        self._rates = _rates([self._gaps[rung.level][0] for rung in reversed(self._rungs)])
+        self._errors = self._errors_at(top.level)
         rung = self._rungs[-1]
         shift = _shift(rung, top, position_sizes)
         self._shifts[rung.level] = shift / (_SHIFT_RATE**-rung.level - _SHIFT_RATE**-top.level)
@@ -58,26 +63,31 @@ class Ladder:
 
     def errors(self, level: int) -> Floats:
         """The error (T, N + F) of each moment and fate at a level."""
-        error = bound = np.full(next(iter(self._gaps.values())).shape[1:], np.inf)
-        for gap, chance in self._gaps.values():
-            with np.errstate(invalid="ignore"):
-                # Coarse levels may agree and all be wrong, so a finer one that surely differs overrules them.
-                is_better = (gap + _SURE * chance <= bound) | (gap - _SURE * chance > error)
-            error = np.where(is_better, np.hypot(gap, chance / 2), error)
-            bound = np.where(is_better, gap + _SURE * chance, bound)
-        return np.asarray(error / 2**level)
+        finer = level - self._rungs[-1].level
+        return np.asarray(self._errors / 2**finer if finer >= 0 else self._errors * self._rates**-finer)
 
-    def deposit_shift(self, level: int) -> float:
-        """The share of the release by which a level shifts the curve of the deposit, from the finest gap that shows."""
-        shown = [shift for _, shift in sorted(self._shifts.items()) if shift]
-        return float(shown[-1] / _SHIFT_RATE**level) if shown else 0.0
+    def deposit_shift(self, level: int) -> Floats:
+        """The share (dim,) of the release by which a level shifts a deposit's curve, from the finest gap that shows."""
+        shown = reduce(lambda coarser, finer: np.where(finer > 0, finer, coarser), self._shifts.values())
+        return np.asarray(shown / _SHIFT_RATE**level)
 
-    def judge(self, other: Rung, scale: Floats, position_sizes: Floats) -> tuple[Floats, float]:
+    def judge(self, other: Rung, scale: Floats, position_sizes: Floats) -> tuple[Floats, Floats]:
         """The errors and the deposit's shift of steps that are no level's: their gap to the top, and the top's own."""
         top = self._rungs[-1]
         gap, chance = self._gap(other, top, scale)
         shift = _shift(other, top, position_sizes) + self.deposit_shift(top.level)
         return np.hypot(gap, chance / 2) + self.errors(top.level), shift
+
+    def _errors_at(self, top: int) -> Floats:
+        error = bound = np.full(self._rates.shape, np.inf)
+        for coarse, (measured, fine) in self._gaps.items():
+            gap, chance = measured / (self._rates ** (top - coarse) - self._rates ** (top - fine))
+            with np.errstate(invalid="ignore"):
+                # Coarse levels may agree and all be wrong, so a finer one that surely differs overrules them.
+                is_better = (gap + _SURE * chance <= bound) | (gap - _SURE * chance > error)
+            error = np.where(is_better, np.hypot(gap, chance / 2), error)
+            bound = np.where(is_better, gap + _SURE * chance, bound)
+        return error
 
     def _gap(self, rung: Rung, top: Rung, scale: Floats) -> Floats:
         """The gap in each moment and fate, and its deviation by chance, (2, T, N + F)."""
@@ -91,7 +101,19 @@ class Ladder:
         return np.asarray(np.nan_to_num(both, nan=np.inf, posinf=np.inf))
 
 
-def _shift(rung: Rung, top: Rung, position_sizes: Floats) -> float:
+def _rates(gaps: list[Floats]) -> Floats:
+    """By how much each error falls from level to level, from its gaps to the top and their chances, nearest first."""
+    if len(gaps) < _MOST_RUNGS:
+        return np.full(gaps[0].shape[1:], _LEAST_RATE)
+    (near, of_near), (middle, of_middle), (far, of_far) = gaps
+    with np.errstate(all="ignore"):
+        # At the rate r, the gaps are as 1 : r + 1 : r² + r + 1.
+        excess = (far - of_far / 2) / (middle + of_middle / 2) - 1
+        rates = np.minimum((excess + np.sqrt(excess * (excess + 4))) / 2, middle / np.maximum(near - of_near, 0) - 1)
+    return np.asarray(np.clip(np.nan_to_num(rates), _LEAST_RATE, _MOST_RATE))
+
+
+def _shift(rung: Rung, top: Rung, position_sizes: Floats) -> Floats:
     landed = has_landed(rung.last.fates) & has_landed(top.last.fates)
     coarse, fine = (each.last.packed[landed, : len(position_sizes)] for each in (rung, top))
     return curve_shift(coarse, fine, position_sizes) * float(landed.mean())

@@ -96,7 +96,7 @@ def pilot_for(problem: Problem, stream: Stream, samples: int, report: Report | N
 
 def summed_up(problem: Problem, swarm: Swarm, of_trials: int, error: float, shortfall: str | None) -> Sampled:
     count, tally = swarm.count, swarm.tally
-    fates = tally.fates * (problem.release.weight.sum() / count)
+    fates = tally.fates * (problem.release.weight.sum() / tally.fates[0].sum())
     method = f"The moments and fates are those of {count:,} random particle{'s' * (count > 1)}."
     # The last digits of a matrix product may depend on the library's threads.
     error = float(f"{error:.3g}")

@@ -19,7 +19,7 @@ from sparse_rt.tracing.stepping import Stepping, Walk
 _ISOTROPIC, _OBLIQUE = -1, -2
 # At level 0. Each further level halves the strides and the tolerance.
 _STRIDES, _TOLERANCE = 8, 0.2
-_LAST_LEVEL = 12
+_FINE_LEVEL, _LAST_LEVEL = 3, 12
 # A gap this large says only that the steps are too long, and not by how much.
 _WILD = 10
 _SCOUTS, _SHORTEST_STEPS = 16, 1024
@@ -76,39 +76,45 @@ class Pilot:
             level = self._refined(safe, allowed, allowed_shift)
         return level, self._ladder.errors(level)
 
-    def deposit_shift(self, level: int) -> float:
+    def deposit_shift(self, level: int) -> Floats:
         return self._ladder.deposit_shift(level)
 
     def with_long_strides(
         self, level: int, allowed: Callable[[Floats], Floats | float], allowed_shift: float
-    ) -> tuple[Floats, float] | None:
+    ) -> tuple[Floats, Floats] | None:
         """The errors and the deposit's shift of a level with `long_strides`, if those are allowed too.
 
         A level may be needed only for a short while, as by drops that slow behind a nozzle. Its tolerance sees to that.
         """
         dynamics, _, _, _, stepping = self._problem
         is_cheap = self.count <= _MOST_COST * self._expected
-        if not (dynamics.noisy and stepping.method != "RK4" and is_cheap and self._shared < level < self.top.level):
+        if not (dynamics.noisy and stepping.method != "RK4" and is_cheap and self._shared < level <= self.top.level):
             return None
+        if level == self.top.level:
+            # The top's own error would leave no room for longer strides, unless a finer rung bounds it.
+            if level < _FINE_LEVEL:
+                return None
+            self._climb(level + 1)
         rung, most = self._traced(level, long_strides=True)[0], allowed(self._noisiness)
         errors, shift = self._ladder.judge(rung, self._scale, self.sizes[dynamics.position])
-        fits = shift <= allowed_shift and (errors <= np.maximum(most, self._ladder.errors(level))).all()
+        fits = shift.max() <= allowed_shift and (errors <= np.maximum(most, self._ladder.errors(level))).all()
         return (errors, shift) if fits and self._leap(level, long_strides=True) <= np.min(most) else None
 
     def _refined(self, least: int, allowed: Callable[[Floats], Floats | float], allowed_shift: float) -> int:
         while True:
-            top, errors = self.top, self._ladder.errors(0)
+            top, errors, most_errors = self.top, self._ladder.errors(self.top.level), allowed(self._noisiness)
             room = int(math.log2(max(self._problem.stepping.max_steps / max(top.steps, 1), 1)))
-            last, excess = min(top.level + room, _LAST_LEVEL), np.max(errors / allowed(self._noisiness))
-            if not math.isfinite(excess):
+            last, level = min(top.level + room, _LAST_LEVEL), least
+            if not math.isfinite(np.max(errors / most_errors)):
                 return top.level
-            level = max(min(math.ceil(math.log2(max(excess, 1))), last), least)
+            while level < last and (self._ladder.errors(level) > most_errors).any():
+                level += 1
             most = min(level + _MOST_LEVELS_FOR_A_DEPOSIT, last)
-            while level < most and math.isfinite(allowed_shift) and self.deposit_shift(level) > allowed_shift:
+            while level < most and math.isfinite(allowed_shift) and self.deposit_shift(level).max() > allowed_shift:
                 level += 1
             # A further rung may show that the error falls faster, and so spare the run a level.
             is_cheap = self.count << top.level + 1 <= _MOST_COST * (self._expected << level)
-            if level <= top.level or not (is_cheap or errors.max() > _WILD * 2**top.level):
+            if level <= top.level or not (is_cheap or errors.max() > _WILD):
                 return level
             self._climb(top.level + 1)
 

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from sparse_rt._types import Floats
 
 NETS = 32
-_BITS = 16  # of a place in a net, as native/walk.h has it
+# As native/walk.h has them: the bits of a place in a net, and how often the most particles of a run fill the nets.
+_BITS, FILLINGS = 16, 16
 
 
 def stratified(key: int, first: int, count: int, turn: int, dimensions: int) -> Floats:

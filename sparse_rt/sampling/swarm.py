@@ -14,6 +14,7 @@ from sparse_rt.dynamics import Dynamics
 from sparse_rt.progress import Report, part_of
 from sparse_rt.sampling.strata import NETS, stratified
 from sparse_rt.sampling.tally import GROUPS, Tally
+from sparse_rt.sampling.tilt import Tilt
 from sparse_rt.tracing import Stepping, Trajectories, advance
 from sparse_rt.walls import fate_names
 
@@ -41,6 +42,7 @@ class Stream(NamedTuple):
     release_key: int
     noise_key: int
     is_stratified: bool = False
+    tilt: Tilt | None = None
 
     @classmethod
     def of(cls, drawing: Drawing, seed: int, purpose: int, *, is_stratified: bool = False) -> "Stream":
@@ -48,15 +50,17 @@ class Stream(NamedTuple):
         return cls(drawing, keys[0], keys[1], is_stratified)
 
     def particles(self, first: int, count: int, chunk: int = 1) -> Batch:
-        """Points of weight 1. If the stream is stratified, each `chunk` of them goes to the next net."""
-        dimensions = self.drawing.dimensions
-        if self.is_stratified:
+        """Points whose weight is 1, or with a tilt 1 on average. If stratified, each `chunk` goes to the next net."""
+        dimensions, weight = self.drawing.dimensions, np.ones(count)
+        if self.tilt:
+            uniform, weight = self.tilt.applied(stratified(self.release_key, first, count, chunk, dimensions + 1))
+        elif self.is_stratified:
             uniform = stratified(self.release_key, first, count, chunk, dimensions)
         else:
             blocks, spare = divmod(first * dimensions, 4)
             generator = np.random.Generator(np.random.Philox(counter=blocks, key=self.release_key))
             uniform = generator.random(spare + count * dimensions)[spare:].reshape(count, dimensions)
-        return replace(self.drawing.particles(uniform), weight=np.ones(count))
+        return replace(self.drawing.particles(uniform), weight=weight)
 
 
 class Swarm:
@@ -118,7 +122,7 @@ class Swarm:
     def batch_at(self, k: int) -> Batch:
         """The kept particles at output k, which share the release's whole weight."""
         points = Batch.concatenate([traced.batch_at(k) for traced in self._kept]).take(slice(self._most_kept))
-        return replace(points, weight=np.full(len(points), self._problem.release.weight.sum() / len(points)))
+        return replace(points, weight=points.weight * (self._problem.release.weight.sum() / points.weight.sum()))
 
     def _wave(self) -> int:
         dynamics, _, release, times, stepping = self._problem

@@ -20,7 +20,7 @@ class Tally:
     """Sums over each group at each of T outputs. Its bits do not depend on how many chunks are added at a time.
 
     Attributes:
-        fates: How many particles have each fate at each output, (T, F).
+        fates: The weight of the particles, about 1 each, that have each fate at each output, (T, F).
     """
 
     def __init__(self, outputs: int, n: int, fates: int, groups: int = GROUPS) -> None:
@@ -35,7 +35,7 @@ class Tally:
         return round(float(self.fates[0].sum()))
 
     def add(self, counts: Floats, moments: Floats, fates: Floats) -> None:
-        """Add chunks with these numbers of released particles (C, T) and packed moments (C, T, N), and their fates."""
+        """Add chunks with these released weights (C, T) and packed moments (C, T, N), and their fates."""
         n, (rows, columns) = self._n, triangle(self._n)
         first = np.flatnonzero(~self._counts.any(axis=0))
         self._anchor[first] = moments[(counts[:, first] > 0).argmax(axis=0), first, :n]
@@ -97,10 +97,9 @@ def likely_worst(parts: Floats, biases: Floats | float = 0.0) -> float:
     student = 1 + 1.25 / (groups - 1) + 4.25 / (groups - 1) ** 2
     # Skewed parts tell of a tail that the groups have hardly met (the first term of Cornish and Fisher, beyond chance).
     skew = np.abs(((parts[:, rivals] / np.maximum(deviations[rivals], 1e-300)) ** 3).sum(axis=0))
-    errors = (
-        student * (1 + 1.5 * np.maximum(skew - 3 / groups, 0)) * np.abs(_multipliers()[:, :groups] @ parts[:, rivals])
-        + biases[rivals]
-    )
+    by_chance = student * (1 + 1.5 * np.maximum(skew - 3 / groups, 0)) * (_multipliers()[:, :groups] @ parts[:, rivals])
+    # Chance adds to a bias only half of the time.
+    errors = np.abs(by_chance + biases[rivals])
     return float(np.sort(errors.max(axis=1))[int(_CONFIDENCE * _TRIALS)])
 
 

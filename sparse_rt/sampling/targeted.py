@@ -36,6 +36,8 @@ _IN_THE_NOISIEST, _IN_THE_QUIETEST, _IN_A_CURVE = 0.42, 0.8, 0.35
 _FEWEST, _FEWEST_BY_ACCURACY = 512, 64
 # A run ends when its scatter first looks small enough, and that of a moment with heavy tails often does so by chance.
 _FOR_STOPPING = 1.2
+# `excess` takes chance to add to every bias, and so overstates what is left to do.
+_ONE_SIDED = 0.9
 _SCOUTS = 2  # after `RUN` and `PILOT`
 
 
@@ -64,11 +66,11 @@ def sample_to(
     level, biases = pilot.choose(*allowed)
     longer = pilot.with_long_strides(level, *allowed)
     biases, shift = longer or (biases, pilot.deposit_shift(level))
-    shift = min(shift / deposit, _IN_A_CURVE * aim)
+    shift = np.minimum(shift / deposit, _IN_A_CURVE * aim)
     wanted = max(_enough(min(0.6 * noise, _USUAL_NOISE), accuracy), min(int(_FEWEST_BY_ACCURACY / accuracy), 1 << 16))
     shares = Shares(problem, pilot.top.last, pilot.sizes[dynamics.position])
     guiding = Guiding(problem, pilot, seed, _SCOUTS)
-    stream = Stream.of(guiding.drawing, seed, RUN, is_stratified=True)
+    stream = Stream.of(guiding.drawing, seed, RUN, is_stratified=True)._replace(tilt=guiding.tilt)
     # The nets grow by a chunk each, so smaller chunks overshoot less.
     expected = wanted // 2
     walk = guiding.stepping(stream, level, Swarm.chunk_for(dynamics, expected), long_strides=bool(longer))
@@ -80,17 +82,16 @@ def sample_to(
         swarm.grow(total, part_of(report, done, done := 0.4 + 0.6 * done), shares.add)
         parts, taken = _errors(problem, swarm, shares, biases, shift)
         # If the steps cannot be made short enough, sampling still gets its share.
-        excess = likely_worst(parts / (accuracy - np.minimum(taken, _IN_THE_QUIETEST * accuracy)))
-        if excess <= 1 or swarm.count >= most or swarm.failure or not math.isfinite(excess):
+        taken, of_steps = np.minimum(taken, _IN_THE_QUIETEST * accuracy), taken
+        is_enough, excess = likely_worst(parts, taken) <= accuracy, likely_worst(parts / (accuracy - taken))
+        if is_enough or swarm.count >= most or swarm.failure or not math.isfinite(excess):
             break
         # The error of nets falls a little faster than by the root of their size.
         # They are most even at a power of two, so none is passed without a look.
-        wanted = min(int(swarm.count * min(max(excess**1.8, 1.1), 2)), 1 << swarm.count.bit_length())
-    error, shortfall = likely_worst(parts, taken), None
-    if excess <= 1 and taken.max() <= _IN_THE_QUIETEST * accuracy:
-        error = min(error, accuracy)  # the two bounds differ only by the entries that each leaves out
+        wanted = min(int(swarm.count * min(max((_ONE_SIDED * excess) ** 1.8, 1.1), 2)), 1 << swarm.count.bit_length())
+    error, shortfall = likely_worst(parts, of_steps), None
     if error > accuracy:
-        obstacle = "of their steps" if excess <= 1 else "more would take long; ask for less, or set samples"
+        obstacle = "of their steps" if is_enough else "more would take long; ask for less, or set samples"
         shortfall = (
             f"accuracy={accuracy:g} was not reached: the estimated error is {error:.2g} with {swarm.count:,} random "
             f"particles, because {'particles fail' if swarm.failure else obstacle}"
@@ -112,9 +113,9 @@ def _rounded_up(turns: float) -> int:
     return max(math.ceil(turns / unit), 1) * unit
 
 
-def _errors(problem: Problem, swarm: Swarm, shares: Shares, biases: Floats, shift: float) -> tuple[Floats, Floats]:
+def _errors(problem: Problem, swarm: Swarm, shares: Shares, biases: Floats, shift: Floats) -> tuple[Floats, Floats]:
     """Each net's part (NETS, K) in the error of every moment, fate and place of a curve, and their steps' errors."""
     of_fates, of_curves = shares.scatter()
     of_moments = _FOR_STOPPING * swarm.tally.scatter() * yardstick(problem, swarm.tally.joined())
     parts = np.hstack([np.concatenate([of_moments, of_fates], axis=2).reshape(NETS, -1), of_curves])
-    return parts, np.concatenate([biases.ravel(), np.full(of_curves.shape[1], shift)])
+    return parts, np.concatenate([biases.ravel(), np.repeat(shift, of_curves.shape[1] // len(shift))])

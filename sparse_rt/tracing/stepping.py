@@ -23,11 +23,14 @@ class Guide(NamedTuple):
     spells: int
     spell: float
     opens: bool
+    released: int
     nets: int
     turn: int
     generators: bytes
     shifts: bytes
     axes: bytes
+    moves: bytes = b""
+    mix: bytes = b""
 
 
 class Walk(NamedTuple):

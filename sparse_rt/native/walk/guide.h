@@ -19,28 +19,40 @@ INLINE vd normal_quantile(vbits word) {
     return M_SQRT2 * factor * x;
 }
 
+/* The first normal number of the noise, once the point has been tilted. */
+INLINE vd tilted(const sparse_guide *guide, const vd *point) {
+    const long count = guide->released + 1;
+    vd along = {0}, own = {0}, move = {0};
+    for (long c = 0; c < count; c++) along += guide->mix[c] * point[c], own += guide->mix[count + c] * point[c];
+    along = v_min(v_max(along, v_all(1 - SPARSE_TILT_REACH)), v_all(SPARSE_TILT_REACH - 1));
+    const vd place = (along + SPARSE_TILT_REACH) * ((SPARSE_TILT_KNOTS - 1) / (2.0 * SPARSE_TILT_REACH));
+    EACH_LANE(l) {
+        const long knot = (long)place[l];
+        move[l] = guide->moves[knot] + (place[l] - (double)knot) * (guide->moves[knot + 1] - guide->moves[knot]);
+    }
+    return own + guide->mix[2 * count] * move;
+}
+
 /* Work out the increments of every particle, in units of their deviations. The whole chunk must be selected. */
 static void lay_guides(const walker *w) {
     const sparse_guide *guide = &w->walk.guide;
     const long opening = guide->opens * w->dim, increments = guide->spells * w->dim, size = opening + increments;
-    /* Chunks are dealt to the nets in turn, and a net that is full starts again with other shifts. */
+    const long all = guide->released + size;
+    /* Chunks are dealt to the nets in turn. */
     const uint64_t turn = (w->walk.first + (uint64_t)w->chunk->first) / guide->turn;
-    const uint64_t first = turn / guide->nets * guide->turn, filling = first >> SPARSE_NET_BITS;
-    uint64_t shifts[size];
-    for (long c = 0; c < size; c++) {
-        shifts[c] = guide->shifts[(long)(turn % guide->nets) * size + c];
-        if (filling) shifts[c] = scrambled(shifts[c] | filling << 32) & LOW_WORD;
-    }
+    const uint64_t first = turn / guide->nets * guide->turn, filling = (first >> SPARSE_NET_BITS) % SPARSE_FILLINGS;
+    const uint32_t *shifts = guide->shifts + (long)(filling * guide->nets + turn % guide->nets) * all;
     EACH_OF_TILE(v) {
-        vbits place, words[size];
-        vd normals[size];
+        vbits place, words[all];
+        vd point[all], *normals = point + guide->released;
         EACH_LANE(l) place[l] = first + (uint64_t)(v * LANES + l);
-        for (long c = 0; c < size; c++) words[c] = (vbits){0} + shifts[c];
+        for (long c = 0; c < all; c++) words[c] = (vbits){0} + shifts[c];
         for (int bit = 0; bit < SPARSE_NET_BITS && place[LANES - 1] >> bit; bit++) {
             const vbits set = -(place >> bit & 1);
-            for (long c = 0; c < size; c++) words[c] ^= set & guide->generators[bit * size + c];
+            for (long c = 0; c < all; c++) words[c] ^= set & guide->generators[bit * all + c];
         }
-        for (long c = 0; c < size; c++) normals[c] = normal_quantile(words[c]);
+        for (long c = 0; c < all; c++) point[c] = normal_quantile(words[c]);
+        if (guide->moves) normals[0] = tilted(guide, point);
         for (long r = 0; r < size; r++) {
             const long state = v * w->n + w->fluctuation + r;
             vd sum = {0};
