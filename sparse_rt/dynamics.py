@@ -43,7 +43,8 @@ class Dynamics:
         noisy: Whether they have either kind of noise.
         may_hide_gusts: Whether the flow may be flat on both sides of a short feature, so that a step can leap it
             and a cloud's centre can miss it.
-        may_be_sharp: Whether it may have any narrow feature: one of those, or a peak beside a pole or a root.
+        finest_detail: The least width of a feature along each axis, a peak beside a pole included: zero, or the spacing
+            of a grid, or infinite for sums of sines and low powers, which have no feature but their waves.
         never_negative: The argument and our name of each formula that must not be negative, and is no constant.
         evaporates: Whether the size is a state.
         shrinking_state: The place of that state, `d2_ratio`, or None.
@@ -82,12 +83,16 @@ class Dynamics:
         given = (*(formula for _, formula in (*spec.carrier, *spec.states) if formula), *spec.acceleration)
         places = {"t", *spec.names[:dim]}
         laws = [formula for _, formula in spec.definitions if formula.names & places]
-        self.may_hide_gusts = bool(self.outside) or any(_MAY_LEVEL_OFF.search(each.text) for each in (*given, *laws))
-        self.may_be_sharp = (
-            self.may_hide_gusts
+        levels_off = any(_MAY_LEVEL_OFF.search(each.text) for each in (*given, *laws))
+        self.may_hide_gusts = bool(self.outside) or levels_off
+        is_sharp = (
+            levels_off
             or not all(each.is_made_of_waves(description.values) for each in (*given, *laws))
             or any(_MAY_LEVEL_OFF.search(str(arguments.get(name))) for name in ("St", "diameter", "drag", "heat"))
         )
+        self.finest_detail = np.full(dim, 0.0 if is_sharp else np.inf)
+        for carrier in self.outside:
+            self.finest_detail = np.minimum(self.finest_detail, carrier.spacing)
         self.never_negative = tuple(_never_negative(description))
 
         self.evaporates = spec.evaporates

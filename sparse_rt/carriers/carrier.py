@@ -23,6 +23,7 @@ class Carrier(ABC):
         may_change: Whether it may give other values in the next run, as a user's object does in two-way coupling.
         frame_times: The times at which a run must pause for new data, or None.
         degree: The degree of its pieces if it is interpolated, which limits the order of stepping that pays.
+        spacing: The least distance between the nodes of its grid along each axis, or zero.
         needs_gradient: Whether the rates of points read its gradient, as those of clouds always do.
         patches: The default behaviour of each part of its boundary, by name, in the order that its source counts them.
         patches_are_fates: Whether each patch is a fate even if `walls` does not name it.
@@ -35,6 +36,7 @@ class Carrier(ABC):
     may_change = False
     frame_times: Floats | None = None
     degree: int | None = None
+    spacing: Floats | float = 0.0
     needs_gradient = False
     patches: Mapping[str, str] = MappingProxyType({})
     patches_are_fates = False

@@ -23,7 +23,7 @@ class FieldCarrier(Carrier):
         self._interpolant = interpolant
         self.frame_times, self.degree, self.si = interpolant.times, interpolant.degree, interpolant.si
         self.patches, self.patches_are_fates = interpolant.patches, interpolant.patches_are_fates
-        self.domain = interpolant.domain
+        self.domain, self.spacing = interpolant.domain, interpolant.spacing
 
     def jet_block(self, t: Floats, points: Floats) -> Floats:
         return as_block(*self._interpolant.sample(t, points, levels=3))

@@ -32,6 +32,11 @@ class Interpolant(ABC):
     patches_are_fates = False
 
     @property
+    def spacing(self) -> Floats:
+        """The least distance between nodes along each axis; zero if that is not known."""
+        return np.zeros(self.dim)
+
+    @property
     @abstractmethod
     def patches(self) -> dict[str, str]:
         """The default behaviour of each part of the boundary, by name, in the order that the evaluator counts them."""

@@ -38,6 +38,10 @@ class GridSplines(Interpolant):
     def __post_init__(self) -> None:
         self.dim = len(self.axes)
 
+    @property
+    def spacing(self) -> Floats:
+        return np.array([np.diff(nodes).min() for nodes in self.coords])
+
     @classmethod
     def through(
         cls,

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from sparse_rt import Clouds, Model, deposit, trace
+from sparse_rt import Clouds, Field, Model, deposit, trace
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -209,3 +209,17 @@ def test_a_gust_that_is_a_fraction_is_not_leapt(when):
     model = heated("x*(0.1 + 50/(1 + ((t - when)/0.01)**8))", when=when)
     result = trace(model, (0, 10), Clouds.from_distributions([stats.norm(0, 1), 0, 0, 0, 0]), accuracy=1e-2)
     assert result.std[-1, 4] == pytest.approx(1 + np.pi / 8 / np.sin(np.pi / 8), rel=5e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_jet_at_one_node_of_a_grid_is_not_leapt(seed):
+    """It meets about a thousandth of the weight, whose paths are straight until then."""
+    rng, x, y = np.random.default_rng(seed), np.linspace(0, 12, 301), np.linspace(-1.2, 1.2, 1201)
+    values, i, j = np.zeros((301, 1201, 1)), rng.integers(50, 200), rng.integers(200, 1000)
+    values[i, j] = 75
+    z = np.zeros((20_000, 6))
+    z[:, 1], z[:, 2], z[:, 5] = 2 * middles(20_000) - 1, 1, 0.1 * rng.normal(size=20_000)
+    z[:, 4] = 1
+    model = Model([1, 0], 1, temperature=Field([x, y], 1 + values), states={"dose": "T - 1"})
+    result = trace(model, (0, 10), Clouds.from_particles(z), accuracy=3e-3)
+    assert result.mean[-1, -1] == pytest.approx(z[:, 5].mean() + 75 * 0.04 * 0.002 / 2, abs=3e-4)

@@ -29,7 +29,7 @@ _MOST_AXES, _LOWEST_ORDER, _HIGHEST_ORDER, _GROWTH = 5, 5, 160, 1.22
 _FEWEST_NODES = 300
 # The error over the gap. A feature may have met one scout where it is due three.
 _MARGIN = 2.5
-# The part of the target that the error may take, as the coefficients suggest it.
+# The part of the target that a rise in order aims at, since the coefficients may fall more slowly than they have.
 _GUESSED = 0.7
 # What two rises in order must leave of the last coefficients or the gap, at most, for a costly rule to be raised again.
 _MOST_LEFT = 0.5
@@ -99,7 +99,7 @@ def gauss_rule(
     check, shortfalls, spent = None, [], 0
     while True:
         rules = axis_rules(population.marginals, orders)
-        coordinates = np.stack(np.meshgrid(*(each.nodes for each in rules), indexing="ij"), axis=-1).reshape(-1, d)
+        coordinates = np.stack(np.broadcast_arrays(*np.ix_(*(each.nodes for each in rules))), axis=-1).reshape(-1, d)
         weight = reduce(np.multiply.outer, [each.weights for each in rules]).ravel()
         nodes = trace(coordinates, np.maximum(weight, 1e-300), 0)
         if _unlike(nodes.points) > target / 10:
@@ -108,7 +108,7 @@ def gauss_rule(
         decay, gap = _decay(nodes, rules, yardstick), 0.0
         if not np.isfinite(decay.tail).all():
             return None
-        if decay.error().sum() <= _GUESSED * target:
+        if decay.error().sum() <= target:
             if check is None:
                 drawn = draw_scouts(int(_SCOUTS_A_NODE * len(weight)))
                 check = trace(drawn.coordinates, drawn.weight / drawn.weight.sum(), trials.keep_from)
@@ -152,7 +152,8 @@ def _raised(decay: Decay, allowed: float, refuted: bool, scouts: int) -> Integer
 def _unlike(points: Points) -> float:
     """The weight that starts or ends otherwise than the heaviest point does; all of it if any point has failed."""
     paths, heaviest = points.paths, points.share.argmax()
-    differs = np.any([each[points.index] != each[heaviest] for each in (paths.released, paths.ended, paths.fate)], 0)
+    released, ended, fate = (each[: len(paths)] != each[heaviest] for each in (paths.released, paths.ended, paths.fate))
+    differs = released | ended | fate
     return 1.0 if paths.failure else float(points.share @ differs)
 
 
@@ -194,8 +195,8 @@ def _gaps(nodes: Sum, scouts: Sum) -> Floats:
 def _predicted(nodes: Sum, rules: Sequence[AxisRule], scouts: Points, target: float) -> Floats:
     """The joined moments (T, N) that the polynomial through the nodes gives the scouts."""
     kind: Any = np.float32 if target > _SINGLE_PRECISION_ABOVE else np.float64
-    values = [rule.polynomials(x) for rule, x in zip(rules, scouts.coordinates.T, strict=True)]
-    values = [each.astype(kind) for each in (values[0] * scouts.share, *values[1:])]
+    values = [rule.polynomials(x, kind) for rule, x in zip(rules, scouts.coordinates.T, strict=True)]
+    values[0] *= scouts.share.astype(kind)
     half, means = (len(rules) + 1) // 2, np.zeros(1)
     for part in chunks(len(scouts.share), 512):
         first, second = ([each[:, part] for each in some] for some in (values[:half], values[half:]))

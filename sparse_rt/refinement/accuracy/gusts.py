@@ -3,6 +3,8 @@
 In a flow that may have one, the cap is checked against a run with a thousand steps.
 """
 
+import math
+
 import numpy as np
 
 from sparse_rt._types import Floats, Integers
@@ -20,8 +22,10 @@ _EASY = 150
 _FINELY_TRACED = 16
 # A gust is looked for again with so many points, or fewer in a field. Where there is one, a flight has so many steps.
 _WITNESSES, _WITNESSES_IN_A_FIELD, _STEPS_IF_GUSTY = 64, 32, 128
-# At most so many scouts are traced again. With so many steps, no two stages are a thousandth of the flight apart.
-_RETRACED, _RETRACED_IN_A_FIELD, _STEPS_RETRACED = 6000, 600, 512
+# Scouts are traced again in so many steps, with which no two stages are a thousandth of the flight apart.
+_STEPS_RETRACED = 512
+# At most so many: in a formula that levels off; in a field, where that costs more, or beside a pole, which shows afar.
+_RETRACED, _FEWER_RETRACED = 6000, 600
 # Neighbours take the same steps, so they all meet a gust or all leap it. A cap and a tolerance of so many times their
 # own move the steps, and try it anew.
 _LOOSER = (1, 1.4, 1.9, 2.6, 3.5, 4.7, 6.3, 8.5, 11, 15, 21, 28)
@@ -50,14 +54,14 @@ def look_for_gusts(
     in short steps. Any of those scouts are returned, with their weights, as the tolerance must suit them too.
     """
     dynamics, stepping = trials.dynamics, trials.stepping
-    if not dynamics.may_be_sharp or dynamics.calls_python:
+    if dynamics.finest_detail.min() == np.inf or dynamics.calls_python:
         return []
     places = Places(points.coordinates, points.share) if len(points.share) else scouts
     some = representatives(population, *places, _WITNESSES_IN_A_FIELD if dynamics.outside else _WITNESSES, evenly=0.5)
     if not (flight := _flight(trials, trials.joined(some, stepping))):
         return []
     allowed, by_luck = 10 * SHARE * accuracy * deviation, stepping.max_step > 1.01 * flight / _STEPS_IF_GUSTY
-    leapers = _leapers(trials, population, scouts, flight, allowed)
+    leapers = _leapers(trials, population, scouts, flight, _steps_to_see_all(trials, some, flight), allowed)
     strays = [population.points(points.coordinates[_strays(points)])] if len(points.share) else []
     witnesses = Batch.concatenate([some, *strays, *leapers])
     if (safe := _without_leaps(trials, witnesses, stepping, flight, allowed, by_luck=by_luck)) is not stepping:
@@ -65,14 +69,29 @@ def look_for_gusts(
     return leapers
 
 
-def _leapers(trials: Trials, population: Population, scouts: Places, flight: float, allowed: Floats) -> list[Batch]:
-    """The few scouts whose last states change most in short steps, if any do by more than is `allowed`."""
-    stepping, most = trials.stepping, _RETRACED_IN_A_FIELD if trials.dynamics.outside else _RETRACED
-    if stepping.max_step <= flight / _STEPS_RETRACED:
+def _steps_to_see_all(trials: Trials, some: Batch, flight: float) -> float:
+    """How many steps a flight needs to meet every gust. In a grid, that is one for each cell at the highest speed."""
+    dynamics, (start, end) = trials.dynamics, trials.t_span
+    if not dynamics.finest_detail.all():
+        return _STEPS_RETRACED
+    times = np.linspace(start, start + math.copysign(flight, end - start), _STEPS_IF_GUSTY).clip(*sorted(trials.t_span))
+    watched = Trials(dynamics, (start, times[-1]), times, trials.stepping)
+    cells = flight * np.nan_to_num(watched.history(some).history[..., dynamics.velocity]) / dynamics.finest_detail
+    trials.nfev += watched.nfev
+    return float(np.clip(np.linalg.norm(cells, axis=-1).max(), _STEPS_IF_EASY, _STEPS_RETRACED))
+
+
+def _leapers(
+    trials: Trials, population: Population, scouts: Places, flight: float, steps: float, allowed: Floats
+) -> list[Batch]:
+    """The few scouts whose last states change most in so many `steps`, if any do by more than is `allowed`."""
+    dynamics, stepping = trials.dynamics, trials.stepping
+    if stepping.max_step <= flight / steps:
         return []
+    most = _RETRACED if dynamics.may_hide_gusts and not dynamics.outside else _FEWER_RETRACED * _STEPS_RETRACED / steps
     # A lattice has a few more points than it is asked for, and must stay whole.
-    points = representatives(population, *scouts, int(1.1 * most), evenly=0.0)
-    short = _in_steps_of(trials, stepping, flight / _STEPS_RETRACED)
+    points = representatives(population, *scouts, int(1.1 * min(most, _RETRACED)), evenly=0.0)
+    short = _in_steps_of(trials, stepping, flight / steps)
     usual, fine = (trials.joined(points, each).history[-1] for each in (stepping, short))
     allowed = _above_noise(allowed, stepping, np.abs(np.nan_to_num(fine)).max(axis=0))
     change = np.nan_to_num(np.abs(usual - fine) / allowed).max(axis=1)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,12 +28,13 @@ class AxisRule(NamedTuple):
     to_series: Floats  # (k, k) from values at the nodes to the coefficients of the polynomial through them
     is_exact: bool
 
-    def polynomials(self, x: Floats) -> Floats:
-        """The first k polynomials at x, (k, S)."""
+    def polynomials(self, x: Floats, kind: Any = np.float64) -> Floats:
+        """The first k polynomials at x, (k, S), in this `kind` of float."""
         mean, deviation, diagonal, beside = self.recurrence
-        x, values = (x - mean) / deviation, np.ones((len(self.nodes), len(x)))
+        x, values = ((x - mean) / deviation).astype(kind), np.ones((len(self.nodes), len(x)), kind)
+        centres, sizes = diagonal.tolist(), beside.tolist()
         for k in range(1, len(values)):
-            values[k] = ((x - diagonal[k - 1]) * values[k - 1] - beside[k - 1] * values[k - 2]) * (1 / beside[k])
+            values[k] = ((x - centres[k - 1]) * values[k - 1] - sizes[k - 1] * values[k - 2]) * (1 / sizes[k])
         return values
 
 
@@ -41,7 +42,9 @@ def axis_rules(marginals: Sequence[Marginal], orders: Integers) -> list[AxisRule
     """A rule for each distribution, of its order or of the highest that it can bear."""
     distinct = {id(each): each for each in marginals}
     recurrences = {key: _recurrence(each, int(orders.max())) for key, each in distinct.items()}
-    return [_rule(recurrences[id(each)], order) for each, order in zip(marginals, orders.tolist(), strict=True)]
+    wanted = list(zip(map(id, marginals), orders.tolist(), strict=True))
+    rules = {(key, order): _rule(recurrences[key], order) for key, order in set(wanted)}
+    return [rules[each] for each in wanted]
 
 
 def _recurrence(marginal: Marginal, order: int) -> Recurrence:

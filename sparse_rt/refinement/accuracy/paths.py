@@ -105,17 +105,18 @@ class Paths:
         self.last[place], self.dry[place] = traced.history[-1, :, : given.n], 0
         if dry_size := (dynamics := self._trials.dynamics).description.values.get("@dry_size"):
             self.dry[place] = np.sum(traced.history[..., dynamics.shrinking_state] < _NEARLY_DRY * dry_size, axis=0)
-        fates = Fates(traced.status, traced.stop_time, traced.stopped_by)
+        some_end = traced.status.any()
+        fates = Fates(traced.status, traced.stop_time, traced.stopped_by if some_end else np.full(1, -1))
         for column, values in zip(self._fates, fates, strict=True):
             column[place] = values
-        self.ended[place], self.start[place], self.released[place] = len(times), np.nan, 0
-        if (is_over := has_ended(fates.status)).any():
+        self.ended[place], self.start[place], self.released[place], self.fate[place] = len(times), np.nan, 0, MOVING
+        if some_end:
+            is_over, self.fate[place] = has_ended(fates.status), self.columns.of(fates)
             ended = np.searchsorted(direction * times, direction * fates.stop_time) * ~has_ended(given.status)
             self.ended[place] = np.where(is_over, ended, len(times))
         if given.start is not None:
             released = np.searchsorted(direction * times, direction * given.start)
             self.start[place], self.released[place] = given.start, np.minimum(released, self.ended[place])
-        self.fate[place] = self.columns.of(fates)
         self.failure, self._count = self.failure or traced.failure, place.stop
 
     def _make_room(self, size: int) -> None:

@@ -1,5 +1,7 @@
 """Trial runs of clouds and points that are no part of the result."""
 
+import math
+
 from sparse_rt._types import Floats
 from sparse_rt.clouds import Batch
 from sparse_rt.dynamics import Dynamics
@@ -26,7 +28,7 @@ class Trials:
     @property
     def may_meet_a_sliver(self) -> bool:
         """Whether a wall or the flow may act on a thin part of a release, or for a moment, and show nowhere else."""
-        return self.dynamics.may_be_sharp or bool(self.stepping.walls)
+        return bool(self.dynamics.finest_detail.min() < math.inf or self.stepping.walls)
 
     def history(self, clouds: Batch, stepping: Stepping | None = None) -> Trajectories:
         """A run that keeps each cloud at each output."""

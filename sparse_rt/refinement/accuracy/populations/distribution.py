@@ -58,7 +58,9 @@ class Distribution:
         quantiles = {id(each): Quantiles(each) for each in distinct.values()}
         self._tree, self._quantiles = IntervalTree(marginals), [quantiles[id(each)] for each in marginals]
         everything = np.array([-np.inf]), np.array([np.inf])
-        key = np.stack([self._tree.add(axis, *everything) for axis in range(len(marginals))], axis=1)
+        axis_of = {id(each): axis for axis, each in enumerate(marginals)}
+        intervals = {each: self._tree.add(axis, *everything) for each, axis in axis_of.items()}
+        key = np.stack([intervals[id(each)] for each in marginals], axis=1)
         self._whole = self._describe(key, np.array([clouds.weight[roots].sum() / clouds.weight.sum()]))
         table = self._tree.table
         self._crowded = np.maximum(table.high - table.mean, table.mean - table.low) > 3.5 * self._whole.deviation[0]
