@@ -74,7 +74,9 @@ def _steps_to_see_all(trials: Trials, some: Batch, flight: float) -> float:
     dynamics, (start, end) = trials.dynamics, trials.t_span
     if not dynamics.finest_detail.all():
         return _STEPS_RETRACED
-    times = np.linspace(start, start + math.copysign(flight, end - start), _STEPS_IF_GUSTY).clip(*sorted(trials.t_span))
+    times = np.linspace(start, start + math.copysign(flight, end - start), _STEPS_IF_GUSTY).clip(
+        min(start, end), max(start, end)
+    )
     watched = Trials(dynamics, (start, times[-1]), times, trials.stepping)
     cells = flight * np.nan_to_num(watched.history(some).history[..., dynamics.velocity]) / dynamics.finest_detail
     trials.nfev += watched.nfev

@@ -63,7 +63,8 @@ class Distribution:
         key = np.stack([intervals[id(each)] for each in marginals], axis=1)
         self._whole = self._describe(key, np.array([clouds.weight[roots].sum() / clouds.weight.sum()]))
         table = self._tree.table
-        self._crowded = np.maximum(table.high - table.mean, table.mean - table.low) > 3.5 * self._whole.deviation[0]
+        reach = np.maximum(table.high - table.mean, table.mean - table.low)[key[0]]
+        self._crowded = reach > 3.5 * self._whole.deviation[0]
         self._crowded[0] &= not mixture
 
     @classmethod
