@@ -61,11 +61,11 @@ def walked(name: str, count: int) -> Drops:
 
 
 def traced(name: str, **options: Any) -> Result:
-    """A case's result, with these options in place of its samples and its grid."""
+    """A case's result, with these options in place of its accuracy or samples and its grid."""
     with TemporaryDirectory() as folder:
         (path := Path(folder, "case.toml")).write_text(case_text(name), encoding="utf-8")
         case = load_case(path)
-    kept = {key: value for key, value in case.options.items() if key not in ("samples", "grid")}
+    kept = {key: value for key, value in case.options.items() if key not in ("accuracy", "samples", "grid")}
     return trace(case.model, clouds=case.clouds, **kept, **options)
 
 

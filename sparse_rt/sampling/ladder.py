@@ -72,11 +72,15 @@ class Ladder:
         return np.asarray(shown / _SHIFT_RATE**level)
 
     def judge(self, other: Rung, scale: Floats, position_sizes: Floats) -> tuple[Floats, Floats]:
-        """The errors and the deposit's shift of steps that are no level's: their gap to the top, and the top's own."""
-        top = self._rungs[-1]
-        gap, chance = self._gap(other, top, scale)
-        shift = _shift(other, top, position_sizes) + self.deposit_shift(top.level)
-        return np.hypot(gap, chance / 2) + self.errors(top.level), shift
+        """The errors and the deposit's shift of steps that are no level's: their gap to a rung, and that rung's own.
+
+        The top gives the tightest bound, unless a few of its particles have strayed by chance.
+        """
+        top, bounds = self._rungs[-1], []
+        for rung in self._rungs[-2:]:
+            gap, chance = self._gap(other, rung, scale)
+            bounds.append(np.hypot(gap, chance / 2) + self.errors(rung.level))
+        return np.min(bounds, axis=0), _shift(other, top, position_sizes) + self.deposit_shift(top.level)
 
     def _errors_at(self, top: int) -> Floats:
         error = bound = np.full(self._rates.shape, np.inf)

@@ -23,11 +23,18 @@ def test_a_mist_meets_its_accuracy_in_the_fates_and_the_drift_curve():
 
 
 def test_the_spray_has_the_fates_the_drift_curve_and_the_sizes_of_the_walk():
-    result, drops = traced("spray", samples=100_000), walked("spray", 50_000)
-    of_fates, of_the_curve = errors(result, Outcome.of(drops))
-    assert of_fates < 0.005
-    assert of_the_curve < 0.01
-    assert_same_sizes(result, drops)
+    drops = walked("spray", 50_000)
+    for result in (traced("spray", samples=100_000), traced("spray", accuracy=0.03)):
+        of_fates, of_the_curve = errors(result, Outcome.of(drops))
+        assert of_fates < 0.005
+        assert of_the_curve < 0.01
+        assert_same_sizes(result, drops)
+
+
+def test_the_mist_lands_as_in_the_walk_although_its_drag_and_its_eddies_both_vary():
+    """Without the correction of the fluctuation for T_L, up to 0.003 too much lands."""
+    result = traced("mist", accuracy=1e-2)
+    assert result.fates["z"][-1] / 1e-3 == pytest.approx(of_the_mist().fates[ON_THE_GROUND], abs=1.5e-3)
 
 
 @pytest.fixture(scope="module")
