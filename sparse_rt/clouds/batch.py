@@ -83,8 +83,12 @@ class Batch:
         """Which clouds stand for particles that differ, in a state or in their time of release, (M,)."""
         if self.is_points:
             return np.zeros(len(self), bool)
-        lasts = self.origin is not None and Coordinate.START in self.origin.axes
-        return np.logical_or(self.packed[:, self.n :].any(axis=1), lasts)
+        return np.logical_or(self.packed[:, self.n :].any(axis=1), self.gathers_starts)
+
+    @property
+    def gathers_starts(self) -> bool:
+        """Whether a cloud stands for particles that are released at different times."""
+        return self.origin is not None and Coordinate.START in self.origin.axes
 
     @property
     def any_spread(self) -> bool:

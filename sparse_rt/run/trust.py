@@ -67,9 +67,11 @@ def _care(request: Request, result: Result, doubt: Doubt, share: float, leap: Le
         return Care.USUAL if _all_on_the_only_wall(request, result) else Care.THOROUGH
     if leap or share > _WORTH_CHECKING or _may_have_bounced(request, result):
         return Care.USUAL
-    # A thin layer may lie within a cloud, yet between the places at which the stepper looks.
-    if may_hide_features(request) and (request.dynamics.noisy or request.release.any_spread):
-        return Care.GLANCE if len(request.release) >= MANY_CLOUDS else Care.USUAL
+    # A thin layer may lie within a cloud, yet between the places at which the stepper looks. A spread in the time
+    # of release is in no cloud's moments at all.
+    release = request.release
+    if release.gathers_starts or (may_hide_features(request) and (request.dynamics.noisy or release.any_spread)):
+        return Care.GLANCE if len(release) >= MANY_CLOUDS else Care.USUAL
     # A cloud that is wrong may also be far smaller than it should be.
     doubted = max(share, 0.3 * doubt.closure) > _WORTH_A_GLANCE
     return Care.GLANCE if doubted or (doubt.outgrown and share > _WORTH_A_GLANCE_IF_OUTGROWN) else Care.NONE
@@ -139,6 +141,8 @@ def _cause(request: Request, doubt: Doubt, leap: Leap | None) -> str:
             f"clouds with {_percent(doubt.straddling)} of the weight reached across {limit} that only some of their "
             f"particles meet{when}"
         )
+    if request.release.gathers_starts and not leap:
+        causes.append("clouds with 100% of the weight are released all at once, though their particles are not")
     return ", and ".join(causes) or "the clouds, with 100% of the weight, are too few to follow their particles"
 
 

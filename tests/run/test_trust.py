@@ -220,3 +220,11 @@ def test_particles_that_are_traced_in_parts_join_to_the_exact_moments_of_a_relea
     options = Options(t_eval=[1, 2, 3, 4, 5])
     request = checked_request(Model(["1 - x / 5"], St=1), (0, 5), release, options)
     assert 0 < compared(request, trace_in_memory(request), Care.THOROUGH).error < 0.01
+
+
+def test_a_release_that_lasts_warns_if_its_clouds_start_further_apart_than_the_particles_take_to_relax():
+    """The youngest are still slow, so the deviation of up is about √(St / 2 t)."""
+    release = Clouds.from_distributions({"x": 0}, 20, start=stats.uniform(0, 10))
+    with pytest.warns(UserWarning, match="released all at once.* deviation of up") as said:
+        trace(Model([1], St=0.05), (0, 10), release, t_eval=[5, 10])
+    assert float(re.search(r"about (\S+)\. ", str(said[0].message))[1]) == pytest.approx(0.07, rel=0.1)

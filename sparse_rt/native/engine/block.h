@@ -19,7 +19,7 @@ typedef struct {
     vd sure, unsure, low, high, centre, closeness; /* the search for a crossing, in events.h */
     vd clearance; /* a cloud's least distance from a wall in this step, in its own deviations */
     vmask active, accepted, after_rejection, outside;
-    vmask sliding, dissolving, searching;
+    vmask sliding, dissolving, searching, grazing;
     long cloud[LANES];
 } lanes;
 
@@ -42,7 +42,7 @@ typedef struct {
     vd *stages; /* STAGE_SLOTS state blocks' worth, laid out as suits the method */
     vd *times, *jets, *weights;
     vd *dense;                       /* (vector, 1 + term, padded): y, then the interpolant's terms */
-    vd *probe, *before, *crossed, *patches, *surface_jets, *stop_values, *earlier_values; /* the events' */
+    vd *probe, *before, *apex, *crossed, *patches, *surface_jets, *stop_values, *earlier_values; /* the events' */
     vd *longest, *frozen_times;
     vd *matrix, *drift;              /* the stiff method's */
     envelope *envelopes;
@@ -70,7 +70,7 @@ static int allocate(block *b, long count, int stepping, int stiff) {
         {&b->stages, stepping * b->size * STAGE_SLOTS}, {&b->jets, count * system->jet_rows},
         {&b->dense, stepping * count * b->padded * (1 + SPARSE_DENSE_TERMS)},
         {&b->by_lane, stepping * b->padded * (1 + SPARSE_DENSE_TERMS)}, {&b->line, 2 * b->padded / LANES},
-        {&b->probe, b->size}, {&b->before, b->size}, {&b->crossed, count}, {&b->patches, count},
+        {&b->probe, b->size}, {&b->before, b->size}, {&b->apex, b->size}, {&b->crossed, count}, {&b->patches, count},
         {&b->surface_jets, count * system->surface_count * surface_rows(system)},
         {&b->stop_values, count * system->surface_count}, {&b->earlier_values, count * system->surface_count},
         {&b->longest, count}, {&b->frozen_times, count},

@@ -4,6 +4,8 @@
 #define BLOWN_UP 1e200
 /* Of the step that the error would just allow. A rejection wastes a whole step, so this is lower than is usual. */
 #define SAFETY 0.8
+/* Of DOP853's interpolant, in tolerances. It moves a state by less than a hundredth of this. */
+#define LARGEST_LAST_TERM 3e4
 
 static void size_steps(block *b, const method *m) {
     const sparse_plan *plan = b->plan;
@@ -62,6 +64,27 @@ static void judge_steps(block *b, const method *m) {
         lane->after_rejection = v_not(good);
         lane->longest_step = v_where(lane->accepted | v_eq(lane->steps, v_all(0)), v_max(lane->longest_step, tried), lane->longest_step);
         lane->steps += 1.0;
+    }
+}
+
+/* DOP853's interpolant takes three more stages, which its error estimate has not seen. They may meet a gust that the
+ * step leapt, or magnify rounding in a step far beyond stability. Then its terms grow instead of fading, and the step
+ * is taken back. */
+static void judge_interpolants(block *b, int all_need_it) {
+    const long rows = b->rows;
+    EACH_VECTOR(v) {
+        lanes *lane = b->lanes + v;
+        const vmask needing = all_need_it ? lane->accepted : output_due(b, lane);
+        if (!v_any(needing)) continue;
+        const vd *dense = b->dense + v * (1 + SPARSE_DENSE_TERMS) * b->padded, *weights = b->weights;
+        vd quartic = {0}, last = {0};
+        weigh_rows(b, b->y + v * rows, b->y_new + v * rows);
+        EACH_ROW(r) {
+            const vd early = dense[4 * b->padded + r] * weights[r], late = dense[SPARSE_DENSE_TERMS * b->padded + r] * weights[r];
+            quartic += early * early, last += late * late;
+        }
+        const vd allowed = v_max(v_all(LARGEST_LAST_TERM * LARGEST_LAST_TERM * (double)rows), quartic);
+        EACH_LANE_OF(l, needing & v_not(v_le(last, allowed) & v_finite(last))) take_back(lane, (int)l, 0.3);
     }
 }
 

@@ -2,6 +2,8 @@
 
 #define MOST_ZOOMS 12
 #define BISECTIONS 52
+/* Where steps are paced by cells, an arc that bulges by less than this share of its chord counts as straight. */
+#define SLIGHT_BULGE 1e-3
 /* A Gaussian has 3e-5 of its weight further out than this many deviations. */
 #define FAR_FROM_WALLS 4.0
 
@@ -12,6 +14,12 @@ static int is_confined(const sparse_system *system) {
     int confined = 0;
     for (int s = 0; s < system->source_count; s++) confined |= system->patch_walls[s] != NULL;
     return confined;
+}
+
+static int is_paced(const sparse_system *system) {
+    int paced = 0;
+    for (int s = 0; s < system->source_count; s++) paced |= system->sources[s]->pace != NULL;
+    return paced;
 }
 
 static int has_events(const sparse_system *system) { return system->surface_count || is_confined(system); }
@@ -40,10 +48,10 @@ INLINE vd deviation_across(const sparse_system *system, const vd *gradient, cons
     return v_sqrt(v_max(v_all(0), variance));
 }
 
-/* Evaluate the walls for these states at `times`, which were reached from the positions `before`. */
-static void inspect(block *b, const vd *before, const vd *y) {
+/* Fill `crossed` for the straight paths from the positions `before` to those of `y`. */
+static void cross_patches(block *b, const vd *before, const vd *y) {
     const sparse_system *system = b->system;
-    const long rows = b->rows, surfaces = system->surface_count;
+    const long rows = b->rows;
     EACH_SEARCHING(v) b->crossed[v] = v_all(0);
     for (int s = system->source_count - 1; s >= 0; s--) {
         if (!system->patch_walls[s]) continue;
@@ -53,6 +61,13 @@ static void inspect(block *b, const vd *before, const vd *y) {
         EACH_SEARCHING(v) EACH_LANE_OF(l, v_lt(v_all(0), b->patches[v]))
             b->crossed[v][l] = 1 + (double)system->patch_walls[s][(long)b->patches[v][l] - 1];
     }
+}
+
+/* Evaluate the walls for these states at `times`, which were reached from the positions `before`. */
+static void inspect(block *b, const vd *before, const vd *y) {
+    const sparse_system *system = b->system;
+    const long rows = b->rows, surfaces = system->surface_count;
+    cross_patches(b, before, y);
     if (!surfaces) return;
     if (system->surfaces_read_jets) fetch_jets(b, y, rows, rows > system->n);
     for (long v = 0, end; v < b->count; v = end + 1) {
@@ -152,8 +167,35 @@ static void begin_paths(block *b, const method *m) {
     EACH_VECTOR(v) b->before[v * b->rows] = v_all(NAN), go_on_from_probe(b, v, b->lanes[v].searching);
 }
 
+/* Mark the lanes whose arc from `before` to `probe` may reach a patch that its chord does not. An arc lies within the
+ * triangle of its chord and an apex beyond its middle, so it passes no plane that the apex does not. */
+static void look_for_grazes(block *b, const method *m, double middle) {
+    const long dim = b->system->dim, rows = b->rows;
+    const double slight = is_paced(b->system) ? SLIGHT_BULGE : 0;
+    int any = 0;
+    EACH_VECTOR(v) {
+        lanes *lane = b->lanes + v;
+        const vd *from = b->before + v * rows, *to = b->probe + v * rows, *dense = b->dense + v * b->padded * (1 + SPARSE_DENSE_TERMS);
+        vd *apex = b->apex + v * rows;
+        lane->grazing = mask_of(0);
+        if (!v_any(lane->searching)) continue;
+        vd bulge = {0}, chord = {0};
+        for (long i = 0; i < dim; i++) {
+            const vd on_arc = interpolate(dense + i, b->padded, m->terms, lane->low * (1 - middle) + lane->high * middle);
+            const vd offset = on_arc - 0.5 * (from[i] + to[i]);
+            apex[i] = on_arc + 2.0 * offset, chord += v_abs(to[i] - from[i]);
+            bulge = v_max(bulge, v_abs(offset) - (b->plan->atol[i] + 0.1 * b->plan->rtol * v_abs(on_arc)));
+        }
+        lane->grazing = lane->searching & v_lt(slight * chord, bulge), any |= v_any(lane->grazing);
+        apex[0] = v_where(lane->grazing, apex[0], v_all(NAN));
+    }
+    if (!any) return;
+    cross_patches(b, b->before, b->apex);
+    EACH_SEARCHING(v) b->lanes[v].grazing &= v_lt(v_all(0), b->crossed[v]);
+}
+
 /* Sample from `low` to `high`. An earlier crossing than is known narrows (sure, unsure); `centre` is the sample at
- * which a formula comes closest to zero against how fast it changes, and `closeness` is that ratio. */
+ * which a formula comes closest to zero against how fast it changes, and `closeness` is that ratio, or 0 at a graze. */
 static void scan(block *b, const method *m, int samples) {
     const long stops = b->system->surface_count;
     const int confined = is_confined(b->system);
@@ -163,6 +205,7 @@ static void scan(block *b, const method *m, int samples) {
         EACH_SEARCHING(v) b->lanes[v].theta = b->lanes[v].low * (1 - share) + b->lanes[v].high * share;
         if (sample) probe_within_step(b, m);
         else begin_paths(b, m);
+        if (sample && confined) look_for_grazes(b, m, 0.5 * (before + share));
         if (sample || stops) inspect(b, b->before, b->probe);
         if (sample) EACH_SEARCHING(v) {
             lanes *lane = b->lanes + v;
@@ -173,6 +216,11 @@ static void scan(block *b, const method *m, int samples) {
             lane->hit = v_where(crossed, hit, lane->hit);
             lane->sure = v_where(crossed, previous, lane->sure);
             lane->unsure = v_where(crossed, lane->theta, lane->unsure);
+            if (confined) {
+                const vmask grazes = open & lane->grazing & v_not(crossed);
+                lane->closeness = v_where(grazes, v_all(0), lane->closeness);
+                lane->centre = v_where(grazes, 0.5 * (previous + lane->theta), lane->centre);
+            }
             for (long s = v * stops; s < (v + 1) * stops; s++) {
                 const vd now = b->stop_values[s], then = b->earlier_values[s], least = v_min(then, now);
                 /* A root or a logarithm may pass zero and leave its domain between two samples. */
@@ -189,9 +237,8 @@ static void scan(block *b, const method *m, int samples) {
 
 /* Bracket each accepted lane's first crossing between `sure` and `unsure`. Returns whether there is any. */
 static int bracket_events(block *b, const method *m) {
-    int samples = b->system->surface_count ? 8 : 4, found = 0;
-    for (int s = 0; s < b->system->source_count; s++)
-        if (b->system->sources[s]->pace) samples = 8;
+    const int samples = b->system->surface_count || is_paced(b->system) ? 8 : 4;
+    int found = 0;
     EACH_VECTOR(v) b->lanes[v].low = b->lanes[v].sure = v_all(0), b->lanes[v].high = v_all(1), b->lanes[v].unsure = v_all(2);
     EACH_VECTOR(v) b->lanes[v].clearance = v_all(INFINITY), b->lanes[v].searching = b->lanes[v].accepted;
     /* A carrier is asked about every lane, so those that are not probed need a place too. */

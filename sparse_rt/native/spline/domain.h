@@ -5,11 +5,25 @@
 
 /* A point this close to a face of a solid cell, in cell widths or frame intervals, is on the face and so not in it. */
 static const double SURFACE = 1e-9;
+/* Steps are paced by the cells, so a path that spans more is of no particle that can still be followed. */
+enum { MOST_CELLS = 4096 };
 
 static double width(const spline_axis *axis, long cell) { return axis->nodes[cell + 1] - axis->nodes[cell]; }
 
+INLINE int has_solid_corner(const sparse_spline *spline, const place *places, int lane) {
+    long first = 0, stride[3] = {0};
+    for (int d = 0; d < spline->dim; d++) stride[d] = spline->axes[d].gap_stride, first += (long)places[d].cell[lane] * stride[d];
+    int solid = 0;
+    for (int frame = 0; frame < 2; frame++) {
+        if (!spline->gaps[frame]) continue;
+        UNROLLED for (int k = 0; k < 8; k++) solid |= spline->gaps[frame][first + (k & 1) * stride[0] + (k >> 1 & 1) * stride[1] + (k >> 2) * stride[2]];
+    }
+    return solid;
+}
+
 /* Whether a solid node has any weight in the linear interpolation at this lane's place. */
 static int is_solid(const sparse_spline *spline, const place *places, int lane, double late) {
+    if (!has_solid_corner(spline, places, lane)) return 0;
     long corners[8] = {0};
     int count = 1;
     for (int d = 0; d < spline->dim; d++) {
@@ -33,7 +47,50 @@ static int is_solid(const sparse_spline *spline, const place *places, int lane, 
 
 static int has_solid(const sparse_spline *spline) { return spline->gaps[0] || spline->gaps[1]; }
 
-/* Steps are paced by the cells wherever there is a solid, so the end of a path is all that needs a look. */
+/* Whether one lane's straight path from the fluid passes through a solid cell, as when it cuts a corner.
+ * The cells are visited in order (Amanatides and Woo 1987), and each is judged at the middle of its part of the path. */
+static int passes_solid(const sparse_spline *spline, const place *from, const vd *move, int lane, double late) {
+    const int dim = spline->dim;
+    long cell[3];
+    double along[3]; /* of the path's start, from the lower side of the cell */
+    place middle[3];
+    for (int d = 0; d < dim; d++) cell[d] = (long)from[d].cell[lane], along[d] = from[d].distance[lane];
+    double entered = 0;
+    for (int visited = 0; visited < MOST_CELLS; visited++) {
+        double left = 1;
+        int across = -1;
+        for (int d = 0; d < dim; d++) {
+            const double share = ((move[d][lane] > 0 ? width(spline->axes + d, cell[d]) : 0) - along[d]) / move[d][lane];
+            if (move[d][lane] != 0 && share < left) left = share, across = d;
+        }
+        for (int d = 0; d < dim; d++) middle[d] = (place){v_all((double)cell[d]), v_all(along[d] + 0.5 * (entered + left) * move[d][lane])};
+        if (is_solid(spline, middle, 0, late)) return !is_solid(spline, from, lane, late);
+        if (across < 0) return 0;
+        const spline_axis *axis = spline->axes + across;
+        const long side = move[across][lane] > 0 ? 1 : -1, next = axis->period > 0 ? (cell[across] + side + axis->cells) % axis->cells : cell[across] + side;
+        if (next < 0 || next == axis->cells) return 0;
+        along[across] += side > 0 ? -width(axis, cell[across]) : width(axis, next);
+        cell[across] = next, entered = left;
+    }
+    return 0;
+}
+
+static void confine_by_solid(const sparse_spline *spline, vd t, const vd *before, const vd *position, double solid, vd *patch) {
+    place places[3], from[3];
+    vd move[3], sum = {0}, cells_apart = {0};
+    for (int d = 0; d < spline->dim; d++) sum += position[d] + (before ? before[d] : v_all(0));
+    if (!v_any(v_finite(sum))) return;
+    for (int d = 0; d < spline->dim; d++) {
+        places[d] = locate(spline->axes + d, position[d]);
+        if (!before) continue;
+        from[d] = locate(spline->axes + d, before[d]), move[d] = position[d] - before[d];
+        cells_apart += v_abs(places[d].cell - from[d].cell);
+    }
+    const vd late = spline->coefficients[1] ? lateness(spline, t) : v_all(0);
+    EACH_LANE_OF(l, v_finite(sum))
+        if (is_solid(spline, places, (int)l, late[l]) || (cells_apart[l] > 0 && passes_solid(spline, from, move, (int)l, late[l]))) (*patch)[l] = solid;
+}
+
 void FOR_THIS_ISA(spline_confine)(void *context, long count, const double *t, const double *before, const double *y,
                                   long y_rows, double *crossed) {
     const sparse_spline *spline = context;
@@ -43,14 +100,8 @@ void FOR_THIS_ISA(spline_confine)(void *context, long count, const double *t, co
         const vd *position = (const vd *)y + v * y_rows;
         vd *patch = (vd *)crossed + v;
         const vd start = before ? ((const vd *)before)[v * y_rows] : v_all(0);
-        const vmask asked = v_eq(start, start);
-        if (!v_any(asked)) continue;
-        if (has_solid(spline)) {
-            place places[3];
-            for (int d = 0; d < spline->dim; d++) places[d] = locate(spline->axes + d, position[d]);
-            vd late = spline->coefficients[1] ? lateness(spline, ((const vd *)t)[v]) : v_all(0);
-            EACH_LANE_OF(l, asked) if (is_solid(spline, places, (int)l, late[l])) (*patch)[l] = faces + 1;
-        }
+        if (!v_any(v_eq(start, start))) continue;
+        if (has_solid(spline)) confine_by_solid(spline, ((const vd *)t)[v], before ? (const vd *)before + v * y_rows : NULL, position, faces + 1, patch);
         for (int d = 0, face = 0; d < spline->dim; d++) {
             const spline_axis *axis = spline->axes + d;
             if (axis->period > 0) {
