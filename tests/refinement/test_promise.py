@@ -223,3 +223,20 @@ def test_a_jet_at_one_node_of_a_grid_is_not_leapt(seed):
     model = Model([1, 0], 1, temperature=Field([x, y], 1 + values), states={"dose": "T - 1"})
     result = trace(model, (0, 10), Clouds.from_particles(z), accuracy=3e-3)
     assert result.mean[-1, -1] == pytest.approx(z[:, 5].mean() + 75 * 0.04 * 0.002 / 2, abs=3e-4)
+
+
+def test_a_bump_that_too_few_scouts_meet_is_sampled_again():
+    """Their variance alone would call the first estimate good enough, though it is off by 1.7 times the request."""
+    centre, sharpness, height = np.array([0.0245, -0.2059]), 576, 1.67
+    bump = "height*exp(-sharpness*((x - a)**2 + (y - b)**2))"
+    parameters = {"a": centre[0], "b": centre[1], "sharpness": sharpness, "height": height}
+    model = Model([0, 0, 0], 1, states={"heat": f"x + 0.5*y + 0.7*z + {bump}"}, parameters=parameters)
+    result = trace(model, (0, 1), Clouds.from_distributions([stats.norm(0, 0.5)] * 3 + [0] * 4), accuracy=5e-3)
+
+    def mean_of_power(k):
+        widening = 1 + k * sharpness / 2
+        return height**k / widening * np.exp(-k * sharpness * (centre @ centre) / widening)
+
+    under_bump = centre @ [1, 0.5] * sharpness / (2 + sharpness)
+    variance = 0.25 * 1.74 + mean_of_power(2) + 2 * under_bump * mean_of_power(1) - mean_of_power(1) ** 2
+    assert result.cov[-1, 6, 6] == pytest.approx(variance, rel=5e-3)

@@ -24,6 +24,8 @@ _OF_EVEN_POINTS, _OF_RANDOM_POINTS = 3.0, STANDARD_ERRORS
 _FEW_CONTRIBUTORS = 12
 # The least part of a cell's variance that each of its halves is taken to have, whatever their samples show.
 _LEAST_INHERITED = 1 / 128
+# With k samples behind a variance, the error is larger by this over k, about as Poisson's upper limit is.
+_SKEW = 2.0
 _MOST_CUTS_AT_ONCE = 4
 _NO_CELL = -1
 # A feature is thin along an axis if its variance along it is this small against another's, and hardly by chance.
@@ -81,7 +83,7 @@ class Strata:
 
     def assess(self) -> Assessment:
         total, variance = self._sum[: len(self)].sum(axis=0), self._variance[: len(self)].sum(axis=0)
-        error = self._standard_errors * np.sqrt(variance)
+        error = self._standard_errors * np.sqrt(variance) * self._for_few_samples(variance)
         if self.population.mixture:
             error += np.abs(self._bias[: len(self)].sum(axis=0))
             variance = self._parts(slice(None)).sum(axis=0).reshape(variance.shape)
@@ -199,6 +201,13 @@ class Strata:
     @property
     def _standard_errors(self) -> float:
         return _OF_EVEN_POINTS if np.isinf(self.cells.count[0]) else _OF_RANDOM_POINTS
+
+    def _for_few_samples(self, variance: Floats) -> Floats:
+        """What errors are multiplied by. A variance that comes of few samples may be of a feature that more are due."""
+        parts = self._variance[: len(self)]
+        fourth = np.einsum("cqt,cqt,c->qt", parts, parts, 1 / np.fmax(self._contributors, 1))
+        factor: Floats = 1 + _SKEW * np.fmin(np.nan_to_num(fourth / variance**2), 1)
+        return factor
 
     def _parts(self, quantities: Integers | slice) -> Floats:
         """Each cell's part (C, quantities) in the error, as a variance."""
