@@ -45,10 +45,12 @@ class Carriers:
 
     Attributes:
         least: The deviations up to which a state has no spread, only noise.
+        is_paused: Whether `carry` has stopped only to let the steps be looked at.
         failure: Why particles failed, if they did.
     """
 
     yardstick: Yardstick
+    is_paused: bool
     _looked_at: Places
 
     def __init__(
@@ -76,6 +78,14 @@ class Carriers:
         (coordinates, share), count = self._looked_at, scouts_for(self._budget.finest)
         count = max(len(share) - further_scouts(count, self._budget.looks), count)
         return Places(coordinates[:count], share[:count] * (share.sum() / share[:count].sum()))
+
+    def traced(self, found: Found) -> Points:
+        """The points of what was found. In a pause, also those without weight: a leap of one can hold up the search."""
+        if not self.is_paused:
+            return found.points
+        strata = self._strata
+        index = np.flatnonzero(~strata.paths.failed(slice(len(strata.weight))))
+        return Points(strata.paths, index, strata.drawn.coordinates[index], strata.weight[index])
 
     def _start_sampling(self) -> None:
         """Trace the scouts, as the samples of one cell."""
@@ -115,8 +125,12 @@ class Carriers:
     def worst(self, error: Floats | float) -> float:
         return error if isinstance(error, float) else self.yardstick.worst(error)
 
-    def carry(self, target: float) -> Found:
-        """Refine until the error is below the target, or until that is seen to be out of reach."""
+    def carry(self, target: float, pause_at: float) -> Found:
+        """Refine until the error is below the target, or is seen to be out of reach.
+
+        Sampling also stops, with `is_paused`, once the trials have taken `pause_at` evaluations.
+        """
+        self.is_paused = False
         if not self._is_sampling:
             if found := self._by_rule(target):
                 return found
@@ -137,6 +151,9 @@ class Carriers:
                 self._report(max(target / error, len(strata.paths) / budget.points))
             if self._all_are_quicker(error / target, done):
                 return self._by_everyone()
+            if self._trials.nfev > pause_at:
+                self.is_paused = True
+                return self._sampled(assessment.total, assessment.error, None)
             evaluations_left = budget.evaluations - self._trials.nfev
             room = int(min(budget.points - len(strata.paths), evaluations_left / self._point_cost))
             scale = self.yardstick.scale(len(assessment.error) - len(self.yardstick.centre))

@@ -22,6 +22,7 @@ _EASY = 150
 _FINELY_TRACED = 16
 # A gust is looked for again with so many points, or fewer in a field. Where there is one, a flight has so many steps.
 _WITNESSES, _WITNESSES_IN_A_FIELD, _STEPS_IF_GUSTY = 64, 32, 128
+_EVALUATIONS_BEFORE_A_LOOK = 2e7
 # Scouts are traced again in so many steps, with which no two stages are a thousandth of the flight apart.
 _STEPS_RETRACED = 512
 # At most so many: in a formula that levels off; in a field, where that costs more, or beside a pole, which shows afar.
@@ -45,28 +46,39 @@ def cap_steps(trials: Trials, pilot: Batch, loose: Trajectories, accuracy: float
     return easy or trials.stepping is not stepping or stepping.method == "RK4"
 
 
-def look_for_gusts(
-    trials: Trials, population: Population, points: Points, scouts: Places, deviation: Floats, accuracy: float
-) -> list[Batch]:
-    """Cap the steps if a gust that meets only a little of the release, and so none of the pilot, can be leapt.
+class Lookout:
+    """Caps the steps if a gust that meets only a little of the release, and so none of the pilot, can be leapt.
 
     Points that have met it end far from where a linear map would put them, and scouts that have leapt it end elsewhere
-    in short steps. Any of those scouts are returned, with their weights, as the tolerance must suit them too.
+    in short steps. A long search is looked at on its way too, since leaps could keep it from ever settling.
+
+    Attributes:
+        due: The evaluations after which to look even so. Infinite once no look is left to take.
+        leapers: Any scouts that have leapt, with their weights. The tolerance must suit them too.
     """
-    dynamics, stepping = trials.dynamics, trials.stepping
-    if dynamics.finest_detail.min() == np.inf or dynamics.calls_python:
-        return []
-    places = Places(points.coordinates, points.share) if len(points.share) else scouts
-    some = representatives(population, *places, _WITNESSES_IN_A_FIELD if dynamics.outside else _WITNESSES, evenly=0.5)
-    if not (flight := _flight(trials, trials.joined(some, stepping))):
-        return []
-    allowed, by_luck = 10 * SHARE * accuracy * deviation, stepping.max_step > 1.01 * flight / _STEPS_IF_GUSTY
-    leapers = _leapers(trials, population, scouts, flight, _steps_to_see_all(trials, some, flight), allowed)
-    strays = [population.points(points.coordinates[_strays(points)])] if len(points.share) else []
-    witnesses = Batch.concatenate([some, *strays, *leapers])
-    if (safe := _without_leaps(trials, witnesses, stepping, flight, allowed, by_luck=by_luck)) is not stepping:
-        trials.stepping = capped(safe, flight / _STEPS_IF_GUSTY)
-    return leapers
+
+    def __init__(self, trials: Trials, population: Population, accuracy: float) -> None:
+        self._trials, self._population, self._accuracy, self._has_retraced = trials, population, accuracy, False
+        is_blind = trials.dynamics.finest_detail.min() == math.inf or trials.dynamics.calls_python
+        self.due = math.inf if is_blind else trials.nfev + _EVALUATIONS_BEFORE_A_LOOK
+        self.leapers: list[Batch] = []
+
+    def look(self, points: Points, scouts: Places, deviation: Floats, *, is_last: bool) -> None:
+        trials, population, stepping = self._trials, self._population, self._trials.stepping
+        places = Places(points.coordinates, points.share) if len(points.share) else scouts
+        count = _WITNESSES_IN_A_FIELD if trials.dynamics.outside else _WITNESSES
+        some, allowed = representatives(population, *places, count, evenly=0.5), 10 * SHARE * self._accuracy * deviation
+        flight = _flight(trials, trials.joined(some, stepping))
+        if flight and not self._has_retraced:
+            steps, self._has_retraced = _steps_to_see_all(trials, some, flight), True
+            self.leapers = _leapers(trials, population, scouts, flight, steps, allowed)
+        strays = [population.points(points.coordinates[_strays(points)])] if len(points.share) else []
+        witnesses = Batch.concatenate([some, *strays, *self.leapers])
+        by_luck = stepping.max_step > 1.01 * flight / _STEPS_IF_GUSTY
+        safe = _without_leaps(trials, witnesses, stepping, flight, allowed, by_luck=by_luck) if flight else stepping
+        if safe is not stepping:
+            trials.stepping = capped(safe, flight / _STEPS_IF_GUSTY)
+        self.due = math.inf if is_last or safe is not stepping else 4 * trials.nfev
 
 
 def _steps_to_see_all(trials: Trials, some: Batch, flight: float) -> float:

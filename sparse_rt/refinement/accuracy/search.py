@@ -17,7 +17,7 @@ from sparse_rt.refinement.accuracy import steps
 from sparse_rt.refinement.accuracy.answer import Answer, Found
 from sparse_rt.refinement.accuracy.budget import COARSE, Budget
 from sparse_rt.refinement.accuracy.carriers import Carriers
-from sparse_rt.refinement.accuracy.gusts import look_for_gusts
+from sparse_rt.refinement.accuracy.gusts import Lookout
 from sparse_rt.refinement.accuracy.populations import population_of
 from sparse_rt.refinement.accuracy.populations.particles import ParticleSet
 from sparse_rt.refinement.accuracy.populations.population import Population, representatives
@@ -100,7 +100,6 @@ class Search:
         self._trials, self._population, self._given, self._accuracy = trials, population, given, accuracy
         self._budget = Budget(trials, given, population.whole(), accuracy, max_clouds)
         self._report, self._done = report, 0.0
-        self._leapers: list[Batch] | None = None
         self.failure: str | None = None
 
     def run(self) -> tuple[Answer, float, str, str | None]:
@@ -113,6 +112,7 @@ class Search:
         pilot = representatives(population, first.coordinates, share, _PILOTS, evenly=0.0)
         step_error, least, _ = steps.calibrate(trials, pilot, accuracy, may_loosen=True)
         impossible, scouts = 10 * population.impossible_share(), first if is_finite else None
+        lookout = Lookout(trials, population, accuracy)
         for starts_left in reversed(range(_MOST_STARTS)):
             stepping, found = trials.stepping, None
             carriers = Carriers(trials, population, self._given, budget, least, scouts, self._report and self._advance)
@@ -120,11 +120,17 @@ class Search:
                 # More points do nothing for an error of rounding, or for particles that cannot be.
                 stuck = step_error + impossible
                 if found is None or carriers.worst(found.error) > max(accuracy - stuck, min(stuck, 1)):
-                    found = carriers.carry(max(0.9 * accuracy - stuck, min(stuck, 1)))
+                    found = carriers.carry(max(0.9 * accuracy - stuck, min(stuck, 1)), lookout.due)
                 if carriers.failure:
                     self.failure = carriers.failure
                     return carriers.answer(found), math.inf, found.method, f"particles fail: {self.failure}"
-                step_error = self._review(carriers, found, pilot)
+                if lookout.due < math.inf:
+                    scouted, deviation = carriers.first_look(found), carriers.yardstick.deviation
+                    lookout.look(carriers.traced(found), scouted, deviation, is_last=not carriers.is_paused)
+                if carriers.is_paused and trials.stepping is stepping:
+                    found = None
+                    continue
+                step_error = self._review(carriers, found, pilot, lookout.leapers)
                 stuck = step_error + impossible
                 settled = carriers.worst(found.error) <= max(accuracy - stuck, min(stuck, 1))
                 if trials.stepping is not stepping or found.obstacle or settled:
@@ -146,23 +152,14 @@ class Search:
         self._done = max(self._done, done)
         self._report(min(self._done, 1))
 
-    def _review(self, carriers: Carriers, found: Found, pilot: Batch) -> float:
+    def _review(self, carriers: Carriers, found: Found, pilot: Batch, leapers: list[Batch]) -> float:
         """The error of the time steps where the search has been. They are tightened if it is too large."""
-        trials, population, points, deviation = (
-            self._trials,
-            self._population,
-            found.points,
-            carriers.yardstick.deviation,
-        )
-        if self._leapers is None:
-            self._leapers = look_for_gusts(
-                trials, population, points, carriers.first_look(found), deviation, self._accuracy
-            )
+        points, deviation = found.points, carriers.yardstick.deviation
         count = _REVIEWERS_IF_SMOOTH if points.deferred and found.total is not None else _REVIEWERS
-        reviewers = representatives(population, points.coordinates, points.share, count, evenly=0.5)
+        reviewers = representatives(self._population, points.coordinates, points.share, count, evenly=0.5)
         reviewers = reviewers if len(reviewers) else pilot
-        if self._leapers:
-            reviewers = Batch.concatenate([reviewers, *self._leapers])
-        error, carriers.least, _ = steps.review(trials, reviewers, carriers.least, deviation, self._accuracy)
+        if leapers:
+            reviewers = Batch.concatenate([reviewers, *leapers])
+        error, carriers.least, _ = steps.review(self._trials, reviewers, carriers.least, deviation, self._accuracy)
         carriers.yardstick = carriers.yardstick._replace(least=carriers.least)
         return error
