@@ -17,8 +17,8 @@ from sparse_rt._types import Floats
 REFERENCE = Path(__file__).with_suffix(".json")
 WALKERS = 500_000
 SIZES = stats.lognorm(0.3)
-# In `cells` the few particles that reach other cells decide var(y), so it has twice the walks.
-WALKS = 8
+# In `cells` and `drift` the few particles that stray furthest decide var(y), so they have more walks.
+WALKS, MORE_WALKS = 8, {"cells": 80, "drift": 48, "cells, mixed sizes": 16}
 RE_P = 30.0  # of the median size at a slip of 1
 
 
@@ -94,7 +94,7 @@ def _reference() -> Any:
 
 
 def walked(flow: Flow) -> list[Any]:
-    return _pooled([_walk(flow, number) for number in range(WALKS * (1 + (flow.name == "cells")))])
+    return _pooled([_walk(flow, number) for number in range(MORE_WALKS.get(flow.label, WALKS))])
 
 
 def _pooled(walks: list[Any]) -> list[Any]:

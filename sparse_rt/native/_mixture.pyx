@@ -22,7 +22,7 @@ cdef extern from "mixture/mixture.h" nogil:
         int8_t *status
         int32_t *cause
     ctypedef struct mixture_notes:
-        double landed_deviation, landing_error, unblurred, sketched, overlooked, pierced
+        double landing_error, sketched, overlooked, pierced
     ctypedef struct mixture_flight:
         void *advance
         void *rates
@@ -96,9 +96,7 @@ cdef class Mixture:
     @property
     def wall_doubts(self):
         cdef const mixture_notes *notes = self.c.notes
-        return (
-            notes.landed_deviation, notes.landing_error, notes.unblurred, notes.sketched, notes.overlooked, notes.pierced
-        )
+        return notes.landing_error, notes.sketched, notes.overlooked, notes.pierced
 
     @property
     def failure(self):

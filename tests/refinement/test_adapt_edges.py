@@ -23,10 +23,16 @@ def taken_by_wedge(angle, radius, t):
     return 1 - radius / np.sqrt(np.pi * D * t) * terms.sum()
 
 
-@pytest.mark.parametrize(("end", "tolerance"), [(0.12, 5e-3), (8, 5e-2)])
-def test_a_corner_takes_its_own_share_and_not_that_of_its_planes(end, tolerance):
-    result = diffusing([-0.2, -0.2], end, stop=BLOCK, adapt=True, max_clouds=500)
+@pytest.mark.parametrize(("most", "tolerance"), [(100, 1e-2), (500, 3e-3)])
+@pytest.mark.parametrize("end", [0.12, 1, 8])
+def test_a_corner_takes_its_own_share_and_not_that_of_its_planes(end, most, tolerance):
+    result = diffusing([-0.2, -0.2], end, stop=BLOCK, adapt=True, max_clouds=most)
     assert result.fates[BLOCK][-1] == pytest.approx(taken_by_wedge(1.5 * np.pi, 0.2 * np.sqrt(2), end), abs=tolerance)
+
+
+def test_a_wedge_that_is_too_sharp_is_warned_of():
+    with pytest.warns(UserWarning, match="thin wall"):
+        diffusing([-0.28, 0], 3, stop="abs(y) - 0.27*x", adapt=True, max_clouds=100)
 
 
 def test_a_thin_plate_is_warned_of_and_an_accuracy_is_met():
@@ -59,3 +65,10 @@ def test_frozen_eddies_land_the_share_that_the_error_allows(accuracy):
     model, times = Model([0], St=1e-4, turbulence={"k": 1.5, "epsilon": 1e-7}), np.array([0.5, 2, 8])
     result = trace(model, (0, 8), Clouds.from_particles({"x": 1}), t_eval=times, stop="x", accuracy=accuracy)
     assert np.abs(result.fates["x"] - stats.norm.cdf(-1 / times)).max() <= result.error <= accuracy
+
+
+@pytest.mark.parametrize(("most", "tolerance"), [(100, 2e-3), (1000, 1.5e-3)])
+def test_splits_leave_no_ripples_in_frozen_eddies(most, tolerance):
+    model, times = Model([0], St=1e-4, turbulence={"k": 1.5, "epsilon": 1e-7}), np.linspace(0.5, 8, 16)
+    result = trace(model, (0, 8), Clouds.from_particles({"x": 1}), t_eval=times, stop="x", adapt=True, max_clouds=most)
+    np.testing.assert_allclose(result.fates["x"], stats.norm.cdf(-1 / times), atol=tolerance)

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 from scipy.special import erfc
 
+from benchmarks.peers.random_walk import random_walk
 from benchmarks.turbulent_flows import FLOWS
 from sparse_rt import Clouds, Model, trace
 from sparse_rt.clouds.packing import pack, unpack
@@ -39,6 +40,29 @@ def test_a_drag_law_is_averaged_across_a_wide_slip(mean_slip):
     np.testing.assert_allclose(of_mean[0, 2], drag[:, 0].mean(), rtol=0.03, atol=1e-3)
     # Truncated at second order, these are a tenth too small.
     np.testing.assert_allclose(np.diag(of_cov[0, 2:4, 4:]), (drag * offsets[:, 4:]).mean(axis=0), rtol=0.03)
+
+
+@pytest.mark.parametrize("St", [1e-3, 1e-2, 0.05])
+def test_particles_that_diffuse_to_a_wall_remember_the_wind_above_it(St):
+    """With the density y, the mean m of y × velocity obeys D m'' = (m - y²) / St, whose slope at 0 is 2 √(D St)."""
+    model = Model(["y", 0], St, diffusivity=[0, 0.05])
+    last = trace(model, (0, 8), Clouds([0, 1, 1, 0]), stop="y", adapt=True, max_clouds=300).clouds[-1]
+    landed = np.average(last.mean[:, 2], weights=last.weight * (last.status == 1))
+    assert landed == pytest.approx(2 * np.sqrt(0.05 * St), rel=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("St", "gravity"), [(0.01, 0), (0.3, 0.5), (1.5, 0.15)])
+def test_turbulence_lands_particles_at_the_speed_of_a_random_walk(St, gravity):
+    flow = BY_LABEL["drift"]._replace(velocity=["1", "0"], eddy_time="0.4", St=St, gravity=gravity, end=4)
+    released = np.tile([0, 0.5, 1, 0, 1], (400_000, 1))
+    options = {"St": St, "Re_p": 0, "gravity": gravity, "ground": True, "seed": 0}
+    walk = random_walk(flow.velocity, flow.k, flow.eddy_time, released, np.array([0, 4]), 500, **options)
+    result = trace(flow.model(), (0, 4), Clouds.from_particles({"x": 0, "y": 0.5, "up": 1}), stop="y", adapt=True)
+    variance = walk.cov[-1, 3, 3]
+    # The walk's own errors are 1.6e-3 and 2.2e-3.
+    assert result.mean[-1, 3] == pytest.approx(walk.mean[-1, 3], abs=6e-3 * np.sqrt(variance))
+    assert result.cov[-1, 3, 3] == pytest.approx(variance, rel=8e-3)
 
 
 def diffusing_to_a_ball(most):

@@ -21,7 +21,7 @@
 /* A bend acts for about this part of the run. */
 #define HORIZON 0.125
 /* The least bend across the whole mixture along a state that a wall depends on. */
-#define ACROSS_WALLS 1
+#define ACROSS_WALLS 1.5
 /* That along the log of the distance from a wall. Turbulence has a thin layer there, which sets the speed on arrival. */
 #define WALL_BEND 0.5
 #define TURBULENT_WALL_BEND 2.5
@@ -30,11 +30,10 @@
 #define WIDTH_POWER 0.75
 #define STRETCHES 1.5
 #define WALL_STRETCHES 6
-/* With that budget, the longest stretch over the memory of the velocity with which turbulence lands particles.
- * Its error grows steeply, so for small budgets it lengthens only with their fourth root. */
-#define LANDING_STRETCH 3
-#define COARSE_LANDING_STRETCH 0.85
-/* The same over the time in which particles go by an obstacle. */
+/* With that budget, the longest stretch over the memory of the velocity with which turbulence lands particles. Its
+ * error is of second order, so it shortens only with the budget's fourth root, and half as many stretches will do. */
+#define LANDING_STRETCH 0.85
+/* The longest stretch over the time in which particles go by an obstacle. */
 #define PASSING_STRETCH 3
 /* The part of the spread that noise has yet to add which counts already. */
 #define FORESIGHT 0.25
@@ -58,6 +57,7 @@ static state_notes notes_of(const mixture_flight *f) {
 #define SITE_LANES 8
 typedef float vf __attribute__((vector_size(4 * SITE_LANES), may_alias));
 typedef int32_t vi __attribute__((vector_size(sizeof(vf))));
+#define SUM_OF_LANES(v) (((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7])))
 #define FURTHEST_SITE 1e12f
 
 typedef struct {
@@ -100,8 +100,10 @@ INLINE double least_width(const mixture_flight *f) { return LEAST_WIDTH * pow((d
 INLINE double longest_stretch(const mixture_flight *f) {
     const mixture_notes *notes = f->notes;
     double longest = span_of(f) / (f->noisy && has_walls(f) ? WALL_STRETCHES : STRETCHES);
-    const double landing = lesser(LANDING_STRETCH, COARSE_LANDING_STRETCH * sqrt(sqrt((double)f->most + 8)));
-    if (notes->landed > 1e-4) longest = clamped(landing * exp(notes->landed_memory / notes->landed), longest / 4, longest);
+    if (notes->landed > 1e-4) {
+        const double landing = LANDING_STRETCH * sqrt(sqrt((double)f->most + 8)) * exp(notes->landed_memory / notes->landed);
+        longest = clamped(landing, longest / 4, has_bouncing_walls(f->system) ? longest : 2 * longest);
+    }
     if (notes->passing > 1e-4) longest = clamped(PASSING_STRETCH * notes->passing / notes->passing_rate, longest / 8, longest);
     return longest / sqrt((double)f->most + 8);
 }

@@ -13,12 +13,12 @@
  * (Marshall and Watson 1985); and in deviations of a step, if it only looks after each (Siegmund 1979). */
 #define MILNE_LENGTH 1.46
 #define OVERSHOOT 0.5826
-/* Taking a cloud back to its arrival is of first order in the stretch. With these factors on the eddy's fading, on its
- * widening, and on the share that grazes, that order nearly cancels in random walks to a plane from St / T_L = 0.15 to 3. */
-#define FADE 0.4
-#define SHRINK 2
-#define RETURNERS 2
-/* The square of the relaxation times since its arrival from which a state counts as very quick. */
+/* What goes on beside a sticking wall is two clouds, if the mean was within the first of these deviations of it. The
+ * nearer is a slice as thick as the second. Less than this part of a cloud is not worth that. */
+#define SLICED_WITHIN 2
+#define SLICE 0.5
+#define LEAST_SLICED 0.02
+/* The relaxation times in a stretch from which drag counts as very quick. */
 #define QUICK 25
 /* In radians. */
 #define MOST_TURNING_ACROSS 0.5
@@ -56,7 +56,7 @@ typedef struct {
     double diffusivity, conormal[3]; /* n·D·n, and D·n over that */
     double drift;                    /* of the position */
     double terminal;                 /* the speed that it would settle at without turbulence */
-    double stirred;                  /* what the fluctuation adds to that */
+    double gust;                     /* what a unit of the fluctuation adds to that */
     double response_time, eddy_time;
 } beside_wall;
 
@@ -114,10 +114,11 @@ static int look_beside(mixture_flight *f, const wall_contact *contact, const dou
     here->response_time = 1 / greater(1e-6 / length, (acceleration - dot(normal, rates[FASTER] + dim, dim)) / kick);
     if (f->fluctuation < n) {
         const long xi = f->fluctuation;
-        here->stirred = here->response_time * (dot(normal, rates[GUSTIER] + dim, dim) - acceleration) / GUST * dot(normal, state + xi, dim);
+        here->gust = here->response_time * (dot(normal, rates[GUSTIER] + dim, dim) - acceleration) / GUST;
         here->eddy_time = 1 / greater(0.5e-6 / length, (dot(normal, rate + xi, dim) - dot(normal, rates[GUSTIER] + xi, dim)) / GUST);
     }
-    here->terminal = speed_from(contact, state, dim) + here->response_time * acceleration - here->stirred;
+    here->terminal = speed_from(contact, state, dim) + here->response_time * acceleration;
+    if (f->fluctuation < n) here->terminal -= here->gust * dot(normal, state + f->fluctuation, dim);
     return SPARSE_DONE;
 }
 
@@ -176,6 +177,7 @@ static void land(const mixture_flight *f, const plane *p, const beside_wall *her
                  double duration, const double *rate, const double *shear, double *cloud) {
     const long n = f->system->n, dim = f->system->dim;
     const wall_contact *contact = &p->contact;
+    const sparse_wall *wall = f->system->walls + contact->wall;
     const double *relaxation = notes_of(f).relaxation;
     double travel[n], followed[n];
     EACH(i, n) followed[i] = 0;
@@ -185,21 +187,15 @@ static void land(const mixture_flight *f, const plane *p, const beside_wall *her
         const double kept = since / (1 + square(rate_of_relaxing * since));
         followed[i] = -kept * shear[i] * rate_of_relaxing * since;
         cloud[i] -= kept * rate[i] + followed[i] * depth;
-        /* A very quick one has the value that the flow gives it on the wall, which the cloud's straight line misses. */
-        const double quick = square(rate_of_relaxing * since);
-        if (f->fluctuation == n && here->diffusivity > 0 && quick > 0) cloud[i] += quick / (QUICK + quick) * (rate[i] + p->sag * shear[i]) / rate_of_relaxing;
+        /* A quick one has the value that the flow gives it at the height which it remembers. That of a path which first
+         * reaches the wall is 2 √(D τ) without drift, and half as much at a wall that takes up little. */
+        const double quick = square(rate_of_relaxing * since), tau = 1 / rate_of_relaxing;
+        if (f->fluctuation < n || !(here->diffusivity > 0 && quick > 0)) continue;
+        const double met = wall->bounces && wall->normal_restitution > 0 ? 2 - 1 / (1 + wall->deposition_velocity * sqrt(tau / here->diffusivity)) : 2;
+        const double height = sqrt(square(here->drift * tau) + square(met) * here->diffusivity * tau);
+        cloud[i] += quick / (1 + quick) * (rate[i] + (p->sag + height) * shear[i]) * tau;
     }
     add_response(n, dim, cloud, followed, 0, contact->normal);
-    if (f->fluctuation < n) {
-        /* The eddy that brought them has faded since, and noise has widened it. */
-        const double faded = expm1(lesser(0.7, FADE * since / here->eddy_time)), quick = square(since / here->response_time);
-        double *fluctuation = cloud + f->fluctuation, with[n];
-        move_along(fluctuation, contact, faded * dot(contact->normal, fluctuation, dim), dim);
-        move_along(cloud + dim, contact, faded * here->stirred * quick / (1 + quick), dim);
-        covariance_with(n, cloud, f->fluctuation, dim, contact->normal, with);
-        const double variance = dot(contact->normal, with + f->fluctuation, dim);
-        if (variance > 0) add_square(n, cloud, expm1(lesser(0, SHRINK * 2 * since / here->eddy_time * (variance - 1) / variance)) / variance, with);
-    }
     const double sinking = dot(contact->normal, cloud + dim, dim);
     EACH(i, n) travel[i] = i < dim ? cloud[dim + i] : 0;
     EACH(axis, dim) {
@@ -210,20 +206,6 @@ static void land(const mixture_flight *f, const plane *p, const beside_wall *her
     add_square(n, cloud, square(duration), travel);
     shear_cloud(n, dim, cloud, 0, -1, here->conormal, 0, contact->normal);
     EACH(i, dim) cloud[i] += (depth + since * sinking) * here->conormal[i];
-}
-
-/* Let this share of a landed cloud be particles that arrived with no speed towards the wall, as those do that would
- * have come back within the stretch. */
-static void graze(const mixture_flight *f, const wall_contact *contact, double share, double *cloud) {
-    const long n = f->system->n, dim = f->system->dim;
-    double slow[f->system->rows], with[n];
-    memcpy(slow, cloud, sizeof slow);
-    covariance_with(n, cloud, dim, dim, contact->normal, with);
-    const double variance = dot(contact->normal, with + dim, dim), speed = lesser(0, speed_from(contact, cloud, dim));
-    if (!(variance > 0)) return;
-    const double change = lesser(-speed, 3 * sqrt(variance));
-    for (long i = dim; i < n; i++) slow[i] += with[i] / variance * change;
-    blend(n, cloud, slow, share);
 }
 
 /* The factor of the mirror image at a wall that keeps all that arrive. It is 0 if paths are smooth over a stretch, and
@@ -242,7 +224,6 @@ static double absorbing_image(const beside_wall *here, double velocity_variance,
 static void note_landing(mixture_flight *f, const beside_wall *here, double weight, double velocity_variance, double length) {
     const double share = weight / f->whole_weight, memory = here->eddy_time + here->response_time;
     f->notes->landed += share, f->notes->landed_memory += share * log(memory);
-    f->notes->unblurred += share * square(memory / (memory + fabs(f->t - f->plan.t_start)));
     f->notes->landed_deviation += share * sqrt(velocity_variance);
     f->notes->landing_error += share * sqrt(velocity_variance) * lesser(0.7, square(length / memory) * (0.03 + 0.7 * square(length / memory)));
 }
@@ -301,11 +282,47 @@ static void note_small_wall(mixture_flight *f, long index, const plane *p, const
         if (share * pace < 1e100) f->notes->passing += share, f->notes->passing_rate += share * pace;
     }
     if (turning > MOST_TURNING_ACROSS)
-        f->notes->overlooked += f->moving.weight[index] / f->whole_weight * 0.5 * erfc(M_SQRT1_2 * clearance / (p->deviation + 1e-300));
+        f->notes->overlooked += f->moving.weight[index] / f->whole_weight * square(lesser(1, turning / 2)) * erfc(M_SQRT1_2 * clearance / (p->deviation + 1e-300));
 }
 
-/* Apply one wall to a moving cloud after a stretch of this length, which is 0 for a release. */
-static int cut(mixture_flight *f, long index, const plane *p, double length) {
+/* A Gaussian in place of what a wall has left would reach through it again, and land slow particles that should turn
+ * round. A thin slice does so far less. Append the rest of `kept` to the pool, which must have room, and return the slice. */
+static heights slice(mixture_flight *f, long index, double mean, heights kept, const double *slope) {
+    const double edge = SLICE * (mean < 0 ? 1 / (1 - 0.4 * mean) : 1 + 0.3 * mean);
+    double above[3];
+    tail_moments(mean - edge, 0, above);
+    const heights far = unmoved(above[0], above[1] + edge * above[0], above[2] + edge * (2 * above[1] + edge * above[0]));
+    const heights near = {kept.weight - far.weight, kept.z - far.z, kept.y - far.y, kept.zz - far.zz, kept.zy - far.zy, kept.yy - far.yy};
+    if (!is_sound(near)) return kept;
+    mixture_pool *pool = &f->moving;
+    const long rest = pool->count++;
+    copy_cloud(f, pool, rest, pool, index);
+    reshape(f->system->n, cloud_in(f, pool, rest), mean, far, slope, slope);
+    pool->weight[rest] *= far.weight / kept.weight, pool->weight[index] -= pool->weight[rest];
+    return near;
+}
+
+/* Correct the speed of the part of a moving cloud that turbulence has landed. Diffusion lands slow and fast particles
+ * alike, so the correction fades as that takes over. */
+static void arrive(const mixture_flight *f, long index, const wall_contact *contact, const beside_wall *here, double length, double *landed) {
+    const long n = f->system->n, dim = f->system->dim;
+    const double *after = cloud_in(f, &f->moving, index), *before = (double *)f->scratch->before.data + index * f->system->rows;
+    const double fallen = dot(contact->normal, before, dim) - dot(contact->normal, after, dim) + contact->speed * length;
+    const approach a = approach_of(n, dim, before, contact, contact->distance + fallen), b = approach_of(n, dim, after, contact, contact->distance);
+    double mean, variance;
+    /* Turbulence widens a cloud that was narrow in its speed ever faster. Where drag is very quick, that rate is lost in rounding. */
+    double stirred = 0;
+    EACH_AXIS(i, dim) EACH_AXIS(j, dim) stirred += contact->normal[i] * contact->normal[j] * after[slot(n, dim + i, f->fluctuation + j)];
+    const double responses = length / here->response_time, widening = b.vv - a.vv, at_end = 2 * responses * (here->gust * stirred - b.vv);
+    const double bow = clamped(at_end - widening, -fabs(widening), fabs(widening)) / (1 + square(responses / QUICK));
+    if (!speed_on_arrival(a, b, here->diffusivity, bow, length, &mean, &variance)) return;
+    const double ballistic = (square(mean) + variance) * length;
+    set_speed(n, dim, contact, mean, variance, ballistic / (ballistic + 2 * here->diffusivity), landed);
+}
+
+/* Apply one wall to a moving cloud after a stretch of this length, which is 0 for a release. If no other wall is near,
+ * it may append a part of the cloud. */
+static int cut(mixture_flight *f, long index, const plane *p, double length, int is_alone) {
     const sparse_system *system = f->system;
     const long n = system->n, dim = system->dim, rows = system->rows;
     const wall_contact *contact = &p->contact;
@@ -375,7 +392,7 @@ static int cut(mixture_flight *f, long index, const plane *p, double length) {
         const double spread = deviation * sqrt(greater(0, tail[2] / tail[0] - square(tail[1] / tail[0])));
         const double duration = lesser(length / sqrt(12), spread / (fabs(speed_from(contact, ended, dim)) + 1e-300));
         if (length > 0) land(f, p, &here, tail_depth, since, duration, rate, shear, ended);
-        if (sticks && image < 0 && f->fluctuation < n) graze(f, contact, lesser(0.5, -RETURNERS * image / (1 - image)), ended);
+        if (length > 0 && f->fluctuation < n) arrive(f, index, contact, &here, length, ended);
         f->ended.weight[last] *= lost, f->ended.time[last] = f->t - copysign(since, f->plan.t_final - f->plan.t_start);
         if (length > 0 && here.eddy_time > 0) note_landing(f, &here, f->ended.weight[last], velocity_variance, length);
         f->ended.status[last] = (int8_t)(wall->status ? wall->status : SPARSE_STOPPED);
@@ -387,6 +404,8 @@ static int cut(mixture_flight *f, long index, const plane *p, double length) {
         reshape(n, beyond, mean, unmoved(tail[0], -tail[1], tail[2]), slope, slope);
         mirror(f, contact, &here, tail_depth, time_beyond(tail_depth, speed_from(contact, beyond, dim), tail[0], length), beyond);
     }
+    const int is_smooth = f->fluctuation < n && here.diffusivity * length < 0.1 * ballistic;
+    if (is_alone && sticks && is_smooth && mean < SLICED_WITHIN && kept.weight > LEAST_SLICED) kept = slice(f, index, mean, kept, slope);
     if (kept.weight > 0) reshape(n, cloud, mean, kept, slope, image == 0 && here.diffusivity == 0 ? slope : push);
     if (mirrored > 0) blend(n, cloud, beyond, mirrored / (mirrored + kept.weight));
     return SPARSE_DONE;
@@ -419,7 +438,9 @@ static int apply_walls(mixture_flight *f, double length) {
     const sparse_system *system = f->system;
     const long n = system->n, dim = system->dim;
     mixture_pool *pool = &f->moving;
-    EACH(k, pool->count) {
+    const long stepped = pool->count;
+    TRY(reserve(f, pool, 2 * stepped));
+    EACH(k, stepped) {
         double *cloud = cloud_in(f, pool, k), from[n];
         if (length > 0) TRY(put_back(f, k, length));
         if (pool->status[k] != SPARSE_MOVING || pool->weight[k] == 0) continue;
@@ -444,7 +465,7 @@ static int apply_walls(mixture_flight *f, double length) {
                 p->deviation = sqrt(variance_along(n, cloud, 0, dim, p->contact.normal));
                 if (!(p->contact.distance < (round ? 0 : TAIL_REACH * p->deviation))) continue;
                 again |= p->contact.distance < 0 || count > 1;
-                TRY(cut(f, k, p, length));
+                TRY(cut(f, k, p, length, count == 1 && !round && stepped <= f->most));
             }
         }
         if (pool->weight[k] == 0) pool->status[k] = VANISHED;

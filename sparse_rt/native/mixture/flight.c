@@ -7,19 +7,20 @@
 #include "splitting.h"
 #include "narrowing.h"
 #include "tails.h"
+#include "arrival.h"
 #include "boundary.h"
 #include "deposits.h"
 
-/* The part by which a stretch may change the clouds' width. */
+/* The part by which a stretch may change the clouds' width. Walls under noise keep them narrower than the flow needs. */
 #define GROWTH 0.5
+#define WALL_GROWTH 0.8
 /* A split must gain this many times what the dearest merge lost, or the two would take turns. */
 #define HYSTERESIS 1.5
-/* Splitting may make this many clouds for each that is kept. */
-#define SURPLUS 4
+/* Splitting may add this many clouds for each that is kept, and one more beside walls or without noise. */
+#define SURPLUS 2
 /* Relaxation times in a stretch, beyond which the stiff method is the quicker. */
 #define STIFF_FROM 30
-/* Parts of the least width, and of its loss, below which noisy clouds are merged even if there is room. */
-#define BLURRED_WIDTH 0.7
+/* A split must gain this part of what merging a mean cloud of the least width would lose. */
 #define LEAST_LOSS 0.1
 /* The steps' tolerance, times the budget. */
 #define STEP_ERROR 0.1
@@ -54,7 +55,7 @@ static void choose_stretch(mixture_flight *f, const axes *a) {
         if (i < f->system->dim || f->is_size[i] || !f->noisy) growth += scale * of_states.growth[i];
         of_states.growth[i] = 0;
     }
-    const double longest = longest_stretch(f), allowed = GROWTH * greater(width, least_width(f));
+    const double longest = longest_stretch(f), allowed = (f->noisy && has_walls(f) ? WALL_GROWTH : GROWTH) * greater(width, least_width(f));
     if (notes->stretch == 0) notes->stretch = longest / (f->noisy ? 16 : 2);
     else notes->stretch = clamped(notes->since * pow(allowed / growth, 0.7), 0.5 * notes->stretch, 2 * notes->stretch);
     /* A flow that never looks straight, however short the stretch, must not hold the run up for ever. */
@@ -92,12 +93,13 @@ static int regroup(mixture_flight *f) {
     const long budget = moving_budget(f);
     const int bends = notes->is_nonlinear || has_walls(f);
     const double width = least_width(f), least_loss = loss_of(1 / (float)f->most, (float)width, 0) * LEAST_LOSS;
-    if (bends && budget > 1) TRY(split(f, &a, width, greater(least_loss, HYSTERESIS * notes->price), SURPLUS * budget));
+    const long most = (f->moving.count < 2 * budget ? f->moving.count : 2 * budget) + (f->noisy && !has_walls(f) ? SURPLUS : SURPLUS + 1) * budget;
+    if (bends && budget > 1) TRY(split(f, &a, width, greater(least_loss, HYSTERESIS * notes->price), most));
     /* Without noise nothing blurs the difference between clouds, so they are merged only for want of room. */
     const int blurs = bends && f->noisy;
     double price = 0;
     if (f->moving.count > (blurs ? 1 : budget)) {
-        const merge_rule rule = {budget, blurs * BLURRED_WIDTH * width, blurs * 0.3 * least_loss, a.count, 0};
+        const merge_rule rule = {budget, blurs * 0.3 * least_loss, a.count, 0};
         TRY(merge(f, &f->moving, &a, &rule, &price));
     }
     /* Under noise the widest clouds lie in the calm fringe, which the probes' bend misjudges. */

@@ -13,7 +13,7 @@ typedef struct { int32_t index; float share; } member;
 
 typedef struct {
     long budget;
-    double least_width, least_loss; /* a group below either is merged even if there is room */
+    double least_loss; /* a group below this is merged even if there is room */
     /* A group whose means have a variance above `limit` on an axis from `first_limited` on is cut even if there is none. */
     long first_limited;
     double limit;
@@ -64,12 +64,10 @@ INLINE void consider(const axes *a, long vectors, const merge_rule *rule, const 
         counted[v] = between[v] * (1 + ((const vf *)a->apart)[v] * between[v] / (between[v] + 4 * within + 1e-30f));
         gaps += counted[v], owns += within;
     }
-#define SUM(v) (((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7])))
-    const float gap = SUM(gaps), own = SUM(owns);
-#undef SUM
+    const float gap = SUM_OF_LANES(gaps), own = SUM_OF_LANES(owns);
     group g = {first, end, largest_of((const float *)counted, vectors), 0, loss_of(share, gap, own), 0};
     g.loss = g.loss < FLT_MAX ? g.loss : FLT_MAX;
-    if (gap + own < rule->least_width || g.loss < rule->least_loss) g.loss = 0;
+    if (g.loss < rule->least_loss) g.loss = 0;
     for (long axis = rule->first_limited; axis < a->count; axis++)
         if (((const float *)between)[axis] > rule->limit) g.loss = INFINITY, g.axis = (int32_t)axis;
     g.variance = ((const float *)between)[g.axis];

@@ -26,7 +26,6 @@ typedef struct {
     /* Sums over the shares of the weight that turbulence has brought to walls that take them up: of one, of the log of
      * the time for which the velocity is remembered there, of its deviation, and of the error that the stretch leaves in it. */
     double landed, landed_memory, landed_deviation, landing_error;
-    double unblurred;      /* the part of `landed` that came before noise could blur what splits and merges did to it */
     double passing, passing_rate; /* fading sums over the shares beside obstacles: of one, and of the rate of going by */
     double sketched;       /* the share that bounced with a loss of speed or of weight, which no budget makes exact */
     double overlooked;     /* the share of the weight that passed a wall too small for its clouds or its stretch */

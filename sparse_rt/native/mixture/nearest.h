@@ -3,9 +3,11 @@
 /* The finest variance beside a wall: these parts of what a stretch adds, and of the whole mixture's over the budget. */
 #define WALL_BLUR 1
 #define WALL_DETAIL 0.1
-/* Beside a wall that takes particles up, those that leave are missing, and a Gaussian in the speed fits badly. This is
- * the bend across that speed's deviation, and it fades over the distance for which the speed is remembered. */
-#define SPEED_BEND 0.07
+/* Beside a wall that takes particles up, those that leave are missing, and a Gaussian in the speed fits badly. Each
+ * merge loses some of the skew, until the speed is forgotten. This is the bend across the speed's deviation, over the
+ * square of the stretches for which it is remembered, and its limit. It fades over the distance gone in that time. */
+#define SPEED_BEND 0.011
+#define MOST_SPEED_BEND 6
 /* The bend across one radian of the way round an obstacle. */
 #define ROUND_BEND 16
 #define ROUND_FADING 8
@@ -16,15 +18,18 @@ typedef struct {
     long obstacle; /* 1 + its place among the formulas, if they may curve; else 0 */
 } nearest_wall;
 
-/* The gradient of each component of an obstacle's normal at a cloud. Returns their trace, which is positive outside a ball. */
+/* The gradient of each component of an obstacle's normal across a cloud, which a corner has too. Returns their trace,
+ * which is positive outside a ball. */
 static double turning_of(const mixture_flight *f, const double *cloud, const double *normal, long surface, double gradients[3][3]) {
     const long dim = f->system->dim;
-    const double step = 1e-3 * position_deviation(f->system, cloud) + 1e-9 * sqrt(dot(cloud, cloud, dim)) + 1e-100;
+    const double step = position_deviation(f->system, cloud) + 1e-9 * sqrt(dot(cloud, cloud, dim)) + 1e-100;
     double trace = 0, place[3];
     EACH(j, dim) {
         EACH(i, dim) place[i] = cloud[i] + (i == j) * step;
         const wall_contact there = formula_plane(f->system, f->t, cloud, place, surface);
-        EACH(i, dim) gradients[i][j] = (there.normal[i] - normal[i]) / step;
+        place[j] -= 2 * step;
+        const wall_contact back = formula_plane(f->system, f->t, cloud, place, surface);
+        EACH(i, dim) gradients[i][j] = (there.normal[i] - back.normal[i]) / (2 * step);
         trace += gradients[j][j];
     }
     return trace * step > 1e-12 ? trace : 0;
@@ -61,9 +66,11 @@ static void locate_moving(const mixture_flight *f, const axes *a, long index) {
         if (isfinite(contact.distance)) set_wall(f, cloud, &contact, wall);
         const long dim = f->system->dim;
         const double turning = turning_of(f, cloud, contact.normal, wall->obstacle - 1, gradients);
-        const double nearness = 1 / (1 + ROUND_FADING * turning * greater(0, wall->distance) / (double)(dim - 1));
+        /* Flat faces are told apart too, since they may meet at an edge. */
+        const double fading = turning > 0 ? ROUND_FADING * turning / (double)(dim - 1) : a->per_offset[a->states];
+        const double nearness = 1 / (1 + fading * greater(0, wall->distance));
         /* A cloud that spans the obstacle has all normals, and no more. */
-        if (turning > 0) EACH(i, dim) {
+        if (turning >= 0) EACH(i, dim) {
             const double variance = lesser(4, variance_along(f->system->n, cloud, 0, dim, gradients[i]));
             set_linear(a, site, a->first_normal + i, nearness * contact.normal[i], square(nearness) * variance);
         }
@@ -115,8 +122,9 @@ static int find_nearest_walls(mixture_flight *f, const double *reference, axes *
     a->layer = sqrt(finest / weight), a->per_offset[axis] = 1 / a->layer;
     a->scale[axis] = sqrt(f->fluctuation < n ? TURBULENT_WALL_BEND : WALL_BEND);
     if (axis + 1 < a->first_normal && speed > 0 && f->notes->landed > 0) {
-        a->layer += f->notes->landed_deviation / f->notes->landed * exp(f->notes->landed_memory / f->notes->landed);
-        a->scale[axis + 1] = sqrt(SPEED_BEND * weight / speed);
+        const double memory = exp(f->notes->landed_memory / f->notes->landed);
+        a->layer += f->notes->landed_deviation / f->notes->landed * memory;
+        a->scale[axis + 1] = sqrt(lesser(MOST_SPEED_BEND, SPEED_BEND * square(memory / stretch)) * weight / speed);
     }
     return SPARSE_DONE;
 }

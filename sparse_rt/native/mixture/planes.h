@@ -29,28 +29,44 @@ static wall_contact formula_plane(const sparse_system *system, double t, const d
     return surface_contact(system, jets, surface);
 }
 
-/* Go from `start` to the nearest point of a formula's surface by Newton's method, and take the plane there. The cloud's
- * particles lie at other distances from a curved wall than from that plane, and the mean of that is added. */
-static void follow_formula(const sparse_system *system, double t, const double *cloud, const double *start, plane *p) {
-    const long n = system->n, dim = system->dim;
-    wall_contact *contact = &p->contact;
-    const double scale = fabs(contact->distance) + position_deviation(system, cloud);
+/* Go from `start`, where a formula has this plane, to the nearest point of its surface by Newton's method, and make the
+ * plane the one there. `scale` is the length that matters. */
+static void find_foot(const sparse_system *system, double t, const double *cloud, const double *start, double scale, wall_contact *contact, double *foot) {
+    const long dim = system->dim;
     const wall_contact first = *contact;
-    double foot[3], left[3][3], away[3];
+    double away[3];
     EACH(i, dim) foot[i] = start[i];
     for (int round = 0; round < 6 && fabs(contact->distance) > 1e-3 * scale; round++) {
         double next[3];
         EACH(i, dim) next[i] = foot[i] - contact->distance * contact->normal[i];
-        const wall_contact nearer = formula_plane(system, t, cloud, next, contact->surface);
+        wall_contact nearer = formula_plane(system, t, cloud, next, contact->surface);
+        const double cosine = dot(nearer.normal, contact->normal, dim);
+        /* Off a sharp edge the steps would zigzag between its faces, so go along the one to where it meets the other. */
+        if (contact->distance > 0 && nearer.distance > 1e-3 * scale && cosine < SAME_FACE && cosine > -0.9999) {
+            EACH(i, dim) next[i] -= nearer.distance * (nearer.normal[i] - cosine * contact->normal[i]) / (1 - square(cosine));
+            nearer = formula_plane(system, t, cloud, next, contact->surface);
+        }
         if (isnan(nearer.distance)) break;
-        *contact = nearer, memcpy(foot, next, sizeof foot);
+        *contact = nearer;
+        EACH(i, dim) foot[i] = next[i];
     }
     move_along(foot, contact, -contact->distance, dim);
     /* Off a convex edge the way ends on a face whose plane may pass right through the cloud. Take the one that faces it. */
     EACH(i, dim) away[i] = start[i] - foot[i];
     const double gap = sqrt(dot(away, away, dim));
-    if (first.distance > 0 && dot(first.normal, contact->normal, dim) < SAME_FACE && dot(away, contact->normal, dim) < SAME_FACE * gap)
-        EACH(i, dim) contact->normal[i] = away[i] / gap;
+    const int is_off_edge = dot(first.normal, contact->normal, dim) < SAME_FACE || dot(away, first.normal, dim) < SAME_FACE * gap;
+    if (first.distance > 0 && is_off_edge && dot(away, contact->normal, dim) < SAME_FACE * gap) EACH(i, dim) contact->normal[i] = away[i] / gap;
+    contact->distance = dot(away, contact->normal, dim);
+}
+
+/* Take the plane of a formula's surface that is nearest to `start`. The cloud's particles lie at other distances from a
+ * curved wall than from that plane, and the mean of that is added. */
+static void follow_formula(const sparse_system *system, double t, const double *cloud, const double *start, plane *p) {
+    const long n = system->n, dim = system->dim;
+    wall_contact *contact = &p->contact;
+    const double scale = fabs(contact->distance) + position_deviation(system, cloud);
+    double foot[3], left[3][3];
+    find_foot(system, t, cloud, start, scale, contact, foot);
     contact->distance = dot(contact->normal, cloud, dim) - dot(contact->normal, foot, dim);
 
     double along[n];
@@ -62,18 +78,23 @@ static void follow_formula(const sparse_system *system, double t, const double *
         long pivot = 0;
         EACH(i, dim) pivot = left[i][i] > left[pivot][pivot] ? i : pivot;
         if (!(left[pivot][pivot] > square(1e-4 * scale))) break;
-        double tangent[3], side[3], sag = 0;
+        double tangent[3], side[3];
         EACH(i, dim) tangent[i] = left[pivot][i] / sqrt(left[pivot][pivot]);
         EACH(i, dim) EACH(j, dim) left[i][j] -= tangent[i] * tangent[j];
-        /* The lesser of the two sides, so that a corner to one side is not taken for curvature. */
+        const double width = sqrt(dot(tangent, tangent, dim));
+        double heights[2], its_foot[3];
         EACH(second, 2) {
             EACH(i, dim) side[i] = foot[i] + (second ? -tangent[i] : tangent[i]);
-            const double height = formula_plane(system, t, cloud, side, contact->surface).distance;
-            sag = !second ? height : !(height * sag > 0) ? 0 : fabs(height) < fabs(sag) ? height : sag;
-            if (!(fabs(sag) > 1e-9 * scale)) { sag = 0; break; }
+            wall_contact there = formula_plane(system, t, cloud, side, contact->surface);
+            /* Off an edge, a formula understates the distance. */
+            if (there.distance > 0.05 * width) find_foot(system, t, cloud, side, scale, &there, its_foot);
+            heights[second] = fabs(there.distance) > 1e-9 * scale ? there.distance : 0;
         }
-        contact->distance += sag, p->sag += sag, p->curvature += 2 * sag / dot(tangent, tangent, dim);
-        p->turning = greater(p->turning, 2 * sag / sqrt(dot(tangent, tangent, dim)));
+        /* A corner to one side is no curvature. If it is convex, the particles beyond it are still further off. */
+        const double bent = !(heights[0] * heights[1] > 0) ? 0 : fabs(heights[0]) < fabs(heights[1]) ? heights[0] : heights[1];
+        const double sag = heights[0] + heights[1] > 0 ? 0.5 * (heights[0] + heights[1]) : bent;
+        contact->distance += sag, p->sag += sag, p->curvature += 2 * bent / square(width);
+        p->turning = greater(p->turning, 2 * bent / width);
     }
 }
 

@@ -1,6 +1,7 @@
 /* Splitting. A cloud becomes three along its widest axis, on the nodes and weights of Gauss and Hermite's rule, which
- * keeps a Gaussian's moments up to the fifth. All other states follow by their regression on that axis. No later split
- * mends the higher moments, so a wide cloud that holds much of the budget gets a rule with more nodes. */
+ * keeps a Gaussian's moments up to the fifth. All other states follow by their regression on that axis. A split leaves
+ * ripples in the density, which only noise smooths again. Those of many light clouds average out, but a cloud that holds
+ * much of the budget gets a rule with more nodes. The four rules miss a share by 6e-3, 1e-3, 3e-4 and 1e-4 of the cloud. */
 
 typedef struct {
     long pairs;      /* of parts, besides the one in the middle */
@@ -11,14 +12,18 @@ typedef struct {
 static const split_rule RULES[] = {
     {1, 0.5, {1.7320508075688774},
      {0.1666666666666666}},
-    {2, 0.65, {1.355626179974266, 2.8569700138728056},
+    {2, 0.55, {1.355626179974266, 2.8569700138728056},
      {0.22207592200561257, 0.011257411327720677}},
-    {3, 0.72, {1.1544053947399682, 2.366759410734541, 3.7504397177257425},
+    {3, 0.6, {1.1544053947399682, 2.366759410734541, 3.7504397177257425},
      {0.2401231786050127, 0.03075712396758652, 0.000548268855972217}},
-    {4, 0.76, {1.0232556637891326, 2.07684797867783, 3.20542900285647, 4.512745863399783},
+    {4, 0.62, {1.0232556637891326, 2.07684797867783, 3.20542900285647, 4.512745863399783},
      {0.24409750289493953, 0.04991640676521782, 0.0027891413212317692, 2.2345844007746607e-05}},
 };
+/* Where ripples do no harm, fewer and stronger splits do the same for less. */
+static const split_rule STRONG_RULE = {1, 0.62, {1.7320508075688774}, {0.1666666666666666}};
 #define MOST_PARTS 9
+/* Each further rule is for a cloud that holds this many times as much of the budget. */
+#define HELD_FOR_MORE 3
 
 /* What a split would gain, which is what merging its parts would lose, and along which axis. */
 typedef struct { float gain; int32_t axis; } prospect;
@@ -29,7 +34,7 @@ INLINE prospect prospect_of(const mixture_flight *f, const axes *a, long index, 
     EACH(v, a->vectors) EACH_UNROLLED(l, SITE_LANES) width += variances[v * SITE_LANES + l];
     if (!(width > least_width && width < FURTHEST_SITE)) return (prospect){0};
     const int32_t widest = largest_of(variances, a->vectors);
-    const float between = (float)RULES->strength * variances[widest];
+    const float between = 0.5f * variances[widest];
     return (prospect){loss_of((float)(f->moving.weight[index] / f->whole_weight), between, width - between), widest};
 }
 
@@ -63,7 +68,7 @@ INLINE int step_of(long n, const mixture_flight *f, const axes *a, long index, l
             length = lesser(length, (cloud[i] - greater(0.25 * cloud[i], 1.25 * sqrt(own))) / (reach * fabs(step[i])));
     }
     EACH_UNROLLED(i, n) step[i] *= length;
-    return length > (rule == RULES ? 0.3 : 0.6);
+    return length > (rule->pairs == 1 ? 0.3 : 0.6);
 }
 
 static int step_along(const mixture_flight *f, const axes *a, long index, long axis, const split_rule *rule, double *step) {
@@ -71,13 +76,26 @@ static int step_along(const mixture_flight *f, const axes *a, long index, long a
     WITH_CONSTANT_N(return step_of(n, f, a, index, axis, rule, step))
 }
 
-static const split_rule *rule_for(const mixture_flight *f, const axes *a, long index, long axis, double least_width, long room) {
-    const double budget = (double)f->most * f->moving.weight[index] / f->whole_weight;
-    const double excess = site_of(f, a, index)[a->vectors * SITE_LANES + axis] / least_width;
+/* Whether noise soon smooths ripples as wide as a cloud along an axis. Eddies that outlast the flight only carry them. */
+INLINE int is_smoothed(const mixture_flight *f, const axes *a, long index, long axis) {
+    const long n = f->system->n, dim = f->system->dim;
+    const state_notes notes = notes_of(f);
+    const double *cloud = cloud_in(f, &f->moving, index), horizon = HORIZON * span_of(f);
+    if (2 * dim <= axis && axis < a->states) return 0;
+    if (f->fluctuation < n && 2 * notes.relaxation[f->fluctuation] * horizon > 1) return 1;
+    if (axis < a->states) return notes.diffusion[axis] * horizon > fabs(cloud[slot(n, axis, axis)]);
+    double excess = 0;
+    EACH_AXIS(i, dim) excess += (axis == a->states ? square(wall_beside(f, index)->normal[i]) : 1) * (notes.diffusion[i] * horizon - cloud[slot(n, i, i)]);
+    return f->noisy && excess > 0;
+}
+
+INLINE const split_rule *rule_for(const mixture_flight *f, const axes *a, long index, long axis, long room) {
+    /* Ripples keep the moments, so they matter most where a wall samples them. */
+    const int is_sampled = a->states < a->count;
+    const double held = (double)f->most * f->moving.weight[index] / (is_sampled ? 1 : HELD_FOR_MORE);
     const split_rule *rule = RULES;
-    for (double parts = 10, width = 2; rule < RULES + 3 && 2 * rule[1].pairs <= room; parts *= 4, width *= 2, rule++)
-        if (budget < parts || excess < width) break;
-    return rule;
+    for (double least = HELD_FOR_MORE * f->whole_weight; held >= least && rule < RULES + 3 && 2 * rule[1].pairs <= room; least *= HELD_FOR_MORE) rule++;
+    return rule == RULES && (!is_sampled || is_smoothed(f, a, index, axis)) ? &STRONG_RULE : rule;
 }
 
 /* Split one cloud, whose outer parts are appended. There must be room for them. */
@@ -149,8 +167,8 @@ static int split(mixture_flight *f, const axes *a, double least_width, double le
                 TRY(grow(&f->scratch->gains, (size_t)room * sizeof(prospect)));
                 prospects = f->scratch->gains.data;
             }
-            const split_rule *rule = rule_for(f, a, k, axis, least_width, most - first);
-            while (!step_along(f, a, k, axis, rule, step) && (rule = rule == RULES ? NULL : rule - 1)) continue;
+            const split_rule *rule = rule_for(f, a, k, axis, most - first);
+            while (!step_along(f, a, k, axis, rule, step) && (rule = rule->pairs == 1 ? NULL : rule - 1)) continue;
             if (rule) WITH_CONSTANT_N(split_one(n, f, a, k, rule, step))
             prospects[k] = rule ? prospect_of(f, a, k, least_width) : (prospect){0};
             for (long part = first; part < pool->count; part++) prospects[part] = prospect_of(f, a, part, least_width);

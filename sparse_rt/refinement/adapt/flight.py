@@ -25,7 +25,7 @@ from sparse_rt.tracing.stepping import leg_ends, make_plan, python_width
 from sparse_rt.tracing.threads import usable_cores
 
 DEFAULT_MAX_CLOUDS = 1000
-_MOST_OVERLOOKED = 0.1  # at spheres and cylinders, the share that they stop is too large by less than this
+_MOST_OVERLOOKED = 0.05  # at spheres, cylinders and blocks, the share that they stop is too large by up to twice this
 _MOST_PIERCED = 0.003  # the error is up to ten times this share
 _CLOUDS_A_THREAD = 256  # with fewer, a stretch is over before the thread has woken
 
@@ -158,7 +158,7 @@ class _Flight:
             )
         elif overlooked > _MOST_OVERLOOKED:
             memo["shortfall"] = (
-                f"the shares of the fates may be off by a tenth: {min(overlooked, 1):.0%} of the weight met a wall in "
+                f"the shares of the fates may be off by 0.1: {min(overlooked, 1):.0%} of the weight met a wall in "
                 "clouds too wide for it. Raise max_clouds, or replace adapt=True by an accuracy, such as accuracy=1e-2"
             )
         return Output(index, clouds, pack(*clouds.join()), nfev, self._failure(), memo, mixture.wall_doubts)

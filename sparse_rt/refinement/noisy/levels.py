@@ -15,10 +15,7 @@ from sparse_rt.sampling.yardstick import yardstick
 from sparse_rt.walls import fate_weights
 
 _STEPS_A_STRETCH = 2000  # a cloud that needs more has run away
-# What no budget has been seen to remove: of the deviation of the velocity with which turbulence lands particles, and
-# where they bounce with a loss.
-_ON_ARRIVAL, _SKETCHED = 0.003, 0.3
-_UNBLURRED = 0.04  # the same, of the share that lands while the velocity at release is still remembered
+_SKETCHED = 0.3  # what no budget has been seen to remove, of the share that bounces with a loss
 _LEVERAGE = 10  # the few particles that a small wall stops lie far from the rest, and weigh so much more in a variance
 # Splitting leaves ripples of this size in the density, which a wall samples if some share has found it too small.
 _RIPPLES, _SMALL_WALL = 0.13, 1e-3
@@ -77,9 +74,9 @@ def traced_level(
     if failed:
         return level
     scale = yardstick(problem, level.joined)[: release.n]
-    landed_deviation, landing_error, unblurred, sketched, overlooked, pierced = output.wall_doubts
+    landing_error, sketched, overlooked, pierced = output.wall_doubts
     of_velocity = scale[dynamics.velocity].max()
-    at_walls = _ON_ARRIVAL * landed_deviation * of_velocity + _UNBLURRED * unblurred + _SKETCHED * min(sketched, 1)
+    at_walls = _SKETCHED * min(sketched, 1)
     if overlooked > _SMALL_WALL:
         at_walls += _RIPPLES * _ended_share_of_variance(output.clouds, output.joined, scale)
     hidden = landing_error * of_velocity + _LEVERAGE * (overlooked + pierced)
