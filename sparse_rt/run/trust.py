@@ -127,7 +127,7 @@ def _cause(request: Request, doubt: Doubt, leap: Leap | None) -> str:
     if leap:
         causes.append(
             f"for about {leap.share:.0%} of the weight, shorter steps give another path, so these may have leapt a "
-            "gust or a thin jet"
+            f"gust or a thin jet{', or grazed a wall' if request.stepping.walls else ''}"
         )
     if doubt.outgrown > negligible:
         causes.append(

@@ -61,7 +61,7 @@ static int step_waiting(block *b, const method *m, double *last_poll) {
         }
         int any_event = 0;
         if (interpolating) {
-            m->interpolant(b);
+            if (m->interpolant) m->interpolant(b);
             if (m->all_stages > m->stages && !b->plan->like_scipy) judge_interpolants(b, events || chunk->log);
             any_event = events && locate_events(b, m);
             record_step(b, m);

@@ -1,7 +1,9 @@
 /* Find where, within a step, a particle first meets a wall, and which clouds come near one. */
 
 #define MOST_ZOOMS 12
-#define BISECTIONS 52
+#define BISECTIONS 53
+/* A chord may cut a corner that its arc clears. So this round tests the end of the bracket again, by a short chord. */
+#define CONFIRMING_ROUND 20
 /* Where steps are paced by cells, an arc that bulges by less than this share of its chord counts as straight. */
 #define SLIGHT_BULGE 1e-3
 /* A Gaussian has 3e-5 of its weight further out than this many deviations. */
@@ -264,7 +266,8 @@ static void bisect_events(block *b, const method *m) {
     EACH_VECTOR(v) b->lanes[v].theta = b->lanes[v].sure, b->lanes[v].searching = v_lt(b->lanes[v].unsure, v_all(2));
     begin_paths(b, m);
     for (int round = 0; round < BISECTIONS; round++) {
-        EACH_SEARCHING(v) b->lanes[v].theta = 0.5 * (b->lanes[v].sure + v_min(b->lanes[v].unsure, v_all(1)));
+        const double share = round == CONFIRMING_ROUND ? 1 : 0.5;
+        EACH_SEARCHING(v) b->lanes[v].theta = (1 - share) * b->lanes[v].sure + share * b->lanes[v].unsure;
         probe_within_step(b, m);
         inspect(b, b->before, b->probe);
         EACH_SEARCHING(v) {
@@ -275,6 +278,9 @@ static void bisect_events(block *b, const method *m) {
             lane->sure = v_where(bracketed & clear, lane->theta, lane->sure);
             lane->unsure = v_where(bracketed & v_not(clear), lane->theta, lane->unsure);
             lane->hit = v_where(bracketed & v_not(clear), hit, lane->hit);
+            if (round != CONFIRMING_ROUND) continue;
+            EACH_LANE_OF(l, bracketed & clear) take_back(lane, (int)l, fmax(0.9 * lane->sure[l], 0.1));
+            lane->searching &= v_not(clear);
         }
     }
 }

@@ -14,7 +14,7 @@ static double next_review(const sparse_plan *plan, const sparse_progress *progre
 static double stiff_cost(const block *b) {
     const double rows = (double)b->rows, kernel = 12 * rows + 100;
     const double carrier = b->system->source_count ? (b->rows > b->system->n ? 1500 : 800) : 0;
-    const double stiff = (rows + 9) * kernel + (double)(b->system->dim + 10) * carrier + rows * rows * (0.4 * rows + 30) + 1500;
+    const double stiff = (rows + 10) * kernel + (double)(b->system->dim + 11) * carrier + rows * rows * (0.4 * rows + 30) + 1500;
     return stiff / (METHODS[b->plan->method].stages * (kernel + carrier + 7 * rows));
 }
 

@@ -2,7 +2,7 @@
 
 typedef struct {
     void (*step)(block *);
-    void (*interpolant)(block *);
+    void (*interpolant)(block *); /* NULL if the step leaves one */
     const explicit_tableau *table;
     int stages;     /* evaluations in a step, not counting those of a Jacobian's columns */
     int all_stages; /* with those of the interpolant */
@@ -21,7 +21,7 @@ static const method METHODS[] = {
     [SPARSE_RK4] = {RK4_step, RK4_interpolant, &RK4, 4, 4, 3, 0},
     [SPARSE_RK45] = {RK45_step, RK45_interpolant, &RK45, 6, 6, 4, 5},
     [SPARSE_DOP853] = {DOP853_step, DOP853_interpolant, &DOP853, 12, 15, 7, 8},
-    [SPARSE_STIFF] = {stiff_step, stiff_interpolant, NULL, 10, 10, 4, 5},
+    [SPARSE_STIFF] = {stiff_step, NULL, NULL, 11, 11, 4, 5},
 };
 
 /* An interpolant's value at θ, from its terms `stride` apart, the step's first state being the first. */

@@ -8,6 +8,9 @@
 /* The error estimate is of lower order than the step. This much slack makes a tolerance give the same error as in
  * the explicit methods, as measured on the ABC flow. */
 #define STIFF_SLACK 4.0
+/* Off the middle, where the error across a symmetric front would vanish. Unlike a step's error, this one does not add up. */
+#define RESIDUAL_AT 0.4
+#define RESIDUAL_SLACK 50.0
 
 /* The point to take the Jacobian at, and each row's nudge.
  *
@@ -97,6 +100,46 @@ static void stiff_solve(const vd *a, long rows, const envelope *envelopes, vd *x
     }
 }
 
+static void stiff_interpolant(block *b) {
+    const long rows = b->rows, size = b->size, padded = b->padded;
+    EACH_VECTOR(v) {
+        vd *restrict dense = b->dense + v * padded * (1 + SPARSE_DENSE_TERMS);
+        EACH_ROW(r) {
+            const long at = v * rows + r;
+            dense[r] = b->y[at];
+            dense[padded + r] = b->y_new[at] - b->y[at];
+            UNROLLED for (int d = 0; d < 3; d++)
+                dense[(2 + d) * padded + r] = WEIGHTED_SUM(RODAS5P.dense[d], RODAS5P.stages, b->stages[s * size + at]);
+        }
+    }
+}
+
+/* A state that follows the flow closely is right at the end of a step of any length, but need not be within it. So the
+ * interpolant's residual counts as an error too (Steinebach 2024), turned into one of the states by the step's matrix. */
+static void add_interpolation_error(block *b) {
+    const long rows = b->rows, padded = b->padded;
+    const double theta = RESIDUAL_AT, bump = theta * (1 - theta);
+    vd *rate = b->stages;
+    EACH_VECTOR(v) {
+        const vd *d = b->dense + v * padded * (1 + SPARSE_DENSE_TERMS);
+        EACH_ROW(r) b->y_stage[v * rows + r] = d[r] + theta * d[padded + r] + bump * (d[2 * padded + r] + theta * d[3 * padded + r] + bump * d[4 * padded + r]);
+    }
+    set_times(b, theta);
+    evaluate(b, b->y_stage, rate, 1);
+    EACH_VECTOR(v) {
+        const vd *d = b->dense + v * padded * (1 + SPARSE_DENSE_TERMS), inverse = 1.0 / b->lanes[v].step;
+        vd *residual = rate + v * rows, sum = {0};
+        EACH_ROW(r) {
+            const vd of_bump = d[2 * padded + r] + theta * d[3 * padded + r] + 2 * bump * d[4 * padded + r];
+            residual[r] -= inverse * (d[padded + r] + (1 - 2 * theta) * of_bump + bump * d[3 * padded + r]);
+        }
+        stiff_solve(b->matrix + v * rows * rows, rows, b->envelopes + v * rows, residual);
+        weigh_rows(b, b->y + v * rows, b->y_new + v * rows);
+        EACH_ROW(r) sum += (residual[r] * b->weights[r]) * (residual[r] * b->weights[r]);
+        b->lanes[v].error = v_max(b->lanes[v].error, sum * (1.0 / (RESIDUAL_SLACK * RESIDUAL_SLACK * (double)rows)));
+    }
+}
+
 static void stiff_step(block *b) {
     const long rows = b->rows, size = b->size;
     vd *stages = b->stages;
@@ -125,18 +168,6 @@ static void stiff_step(block *b) {
         EACH_ROW(r) sum += (last[r] * b->weights[r]) * (last[r] * b->weights[r]);
         b->lanes[v].error = sum * (1.0 / (STIFF_SLACK * STIFF_SLACK * (double)rows));
     }
-}
-
-static void stiff_interpolant(block *b) {
-    const long rows = b->rows, size = b->size, padded = b->padded;
-    EACH_VECTOR(v) {
-        vd *restrict dense = b->dense + v * padded * (1 + SPARSE_DENSE_TERMS);
-        EACH_ROW(r) {
-            const long at = v * rows + r;
-            dense[r] = b->y[at];
-            dense[padded + r] = b->y_new[at] - b->y[at];
-            UNROLLED for (int d = 0; d < 3; d++)
-                dense[(2 + d) * padded + r] = WEIGHTED_SUM(RODAS5P.dense[d], RODAS5P.stages, b->stages[s * size + at]);
-        }
-    }
+    stiff_interpolant(b);
+    add_interpolation_error(b);
 }

@@ -86,7 +86,8 @@ static void confine_by_solid(const sparse_spline *spline, vd t, const vd *before
         from[d] = locate(spline->axes + d, before[d]), move[d] = position[d] - before[d];
         cells_apart += v_abs(places[d].cell - from[d].cell);
     }
-    const vd late = spline->coefficients[1] ? lateness(spline, t) : v_all(0);
+    /* A path that ends on a frame has come through the time before it, when the solids of both frames count. */
+    const vd late = !spline->coefficients[1] ? v_all(0) : before ? v_all(0.5) : lateness(spline, t);
     EACH_LANE_OF(l, v_finite(sum))
         if (is_solid(spline, places, (int)l, late[l]) || (cells_apart[l] > 0 && passes_solid(spline, from, move, (int)l, late[l]))) (*patch)[l] = solid;
 }
