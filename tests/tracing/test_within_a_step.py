@@ -64,3 +64,36 @@ def test_a_straight_path_cannot_cut_the_corner_of_a_solid(method, periodic, velo
     last = trace(model, (0, 1.5), release, walls={"solid": wall}, method=method).clouds[-1]
     met = last.status != 0 if wall == "stick" else np.abs(last.mean[:, 2:] - velocity).max(axis=1) > 0.1
     np.testing.assert_array_equal(met, np.abs(aside) * (u**2 + v**2) < 0.1 * (abs(u) + abs(v)))
+
+
+@pytest.mark.parametrize("method", ["auto", "stiff"])
+@pytest.mark.parametrize("St", [1e-5, 1e-7])
+def test_outputs_follow_a_front_that_a_stiff_step_could_span(method, St):
+    model, times = Model([1], St=St, temperature="1 + 0.5 * tanh(3 * (x - 5))"), np.linspace(0, 10, 201)
+    result = trace(model, (0, 10), Clouds([0, 1, 0.5]), t_eval=times, method=method)
+    np.testing.assert_allclose(result.mean[:, 2], 1 + 0.5 * np.tanh(3 * (times - 5)), atol=5e-4)
+
+
+def block(frames=()):
+    """Still air, and a solid from 2 to 3 along both axes. With frames, only the first has it."""
+    axis, values = np.linspace(0, 7, 15), np.zeros((len(frames), 15, 15, 2) if frames else (15, 15, 2))
+    values.reshape(-1, 15, 15, 2)[0, 5, 5] = np.nan
+    return Field([axis, axis], values, missing="stop", times=frames or None)
+
+
+def test_a_solid_stops_particles_until_the_frame_at_which_it_vanishes():
+    arrival = np.linspace(0.505, 1.495, 100)
+    release = Clouds(np.column_stack(np.broadcast_arrays(2 - arrival, 2.6, 1, 0)))
+    ended = trace(Model(block((0, 1, 2)), St=1e12), (0, 2), release).clouds[-1].stop_time
+    np.testing.assert_allclose(ended, np.where(arrival < 1, arrival, np.nan), atol=1e-6)
+
+
+@pytest.mark.parametrize("highest", [0, 0.15], ids=["sliding", "hopping"])
+def test_balls_leave_the_edge_of_a_solid_in_free_flight(highest):
+    x, height, speed = np.random.default_rng(0).uniform([2.1, 0.03 * highest, 0.8], [2.9, highest, 1.5], (500, 3)).T
+    release = Clouds(np.column_stack([x, 3 + height, speed, 0 * x]))
+    result = trace(Model(block(), St=1e12, acceleration=[0, -3]), (0, 1.2), release, walls={"solid": "reflect"})
+    at_edge, hop = (3 - x) / speed, np.sqrt(8 * height / 3)
+    at_top = hop * np.round(at_edge / hop) if highest else at_edge
+    exact = np.column_stack([x + 1.2 * speed, 3 + height - 1.5 * (1.2 - at_top) ** 2])
+    np.testing.assert_allclose(result.clouds[-1].mean[:, :2], exact, atol=5e-4)

@@ -19,8 +19,10 @@ static void size_steps(block *b, const method *m) {
         const vd remaining = v_abs(plan->leg_end - lane->t), longest = 2.0 * b->longest[v];
         vd h = v_max(v_min(lane->h, longest), shortest_step(lane->t));
         if (!plan->like_scipy || !m->order) {
-            /* Equal steps to the end cost no more than full ones and a short one, and are more accurate. */
-            const vd stretched = v_min(h * (m->order ? 1.05 : 1), longest) * (1 + 1e-9), parts = remaining / stretched;
+            /* Equal steps to the end cost no more than full ones and a short one, and are more accurate. One that is
+             * aimed at the edge of a patch must not grow, or it would be taken back for ever. */
+            const vd stretch = v_where(lane->sliding & lane->after_rejection, v_all(1), v_all(m->order ? 1.05 : 1));
+            const vd stretched = v_min(h * stretch, longest) * (1 + 1e-9), parts = remaining / stretched;
             const vd equal = remaining / v_round(parts + 0.5);
             h = v_where(v_lt(parts, v_all(1e6)), v_where(v_le(parts, v_all(1)), remaining, equal), h);
         }
