@@ -317,7 +317,7 @@ static void arrive(const mixture_flight *f, long index, const wall_contact *cont
     const double bow = clamped(at_end - widening, -fabs(widening), fabs(widening)) / (1 + square(responses / QUICK));
     if (!speed_on_arrival(a, b, here->diffusivity, bow, length, &mean, &variance)) return;
     const double ballistic = (square(mean) + variance) * length;
-    set_speed(n, dim, contact, mean, variance, ballistic / (ballistic + 2 * here->diffusivity), landed);
+    set_speed(n, dim, contact, mean, variance, ballistic / (ballistic + 8 * here->diffusivity), landed);
 }
 
 /* Apply one wall to a moving cloud after a stretch of this length, which is 0 for a release. If no other wall is near,

@@ -8,6 +8,8 @@
  * square of the stretches for which it is remembered, and its limit. It fades over the distance gone in that time. */
 #define SPEED_BEND 0.011
 #define MOST_SPEED_BEND 6
+/* The limit if a wall has a deposition velocity, whose uptake presumes a cloud that holds all speeds. */
+#define MOST_FOR_UPTAKE 0.01
 /* The bend across one radian of the way round an obstacle. */
 #define ROUND_BEND 16
 #define ROUND_FADING 8
@@ -124,7 +126,9 @@ static int find_nearest_walls(mixture_flight *f, const double *reference, axes *
     if (axis + 1 < a->first_normal && speed > 0 && f->notes->landed > 0) {
         const double memory = exp(f->notes->landed_memory / f->notes->landed);
         a->layer += f->notes->landed_deviation / f->notes->landed * memory;
-        a->scale[axis + 1] = sqrt(lesser(MOST_SPEED_BEND, SPEED_BEND * square(memory / stretch)) * weight / speed);
+        double most = MOST_SPEED_BEND;
+        EACH(w, system->wall_count) most = system->walls[w].bounces && system->walls[w].deposition_velocity > 0 ? MOST_FOR_UPTAKE : most;
+        a->scale[axis + 1] = sqrt(lesser(most, SPEED_BEND * square(memory / stretch)) * weight / speed);
     }
     return SPARSE_DONE;
 }

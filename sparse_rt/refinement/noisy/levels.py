@@ -16,6 +16,9 @@ from sparse_rt.walls import fate_weights
 
 _STEPS_A_STRETCH = 2000  # a cloud that needs more has run away
 _SKETCHED = 0.3  # what no budget has been seen to remove, of the share that bounces with a loss
+# Where turbulence lands particles, coarse levels can agree by chance. So none counts as better than this over
+# the root of its budget, once this share has landed.
+_LANDING_FLOOR, _MUCH_LANDED = 0.07, 0.2
 _LEVERAGE = 10  # the few particles that a small wall stops lie far from the rest, and weigh so much more in a variance
 # Splitting leaves ripples of this size in the density, which a wall samples if some share has found it too small.
 _RIPPLES, _SMALL_WALL = 0.13, 1e-3
@@ -80,6 +83,9 @@ def traced_level(
     if overlooked > _SMALL_WALL:
         at_walls += _RIPPLES * _ended_share_of_variance(output.clouds, output.joined, scale)
     hidden = landing_error * of_velocity + _LEVERAGE * (overlooked + pierced)
+    if landing_error > 0:
+        landed = output.clouds.weight @ ~output.clouds.moving / output.clouds.weight.sum()
+        hidden = max(hidden, _LANDING_FLOOR * min(landed / _MUCH_LANDED, 1) / budget**0.5)
     return level._replace(of_laws=float(np.max(change * scale)), of_walls=float(at_walls), hidden=float(hidden))
 
 
