@@ -112,7 +112,7 @@ class _Search:
                 return None if self._agrees(level) else "clouds failed their check against a few of them"
             # A difference is mostly the coarser level's error, so it overstates what is left to do.
             excess = max(differences[-1] / 2, level.hidden) / accuracy
-            has_stalled = len(differences) > 1 and differences[-1] > _STALLED * differences[-2]
+            has_stalled = len(differences) > 2 and differences[-1] > _STALLED * differences[-2]
             if self._points_are_sooner(level, excess, has_stalled=has_stalled and self._error > 2 * accuracy):
                 return "clouds would take longer"
             if budget > _LARGEST_BUDGET:
@@ -179,9 +179,10 @@ def _error_left(differences: Sequence[float]) -> float:
     *earlier, last = differences
     if not earlier:
         return 3 * last
-    # Differences scatter, so the rate is that of the last two levels together.
+    # Differences scatter, so the rate is that of the last two levels together. The first may be small by chance too.
     before = earlier[-2:]
-    rate = min((last / before[0]) ** (1 / len(before)), 0.7) if before[0] > 0 else 0.7
+    first = max(before[0], 2 * before[1]) if len(earlier) == 2 else before[0]
+    rate = min((last / first) ** (1 / len(before)), 0.7) if first > 0 else 0.7
     rates = max(rate, 0.5), max(rate, _STEEPEST, min(last / (earlier[-1] or math.inf), 0.5))
     slow, steep = (_SAFETY * max(last * each / (1 - each), earlier[-1] / 10) for each in rates)
     return max(steep, min(slow, _STEEP_DOWN_TO))
