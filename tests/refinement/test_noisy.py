@@ -217,3 +217,9 @@ def test_mixed_sizes_of_dust_land_as_first_passage_says():
 def test_a_wall_in_the_velocity_is_left_to_points():
     model = Model([0], 0.3, turbulence={"k": 0.06, "epsilon": 0.03})
     assert "depends on the velocity" in trace(model, (0, 4), Clouds([0, 0]), stop="0.45 - up", accuracy=5e-2).message
+
+
+def test_turbulent_clouds_never_claim_more_than_their_closure_allows():
+    flow = BY_LABEL["cells"]
+    result = walk(flow, accuracy=3e-3, keep_clouds=False)
+    assert by_clouds(result) and flow.true_error(result) <= result.error <= 3e-3

@@ -16,6 +16,8 @@
 #define LEAST_FOR_NOISY_POSITION 0.25
 #define LEAST_FOR_SIZE 1
 #define LEAST_FOR_OTHERS 0.003
+/* Turbulence keeps the velocity wide, and each merge loses some of its skew. Beside walls it has an axis for that. */
+#define LEAST_FOR_STIRRED 0.012
 /* The same for clouds that lie apart without overlapping, as crossing streams do in velocity. */
 #define LEAST_IF_APART 0.3
 /* A bend acts for about this part of the run. */
@@ -266,7 +268,8 @@ static int scale_axes(const mixture_flight *f, const double *mean, const double 
     }
     EACH(i, n) {
         const double of_position = f->noisy && a->scale[i] * whole[i] > 1e-9 ? LEAST_FOR_NOISY_POSITION : LEAST_FOR_POSITION;
-        const double least = i < f->system->dim ? of_position : f->is_size[i] ? LEAST_FOR_SIZE : LEAST_FOR_OTHERS;
+        const int is_stirred = i < 2 * f->system->dim && f->fluctuation < f->system->n && !has_walls(f);
+        const double least = i < f->system->dim ? of_position : f->is_size[i] ? LEAST_FOR_SIZE : is_stirred ? LEAST_FOR_STIRRED : LEAST_FOR_OTHERS;
         const double bend = greater(least * leading, meets_walls(f->system, i) ? ACROSS_WALLS : 0);
         const double squared = whole[i] > 0 ? greater(bend / whole[i], a->scale[i]) : 0;
         a->apart[i] = whole[i] > 0 ? (float)greater(0, LEAST_IF_APART * leading / (whole[i] * squared) - 1) : 0;

@@ -32,6 +32,8 @@ _STEEPEST, _STEEP_DOWN_TO = 0.37, 8e-3
 _WILD = 30  # a first level that is off by so many variances has run away
 _STALLED = 0.8  # a difference between levels, against the one before
 _SAFETY = 1.25
+# Clouds stay Gaussian in the fluctuation. Where they need splitting, that has left this error, which no level shows.
+_TURBULENT_FLOOR = 2.5e-3
 # The check takes this many points over the accuracy squared: about a hundredth of those that would meet it.
 _FEWEST_CHECKED, _MOST_CHECKED, _CHECKED = 1024, 1 << 16, 0.2
 _KEPT_POINTS = 100_000
@@ -107,8 +109,12 @@ class _Search:
                     return "clouds would take longer"
                 continue
             differences.append(max(each.max() for each in gaps(problem, level, coarse.joined, coarse.fates)))
-            self._error = (resolved := max(_error_left(differences), level.hidden)) + unresolved
-            if self._error <= accuracy or (resolved < unresolved / 2 and not self._points_can_reach(accuracy)):
+            floor = _TURBULENT_FLOOR * (problem.dynamics.turbulent and max(differences) > _TURBULENT_FLOOR)
+            if floor > accuracy and self._points_can_reach(accuracy):
+                return "clouds are not that exact in turbulence"
+            self._error = max((resolved := max(_error_left(differences), level.hidden)) + unresolved, floor)
+            is_done = resolved < max(unresolved, floor) / 2 and not self._points_can_reach(accuracy)
+            if self._error <= accuracy or is_done:
                 return None if self._agrees(level) else "clouds failed their check against a few of them"
             # A difference is mostly the coarser level's error, so it overstates what is left to do.
             excess = max(differences[-1] / 2, level.hidden) / accuracy
