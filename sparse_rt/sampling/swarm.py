@@ -87,8 +87,9 @@ class Swarm:
 
     @staticmethod
     def chunk_for(dynamics: Dynamics, expected: int) -> int:
-        calls_python = any(carrier.calls_python for carrier in dynamics.outside)
-        wanted = min(expected // 16, _LARGEST_PYTHON_CHUNK) if calls_python else min(expected // 32, _LARGEST_CHUNK)
+        wanted = (
+            min(expected // 16, _LARGEST_PYTHON_CHUNK) if dynamics.calls_python else min(expected // 32, _LARGEST_CHUNK)
+        )
         return 1 << max(wanted, 1).bit_length() - 1
 
     def grow(
