@@ -223,3 +223,10 @@ def test_turbulent_clouds_never_claim_more_than_their_closure_allows():
     flow = BY_LABEL["cells"]
     result = walk(flow, accuracy=3e-3, keep_clouds=False)
     assert by_clouds(result) and flow.true_error(result) <= result.error <= 3e-3
+
+
+def test_turbulence_and_diffusion_together_land_particles_at_the_speed_of_an_independent_walk():
+    """A separate walk of 300,000 particles in 2,560 steps gives -0.5902 ± 0.0007. Clouds give -0.618."""
+    model = Model([0], 0.1, acceleration=[-3], turbulence={"k": 0.375, "epsilon": 0.375}, diffusivity=0.02)
+    result = trace(model, (0, 8), Clouds([1, 0]), t_eval=[0, 2, 4, 6, 8], stop="x", accuracy=3e-2)
+    assert abs(result.mean[-1, 1] + 0.5902) < 3e-2 * result.std[:, 1].max()

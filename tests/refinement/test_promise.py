@@ -240,3 +240,18 @@ def test_a_bump_that_too_few_scouts_meet_is_sampled_again():
     under_bump = centre @ [1, 0.5] * sharpness / (2 + sharpness)
     variance = 0.25 * 1.74 + mean_of_power(2) + 2 * under_bump * mean_of_power(1) - mean_of_power(1) ** 2
     assert result.cov[-1, 6, 6] == pytest.approx(variance, rel=5e-3)
+
+
+@pytest.mark.parametrize(("seed", "end", "accuracy"), [(7, 4, 1e-2), (6, 5, 3e-2), (6, 5, 1e-3)])
+def test_the_steps_suit_a_few_particles_that_are_flung_far_and_make_the_variance(seed, end, accuracy):
+    def rates(_, state):
+        x, y, up, vp = state.reshape(4, -1)
+        return np.concatenate([up, vp, (y - up) / 0.2, (x - x**3 - vp) / 0.2])
+
+    rng, start = np.random.default_rng(seed), np.zeros((4, 10_000))
+    start[:2] = rng.normal(-0.5, 0.15, 10_000), rng.lognormal(np.log(0.15), 0.7, 10_000)
+    last = solve_ivp(rates, (0, end), start.ravel(), "DOP853", [end], rtol=1e-10, atol=1e-12).y.reshape(4, -1)
+    model = Model(["y", "x - x**3"], St=0.2)
+    result = trace(model, (0, end), Clouds.from_particles(start.T), accuracy=accuracy)
+    scale = np.outer(last.std(axis=1), last.std(axis=1))
+    assert np.abs((result.cov[-1] - np.cov(last, bias=True)) / scale).max() < accuracy

@@ -224,6 +224,8 @@ static double absorbing_image(const beside_wall *here, double velocity_variance,
 static void note_landing(mixture_flight *f, const beside_wall *here, double weight, double velocity_variance, double length) {
     const double share = weight / f->whole_weight, memory = here->eddy_time + here->response_time;
     f->notes->landed += share, f->notes->landed_memory += share * log(memory);
+    /* Diffusion that rivals turbulence lands slow particles too, in a layer that no stretch resolves. */
+    f->notes->sketched += share * lesser(1, 2 * sqrt(here->diffusivity / (velocity_variance * memory + 1e-300)));
     f->notes->landed_deviation += share * sqrt(velocity_variance);
     f->notes->landing_error += share * sqrt(velocity_variance) * lesser(0.7, square(length / memory) * (0.03 + 0.7 * square(length / memory)));
 }

@@ -27,7 +27,7 @@ typedef struct {
      * the time for which the velocity is remembered there, of its deviation, and of the error that the stretch leaves in it. */
     double landed, landed_memory, landed_deviation, landing_error;
     double passing, passing_rate; /* fading sums over the shares beside obstacles: of one, and of the rate of going by */
-    double sketched;       /* the share that bounced with a loss of speed or of weight, which no budget makes exact */
+    double sketched;       /* the share that bounced with a loss, or landed by two kinds of noise, which no budget makes exact */
     double overlooked;     /* the share of the weight that passed a wall too small for its clouds or its stretch */
     double pierced;        /* the share that reached through a wall thinner than its clouds or its stretch */
 } mixture_notes;

@@ -5,6 +5,7 @@ has been. If they must be tightened, it is carried anew.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -158,8 +159,10 @@ class Search:
         count = _REVIEWERS_IF_SMOOTH if points.deferred and found.total is not None else _REVIEWERS
         reviewers = representatives(self._population, points.coordinates, points.share, count, evenly=0.5)
         reviewers = reviewers if len(reviewers) else pilot
-        if leapers:
-            reviewers = Batch.concatenate([reviewers, *leapers])
+        flung = steps.flung_far(points, deviation)
+        outliers = [replace(self._population.points(points.coordinates[flung]), weight=points.share[flung])]
+        if extra := leapers + outliers[: len(flung)]:
+            reviewers = Batch.concatenate([reviewers, *extra])
         error, carriers.least, _ = steps.review(self._trials, reviewers, carriers.least, deviation, self._accuracy)
         carriers.yardstick = carriers.yardstick._replace(least=carriers.least)
         return error

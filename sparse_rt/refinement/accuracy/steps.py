@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparse_rt._types import Flags, Floats
+from sparse_rt._types import Flags, Floats, Integers
 from sparse_rt.clouds import Batch
+from sparse_rt.refinement.accuracy.answer import Points
 from sparse_rt.refinement.accuracy.gusts import cap_steps
 from sparse_rt.refinement.accuracy.tolerances import (
     DEFAULT_RTOL,
@@ -26,6 +27,8 @@ from sparse_rt.tracing import Trajectories
 _FAINT = 1e-9
 _GATHERED = 30  # times the rounding may gather over the steps, in a state that is released without spread
 _MOST_TIGHTENINGS = 10
+# A point is flung far if it ends so many deviations out, on average over the states, and makes so much of a variance.
+_FAR, _MUCH, _MOST_FLUNG = 3, 0.01, 32
 # From this accuracy up, the fifth order takes fewer evaluations than the fewest steps of the eighth.
 _LOW_ORDER_FROM = 3e-3
 
@@ -103,6 +106,16 @@ def review(trials: Trials, points: Batch, least: Floats, deviation: Floats, accu
         rounding, is_real = _spread(trials, points, loose, tight)
         least = np.where(is_real, np.minimum(rounding, least), least)
     return Calibration(_settle(trials, points, packed_scale(deviation, least), 2 * SHARE * accuracy), least)
+
+
+def flung_far(points: Points, deviation: Floats) -> Integers:
+    """The few points that end so far out that each makes much of a variance. A sample would miss them."""
+    last, scale = points.paths.last[points.index], 1 / np.where(deviation > 0, deviation, np.inf)
+    if not len(last):
+        return np.empty(0, np.int64)
+    squares = np.square((last - np.median(last[:: 1 + len(last) // 64], axis=0)) * scale) @ np.ones(len(scale))
+    far = np.flatnonzero((squares > _FAR**2 * len(scale)) & (squares * points.share > _MUCH))
+    return far[np.argsort(squares[far] * points.share[far])[-_MOST_FLUNG:]]
 
 
 def _spread(trials: Trials, points: Batch, loose: Floats, tight: Floats) -> tuple[Floats, Flags]:

@@ -15,7 +15,7 @@ from sparse_rt.sampling.yardstick import yardstick
 from sparse_rt.walls import fate_weights
 
 _STEPS_A_STRETCH = 2000  # a cloud that needs more has run away
-_SKETCHED = 0.3  # what no budget has been seen to remove, of the share that bounces with a loss
+_SKETCHED = 0.3  # what no budget has been seen to remove, of the share that bounces with a loss or lands by both noises
 # Where turbulence lands particles, coarse levels can agree by chance. So none counts as better than this over
 # the root of its budget, once this share has landed.
 _LANDING_FLOOR, _MUCH_LANDED = 0.07, 0.2
