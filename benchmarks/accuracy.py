@@ -3,13 +3,12 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from time import process_time
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks.releases import ERRORS, SIGMAS, boxes, gauss_points, points
-from benchmarks.timing import table
+from benchmarks.timing import best_times, table
 from benchmarks.workloads import abc_model
 from sparse_rt import Clouds, Result, trace
 from sparse_rt.paper.errors import worst_error
@@ -56,24 +55,14 @@ def quickest_rivals(contest: Contest, exact: Result) -> Iterator[Callable[[], Re
         yield partial(run, rivals[0], tolerances[0])
 
 
-def time_ratio(*runs: Callable[[], object]) -> float:
-    """Of the processor time of two runs, which take turns."""
-    best = [np.inf, np.inf]
-    for _ in range(3):
-        for k, each in enumerate(runs):
-            start = process_time()
-            each()
-            best[k] = min(best[k], process_time() - start)
-    return best[0] / best[1]
-
-
 def row(contest: Contest) -> list[str]:
     exact, cells = run(contest.rivals[-1], 1e-9), [contest.words]
     for error, rival in zip(ERRORS, quickest_rivals(contest, exact), strict=True):
         refined = partial(run, contest.release, accuracy=error)
         if (found := worst_error(refined(), exact)) > error:
             raise AssertionError(f"{contest.words}: the error is {found:.2g}, where {error:g} was asked for")
-        cells.append(f"{time_ratio(refined, rival):.2g}")
+        own, other = best_times({"accuracy": refined, "rival": rival}, rounds=3, at_least=0.15).values()
+        cells.append(f"{own / other:.2g}")
     return cells
 
 

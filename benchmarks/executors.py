@@ -20,6 +20,8 @@ from benchmarks.workloads import abc_model, clouds_in_box
 from sparse_rt import Clouds, trace
 
 CLOUDS = 200_000
+# A slow spell of the machine would spoil a single pair of runs.
+ROUNDS = 3
 
 
 def processes(workers: int) -> ProcessPoolExecutor:
@@ -63,22 +65,26 @@ def measure(seconds: float = 8.0) -> list[Row]:
     timed(few, 0.1, workers=1)
     # Fixed steps make the run's length easy to set.
     step = 0.01 * 20 * timed(few, 0.01, workers=1)[0] / seconds
-    alone, expected = timed(clouds, step, workers=1)
+    turns = [[timed(clouds, step, workers=workers) for workers in (1, 2)] for _ in range(ROUNDS)]
+    (alone, expected), (threaded, _) = map(min, zip(*turns, strict=True))
     rows = [(f"{CLOUDS:,} ABC clouds on one thread, without an executor", f"{alone:.1f} s")]
-    rows.append(("two threads against one", f"{alone / timed(clouds, step, workers=2)[0]:.2f} times as fast"))
+    rows.append(("two threads against one", f"{alone / threaded:.2f} times as fast"))
     for name, start in {
         "ProcessPoolExecutor": processes,
         **({"Dask": dask} if find_spec("distributed") else {}),
     }.items():
-        taken = {}
-        for workers in (1, 2):
-            with start(workers) as executor:
+        taken, busy = {1: np.inf, 2: np.inf}, 0.0
+        with start(1) as one, start(2) as two:
+            for executor in (one, two):
                 timed(few, 0.01, executor=executor)
+            for workers, executor in ((1, one), (2, two)) * ROUNDS:
                 before = processor_seconds() if start is dask else 0
-                taken[workers], moments = timed(clouds, step, executor=executor)
-                busy = processor_seconds() - before if start is dask else 0
-            if moments != expected:
-                raise RuntimeError(f"{name} changed the result")
+                took, moments = timed(clouds, step, executor=executor)
+                if moments != expected:
+                    raise RuntimeError(f"{name} changed the result")
+                if start is dask and workers == 2 and took < taken[2]:
+                    busy = processor_seconds() - before
+                taken[workers] = min(taken[workers], took)
         figure = f"{taken[1] / taken[2]:.2f} times as fast"
         rows.append((f"{name}, two workers against one", figure))
         if start is dask:
